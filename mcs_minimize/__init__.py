@@ -1,0 +1,3 @@
+"""Global minimization by Multi-level Coordinate Search."""
+
+__version__ = "0.1.0"
