@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
-from scipy.sparse import issparse
 
 from .arrays import Mask, Matrix, Vector
 
@@ -230,8 +229,7 @@ def _function(fun: Any, name: str) -> Callable[..., Any]:
 
 
 def _coefficients(given: Any, name: str, n: int) -> Matrix:
-    dense: Any = given.toarray() if issparse(given) else given
-    matrix = np.array(dense, dtype=float, ndmin=2)
+    matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=float, ndmin=2)
     if matrix.ndim != 2 or matrix.shape[1] != n:
         raise ValueError(f"{name} has A of shape {matrix.shape}; it must have {n} column(s)")
     if not np.isfinite(matrix).all():

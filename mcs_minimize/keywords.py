@@ -93,7 +93,7 @@ def changed_tuning(keywords: Mapping[str, Any]) -> list[str]:
 def warn_ignored(names: Iterable[str], stacklevel: int) -> None:
     """Give one warning for all of `names`; `stacklevel` counts from the caller."""
     if listed := ", ".join(names):
-        message = f"Ignored, because MCS has no such setting: {listed}."
+        message = f"These arguments tune another algorithm and do not steer MCS: {listed}."
         warnings.warn(message, IgnoredKeywordWarning, stacklevel=stacklevel + 1)
 
 
