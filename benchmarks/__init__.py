@@ -1,0 +1,1 @@
+"""Benchmarks of mcs_minimize against other solvers; see docs/benchmarks.md."""

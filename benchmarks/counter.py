@@ -1,0 +1,106 @@
+"""The wrappers that count for every solver, so that none is asked for its own score."""
+
+import math
+
+import numpy as np
+
+from .suites import Problem
+
+FEASIBILITY_TOLERANCE = 1e-6
+CONSTRAINT_CALLS_PER_EVALUATION = 30
+
+
+class Finished(Exception):
+    """The budget is spent or the last target is hit."""
+
+
+class Counter:
+    """The objective as a solver sees it. Notes when each target is first hit.
+
+    With a budget, the call that spends it or hits the last target raises `Finished`, as does any
+    later call. Without one the solver is left to stop by itself.
+    """
+
+    def __init__(self, problem: Problem, budget: int | None):
+        self.problem = problem
+        self.budget = math.inf if budget is None else budget
+        self.evaluations = 0
+        self.constraint_calls = 0
+        self.hits: list[int] = []
+        self.finished = False
+        self._fun = problem.fun
+        self._next_target = problem.targets[0]
+
+    @property
+    def spent(self) -> int:
+        """The cost so far, in the unit of `hits`."""
+        return self.evaluations
+
+    def __call__(self, x: np.ndarray) -> float:
+        if self.finished:
+            raise Finished
+        value = self._fun(x)
+        self.evaluations += 1
+        if value <= self._next_target and self._is_feasible(x):
+            self._note_hits(value)
+        if self.finished or self.evaluations >= self.budget:
+            self._finish()
+        return value
+
+    def constraint(self, x: np.ndarray) -> np.ndarray:
+        """The constraints' values. These calls are free, but not endless."""
+        self.constraint_calls += 1
+        if self.finished or self.constraint_calls > CONSTRAINT_CALLS_PER_EVALUATION * self.budget:
+            self._finish()
+        return self.problem.constraint(x)
+
+    def _is_feasible(self, x: np.ndarray) -> bool:
+        problem = self.problem
+        violation = max(np.max(problem.lower - x), np.max(x - problem.upper))
+        if problem.constraint is not None:
+            violation = max(violation, np.max(problem.constraint(x)))
+        return violation <= FEASIBILITY_TOLERANCE
+
+    def _note_hits(self, value: float) -> None:
+        waiting = self.problem.targets[len(self.hits) :]
+        missed = [target for target in waiting if value > target]
+        self.hits += [self.spent] * (len(waiting) - len(missed))
+        self._next_target = missed[0] if missed else -math.inf
+        self.finished = not missed and self.budget < math.inf
+
+    def _finish(self) -> None:
+        self.finished = True
+        raise Finished
+
+
+class RoundCounter(Counter):
+    """Counts the rounds that `workers` workers would need if all evaluations took equally long.
+
+    The solver is given `map` as its pool. An evaluation made outside it is a round of its own.
+    """
+
+    def __init__(self, problem: Problem, budget: int, workers: int):
+        super().__init__(problem, budget)
+        self.workers = workers
+        self.rounds = 0
+        self._idle_workers = 0
+
+    @property
+    def spent(self) -> int:
+        return self.rounds
+
+    def __call__(self, x: np.ndarray) -> float:
+        if self._idle_workers:
+            self._idle_workers -= 1
+        elif not self.finished:
+            self.rounds += 1
+        return super().__call__(x)
+
+    def map(self, function, points) -> list:
+        points, values = list(points), []
+        for start in range(0, len(points), self.workers):
+            self.rounds += not self.finished
+            self._idle_workers = self.workers
+            values += [function(point) for point in points[start : start + self.workers]]
+        self._idle_workers = 0
+        return values

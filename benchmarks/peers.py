@@ -1,0 +1,180 @@
+"""The other solvers, each as a function of a counter and a random generator.
+
+In a budget run the counter ends the run by raising, so a peer that returns early starts again.
+The optional packages are imported on use: ours can be measured without them.
+"""
+
+import contextlib
+import itertools
+import math
+
+import numpy as np
+from scipy import optimize
+from scipy.stats import qmc
+
+from .counter import Counter, Finished, RoundCounter
+
+# Beyond this, shgo's triangulation takes minutes for each problem.
+SHGO_MAX_DIMENSION = 6
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2**31))
+
+
+def problem_keywords(counter: Counter) -> dict:
+    """Constraints and integers, in the form that differential_evolution and ours share."""
+    keywords = {}
+    if counter.problem.constraint is not None:
+        keywords["constraints"] = optimize.NonlinearConstraint(counter.constraint, -np.inf, 0)
+    if counter.problem.integers:
+        keywords["integrality"] = counter.problem.integrality
+    return keywords
+
+
+def slsqp_constraints(counter: Counter) -> list[dict] | None:
+    if counter.problem.constraint is None:
+        return None
+    return [{"type": "ineq", "fun": lambda x: -counter.constraint(x)}]
+
+
+def in_unit_cube(counter: Counter):
+    lower, width = counter.problem.lower, counter.problem.upper - counter.problem.lower
+    return lambda u, *_: float(counter(lower + width * u))
+
+
+def restarted(solver):
+    def run(counter, rng):
+        while True:
+            solver(counter, rng)
+
+    return run
+
+
+def de(counter, rng, **settings):
+    settings |= problem_keywords(counter)
+    optimize.differential_evolution(counter, counter.problem.bounds, seed=new_seed(rng), **settings)
+
+
+def parallel_de(counter: RoundCounter, rng, popsize=15):
+    de(counter, rng, workers=counter.map, updating="deferred", popsize=popsize)
+
+
+def filled_de(counter: RoundCounter, rng):
+    """Grow the population until it fills its last round."""
+    n, workers = counter.problem.n, counter.workers
+    parallel_de(counter, rng, popsize=math.ceil(15 * n / workers) * workers // n)
+
+
+def annealing(counter, rng):
+    optimize.dual_annealing(counter, counter.problem.bounds, seed=new_seed(rng))
+
+
+def direct(counter, rng, **settings):
+    optimize.direct(counter, counter.problem.bounds, **settings)
+
+
+def exhaustive_direct(counter, rng):
+    direct(counter, rng, maxfun=counter.budget, maxiter=counter.budget, vol_tol=0, len_tol=0)
+
+
+def shgo(counter, rng, **settings):
+    if counter.problem.n > SHGO_MAX_DIMENSION:
+        raise Finished
+    constraints = slsqp_constraints(counter)
+    optimize.shgo(counter, counter.problem.bounds, constraints=constraints, **settings)
+
+
+def doubling_shgo(counter, rng):
+    for doublings in itertools.count():
+        shgo(counter, rng, n=64 * 2**doublings, sampling_method="sobol")
+
+
+def multistart(counter, rng):
+    problem = counter.problem
+    sobol = qmc.Sobol(problem.n, seed=new_seed(rng))
+    while True:
+        optimize.minimize(
+            counter,
+            qmc.scale(sobol.random(), problem.lower, problem.upper)[0],
+            method="SLSQP",
+            bounds=problem.bounds,
+            constraints=slsqp_constraints(counter) or (),
+            options={"ftol": 1e-12},
+        )
+
+
+def mlsl(counter, rng):
+    import nlopt
+
+    n = counter.problem.n
+    nlopt.srand(new_seed(rng))
+    local = nlopt.opt(nlopt.LN_BOBYQA, n)
+    local.set_xtol_rel(1e-8)
+    search = nlopt.opt(nlopt.G_MLSL_LDS, n)
+    search.set_local_optimizer(local)
+    search.set_lower_bounds(0.0)
+    search.set_upper_bounds(1.0)
+    objective = in_unit_cube(counter)
+
+    def objective_that_stops(u, gradient):
+        try:
+            return objective(u)
+        except Finished:
+            search.force_stop()
+            return 0.0
+
+    search.set_min_objective(objective_that_stops)
+    with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
+        search.optimize(rng.random(n))
+    if counter.finished:
+        raise Finished
+
+
+def cma_es(counter, rng):
+    import cma
+
+    problem = counter.problem
+    options = {"seed": new_seed(rng), "verbose": -9, "verb_log": 0, "verb_disp": 0}
+    if problem.integers:
+        # Integers need their own units, so the step is scaled in place of the variables.
+        objective, lower, upper = counter, problem.lower, problem.upper
+        options |= {"integer_variables": list(range(problem.integers)), "CMA_stds": upper - lower}
+    else:
+        objective, lower, upper = in_unit_cube(counter), np.zeros(problem.n), np.ones(problem.n)
+    options["bounds"] = [lower.tolist(), upper.tolist()]
+    cma.fmin2(
+        lambda x: objective(np.clip(x, lower, upper)),
+        lambda: rng.uniform(lower, upper),
+        0.2,
+        options,
+        restarts=9,
+    )
+
+
+def biteopt(counter, rng):
+    import scipybiteopt
+
+    def objective(x):
+        # BiteOpt cannot pass an exception on, so it runs idle once the counter has finished.
+        try:
+            return float(counter(x))
+        except Finished:
+            return 0.0
+
+    bounds = counter.problem.bounds
+    scipybiteopt.biteopt(objective, bounds, iters=counter.budget, attempts=1, tol=None)
+
+
+BUDGET_PEERS = {
+    "de": restarted(de),
+    "shgo": doubling_shgo,
+    "direct": exhaustive_direct,
+    "annealing": restarted(annealing),
+    "multistart": multistart,
+    "mlsl": restarted(mlsl),
+    "cma": restarted(cma_es),
+    "biteopt": biteopt,
+}
+DEFAULT_PEERS = {"de": de, "shgo": shgo, "direct": direct, "annealing": annealing}
+PARALLEL_PEERS = {"de": restarted(parallel_de), "de-filled": restarted(filled_de)}

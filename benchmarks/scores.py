@@ -1,0 +1,58 @@
+"""From runs to the figures in the tables."""
+
+import statistics
+from typing import NamedTuple
+
+from .runner import Experiment, Run
+from .suites import CLASSIC_BUDGET, SUITES, Suite
+
+
+class Score(NamedTuple):
+    """One figure: a share, where more is better, or a cost, where less is."""
+
+    column: str
+    value: float
+    is_share: bool
+
+    def __str__(self) -> str:
+        return f"{self.value:.3f}" if self.is_share else f"{self.value:,.0f}"
+
+    @property
+    def merit(self) -> float:
+        """Higher is better. Figures that print alike tie."""
+        return round(self.value, 3) if self.is_share else -round(self.value)
+
+
+def share(suite: Suite, runs: list[Run], horizon: float = float("inf")) -> float:
+    """The share of targets hit within `horizon` evaluations per variable."""
+    hit = sum(cost <= horizon * run.case.n for run in runs for cost in run.hits)
+    return hit / (suite.targets * len(runs))
+
+
+def mean_cost(suite: Suite, runs: list[Run], miss: int | None = None) -> float:
+    """The geometric mean cost of the last target. A miss costs `miss`, or else what it spent."""
+    return statistics.geometric_mean(
+        run.hits[-1] if len(run.hits) == suite.targets else miss or run.spent for run in runs
+    )
+
+
+def scores(experiment: Experiment, runs: list[Run]) -> list[Score]:
+    suite = SUITES[experiment.suite]
+    if experiment.mode == "rounds":
+        return [
+            Score(f"rounds, {experiment.workers} at once", mean_cost(suite, runs), False),
+            Score(f"solved, {experiment.workers} at once", share(suite, runs), True),
+        ]
+    if experiment.mode == "default":
+        # A problem that a solver skipped is unsolved, but does not make the solver look frugal.
+        spent = statistics.median([run.spent for run in runs if run.spent] or [0])
+        return [
+            Score(f"{suite.title} solved", share(suite, runs), True),
+            Score(f"{suite.title} evaluations", spent, False),
+        ]
+    if not suite.horizons:
+        return [Score(suite.title, mean_cost(suite, runs, CLASSIC_BUDGET), False)]
+    return [
+        Score(f"{suite.title} {horizon}n", share(suite, runs, horizon), True)
+        for horizon in suite.horizons
+    ]
