@@ -1,0 +1,103 @@
+"""A file that one run at a time may append to."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import io
+import os
+import stat
+import sys
+import time
+import weakref
+
+from .format import Contents, decode
+
+SYNC_INTERVAL = 1.0  # seconds; every slow evaluation reaches the disk, and fast ones do not wait
+
+# A forked child shares its parent's lock, and would keep it after the parent was killed.
+_open_files: weakref.WeakSet[io.FileIO] = weakref.WeakSet()
+
+
+def _close_in_child() -> None:
+    for file in list(_open_files):
+        file.close()
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(file: io.FileIO) -> None:
+        file.seek(2**40)  # a locked byte cannot be read, so take one far beyond the end
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    os.register_at_fork(after_in_child=_close_in_child)
+
+    def _lock(file: io.FileIO) -> None:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+class LockedFile:
+    """An open checkpoint. The system releases its lock however the process ends."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._end: int | None = None  # where a torn end is to be cut off before the next write
+        self._synced = time.monotonic()
+        try:
+            # Unbuffered, so that a record is the system's to keep as soon as it is written.
+            self._file = io.FileIO(path, "a+")
+        except OSError as error:
+            raise ValueError(
+                f"checkpoint {path!r} cannot be opened ({error.strerror}); "
+                "it must be a writable file in a folder that exists"
+            ) from error
+        _open_files.add(self._file)
+
+    def claim(self) -> Contents:
+        """Take the lock and read the file, without changing it."""
+        if not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
+            raise ValueError(f"checkpoint {self.path!r} is not a regular file; it must be one")
+        try:
+            _lock(self._file)
+        except (BlockingIOError, PermissionError):
+            raise ValueError(
+                f"checkpoint {self.path!r} is in use by another run; "
+                "wait for that to end, or give each run a file of its own"
+            ) from None
+        except OSError as error:
+            # Some cluster file systems have no locks, and long runs belong on clusters.
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
+                raise
+        self._file.seek(0)
+        with open(self._file.fileno(), "rb", closefd=False) as buffered:
+            contents = decode(buffered, self.path)
+        self._end = contents.size
+        return contents
+
+    def append(self, text: bytes) -> None:
+        """Write `text` after the sound part of the file."""
+        try:
+            if self._end is not None:
+                self._file.truncate(self._end)
+                self._end = None
+            while text:  # a write may be partial; the next one then tells why
+                text = text[self._file.write(text) :]
+            if time.monotonic() - self._synced >= SYNC_INTERVAL:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            error.filename = self.path
+            error.add_note(
+                "The checkpoint could not be written. What it holds is sound: "
+                "make room, and repeat the call to carry on."
+            )
+            raise
+
+    def close(self) -> None:
+        # By now the result is safe in memory, and an error here would only lose it.
+        with contextlib.suppress(OSError), self._file:
+            os.fsync(self._file.fileno())

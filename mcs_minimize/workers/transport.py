@@ -1,0 +1,108 @@
+"""Carries the user's functions to another process, and their exceptions back."""
+
+from __future__ import annotations
+
+import contextlib
+import pickle
+import traceback
+from typing import Any
+
+import cloudpickle
+
+from ..arrays import Vector
+from ..functions import Functions, Outcome
+from .runner import Failure
+
+
+class WorkerTraceback(Exception):
+    """Shows where an exception arose in a worker, as its ``__cause__``."""
+
+
+class Task:
+    """Evaluates a point wherever it is called, and returns an exception rather than raising it.
+
+    It is pickled only if a worker needs that, and then by cloudpickle, so lambdas can reach the
+    processes of any pool while threads can run what does not pickle at all.
+    """
+
+    __name__ = "mcs_evaluation"  # the label on Dask's dashboard
+
+    def __init__(self, functions: Functions | None, packed: bytes | None = None) -> None:
+        self._functions = functions
+        self._packed = packed
+
+    def __call__(self, x: Vector) -> Outcome | Failure:
+        try:
+            return self.unpack()(x)
+        except BaseException as error:
+            return TravellingFailure(error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Task, (None, self.pack())
+
+    def pack(self) -> bytes:
+        """Pickle the functions, once."""
+        if self._packed is None:
+            try:
+                self._packed = cloudpickle.dumps(self._functions)
+            except Exception as error:
+                raise _unsendable("pickled", error) from error
+        return self._packed
+
+    def unpack(self) -> Functions:
+        """Load the functions. This waits for a call, as a pool can hang on a task that fails to."""
+        if self._functions is None:
+            try:
+                self._functions = pickle.loads(self.pack())
+            except Exception as error:
+                raise _unsendable("unpickled by a worker", error) from error
+        return self._functions
+
+
+class TravellingFailure(Failure):
+    """A failure that survives pickling, whatever its exception holds."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.error
+        trace = "".join(traceback.format_exception(error))
+        # Ordinary pickling calls the constructor with ``args``, which many exceptions do not fit.
+        attributes = {name: _portable(value) for name, value in vars(error).items()}
+        parts = type(error), tuple(_portable(arg) for arg in error.args), attributes
+        return _arrive, (_packed(error), _packed(parts), trace)
+
+
+def _arrive(whole: bytes, parts: bytes, trace: str) -> Failure:
+    error: BaseException = RuntimeError(
+        f"a worker raised an exception that could not be sent back: {trace.splitlines()[-1]}"
+    )
+    with contextlib.suppress(Exception):
+        kind, args, attributes = pickle.loads(parts)
+        error = kind.__new__(kind)
+        error.args = args
+        vars(error).update(attributes)
+    with contextlib.suppress(Exception):
+        # The whole is better when it is faithful: OSError, for one, keeps fields outside args.
+        rebuilt = pickle.loads(whole)
+        if repr(rebuilt.args) == repr(error.args):
+            error = rebuilt
+    error.__cause__ = WorkerTraceback(f"\n\n{trace}")
+    return Failure(error)
+
+
+def _packed(thing: object) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except Exception:
+        return b""
+
+
+def _portable(thing: object) -> object:
+    return thing if _packed(thing) else repr(thing)
+
+
+def _unsendable(step: str, error: Exception) -> TypeError:
+    return TypeError(
+        f"workers in other processes need fun, args and constraints to be picklable, but they "
+        f"could not be {step} ({type(error).__name__}: {error}). Create open files, locks and "
+        "connections inside the function, or pass workers=concurrent.futures.ThreadPoolExecutor()"
+    )
