@@ -1,0 +1,116 @@
+"""The frozen object that both styles of option fill, and the rules that tie options together."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self, TextIO
+
+from .table import AUTOMATIC, TABLE, PerDimension
+
+
+@dataclass(frozen=True)
+class Options:
+    """A checked value for every row of the table.
+
+    Limits that depend on the number of variables are `AUTOMATIC` until `for_dimension`.
+    """
+
+    preset: str
+    task: str
+    infinite_bound: float
+    constraint_tol: float
+
+    maxfev: int
+    maxiter: float
+    maxtime: float
+    splits_limit: int
+    static_limit: float
+    patience: float | None
+    f_min: float | None
+    f_min_rtol: float
+    f_min_atol: float
+
+    init_method: str
+    init_list: tuple[tuple[float, ...], ...] | None
+    init_index: tuple[int, ...] | None
+    repeatable: bool
+
+    local_search: bool
+    local_method: str
+    local_maxiter: int
+    local_tol: float
+
+    batch_size: int | None
+    checkpoint: Path | None
+    progress: bool
+    monitor_frequency: int
+
+    print_file: int | Path | TextIO
+    print_level: int
+    print_frequency: int
+    print_options: bool
+    print_solution: bool
+    stats_time: str
+    monitoring_file: int | Path | TextIO
+    monitoring_level: int
+
+    _without: frozenset[str]
+    given: frozenset[str]
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any], **defaults: Any) -> Self:
+        """Complete the user's checked settings, from `defaults` and then from the preset."""
+        values = {**defaults, **settings}
+        if "init_list" in values:
+            values.setdefault("init_method", "custom")
+        preset = values.get("preset", TABLE["preset"].default)
+        for name, row in TABLE.items():
+            default = AUTOMATIC if row.depends_on_dimension else row.default_for(preset)
+            values.setdefault(name, default)
+        return cls(**values, given=frozenset(settings))
+
+    def check_custom_list(self) -> None:
+        """Refuse a custom list without its method, and the method without a list."""
+        if self.init_list is not None and self.init_method != "custom":
+            raise ValueError(
+                f"init_method={self.init_method!r} contradicts init_list, which implies 'custom'"
+            )
+        if self.init_list is None and self.init_method == "custom":
+            raise ValueError("init_method='custom' needs init_list: one sequence per variable")
+        if self.init_list is None and self.init_index is not None:
+            raise ValueError(f"init_index={self.init_index} needs an init_list to point into")
+
+    def for_dimension(self, n: int) -> Self:
+        """Fill in the limits for n free variables, and leave one stopping rule on."""
+        values: dict[str, Any] = {}
+        for name, row in TABLE.items():
+            if row.depends_on_dimension and name not in self.given:
+                default = row.default_for(self.preset)
+                values[name] = (
+                    max(default.at(n), 1) if isinstance(default, PerDimension) else default
+                )
+
+        if "splits_limit" in self.given and self.splits_limit <= n + 2:
+            raise ValueError(
+                f"splits_limit (MCS Splits Limit) = {self.splits_limit} must exceed "
+                f"n + 2 = {n + 2}, where n is the number of variables that are not fixed"
+            )
+
+        if self.f_min is not None:
+            values.update(static_limit=math.inf, patience=math.inf)
+        elif "static_limit" in self.given:
+            values.update(patience=math.inf)
+        elif "patience" in self.given:
+            values.update(static_limit=math.inf)
+        return replace(self, **values)
+
+    def uses(self, addition: str) -> bool:
+        """Whether this addition to the published method is switched on."""
+        return addition not in self._without and "all" not in self._without
+
+    @property
+    def clock(self) -> Callable[[], float]:
+        """The clock for reported timings. `maxtime` always goes by the wall clock."""
+        return time.process_time if self.stats_time == "cpu" else time.perf_counter

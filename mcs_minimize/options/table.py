@@ -1,0 +1,148 @@
+"""The one table of options. Checking, translation, the listing and the manual all follow it."""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .kinds import (
+    Choice,
+    Coordinate,
+    Destination,
+    FilePath,
+    Kind,
+    Names,
+    Real,
+    Several,
+    Switch,
+    Target,
+    Whole,
+)
+
+EPSILON = 2.0**-53  # NAG's machine precision is the unit roundoff: half of NumPy's eps.
+NAG_INFINITY = sys.float_info.max**0.25
+STANDARD_OUTPUT, NO_OUTPUT = 6, -1
+AUTOMATIC = 0  # How NAG shows a limit that waits for the number of variables.
+
+
+@dataclass(frozen=True)
+class PerDimension:
+    """A default that depends on n, the number of free variables."""
+
+    formula: str
+    at: Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One option. `nag_default` is given only where the preset "nag" differs from "auto"."""
+
+    name: str
+    nag_name: str | None
+    kind: Kind
+    default: Any
+    nag_default: Any = None
+
+    @property
+    def title(self) -> str:
+        """The name in strings and files, where an option that NAG lacks goes by its own."""
+        return self.nag_name or self.name.replace("_", " ").title()
+
+    @property
+    def depends_on_dimension(self) -> bool:
+        return isinstance(self.default_for("nag"), PerDimension)
+
+    def default_for(self, preset: str) -> Any:
+        differs = preset == "nag" and self.nag_default is not None
+        return self.nag_default if differs else self.default
+
+
+def _tolerance(name: str, nag_name: str, default: float) -> Row:
+    return Row(name, nag_name, Real(2 * EPSILON, rounded=(default, 2 * EPSILON)), default)
+
+
+_YES_NO = Switch("yes", "no")
+_LIMIT = Whole(1, or_inf=True)
+_TASKS = Choice(
+    ("minimize", "maximize", "feasible point"), {"minimise": "minimize", "maximise": "maximize"}
+)
+_CLOCKS = Choice(("no", "yes", "cpu", "wall clock"), {"true": "yes", "false": "no"})
+_INIT_METHODS = Choice(("simple bounds", "simple off-bounds", "linesearch", "random", "custom"))
+_INIT_LIST = Several(Several(Coordinate(), "numbers"), "one sequence of numbers per variable")
+_INIT_INDEX = Several(Whole(0), "one integer >= 0 per variable")
+
+# The groups, and the order within them, are those of NAG's listing.
+GROUPS = (
+    (
+        Row("print_file", "Print File", Destination(), STANDARD_OUTPUT),
+        # A library call is silent unless asked. A handle starts from NAG's level, 2.
+        Row("print_level", "Print Level", Whole(0, 5), 0),
+        Row("print_options", "Print Options", _YES_NO, True),
+        Row("print_solution", "Print Solution", _YES_NO, False),
+        Row("monitoring_file", "Monitoring File", Destination(), NO_OUTPUT),
+        Row("monitoring_level", "Monitoring Level", Whole(0, 5), 4),
+    ),
+    (
+        Row(
+            "infinite_bound",
+            "Infinite Bound Size",
+            Real(1000, or_inf=True, rounded=(NAG_INFINITY,)),
+            1e20,  # What programs commonly write for "no bound".
+            NAG_INFINITY,
+        ),
+        Row("task", "Task", _TASKS, "minimize"),
+        Row("stats_time", "Stats Time", _CLOCKS, "no"),
+    ),
+    (
+        Row("init_method", "MCS Initialization Method", _INIT_METHODS, "simple bounds"),
+        Row("local_search", "MCS Local Searches", Switch(), True),
+        Row("local_maxiter", "MCS Local Searches Limit", Whole(1), 50),
+        _tolerance("local_tol", "MCS Local Searches Tolerance", 2 * EPSILON),
+        Row(
+            "maxfev",
+            "MCS Max Objective Calls",
+            Whole(1),
+            PerDimension("10000 n", lambda n: 10_000 * n),  # A backstop: patience ends most runs.
+            PerDimension("100 n²", lambda n: 100 * n**2),
+        ),
+        Row("monitor_frequency", "MCS Monitor Frequency", Whole(0), 0),
+        Row("repeatable", "MCS Repeatability", Switch(), False),
+        Row(
+            "splits_limit",
+            "MCS Splits Limit",
+            Whole(1),
+            PerDimension("5 n + 10", lambda n: 5 * n + 10),
+        ),
+        Row(
+            "static_limit",
+            "MCS Static Limit",
+            _LIMIT,
+            math.inf,  # Patience takes its place.
+            PerDimension("3 n", lambda n: 3 * n),
+        ),
+        _tolerance("f_min_rtol", "MCS Target Objective Error", EPSILON**0.25),
+        _tolerance("f_min_atol", "MCS Target Objective Safeguard", EPSILON**0.5),
+        Row("f_min", "MCS Target Objective Value", Target(), None),
+        Row("print_frequency", "MCS Print Frequency", Whole(1), 1),
+    ),
+    (
+        Row("preset", None, Choice(("auto", "nag")), "auto"),
+        Row("maxiter", None, _LIMIT, math.inf),
+        Row("maxtime", None, Real(0, above=True, or_inf=True), math.inf),
+        Row("patience", None, _LIMIT, None, math.inf),  # None: it grows with the run.
+        Row("local_method", None, Choice(("quasi-newton", "triple")), "quasi-newton", "triple"),
+        Row("init_list", None, _INIT_LIST, None),
+        Row("init_index", None, _INIT_INDEX, None),
+        Row("constraint_tol", None, Real(0), 1e-8),  # About what a local solver can deliver.
+        Row("batch_size", None, Whole(1), None),  # None: one point for each worker.
+        Row("checkpoint", None, FilePath(), None),
+        Row("progress", None, Switch(), False),
+    ),
+)
+PUBLIC = tuple(row for group in GROUPS for row in group)
+
+# Additions to the published method that are switched off, so that each can be measured alone.
+_WITHOUT = Row("_without", None, Names(), frozenset(), frozenset({"all"}))
+
+TABLE = {row.name: row for row in (*PUBLIC, _WITHOUT)}
