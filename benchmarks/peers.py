@@ -110,7 +110,7 @@ def mlsl(counter, rng):
     n = counter.problem.n
     nlopt.srand(new_seed(rng))
     local = nlopt.opt(nlopt.LN_BOBYQA, n)
-    local.set_xtol_rel(1e-8)
+    local.set_xtol_rel(1e-4)
     search = nlopt.opt(nlopt.G_MLSL_LDS, n)
     search.set_local_optimizer(local)
     search.set_lower_bounds(0.0)
@@ -126,7 +126,7 @@ def mlsl(counter, rng):
 
     search.set_min_objective(objective_that_stops)
     with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
-        search.optimize(rng.random(n))
+        search.optimize(rng.random(n) if counter.evaluations else np.full(n, 0.5))
     if counter.finished:
         raise Finished
 

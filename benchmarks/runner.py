@@ -70,6 +70,14 @@ def run_peer(experiment: Experiment, counter: Counter, seed: int) -> None:
         table[experiment.solver](counter, np.random.default_rng(seed))
 
 
+def run_solver(experiment: Experiment, counter: Counter, seed: int) -> None:
+    with contextlib.suppress(Finished):
+        if experiment.solver in OURS:
+            run_ours(experiment, counter)
+        else:
+            run_peer(experiment, counter, seed)
+
+
 def run_case(experiment: Experiment, case: Case) -> Run:
     problem = SUITES[experiment.suite].build(case)
     if experiment.mode == "rounds":
@@ -77,12 +85,7 @@ def run_case(experiment: Experiment, case: Case) -> Run:
     else:
         counter = Counter(problem, problem.budget if experiment.mode == "budget" else None)
     try:
-        if experiment.solver in OURS:
-            run_ours(experiment, counter)
-        else:
-            run_peer(experiment, counter, case.seed)
-    except Finished:
-        pass
+        run_solver(experiment, counter, case.seed)
     except Exception as error:
         error.add_note(f"In {experiment.name}, on {case}.")
         raise
@@ -93,9 +96,7 @@ def use_one_thread() -> None:
     threadpool_limits(1)
 
 
-def run_all(
-    jobs: Sequence[tuple[Experiment, list[Case]]], progress: bool = True
-) -> Iterator[list[Run]]:
+def run_all(jobs: Sequence[tuple[Experiment, list[Case]]]) -> Iterator[list[Run]]:
     """Yield the runs of each job in turn. All are queued at once, so that no core waits."""
     from tqdm import tqdm
 
@@ -104,7 +105,7 @@ def run_all(
         stack.callback(pool.shutdown, cancel_futures=True)
         queued = [[pool.submit(run_case, job, case) for case in cases] for job, cases in jobs]
         total = sum(map(len, queued))
-        bar = tqdm(total=total, unit="run", leave=False, disable=None if progress else True)
+        bar = tqdm(total=total, unit="run", leave=False, disable=None)
         stack.enter_context(bar)
         for (experiment, _), futures in zip(jobs, queued, strict=True):
             bar.set_description(experiment.name)

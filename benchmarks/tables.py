@@ -1,0 +1,214 @@
+"""The Markdown blocks of the docs and the README, made from the stored results."""
+
+import re
+from pathlib import Path
+
+from .classic import NINE
+from .runner import OURS, Experiment
+from .scores import Score, mean_cost, scores
+from .sections import EXPERIMENTS
+from .store import Store
+from .suites import CLASSIC_BUDGET, SUITES
+from .timing import COST_RUNS, MEMORY_RUN
+
+LABELS = {
+    "mcs": "minimize_mcs",
+    "mcs-nag": 'minimize_mcs, preset="nag"',
+    "de": "differential_evolution",
+    "de-filled": "differential_evolution, filled",
+    "shgo": "shgo",
+    "direct": "direct",
+    "annealing": "dual_annealing",
+    "multistart": "SLSQP multistart",
+    "mlsl": "MLSL",
+    "cma": "CMA-ES",
+    "biteopt": "BiteOpt",
+}
+NOT_MEASURED = "Not measured."
+
+Grid = dict[str, dict[str, Score]]  # by row, then by column
+
+
+def markdown(header: list[str], rows: list[list], text_columns: int = 1) -> str:
+    if not rows:
+        return NOT_MEASURED
+    rule = ["---"] * text_columns + ["---:"] * (len(header) - text_columns)
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, rule, *rows])
+
+
+def read_grid(store: Store, *sections: str) -> Grid:
+    grid: Grid = {}
+    for section in sections:
+        for experiment in EXPERIMENTS[section]:
+            if runs := store.read_runs(experiment.name):
+                row = grid.setdefault(experiment.solver, {})
+                row.update((score.column, score) for score in scores(experiment, runs))
+    return grid
+
+
+def columns(grid: Grid) -> list[str]:
+    return list(dict.fromkeys(column for row in grid.values() for column in row))
+
+
+def leader(grid: Grid, column: str) -> str:
+    """The row with the best score in a column; of equals, the first."""
+    return max((row for row in grid if column in grid[row]), key=lambda r: grid[r][column].merit)
+
+
+def cell(grid: Grid, row: str, column: str) -> str:
+    if (score := grid.get(row, {}).get(column)) is None:
+        return ""
+    is_best = score.merit == grid[leader(grid, column)][column].merit
+    return f"**{score}**" if is_best else str(score)
+
+
+def comparison(grid: Grid) -> str:
+    """A table of solvers with the best of each column in bold."""
+    rows = [[LABELS[row], *(cell(grid, row, column) for column in columns(grid))] for row in grid]
+    return markdown(["solver", *columns(grid)], rows)
+
+
+def cost_grid(store: Store) -> Grid:
+    names = [f"µs, n = {n}, {evaluations:,} evaluations" for n, evaluations, _ in COST_RUNS]
+    return {
+        row["solver"]: {
+            name: Score(name, value, False)
+            for name, value in zip(names, row["microseconds"], strict=True)
+        }
+        for row in store.read_rows("cost")
+    }
+
+
+def losses(store: Store) -> str:
+    """Every column of every comparison in which a peer is ahead of us."""
+    grids = {
+        "budget runs": read_grid(store, "budget", "constrained", "mixint"),
+        "default calls": read_grid(store, "default"),
+        "parallel rounds": read_grid(store, "rounds"),
+        "own cost": cost_grid(store),
+    }
+    grids = {title: grid for title, grid in grids.items() if "mcs" in grid}
+    rows = [
+        [title, column, LABELS[best], grid[best][column], ours]
+        for title, grid in grids.items()
+        for column, ours in grid["mcs"].items()
+        if grid[best := leader(grid, column)][column].merit > ours.merit
+    ]
+    if grids and not rows:
+        return "No peer leads in any column."
+    return markdown(["table", "column", "leader", "its figure", "ours"], rows, 3)
+
+
+def nine(store: Store) -> str:
+    """Both presets on each of the nine functions."""
+    measured = {
+        f"{LABELS[solver]}, {suite}": (SUITES[suite], runs)
+        for solver in OURS
+        for suite in ("classic", "shifted")
+        if (runs := store.read_runs(Experiment(suite, solver).name))
+    }
+    rows = []
+    for label, functions in [*((name, [name]) for name in NINE), ("all nine", NINE)]:
+        costs = [
+            mean_cost(
+                suite, [run for run in runs if run.case.function in functions], CLASSIC_BUDGET
+            )
+            for suite, runs in measured.values()
+        ]
+        rows.append([label, *(f"{cost:,.0f}" for cost in costs)])
+    return markdown(["function", *measured], rows) if measured else NOT_MEASURED
+
+
+def growth_and_memory(store: Store) -> str:
+    rows = []
+    for row in store.read_rows("cost"):
+        if row["solver"] == "mcs":
+            (n, few, _), (_, many, _) = COST_RUNS[-2:]
+            short, long = row["microseconds"][-2:]
+            growth = f"time per evaluation, {many:,} against {few:,} evaluations, n = {n}"
+            memory = "peak memory per evaluation, n = {}, {:,} evaluations".format(*MEMORY_RUN)
+            rows = [[growth, f"{long / short:.2f} times"], [memory, f"{row['bytes']:,} bytes"]]
+    return markdown(["measure", LABELS["mcs"]], rows)
+
+
+def speedup(store: Store) -> str:
+    measured = store.read_rows("speedup")
+    rows = [
+        [
+            row["workers"],
+            f"{row['evaluations']:,}",
+            f"{row['seconds']:.1f}",
+            f"{measured[0]['seconds'] / row['seconds']:.2f}",
+        ]
+        for row in measured
+    ]
+    return markdown(["workers", "evaluations", "seconds", "speed-up"], rows)
+
+
+def ablation(store: Store) -> str:
+    measured = store.read_rows("ablation")
+    grid = {row["without"]: {s[0]: Score(*s) for s in row["scores"]} for row in measured}
+    rows = [
+        [row["without"], row["about"], *(cell(grid, row["without"], c) for c in columns(grid))]
+        for row in measured
+    ]
+    table = markdown(["switched off", "what it is", *columns(grid)], rows, 2)
+    if any(row["thin"] for row in measured):
+        table += "\n\nThe BBOB columns of this table use the first of the three instances."
+    return table
+
+
+def headline(store: Store) -> str:
+    """Ours beside differential_evolution and the best other solver, in every budget run."""
+    grid = read_grid(store, "budget", "constrained", "mixint")
+    peers = {row: grid[row] for row in grid if row not in OURS}
+    rows = []
+    for column in columns(peers):
+        best = leader(peers, column)
+        if peers[best][column].is_share:
+            measure = f"{column.rpartition(' ')[0]}, share of targets hit"
+            measure += f" in {column.rpartition(' ')[2]} evaluations"
+        else:
+            measure = f"{column} nine, evaluations to the optimum"
+        figures = [cell(grid, row, column) for row in ("mcs", "de", best)]
+        rows.append([measure, *figures[:2], f"{figures[2]} ({LABELS[best]})"])
+    return markdown(["measure", LABELS["mcs"], LABELS["de"], "best other solver"], rows)
+
+
+def setup(store: Store) -> str:
+    versions = {version for line in store.headers("versions") for version in line.split(", ")}
+    return (
+        f"- Hardware: {'; '.join(store.headers('hardware'))}.\n"
+        f"- Versions: {', '.join(sorted(versions, key=str.lower))}."
+    )
+
+
+def blocks(store: Store) -> dict[str, str]:
+    compared = ("budget", "default", "constrained", "mixint", "rounds")
+    return {section: comparison(read_grid(store, section)) for section in compared} | {
+        "cost": comparison(cost_grid(store)),
+        "memory": growth_and_memory(store),
+        "nag": nine(store),
+        "speedup": speedup(store),
+        "ablation": ablation(store),
+        "losses": losses(store),
+        "headline": headline(store),
+        "setup": setup(store),
+    }
+
+
+def fill(text: str, contents: dict[str, str]) -> str:
+    """Replace whatever stands between `<!-- name -->` and `<!-- /name -->`."""
+
+    def filled(match: re.Match) -> str:
+        return f"<!-- {match[1]} -->\n\n{contents[match[1]]}\n\n<!-- /{match[1]} -->"
+
+    return re.sub(rf"<!-- ({'|'.join(contents)}) -->.*?<!-- /\1 -->", filled, text, flags=re.DOTALL)
+
+
+def rewrite(pages: list[Path], store: Store) -> None:
+    contents = blocks(store)
+    for page in pages:
+        text = page.read_text(encoding="utf-8")
+        if (new_text := fill(text, contents)) != text:
+            page.write_text(new_text, encoding="utf-8")

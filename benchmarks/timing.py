@@ -1,0 +1,98 @@
+"""The measures that read a clock or the heap. They want an otherwise idle machine."""
+
+import math
+import time
+import tracemalloc
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .classic import NINE
+from .counter import Counter
+from .runner import Experiment, run_solver
+from .suites import Problem
+
+COST_SOLVERS = ("mcs", "de", "annealing", "direct")
+# Variables, evaluations, and the repeats of which the fastest counts.
+COST_RUNS = ((2, 10_000, 3), (5, 10_000, 3), (10, 10_000, 3), (10, 100_000, 1))
+MEMORY_RUN = (10, 20_000)
+
+
+class TimedRastrigin:
+    """Rastrigin's function with its optimum off centre. Keeps the time spent inside it."""
+
+    def __init__(self, n: int):
+        self.optimum = np.random.default_rng(n).uniform(-3, 3, n)
+        self.seconds = 0.0
+
+    def __call__(self, x: np.ndarray) -> float:
+        start = time.perf_counter()
+        z = x - self.optimum
+        value = float(np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z)))
+        self.seconds += time.perf_counter() - start
+        return value
+
+
+def spend(solver: str, n: int, evaluations: int) -> Counter:
+    """Make a budget run that no target cuts short."""
+    corner = np.full(n, 5.0)
+    problem = Problem(TimedRastrigin(n), -corner, corner, [-math.inf], evaluations)
+    counter = Counter(problem, evaluations)
+    run_solver(Experiment("rastrigin", solver), counter, seed=n)
+    return counter
+
+
+def microseconds_per_evaluation(solver: str, n: int, evaluations: int) -> float:
+    start = time.perf_counter()
+    counter = spend(solver, n, evaluations)
+    own_seconds = time.perf_counter() - start - counter.problem.fun.seconds
+    return 1e6 * own_seconds / counter.evaluations
+
+
+def bytes_per_evaluation(solver: str, n: int, evaluations: int) -> float:
+    tracemalloc.start()
+    try:
+        counter = spend(solver, n, evaluations)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    return peak / counter.evaluations
+
+
+def own_cost() -> list[dict]:
+    rows = {solver: {"solver": solver, "microseconds": []} for solver in COST_SOLVERS}
+    with threadpool_limits(1):
+        for n, evaluations, repeats in COST_RUNS:
+            # The solvers take turns, so that a slow spell of the machine falls on all of them.
+            laps = [
+                [microseconds_per_evaluation(solver, n, evaluations) for solver in rows]
+                for _ in range(repeats)
+            ]
+            for row, fastest in zip(rows.values(), np.min(laps, axis=0).tolist(), strict=True):
+                row["microseconds"].append(round(fastest, 1))
+        # tracemalloc does not see what the peers allocate in C, so it measures ours alone.
+        rows["mcs"]["bytes"] = round(bytes_per_evaluation("mcs", *MEMORY_RUN))
+    return list(rows.values())
+
+
+def speedup(evaluations: int = 1500, seconds: float = 0.01) -> list[dict]:
+    """Wall time on one worker and on two, their start-up included."""
+    from mcs_minimize import minimize_mcs
+
+    hartman6, bounds, _, _ = NINE["hartman6"]
+
+    def slow_hartman6(x):
+        end = time.process_time() + seconds
+        while time.process_time() < end:  # busy, as a simulation is; sleep needs no second core
+            pass
+        return hartman6(x)
+
+    rows = []
+    for workers in (1, 2):
+        start = time.perf_counter()
+        result = minimize_mcs(
+            slow_hartman6, bounds, maxfev=evaluations, patience=math.inf, workers=workers
+        )
+        elapsed = round(time.perf_counter() - start, 3)
+        rows.append({"workers": workers, "evaluations": result.nfev, "seconds": elapsed})
+    return rows

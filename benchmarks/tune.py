@@ -1,0 +1,48 @@
+"""Try our solver with any options, and print the scores without storing them."""
+
+import itertools
+
+from .runner import Experiment, Run, run_all
+from .scores import Score, scores
+from .sections import chosen_cases
+from .suites import SUITES
+
+
+def cell(experiment: Experiment, runs: list[Run]) -> str:
+    """A group's scores, followed by how many runs hit the last target and at what median cost."""
+    suite = SUITES[experiment.suite]
+    costs = sorted(run.hits[-1] for run in runs if len(run.hits) == suite.targets)
+    solved = f"{len(costs)}/{len(runs)}" + (f"@{costs[len(costs) // 2]}" if costs else "")
+    return f"{' '.join(map(brief, scores(experiment, runs)))} {solved:10}"
+
+
+def brief(score: Score) -> str:
+    return f"{100 * score.value:3.0f}" if score.is_share else f"{score.value:5.0f}"
+
+
+def detail(experiment: Experiment, runs: list[Run]) -> list[str]:
+    """A line for each function and one for all, with a cell for each dimension."""
+    groups = [
+        (function, list(group))
+        for function, group in itertools.groupby(runs, key=lambda run: run.case.function)
+    ]
+    if len(groups) < len(SUITES[experiment.suite].functions):
+        groups.append(("all", runs))
+    width = max(len(function) for function, _ in groups)
+    lines = []
+    for function, group in groups:
+        cells = [
+            f"n={n} {cell(experiment, [run for run in group if run.case.n == n])}"
+            for n in sorted({run.case.n for run in group})
+        ]
+        lines.append(f"  {function:{width}} {'| '.join(cells)}".rstrip())
+    return lines
+
+
+def tune(experiments: list[Experiment], instances: str, *, thin: bool, detailed: bool) -> None:
+    jobs = [(job, chosen_cases(job.suite, instances, thin)) for job in experiments]
+    for experiment, runs in zip(experiments, run_all(jobs), strict=True):
+        figures = [f"{score.column}: {score}" for score in scores(experiment, runs)]
+        print(*figures, sep="   ", flush=True)
+        if detailed:
+            print(*detail(experiment, runs), sep="\n", flush=True)
