@@ -102,16 +102,24 @@ class ReplayingRunner:
             else:
                 done(index, outcome)
 
+        # After a failed write the round is seen through, so that its values reach the result.
+        # Nothing more is written, as it would bury the torn record in the middle of the file.
+        write_error: OSError | None = None
+
         def store(position: int, outcome: Outcome) -> None:
+            nonlocal write_error
             index = missing[position]
-            try:
-                if outcome is not FAILED:
+            if outcome is not FAILED and write_error is None:
+                try:
                     self._checkpoint.store(points[index], outcome)
-            finally:  # on a full disk the value still belongs in the result
-                done(index, outcome)
+                except OSError as error:
+                    write_error = error
+            done(index, outcome)
 
         if missing:
             self._runner.run([points[index] for index in missing], store)
+        if write_error is not None:
+            raise write_error
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..functions import Functions
 from .borrowed import ExecutorRunner, MapRunner, open_dask
-from .pool import open_pool, usable_cores
+from .pool import MOST_WORKERS, open_pool, usable_cores
 from .runner import Done, Runner, SerialRunner, VectorizedRunner
 from .transport import Task
 
@@ -44,7 +44,9 @@ def open_runner(
 def _own(functions: Functions, count: int) -> AbstractContextManager[Runner]:
     if count < 1 and count != -1:
         raise ValueError(f"workers is {count}; it must be {KINDS}")
-    return open_pool(Task(functions), usable_cores() if count == -1 else count)
+    if count > MOST_WORKERS:
+        raise ValueError(f"workers is {count}; this system allows at most {MOST_WORKERS}")
+    return open_pool(Task(functions), min(usable_cores(), MOST_WORKERS) if count == -1 else count)
 
 
 def _borrowed(task: Task, workers: Any) -> AbstractContextManager[Runner]:

@@ -45,6 +45,8 @@ def _reply(future: Future[Outcome | Failure]) -> Outcome | Failure:
 @contextlib.contextmanager
 def open_dask(task: Task, client: Any) -> Iterator[ExecutorRunner]:
     """Run on a Dask cluster, through the client's view of it as an executor."""
+    if client.status != "running" or client.asynchronous:
+        raise ValueError(f"workers is {client!r}; a Dask Client must be open, and not asynchronous")
     task.pack()
     executor = client.get_executor(pure=False)
     try:

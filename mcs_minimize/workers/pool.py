@@ -10,6 +10,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -28,6 +29,7 @@ from .transport import Task, TravellingFailure
 
 GRACE = 1.0  # seconds that a stopped worker has to clean up before it is killed
 PULSE = 0.5  # seconds between looks at a process whose end of the pipe others may hold open
+MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows waits on no more pipes
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -154,11 +156,20 @@ def _stop(workers: list[Worker]) -> None:
 
 def _serve(pipe: Connection, threads: int) -> None:
     """The life of a worker: load the task, then answer points until stopped."""
+    stopped = False
+
+    def unwind(*_: object) -> None:
+        # An exception lets the objective remove its files and end its own children.
+        nonlocal stopped
+        if not stopped:
+            stopped = True
+            sys.exit(128 + signal.SIGTERM)
+
+    signal.signal(signal.SIGTERM, unwind)
     # Ctrl-C is the parent's to handle. SIG_IGN would be inherited by the objective's children.
     signal.signal(signal.SIGINT, lambda *_: None)
-    signal.signal(signal.SIGTERM, _unwind)
     threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
-    with contextlib.suppress(EOFError, ConnectionError, Dismissed):
+    with contextlib.suppress(EOFError, ConnectionError):
         task = Task(None, pipe.recv_bytes())
         try:
             task.unpack()
@@ -166,21 +177,12 @@ def _serve(pipe: Connection, threads: int) -> None:
             pipe.send(TravellingFailure(error))
             return
         _cap_threads(threads)  # after unpacking, which loads the objective's libraries
-        pipe.send(None)
-        while True:
-            reply = task(np.frombuffer(pipe.recv_bytes()))
-            if isinstance(reply, Failure) and isinstance(reply.error, Dismissed):
-                return
+        reply = None
+        # An objective that catches everything answers even when stopped, with a false value.
+        while not stopped:
             pipe.send(reply)
-
-
-class Dismissed(SystemExit):
-    """Unwinds a worker, so that the objective removes its files and ends its own children."""
-
-
-def _unwind(*_: object) -> None:
-    signal.signal(signal.SIGTERM, lambda *_: None)
-    raise Dismissed
+            reply = task(np.frombuffer(pipe.recv_bytes()))
+        sys.exit(128 + signal.SIGTERM)
 
 
 def _follow_parent(parent: int) -> None:

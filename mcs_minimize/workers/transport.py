@@ -46,7 +46,11 @@ class Task:
             try:
                 self._packed = cloudpickle.dumps(self._functions)
             except Exception as error:
-                raise _unsendable("pickled", error) from error
+                # cloudpickle copies the globals of a script, a C library's handle included.
+                # Sent by name instead, a function uses those of the worker.
+                self._packed = _packed(self._functions) or None
+                if self._packed is None:
+                    raise _unsendable("pickled", error) from error
         return self._packed
 
     def unpack(self) -> Functions:
@@ -90,10 +94,11 @@ def _arrive(whole: bytes, parts: bytes, trace: str) -> Failure:
 
 
 def _packed(thing: object) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(thing))
-    except Exception:
-        return b""
+    """Pickle by name if possible, so that a class arrives as itself; empty if nothing works."""
+    for dumps in (pickle.dumps, cloudpickle.dumps):
+        with contextlib.suppress(Exception):
+            return dumps(thing)
+    return b""
 
 
 def _portable(thing: object) -> object:
