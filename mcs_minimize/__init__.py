@@ -1,3 +1,9 @@
 """Global minimization by Multi-level Coordinate Search."""
 
+from .checkpoint import read_checkpoint
+from .keywords import IgnoredKeywordWarning
+from .minimize import minimize_mcs
+from .status import Status
+
+__all__ = ["IgnoredKeywordWarning", "Status", "minimize_mcs", "read_checkpoint"]
 __version__ = "0.1.0"

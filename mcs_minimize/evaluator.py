@@ -1,0 +1,179 @@
+"""The one gate to the objective: the cache, the count, every limit, and the record."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from .arrays import Matrix, Vector
+from .feasibility import ConstrainedRanking
+from .functions import Outcome
+from .history import Recorder
+from .options import Options
+from .patience import Patience
+from .problem import Problem
+from .ranking import Ranking
+from .status import Status, Stop
+from .workers import Runner
+
+# A point that keep_feasible withholds from the objective is cheap, but a run must still end.
+WITHHELD_PER_EVALUATION = 30
+WITHHELD_FOR_FREE = 1000
+WITHHELD = Outcome(None, None)
+
+
+class Evaluator:
+    """Evaluates each point at most once, and ends the run by raising `Stop`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        runner: Runner,
+        points_per_call: int,
+        on_round: Callable[[], None] | None = None,
+    ) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self.options = options
+        self.ranking = (
+            ConstrainedRanking(problem, options.constraint_tol)
+            if problem.constraints
+            else Ranking(problem)
+        )
+        self.values = self.ranking.values
+        self.recorder = Recorder(len(problem.lower))
+        self.objective_time = 0.0
+        self._runner = runner
+        self._points_per_call = points_per_call
+        self._on_round = on_round
+        self._clock = options.clock
+        self._started = time.perf_counter()
+        self._withheld: set[bytes] = set()
+        self._patience = Patience(options.patience, self.space.n)
+        self._points_in_space = self.space.count_points()
+        self._good_enough = -math.inf
+        if options.f_min is not None:
+            slack = max(options.f_min_rtol * abs(options.f_min), options.f_min_atol)
+            self._good_enough = problem.sign * options.f_min + slack
+
+    @property
+    def nfev(self) -> int:
+        return self.recorder.count
+
+    @property
+    def best_x(self) -> Vector:
+        return self.ranking.best_x
+
+    @property
+    def best_value(self) -> float:
+        return self.ranking.best_value
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def look_up(self, points: Sequence[Vector] | Matrix) -> tuple[list[bytes], dict[bytes, Vector]]:
+        """Return the keys of the points in `values`, and the points that are not there yet."""
+        if not len(points):
+            return [], {}
+        keys, missing = [], {}
+        for x in self.space.snap(np.asarray(points)):
+            keys.append(key := x.tobytes())
+            if key not in self.values:
+                missing[key] = x
+        return keys, missing
+
+    def was_called(self, key: bytes) -> bool:
+        return key in self.values and key not in self._withheld
+
+    def evaluate(self, batch: dict[bytes, Vector]) -> None:
+        """Put the values of new points into `values`."""
+        waiting = list(batch.items())
+        while waiting:
+            count = min(self._points_per_call, self._allowance())
+            self._evaluate_together(waiting[:count])
+            del waiting[:count]
+        if self._patience.is_spent(self._effort(), self.values.values()):
+            raise Stop(Status.CONVERGED)
+
+    def share_of_patience(self) -> float:
+        return self._patience.share_spent(self._effort())
+
+    def calibrate(self) -> None:
+        """Let the points so far set the scales of the constraints."""
+        self.ranking.settle()
+        self._note_best()
+
+    def remember(self, stored: Iterable[tuple[Vector, Outcome]]) -> None:
+        """Let evaluations of an earlier run compete for the best point, at no cost."""
+        for full, outcome in stored:
+            x = full[self.problem.free]
+            if not self.ranking.forbids(full):
+                self.ranking.enter(x.tobytes(), x, outcome)
+
+    def _effort(self) -> float:
+        return self.recorder.count + len(self._withheld) / WITHHELD_PER_EVALUATION
+
+    def _allowance(self) -> int:
+        """Return how many more evaluations the limits allow, which is at least one."""
+        left = self.options.maxfev - self.recorder.count
+        most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * self.options.maxfev
+        if left <= 0 or len(self._withheld) > most_withheld:
+            raise Stop(Status.MAX_EVALUATIONS)
+        if self.options.maxtime < math.inf and self.values and self.elapsed >= self.options.maxtime:
+            raise Stop(Status.MAX_TIME)
+        return left
+
+    def _evaluate_together(self, batch: list[tuple[bytes, Vector]]) -> None:
+        improved = False
+        sent, points = [], []
+        for key, x in batch:
+            full = self.problem.expand(x)
+            if self.ranking.forbids(full):
+                improved |= self._record(key, x, full, WITHHELD)
+            else:
+                sent.append((key, x))
+                points.append(full)
+        outcomes: dict[int, Outcome] = {}
+        started = self._clock()
+        try:
+            if points:
+                self._runner.run(points, outcomes.__setitem__)
+        finally:
+            # In the order asked, whichever finished first; and after an error, whatever finished.
+            self.objective_time += self._clock() - started
+            for index in sorted(outcomes):
+                improved |= self._record(*sent[index], points[index], outcomes[index])
+        if self._on_round:
+            self._on_round()
+        if improved:
+            self._note_best()
+        if len(self.values) >= self._points_in_space:
+            missed = self.options.f_min is not None
+            status = Status.DIVISION_COMPLETE if missed else Status.CONVERGED
+            advice = " None reaches f_min, so check the target." if missed else ""
+            raise Stop(status, f"Every point within the bounds was tried.{advice}")
+
+    def _record(self, key: bytes, x: Vector, full: Vector, outcome: Outcome) -> bool:
+        if outcome.value is None:
+            self._withheld.add(key)
+        else:
+            self.recorder.append(full, outcome.value)
+        return self.ranking.enter(key, x, outcome)
+
+    def _note_best(self) -> None:
+        """Stop if the new best point is all that was asked for, or shows that there is no end."""
+        value = self.ranking.best_value
+        self._patience.note_best(self._effort(), value)
+        if not self.ranking.best_is_feasible:
+            return
+        if self.options.task == "feasible point":
+            raise Stop(Status.FEASIBLE_POINT)
+        if value == -math.inf:
+            raise Stop(Status.UNBOUNDED)
+        if value <= self._good_enough:
+            raise Stop(Status.TARGET_REACHED)
+        if self.space.has_open and value < math.inf and self.space.at_horizon(self.best_x):
+            raise Stop(Status.UNBOUNDED)

@@ -1,0 +1,182 @@
+"""Ranks points under constraints, whatever the scale in which each is written."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Mask, Vector
+from .constraints import Residuals
+from .functions import Outcome
+from .problem import Problem
+from .ranking import Ranking
+
+# Violating a constraint by its whole spread costs this many spreads of the objective.
+PENALTY = 10.0
+
+
+class Trial(NamedTuple):
+    """All that is known of one point. Linear residuals come first; NaN marks an unknown one."""
+
+    x: Vector
+    fun: float | None  # None where keep_feasible forbade the call
+    objective: float  # to be minimized; infinite where there is none
+    residuals: Vector
+    nonlinear: Residuals | None
+
+
+class ConstrainedRanking(Ranking):
+    """Ranks feasible points by the objective, and the others behind the best feasible one."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        super().__init__(problem)
+        self.constraints = constraints = problem.constraints
+        self.trials: dict[bytes, Trial] = {}
+        self.best: Trial | None = None
+        self.maxcv = math.inf
+        self.equal, self.keep = constraints.linear_equal, constraints.linear_keep
+        self.spreads = np.ones(len(self.equal))
+        self.objective_spread = 1.0
+        # Until the spreads are known, only an exact zero is sure to be small.
+        self.tolerances = np.zeros(len(self.equal))
+        self._tolerance = tolerance
+        self._calibrated = False
+        self._standing = (math.inf, math.inf)
+        self._found_feasible = False
+        self._calls = np.empty(64, dtype=bool)
+        self._call_count = 0
+        self._kept_matrix = constraints.matrix[self.keep]
+        self._kept_offset = constraints.offset[self.keep]
+
+    def forbids(self, x: Vector) -> bool:
+        return bool(self._kept_offset.size and (self._kept_matrix @ x > self._kept_offset).any())
+
+    def enter(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
+        with np.errstate(all="ignore"):
+            residuals = self.constraints.matrix @ self.problem.expand(x) - self.constraints.offset
+            if outcome.residuals is not None:
+                if len(residuals) + len(outcome.residuals.values) > len(self.equal):
+                    self._learn_sizes(outcome.residuals)
+                residuals = np.concatenate([residuals, outcome.residuals.values])
+            objective = math.inf if outcome.value is None else self.to_minimize(outcome.value)
+            if self.problem.task == "feasible point" and outcome.value is not None:
+                objective = 0.0
+            trial = Trial(x, outcome.value, objective, self._padded(residuals), outcome.residuals)
+            self.trials[key] = trial
+            return self._rank(key, trial)
+
+    def calibrate(self) -> None:
+        """Take the scales from the points tried so far, and rank those points again."""
+        self._calibrated = True
+        if not self.trials:
+            return
+        with np.errstate(all="ignore"):
+            table = np.array([trial.residuals for trial in self.trials.values()])
+            self.spreads = np.array([_spread(column) for column in table.T])
+            objectives = np.array([trial.objective for trial in self.trials.values()])
+            self.objective_spread = _spread(objectives)
+            self.tolerances = self._tolerance * np.minimum(1.0, self.spreads)
+            self._standing, self._call_count, self._found_feasible = (math.inf, math.inf), 0, False
+            self._calls = np.empty_like(self._calls)
+            self.best_is_feasible = False
+            for key, trial in self.trials.items():
+                self._rank(key, trial)
+
+    def settle(self) -> None:
+        if not self._calibrated:
+            self.calibrate()
+
+    def allow_for_rounding(self, errors: Vector) -> None:
+        """From now on, ask no equality to be met more closely than it can be computed."""
+        asked = self._tolerance * np.minimum(1.0, self.spreads)
+        self.tolerances = np.where(self.equal, np.fmax(asked, errors), asked)
+
+    def trial_at(self, x: Vector) -> Trial:
+        return self.trials[x.tobytes()]
+
+    def violations(self, residuals: Vector) -> Vector:
+        """Return by how much each constraint is missed; NaN where that is unknown."""
+        return np.where(self.equal, np.abs(residuals), np.maximum(residuals, 0.0))
+
+    def is_feasible(self, x: Vector) -> bool:
+        trial = self.trial_at(x)
+        met = self.violations(trial.residuals) <= self.tolerances
+        return trial.fun is not None and bool(met.all())
+
+    def feasibility_of_calls(self, count: int) -> Mask:
+        flags = self._calls[:count]
+        flags.flags.writeable = False
+        return flags
+
+    def fun_at(self, x: Vector) -> float:
+        fun = self.trial_at(x).fun
+        return math.nan if fun is None else fun
+
+    def has_feasible_point(self) -> bool:
+        return self._found_feasible
+
+    def _rank(self, key: bytes, trial: Trial) -> bool:
+        violations = self.violations(trial.residuals)
+        called = trial.fun is not None
+        feasible = called and bool((violations <= self.tolerances).all())
+        self._found_feasible |= feasible
+        if called:
+            self._note_call(feasible)
+        largest = float(violations.max(initial=0.0))
+        largest = math.inf if math.isnan(largest) else largest
+
+        value = trial.objective if feasible else self._merit(trial, violations)
+        self.values[key] = value
+        # Points with a value come first, and among those the feasible ones.
+        has_value = trial.objective < math.inf
+        standing = (0, value) if feasible and has_value else (3 - has_value - called, largest)
+        if standing >= self._standing:
+            return False
+        self._standing, self.best, self.maxcv = standing, trial, largest
+        self.best_x, self.best_value, self.best_is_feasible = trial.x, value, feasible
+        self.best_fun = self.fun_at(trial.x)
+        return True
+
+    def _merit(self, trial: Trial, violations: Vector) -> float:
+        """Return the value that guides the search through infeasible points."""
+        if trial.fun is not None and (trial.objective == math.inf or np.isnan(violations).any()):
+            return math.inf
+        # However weak the penalty, no infeasible point may look better than the best feasible one.
+        floor = self.best_value if self.best_is_feasible else -math.inf
+        if trial.fun is None:
+            level = self.best_value if self._standing[0] < 2 else 0.0
+        else:
+            level = max(trial.objective, floor) if floor < math.inf else trial.objective
+        excess = float(np.nansum(violations / self.spreads))
+        merit = level + PENALTY * self.objective_spread * excess
+        return merit if excess > 0 and math.isfinite(merit) else math.inf
+
+    def _note_call(self, feasible: bool) -> None:
+        if self._call_count == len(self._calls):
+            self._calls = np.concatenate([self._calls, self._calls])
+        self._calls[self._call_count] = feasible
+        self._call_count += 1
+
+    def _learn_sizes(self, first: Residuals) -> None:
+        """Make room for the nonlinear residuals, whose number only their first call tells."""
+        self.equal = np.concatenate([self.equal, first.equal])
+        self.keep = np.concatenate([self.keep, first.keep])
+        self.spreads = np.concatenate([self.spreads, np.ones(len(first.equal))])
+        late = np.full(len(first.equal), self._tolerance * self._calibrated)
+        self.tolerances = np.concatenate([self.tolerances, late])
+        for key, trial in self.trials.items():
+            self.trials[key] = trial._replace(residuals=self._padded(trial.residuals))
+
+    def _padded(self, residuals: Vector) -> Vector:
+        missing = len(self.equal) - len(residuals)
+        return np.concatenate([residuals, np.full(missing, np.nan)]) if missing else residuals
+
+
+def _spread(values: Vector) -> float:
+    """Return the typical distance between the values, in a way that a huge one cannot upset."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < 2:
+        return float(abs(distinct[0]) or 1.0) if len(distinct) else 1.0
+    distances = np.abs(distinct - distinct[len(distinct) // 2])
+    spread = float(np.sort(distances)[len(distinct) // 2])
+    return spread if spread < math.inf else 1.0

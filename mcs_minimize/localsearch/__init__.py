@@ -1,0 +1,1 @@
+"""Local searches: the methods, and the choice among them."""

@@ -1,0 +1,157 @@
+"""The entry point: check the call, run the search, return the result."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .callback import callback_observers
+from .keywords import translate_keywords
+from .options import OptionSource, read_options
+from .problem import Problem
+from .progress import ProgressBar
+from .report import report_observers
+from .run import solve
+
+
+def minimize_mcs(
+    fun: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    *,
+    options: OptionSource = None,
+    x0: ArrayLike | None = None,
+    callback: Callable[..., Any] | None = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    workers: Any = 1,
+    vectorized: bool = False,
+    rng: Any = None,
+    **kwargs: Any,
+) -> OptimizeResult:
+    """Find the global minimum of a function by Multi-level Coordinate Search.
+
+    The search splits the box into ever smaller boxes, most often where the values are low, and
+    runs local searches from the promising ones. It needs no derivatives, and works best with up
+    to about 20 variables and a function that is mostly smooth. Like any method that only samples
+    values, it can miss a narrow well.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, ``fun(x, *args) -> float``, where ``x`` is a 1-D array of its own. It may
+        return NaN or ``inf`` where it has no value.
+    bounds : sequence of (lower, upper) pairs, (n, 2) array, or `~scipy.optimize.Bounds`
+        The box to search. Equal bounds fix a variable. None or ``inf`` means no bound, but
+        finite bounds make for a more thorough search. ``bounds=None`` needs `x0`.
+    args : tuple, optional
+        Further arguments of `fun`.
+    options : mapping, sequence of str, or path, optional
+        Options by their SciPy-style or NAG names, as NAG option strings, or in a NAG option
+        file. The manual lists them all. The most used are:
+
+        maxfev : int
+            The most calls of `fun`.
+        maxtime : float
+            Seconds after which no new evaluation starts.
+        patience : int
+            Stop after this many evaluations without real improvement. ``math.inf`` spends the
+            whole budget.
+        f_min : float
+            Stop on reaching this value.
+        task : {"minimize", "maximize", "feasible point"}
+            What to look for.
+        preset : {"auto", "nag"}
+            The set of defaults. ``"nag"`` is the method as NAG documents it for e05kbc.
+        checkpoint : path
+            A file that stores each evaluation, so that the same call resumes the run.
+        disp : bool
+            Print a log.
+    x0 : array_like, optional
+        A guess within the bounds. It is evaluated first.
+    callback : callable, optional
+        Called after each iteration as ``callback(intermediate_result)`` if its parameter has that
+        name, else as ``callback(xk)`` or ``callback(xk, convergence)``. Returning True or
+        raising ``StopIteration`` ends the run.
+    constraints : constraint or sequence of constraints, optional
+        Each a `~scipy.optimize.NonlinearConstraint`, `~scipy.optimize.LinearConstraint`,
+        `~scipy.optimize.Bounds`, or a dict with the keys ``type``, ``fun`` and ``args``.
+    integrality : array_like of bool, optional
+        Which variables take whole numbers only.
+    workers : int, map-like callable, Executor or Dask Client, optional
+        Where to evaluate: in this many processes (-1 for all cores), or on a pool of your own.
+    vectorized : bool, optional
+        If True, `fun` takes an (n, S) array with one point per column, and returns S values.
+    rng : int or `numpy.random.Generator`, optional
+        Seeds the parts of the search that sample at random. Without it, every call gives the
+        same run, unless ``init_method="random"``.
+    **kwargs
+        Any option, as a keyword. The tuning keywords of SciPy's global solvers are accepted too.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With the same fields however the run ends:
+
+        x, fun
+            The best point evaluated (the best feasible one), and its value.
+        success, status, message
+            Whether and why the run ended; see `Status`.
+        nfev, nlfev, nit
+            The evaluations, those of them made by local searches, and the sweeps.
+        xl, funl
+            `x`, then the other distinct local minima found, best first; and their values.
+        history
+            Every evaluation in order: ``history.x``, ``history.fun``, ``history.feasible``.
+        nboxes, nsplits, ninit_splits, lowest_level
+            The boxes made, the splits, those of them by the initialization list, and the
+            lowest level that holds an unsplit box.
+        boxes
+            The corners of the unsplit boxes: ``boxes.lower`` and ``boxes.upper``.
+        maxcv
+            With constraints: the largest violation at `x`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before the first evaluation. An exception from your own code propagates
+        unchanged, with the result so far as its attribute ``mcs_result``.
+
+    References
+    ----------
+    W. Huyer and A. Neumaier, "Global optimization by multilevel coordinate search",
+    Journal of Global Optimization 14 (1999), 331-355.
+
+    Examples
+    --------
+    The six-hump camel function has six local minima, two of them global.
+
+    >>> from mcs_minimize import minimize_mcs
+    >>> def camel(point):
+    ...     x, y = point
+    ...     return (4 - 2.1 * x**2 + x**4 / 3) * x**2 + x * y + (4 * y**2 - 4) * y**2
+    >>> result = minimize_mcs(camel, [(-3, 3), (-2, 2)])
+    >>> result.success, round(result.fun, 6)
+    (True, -1.031628)
+    """
+    keywords, rng = translate_keywords(kwargs, rng)
+    settings = read_options(options, keywords)
+    problem = Problem(
+        fun,
+        bounds,
+        args,
+        x0=x0,
+        constraints=constraints,
+        integrality=integrality,
+        task=settings.task,
+        infinite_bound=settings.infinite_bound,
+    )
+    observers = [
+        *report_observers(settings),
+        *([ProgressBar()] if settings.progress else []),
+        *callback_observers(callback, settings.monitor_frequency),
+    ]
+    return solve(
+        problem, settings, observers=observers, workers=workers, vectorized=vectorized, rng=rng
+    )
