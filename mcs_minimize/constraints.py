@@ -6,7 +6,7 @@ with two finite limits gives two residuals, and an infinite limit gives none.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ class Residuals(NamedTuple):
     values: Vector
     equal: Mask
     keep: Mask  # the keep_feasible inequalities
+    returned: tuple[Vector, ...]  # what each function gave, before its limits were applied
 
 
 class Sides(NamedTuple):
@@ -36,6 +37,15 @@ class Sides(NamedTuple):
     limit: Vector
     equal: Mask
     keep: Mask
+
+    def residuals(self, values: Vector) -> Vector:
+        return self.sign * (values[self.row] - self.limit)
+
+    def violations(self, values: Vector) -> Vector:
+        """Return by how much each value lies outside its limits."""
+        residuals = self.residuals(values)
+        excess = np.where(self.equal, np.abs(residuals), np.maximum(residuals, 0.0))
+        return np.bincount(self.row, excess, self.size).astype(float)
 
 
 class Limits:
@@ -91,17 +101,12 @@ class Nonlinear:
     limits: Limits
     sides: Sides | None = None
 
-    def call(self, x: Vector) -> Vector:
-        """Return the residuals at `x`."""
-        values = self._real(self.fun(x.copy(), *self.args)).ravel()
-        if values.size == 1 and np.isnan(values[0]):
-            # A bare NaN is the natural way to say that a whole vector has no value.
-            values = np.full(self.sides.size if self.sides else self.limits.lower.size, np.nan)
-        sides = self._sides_for(values.size)
-        return sides.sign * (values[sides.row] - sides.limit)
+    def evaluate(self, x: Vector) -> Vector:
+        """Return the function's values at `x`."""
+        return self._real(self.fun(x.copy(), *self.args)).ravel()
 
-    def call_batch(self, points: Matrix) -> Matrix:
-        """Return a row of residuals for each row of `points`, from one vectorized call."""
+    def evaluate_batch(self, points: Matrix) -> Matrix:
+        """Return a row of values for each row of `points`, from one vectorized call."""
         values = self._real(self.fun(points.T.copy(), *self.args))
         count = len(points)
         if count == 1 and values.ndim < 2:
@@ -111,15 +116,27 @@ class Nonlinear:
                 f"{self.limits.name} returned shape {values.shape} for {count} points; with "
                 f"vectorized=True it must return shape (M, {count}), one column for each point"
             )
-        values = np.atleast_2d(values)
-        sides = self._sides_for(len(values))
-        return sides.sign * (values[sides.row].T - sides.limit)
+        return np.atleast_2d(values).T
+
+    def lay_out(self, values: Vector) -> tuple[Sides, Vector]:
+        """Check the number of `values`, and return them with their layout."""
+        if values.size == 1 and np.isnan(values[0]):
+            # A bare NaN is the natural way to say that a whole vector has no value.
+            values = np.full(self.sides.size if self.sides else self.limits.lower.size, np.nan)
+        if self.sides is None:
+            self.sides = self.limits.sides(values.size)
+        if values.size != self.sides.size:
+            raise ValueError(
+                f"{self.limits.name} returned {values.size} value(s) after {self.sides.size}; "
+                "a constraint must return the same number at every point, NaN where it has none"
+            )
+        return self.sides, values
 
     def _real(self, returned: Any) -> Vector:
         try:
             values = np.asarray(returned)
             if values.dtype.kind in "fiu":
-                return values.astype(float, copy=False)
+                return values.astype(float)  # a copy, since the function may reuse its array
             if values.dtype.kind == "O":  # Decimal or Fraction; float() refuses None
                 return np.array([float(value) for value in values.flat]).reshape(values.shape)
         except (TypeError, ValueError):
@@ -129,16 +146,6 @@ class Nonlinear:
             f"{self.limits.name} returned {returned!r}; "
             "a constraint must return a real number or a vector of them"
         )
-
-    def _sides_for(self, size: int) -> Sides:
-        if self.sides is None:
-            self.sides = self.limits.sides(size)
-        if size != self.sides.size:
-            raise ValueError(
-                f"{self.limits.name} returned {size} value(s) after returning {self.sides.size}; "
-                "a constraint must return the same number at every point, NaN where it has none"
-            )
-        return self.sides
 
 
 class Constraints:
@@ -164,19 +171,32 @@ class Constraints:
 
     def call(self, x: Vector) -> Residuals:
         """Call every nonlinear function once, each on its own copy of `x`."""
-        values = np.concatenate([np.empty(0), *(part.call(x) for part in self.nonlinear)])
-        return Residuals(values, *self._masks())
+        return self.residuals([part.evaluate(x) for part in self.nonlinear])
 
     def call_batch(self, points: Matrix) -> list[Residuals]:
         """Call every vectorized nonlinear function once for all the rows of `points`."""
-        blocks = [part.call_batch(points) for part in self.nonlinear]
-        values = np.hstack([np.empty((len(points), 0)), *blocks])
-        return [Residuals(row, *self._masks()) for row in values]
+        blocks = [part.evaluate_batch(points) for part in self.nonlinear]
+        return [self.residuals([block[i] for block in blocks]) for i in range(len(points))]
 
-    def _masks(self) -> tuple[Mask, Mask]:
+    def residuals(self, returned: Sequence[Vector]) -> Residuals:
+        """Apply the limits to what the nonlinear functions returned at one point."""
+        laid_out = [part.lay_out(v) for part, v in zip(self.nonlinear, returned, strict=True)]
         if self._nonlinear_kinds is None:
-            self._nonlinear_kinds = _kinds([part.sides for part in self.nonlinear if part.sides])
-        return self._nonlinear_kinds
+            self._nonlinear_kinds = _kinds([sides for sides, _ in laid_out])
+        values = np.concatenate([np.empty(0), *(sides.residuals(v) for sides, v in laid_out)])
+        return Residuals(values, *self._nonlinear_kinds, tuple(returned))
+
+    def violations(self, x: Vector, known: Residuals | None) -> list[Vector]:
+        """Return each constraint's violations at `x`, in the order given; NaN where unknown."""
+        returned = iter(known.returned if known else ())
+        violations = []
+        for part in self.parts:
+            if isinstance(part, Linear):
+                sides, values = part.sides, part.coefficients @ x
+            else:
+                sides, values = part.lay_out(next(returned, np.array([np.nan])))
+            violations.append(sides.violations(values))
+        return violations
 
 
 def _kinds(sides: list[Sides]) -> tuple[Mask, Mask]:

@@ -52,7 +52,7 @@ def test_nonlinear_forms_mix_and_keep_their_order():
         at_least_zero(lambda x, a, b: a * x[0] - b, args=(3, 1)),
         {"type": "EQ", "fun": lambda x, a: x - a, "args": 1, "jac": None},
     ]
-    values, equal, keep = read_constraints(iter(given), 2).call(X)
+    values, equal, keep, _ = read_constraints(iter(given), 2).call(X)
     assert_array_equal(values, [0, 2, -6, -5, 1, 2])
     assert_array_equal(equal, [True, False, False, False, True, True])
     assert_array_equal(keep, [False, True, True, False, False, False])
@@ -79,7 +79,9 @@ def test_a_batch_agrees_with_single_calls(count):
     constraints = read_constraints(given, 2)
     points = np.random.default_rng(0).random((count, 2))
     for point, batched in zip(points, constraints.call_batch(points), strict=True):
-        assert_allclose(batched, constraints.call(point))
+        single = constraints.call(point)
+        assert_allclose(batched[:3], single[:3])
+        assert_allclose(np.hstack(batched.returned), np.hstack(single.returned))
 
 
 def test_a_batch_of_the_wrong_shape_is_explained():
@@ -119,9 +121,26 @@ def test_the_number_of_values_must_match_the_limits_and_stay_the_same():
         constraints.call(X - 2)
 
 
+def test_what_was_returned_is_kept_and_can_meet_other_limits():
+    buffer = np.empty(2)
+    reusing = NonlinearConstraint(lambda x: np.multiply(x, 2, out=buffer), 0, 1)
+    constraints = read_constraints(reusing, 2)
+    returned = constraints.call(X).returned
+    constraints.call(-X)
+    other = read_constraints(NonlinearConstraint(reusing.fun, -np.inf, 5), 2)
+    assert_array_equal(other.residuals(returned).values, [-1, 1])
+
+
+def test_violations_follow_the_constraints_as_given():
+    given = [NonlinearConstraint(sum_and_product, [7, 0], [7, 9]), Bounds([2.5, 0], [4, 1])]
+    constraints = read_constraints(given, 2)
+    assert_array_equal(constraints.violations(X, constraints.call(X)), [[2, 0], [0.5, 2]])
+    assert_array_equal(constraints.violations(X, None), [[np.nan, np.nan], [0.5, 2]])
+
+
 def test_constraints_pickle():
     constraints = read_constraints([NonlinearConstraint(sum_and_product, 0, 1), Bounds(0, 1)], 2)
-    assert_array_equal(pickle.loads(pickle.dumps(constraints)).call(X), constraints.call(X))
+    assert_array_equal(pickle.loads(pickle.dumps(constraints)).call(X).values, [4, 5, -5, -6])
 
 
 @pytest.mark.parametrize(
