@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import pickle
 import traceback
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -69,24 +69,31 @@ class TravellingFailure(Failure):
     def __reduce__(self) -> tuple[Any, ...]:
         error = self.error
         trace = "".join(traceback.format_exception(error))
-        # Ordinary pickling calls the constructor with ``args``, which many exceptions do not fit.
         attributes = {name: _portable(value) for name, value in vars(error).items()}
         parts = type(error), tuple(_portable(arg) for arg in error.args), attributes
-        return _arrive, (_packed(error), _packed(parts), trace)
+        return _arrive, (_packed(parts), _packed(Recipe(error)), trace)
 
 
-def _arrive(whole: bytes, parts: bytes, trace: str) -> Failure:
-    error: BaseException = RuntimeError(
-        f"a worker raised an exception that could not be sent back: {trace.splitlines()[-1]}"
-    )
+class Recipe(NamedTuple):
+    """Pickles an exception by its own rules, which importing Dask overrides for the worse."""
+
+    error: BaseException
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return self.error.__reduce__()
+
+
+def _arrive(parts: bytes, recipe: bytes, trace: str) -> Failure:
+    error: BaseException = RuntimeError("a worker raised an exception that could not be sent back")
     with contextlib.suppress(Exception):
+        # Without the constructor, as that of many exceptions does not take their own ``args``.
         kind, args, attributes = pickle.loads(parts)
         error = kind.__new__(kind)
         error.args = args
         vars(error).update(attributes)
     with contextlib.suppress(Exception):
-        # The whole is better when it is faithful: OSError, for one, keeps fields outside args.
-        rebuilt = pickle.loads(whole)
+        # Where the constructor does fit, it is better: OSError keeps fields outside ``args``.
+        rebuilt = pickle.loads(recipe)
         if repr(rebuilt.args) == repr(error.args):
             error = rebuilt
     error.__cause__ = WorkerTraceback(f"\n\n{trace}")
