@@ -3,7 +3,8 @@
 import math
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -46,7 +47,8 @@ class IgnoredKeywordWarning(UserWarning):
     Examples
     --------
     >>> import warnings
-    >>> from mcs_minimize.compat import IgnoredKeywordWarning, differential_evolution
+    >>> from mcs_minimize import IgnoredKeywordWarning
+    >>> from mcs_minimize.compat import differential_evolution
     >>> with warnings.catch_warnings(action="ignore", category=IgnoredKeywordWarning):
     ...     result = differential_evolution(lambda x: x[0] ** 2, [(-1, 2)], mutation=0.9)
     >>> result.success
@@ -69,7 +71,7 @@ def translate_keywords(keywords: Mapping[str, Any], rng: Any) -> tuple[dict[str,
         _set_once(options, "local_search", bool(polish), "polish")
         if callable(polish):
             ignored.append("polish")
-    if local := options.pop("minimizer_kwargs", None):
+    if local := read_mapping("minimizer_kwargs", options.pop("minimizer_kwargs", None)):
         if local.get("jac") is True or local.get("constraints") or "bounds" in local:
             raise ValueError(
                 f"minimizer_kwargs is {local!r}; jac=True, bounds and constraints change the "
@@ -86,11 +88,13 @@ def changed_tuning(keywords: Mapping[str, Any]) -> list[str]:
     return [
         name
         for name, value in keywords.items()
-        if name in TUNING_DEFAULTS and not np.array_equal(value, TUNING_DEFAULTS[name])
+        if name in TUNING_DEFAULTS
+        and value is not None
+        and not np.array_equal(value, TUNING_DEFAULTS[name])
     ]
 
 
-def warn_ignored(names: Iterable[str], stacklevel: int) -> None:
+def warn_ignored(names: Iterable[str], stacklevel: int = 2) -> None:
     """Give one warning for all of `names`; `stacklevel` counts from the caller."""
     if listed := ", ".join(names):
         message = f"These arguments tune another algorithm and do not steer MCS: {listed}."
@@ -104,6 +108,12 @@ def either_rng(rng: Any, seed: Any) -> Any:
     return seed if rng is None else rng
 
 
+def read_mapping(name: str, given: Any) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(f"{name} is {given!r}; it must be a dict or None")
+    return dict(given or {})
+
+
 def whole_budget(name: str, value: Any, least: int = 1) -> int:
     """Read a limit on a count, which SciPy lets be a float or infinite."""
     if not isinstance(value, Real):
@@ -111,6 +121,25 @@ def whole_budget(name: str, value: Any, least: int = 1) -> int:
     if math.isnan(value) or value < least:
         raise ValueError(f"{name} is {value!r}; it must be at least {least}")
     return int(min(float(value), sys.maxsize // 2))
+
+
+def tolerance(name: str, value: Any) -> float:
+    """Read a tolerance. SciPy allows zero, which becomes the tightest that MCS allows."""
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} is {value!r}; it must be a number")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} is {value!r}; it must be finite and at least 0")
+    return max(float(value), 2 * sys.float_info.epsilon)
+
+
+@dataclass
+class ValueOnly:
+    """An objective written for ``jac=True``, without the gradient that it returns too."""
+
+    fun: Callable[..., Any]
+
+    def __call__(self, x: Any, *args: Any) -> Any:
+        return self.fun(x, *args)[0]
 
 
 def _set_once(options: dict[str, Any], name: str, value: Any, alias: str) -> None:

@@ -1,0 +1,91 @@
+"""Reads the arguments that several of SciPy's solvers share."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..keywords import ValueOnly, tolerance
+from ..problem import Problem
+
+# The keys of minimizer_kwargs that `read_problem` takes care of. SciPy itself drops "args".
+PROBLEM_KEYS = ("args", "bounds", "constraints")
+
+
+def read_problem(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: Any,
+    local: Mapping[str, Any],
+    *,
+    constraints: Any = None,
+    x0: Any = None,
+) -> Problem:
+    """Build the problem, with whatever SciPy's ``minimizer_kwargs`` add to it."""
+    if local.get("bounds") is not None:
+        outer, inner = Problem(func, bounds), Problem(func, local["bounds"])
+        if len(inner.lower) not in (1, len(outer.lower)):
+            raise ValueError(
+                f"minimizer_kwargs['bounds'] is {local['bounds']!r}; it must hold a pair for each "
+                f"of the {len(outer.lower)} variables"
+            )
+        bounds = np.c_[np.maximum(outer.lower, inner.lower), np.minimum(outer.upper, inner.upper)]
+    if local.get("constraints") is not None:
+        # SciPy's manual tells users to repeat the constraints there; each is to be called once.
+        both = [*_listed(constraints), *_listed(local["constraints"])]
+        constraints = list({id(each): each for each in both}.values())
+    if local.get("jac") is True:
+        func = ValueOnly(func)
+    return Problem(func, bounds, args, constraints=constraints, x0=x0)
+
+
+def local_tuning(local: Mapping[str, Any], method: str) -> list[str]:
+    """Name the entries of ``minimizer_kwargs`` that only tune a local `method`, SciPy's default."""
+    return [
+        f"minimizer_kwargs[{key!r}]"
+        for key, value in local.items()
+        if key not in PROBLEM_KEYS
+        and not (value is None or isinstance(value, bool))
+        and not (key == "method" and str(value).upper() == method)
+    ]
+
+
+def target_options(f_min: Any, name: str, precision: Any) -> dict[str, Any]:
+    """Return the options for a known minimum; `precision` is relative unless `f_min` is zero."""
+    precision = tolerance(name, precision)
+    if f_min is None or (isinstance(f_min, Real) and f_min == -math.inf):
+        return {}
+    absolute = precision if f_min == 0 else tolerance(name, 0.0)
+    return {"f_min": f_min, "f_min_rtol": precision, "f_min_atol": absolute}
+
+
+def check_callback(callback: Any) -> None:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback is {callback!r}; it must be callable or None")
+
+
+def wants_result(callback: Callable[..., Any]) -> bool:
+    """Tell whether `callback` is of the form ``callback(intermediate_result)``."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):  # some built-in functions do not tell
+        return False
+
+
+def accepts(callback: Callable[..., Any], *args: Any) -> bool:
+    try:
+        inspect.signature(callback).bind(*args)
+    except TypeError:
+        return False
+    except ValueError:  # no signature, so assume what SciPy would
+        pass
+    return True
+
+
+def _listed(constraints: Any) -> list[Any]:
+    if isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str):
+        return list(constraints)
+    return [] if constraints is None else [constraints]

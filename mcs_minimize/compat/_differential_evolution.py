@@ -1,0 +1,123 @@
+"""`scipy.optimize.differential_evolution`, run by MCS."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..keywords import changed_tuning, either_rng, tolerance, warn_ignored, whole_budget
+from ..observer import Observer
+from ..options import read_options
+from ..problem import Problem
+from ..report import report_observers
+from ..run import solve
+from ._polish import Polish
+from ._population import Generations, StartingPoints, population_size, read_starting_points
+from ._success import accept_if_settled, advise
+
+
+def differential_evolution(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    strategy: Any = "best1bin",
+    maxiter: int | None = 1000,
+    popsize: int = 15,
+    tol: float = 0.01,
+    mutation: Any = (0.5, 1),
+    recombination: float = 0.7,
+    rng: Any = None,
+    callback: Callable[..., Any] | None = None,
+    disp: bool = False,
+    polish: bool | Callable[..., Any] = True,
+    init: Any = "latinhypercube",
+    atol: float = 0,
+    updating: str = "immediate",
+    workers: Any = 1,
+    constraints: Any = (),
+    x0: ArrayLike | None = None,
+    *,
+    integrality: ArrayLike | None = None,
+    vectorized: bool = False,
+    seed: Any = None,
+) -> OptimizeResult:
+    """Find the global minimum by MCS, called like `scipy.optimize.differential_evolution`.
+
+    A *generation* here is as many evaluations as SciPy's population has members: `popsize` for
+    each free variable.
+
+    Parameters
+    ----------
+    func, bounds, args, rng, workers, constraints, x0, integrality, vectorized
+        As in `~mcs_minimize.minimize_mcs`.
+    maxiter : int, optional
+        The search makes at most ``maxiter + 1`` generations of calls, local searches included.
+    callback : callable, optional
+        Called after each generation as ``callback(intermediate_result)`` or
+        ``callback(x, convergence)``. Returning True or raising ``StopIteration`` ends the run.
+    disp : bool, optional
+        Print a log.
+    polish : bool or callable, optional
+        False switches the local searches off. A callable is run at the end, as in SciPy.
+    init : str or (S, n) array_like, optional
+        The points of an array are evaluated first, and its first row is the default `x0`.
+    seed : optional
+        The older name of `rng`.
+    strategy, popsize, tol, mutation, recombination, atol, updating : optional
+        These tune differential evolution, as does a named `init`, and do not steer MCS. Changing
+        one gives an `~mcs_minimize.IgnoredKeywordWarning`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `~mcs_minimize.minimize_mcs`, but ``nit`` counts generations. ``population`` and
+        ``population_energies`` hold the best points evaluated. With constraints there are also
+        ``constr`` and ``constr_violation``. A run that spends its budget is a ``success`` if its
+        value had long settled, to within `tol` and `atol`.
+
+    Examples
+    --------
+    >>> from scipy.optimize import rosen
+    >>> from mcs_minimize.compat import differential_evolution
+    >>> result = differential_evolution(rosen, [(-2, 3)] * 2)
+    >>> result.success, result.x.round(3), result.population.shape
+    (True, array([1., 1.]), (30, 2))
+    """
+    problem = Problem(func, bounds, args, x0=x0, constraints=constraints, integrality=integrality)
+    tuning = {
+        "strategy": strategy,
+        "popsize": popsize,
+        "tol": tol,
+        "mutation": mutation,
+        "recombination": recombination,
+        "atol": atol,
+        "updating": updating,
+    }
+    observers: list[Observer] = []
+    if isinstance(init, str):
+        tuning["init"] = init
+        size = population_size(problem, popsize, init)
+    else:
+        points = read_starting_points(init, problem)
+        if problem.x0 is None:
+            problem.x0 = points[0]
+        observers.append(StartingPoints([problem.x0, *points]))
+        size = len(points)
+    maxiter = 1000 if maxiter is None else whole_budget("maxiter", maxiter, least=0)
+    tol, atol = tolerance("tol", tol), tolerance("atol", atol)
+    rng = either_rng(rng, seed)
+    settings = {"maxfev": (maxiter + 1) * size, "local_search": bool(polish), "disp": bool(disp)}
+    options = read_options(None, settings)
+    if callable(polish):
+        observers.append(Polish(polish, constraints))
+    observers.append(Generations(size, maxiter, callback))
+    warn_ignored(changed_tuning(tuning))
+
+    observers = [*report_observers(options), *observers]
+    result = solve(
+        problem, options, observers=observers, workers=workers, vectorized=vectorized, rng=rng
+    )
+    accept_if_settled(result, problem.space.n, slack=atol + tol * abs(result["fun"]))
+    advise(result, "maxiter")
+    return result

@@ -1,0 +1,122 @@
+"""`scipy.optimize.dual_annealing`, run by MCS."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..keywords import changed_tuning, either_rng, read_mapping, warn_ignored, whole_budget
+from ..observer import Observer
+from ..options import read_options
+from ..run import Run, solve
+from ..status import Status
+from ._arguments import check_callback, local_tuning, read_problem
+from ._callbacks import obey
+from ._success import advise
+
+DEFAULT_MAXITER = 1000
+# SciPy's local searches come on top of its iterations, so even one iteration ends at a local
+# minimum. This many evaluations per variable leave room for the same.
+LEAST_PER_VARIABLE = 200
+
+
+def dual_annealing(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    maxiter: int = DEFAULT_MAXITER,
+    minimizer_kwargs: Mapping[str, Any] | None = None,
+    initial_temp: float = 5230.0,
+    restart_temp_ratio: float = 2e-5,
+    visit: float = 2.62,
+    accept: float = -5.0,
+    maxfun: float = 1e7,
+    rng: Any = None,
+    no_local_search: bool = False,
+    callback: Callable[..., Any] | None = None,
+    x0: ArrayLike | None = None,
+    *,
+    seed: Any = None,
+) -> OptimizeResult:
+    """Find the global minimum by MCS, called like `scipy.optimize.dual_annealing`.
+
+    Parameters
+    ----------
+    func, bounds, args, x0, rng
+        As in `~mcs_minimize.minimize_mcs`.
+    maxiter : int, optional
+        Each iteration allows two calls of `func` per variable, as annealing makes. With local
+        searches, at least 200 per variable are allowed. Raising `maxiter` above its default also
+        makes the search wait longer for an improvement.
+    minimizer_kwargs : dict, optional
+        Its ``bounds`` and ``constraints`` are added to the problem, and ``jac=True`` means that
+        `func` returns a value and a gradient. The rest tunes SciPy's local method.
+    maxfun : int, optional
+        The most calls of `func`.
+    no_local_search : bool, optional
+        If True, no local searches are made.
+    callback : callable, optional
+        Called as ``callback(x, f, context)`` at each new best point. ``context`` is 1 if a local
+        search found it, and otherwise 0. Returning True ends the run.
+    seed : optional
+        The older name of `rng`.
+    initial_temp, restart_temp_ratio, visit, accept : float, optional
+        These tune annealing. Any change of tuning gives an `~mcs_minimize.IgnoredKeywordWarning`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `~mcs_minimize.minimize_mcs`, with ``njev`` and ``nhev``, which are zero. As in
+        SciPy, ``message`` is a list, ``nit`` counts the iterations of `maxiter`, and to use them
+        all is a ``success``, with ``status`` 0.
+
+    Examples
+    --------
+    >>> from mcs_minimize.compat import dual_annealing
+    >>> result = dual_annealing(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 2, [(-2, 2)])
+    >>> result.success, result.x.round(2)
+    (True, array([-1.06]))
+    """
+    local = read_mapping("minimizer_kwargs", minimizer_kwargs)
+    problem = read_problem(func, bounds, args, local, x0=x0)
+    maxiter, maxfun = whole_budget("maxiter", maxiter, least=0), whole_budget("maxfun", maxfun)
+    rng = either_rng(rng, seed)
+    n = len(problem.lower)
+    allowed = n * max(2 * maxiter, 1 if no_local_search else LEAST_PER_VARIABLE)
+    settings: dict[str, Any] = {"maxfev": min(allowed, maxfun), "local_search": not no_local_search}
+    if maxiter > DEFAULT_MAXITER:
+        settings["patience"] = allowed // 2
+    check_callback(callback)
+    tuning = {
+        "initial_temp": initial_temp,
+        "restart_temp_ratio": restart_temp_ratio,
+        "visit": visit,
+        "accept": accept,
+    }
+    warn_ignored([*changed_tuning(tuning), *local_tuning(local, method="L-BFGS-B")])
+
+    observers = [] if callback is None else [EveryNewBest(callback)]
+    result = solve(problem, read_options(None, settings), observers=observers, rng=rng)
+    if result["status"] is Status.MAX_EVALUATIONS and allowed < maxfun:
+        message = "The iterations are spent. Raise maxiter to search longer."
+        result.update(success=True, status=Status.CONVERGED, message=message)
+    advise(result, "maxfun")
+    nit = min(maxiter, math.ceil(result["nfev"] / (2 * n)))
+    result.update(nit=nit, njev=0, nhev=0, message=[result["message"]])
+    return result
+
+
+class EveryNewBest(Observer):
+    """Calls ``callback(x, f, context)`` whenever the best feasible value falls."""
+
+    def __init__(self, callback: Callable[..., Any]) -> None:
+        self._callback = callback
+        self._best = math.inf
+
+    def on_round(self, run: Run) -> None:
+        if run.fun < self._best and run.evaluator.ranking.best_is_feasible:
+            self._best = run.fun
+            is_local = run.search.local.account.running > 0
+            obey(self._callback, run.x, run.fun, int(is_local))

@@ -1,0 +1,102 @@
+"""Shows a run as differential evolution would: a population that goes through generations."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..arrays import Matrix, Vector
+from ..keywords import whole_budget
+from ..observer import Observer
+from ..problem import Problem
+from ..run import Run
+from ..status import Status, Stop
+from ._arguments import accepts, check_callback, wants_result
+from ._callbacks import obey
+from ._success import energies
+
+
+def population_size(problem: Problem, popsize: Any, init: str) -> int:
+    """Return the number of members that SciPy's population would have."""
+    size = max(5, whole_budget("popsize", popsize, least=0) * max(1, problem.space.n))
+    return 1 << (size - 1).bit_length() if init == "sobol" else size
+
+
+def read_starting_points(init: Any, problem: Problem) -> Matrix:
+    """Return the rows of `init`, each moved to the nearest point that may be evaluated."""
+    n = len(problem.lower)
+    with suppress(TypeError, ValueError):
+        points = np.array(init, dtype=float)
+        if points.size and points.shape[1:] == (n,) and np.isfinite(points).all():
+            return problem.expand(problem.space.snap(points[:, problem.free]))
+    raise ValueError(f"init is {init!r}; it must be a name, or finite points of shape (S, {n})")
+
+
+class StartingPoints(Observer):
+    """Evaluates the user's own population first, so that the answer is no worse than its best."""
+
+    def __init__(self, points: Sequence[Vector]) -> None:
+        self._points = np.array(points)
+
+    def on_start(self, run: Run) -> None:
+        _, missing = run.evaluator.look_up(self._points[:, run.problem.free])
+        run.evaluator.evaluate(missing)
+
+
+class Generations(Observer):
+    """Calls back after every `size` evaluations but the first, and adds SciPy's result fields."""
+
+    def __init__(self, size: int, maxiter: int, callback: Callable[..., Any] | None) -> None:
+        check_callback(callback)
+        self._size = size
+        self._maxiter = maxiter
+        self._callback = callback
+        self._wants_result = callback is not None and wants_result(callback)
+        self._wants_convergence = callback is not None and accepts(callback, None, None)
+        self._count = 0
+
+    def on_round(self, run: Run) -> None:
+        self._reach(run.nfev // self._size - 1, run)
+
+    def on_finish(self, run: Run, result: OptimizeResult) -> None:
+        if result["status"] is not Status.USER_STOP:
+            # The last generation may be cut short, and it is too late to stop.
+            with suppress(Stop):
+                self._reach(max(1, math.ceil(run.nfev / self._size) - 1), run)
+        self._add_fields(result, run)
+
+    def _add_population(self, result: OptimizeResult) -> None:
+        """Add the best points evaluated, `x` first. They repeat if there are too few."""
+        points, values = result["history"].x, energies(result)
+        order = np.lexsort((values, (points != result["x"]).any(axis=1)))
+        if not len(order):  # keep_feasible let no point through
+            points, values, order = result["x"][None], np.array([np.inf]), np.array([0])
+        members = order[np.sort(np.arange(self._size) % len(order))]
+        result.update(population=points[members], population_energies=values[members])
+
+    def _reach(self, count: int, run: Run) -> None:
+        count = min(count, self._maxiter)
+        if count <= self._count:
+            return
+        self._count = count
+        if self._callback is None:
+            return
+        if self._wants_result:
+            result = run.intermediate_result()
+            self._add_fields(result, run)
+            obey(self._callback, intermediate_result=result)
+        elif self._wants_convergence:
+            obey(self._callback, run.x, run.convergence)
+        else:
+            obey(self._callback, run.x)
+
+    def _add_fields(self, result: OptimizeResult, run: Run) -> None:
+        result["nit"] = self._count
+        self._add_population(result)
+        if run.problem.constraints.parts:
+            maxcv = result.setdefault("maxcv", 0.0)
+            violations = run.problem.constraints.violations(result["x"], run.residuals)
+            result.update(constr=violations, constr_violation=maxcv)

@@ -1,0 +1,97 @@
+"""`scipy.optimize.shgo`, run by MCS."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from ..keywords import changed_tuning, read_mapping, warn_ignored, whole_budget
+from ..options import read_options
+from ..report import report_observers
+from ..run import solve
+from ..status import Status
+from ._arguments import local_tuning, read_problem, target_options
+from ._callbacks import EverySweep
+
+# To shgo a limit is a stopping rule like any other, and it fails only without a feasible point.
+LIMITS = {Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS, Status.MAX_TIME, Status.DIVISION_COMPLETE}
+# The options that tune shgo and whose default is neither None nor False.
+ON_BY_DEFAULT = ("minimize_every_iter", "infty_constraints")
+
+
+def shgo(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    constraints: Any = None,
+    n: int | None = 100,
+    iters: int | None = 1,
+    callback: Callable[..., Any] | None = None,
+    minimizer_kwargs: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    sampling_method: Any = "simplicial",
+    *,
+    workers: Any = 1,
+) -> OptimizeResult:
+    """Find the global minimum by MCS, called like `scipy.optimize.shgo`.
+
+    Parameters
+    ----------
+    func, bounds, args, constraints, workers
+        As in `~mcs_minimize.minimize_mcs`.
+    callback : callable, optional
+        Called as ``callback(xk)`` or ``callback(intermediate_result)`` after each sweep.
+    minimizer_kwargs : dict, optional
+        Its ``bounds`` and ``constraints`` are added to the problem, and ``jac=True`` means that
+        `func` returns a value and a gradient. The rest tunes SciPy's local method.
+    options : dict, optional
+        ``maxfev`` and ``maxev`` limit the calls of `func`, ``maxiter`` the sweeps and ``maxtime``
+        the seconds. ``f_min``, ``f_tol``, ``jac=True`` and ``disp`` are as in SciPy. The rest
+        tunes SHGO.
+    n, iters, sampling_method : optional
+        These tune SHGO. Any change of tuning gives an `~mcs_minimize.IgnoredKeywordWarning`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `~mcs_minimize.minimize_mcs`, with ``nljev`` and ``nlhev``, which are zero. As in
+        SciPy, a run that ends on a limit is a ``success`` if it found a feasible point.
+
+    Examples
+    --------
+    >>> from mcs_minimize.compat import shgo
+    >>> result = shgo(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 2, [(-2, 2)])
+    >>> result.xl.round(2).tolist()
+    [[-1.06], [0.93]]
+    """
+    local = read_mapping("minimizer_kwargs", minimizer_kwargs)
+    given = {k: v for k, v in read_mapping("options", options).items() if v is not None}
+    if given.get("jac") is True:
+        local["jac"] = given.pop("jac")
+    problem = read_problem(func, bounds, args, local, constraints=constraints)
+    settings, observer = read_options(None, _take_settings(given)), EverySweep(callback)
+    warn_ignored(
+        [
+            *changed_tuning({"n": n, "iters": iters, "sampling_method": sampling_method}),
+            *local_tuning(local, method="SLSQP"),
+            *(f"options[{k!r}]" for k, value in given.items() if value is not (k in ON_BY_DEFAULT)),
+        ]
+    )
+
+    observers = [*report_observers(settings), observer]
+    result = solve(problem, settings, observers=observers, workers=workers)
+    result["success"] |= result["status"] in LIMITS
+    result.update(nljev=0, nlhev=0)
+    return result
+
+
+def _take_settings(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove from shgo's options those that have a meaning for MCS, and return them as ours."""
+    settings = target_options(given.pop("f_min", None), "f_tol", given.pop("f_tol", 1e-4))
+    if budgets := [whole_budget(k, given.pop(k)) for k in ("maxfev", "maxev") if k in given]:
+        settings["maxfev"] = min(budgets)
+    if "maxiter" in given:
+        settings["maxiter"] = max(1, whole_budget("maxiter", given.pop("maxiter"), least=0))
+    if "maxtime" in given:
+        settings["maxtime"] = given.pop("maxtime")
+    return {**settings, "disp": bool(given.pop("disp", False))}

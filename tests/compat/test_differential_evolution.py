@@ -1,0 +1,182 @@
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeResult,
+    minimize,
+    rosen,
+)
+
+from mcs_minimize import IgnoredKeywordWarning, Status
+from mcs_minimize.compat import differential_evolution
+
+BOUNDS = [(-2, 3)] * 2
+SIZE = 30  # of SciPy's population for two variables
+
+
+def bowl(x):
+    return (x[0] - 0.3) ** 2 + (x[1] - 0.7) ** 2
+
+
+@pytest.mark.parametrize("maxiter", [0, 1, 3])
+def test_the_budget_is_scipys(maxiter):
+    result = differential_evolution(rosen, [*BOUNDS, (1, 1)], (), "best1bin", maxiter)
+    assert (result.nfev, result.nit, result.success) == ((maxiter + 1) * SIZE, maxiter, False)
+    assert "maxiter" in result.message
+
+
+@pytest.mark.parametrize(
+    ("keywords", "size"), [({"popsize": 4}, 8), ({"popsize": 1}, 5), ({"init": "sobol"}, 32)]
+)
+def test_the_population_sizes_the_budget(keywords, size):
+    with pytest.warns(IgnoredKeywordWarning):
+        result = differential_evolution(rosen, BOUNDS, maxiter=1, **keywords)
+    assert (result.nfev, len(result.population)) == (2 * size, size)
+
+
+def test_a_settled_value_is_a_success_when_the_budget_ends():
+    result = differential_evolution(bowl, BOUNDS, maxiter=10)
+    assert (result.success, result.status) == (True, Status.CONVERGED)
+
+
+def test_a_value_that_still_falls_is_not():
+    values = iter(range(1000, 0, -1))
+    result = differential_evolution(lambda x: next(values), BOUNDS, maxiter=10)
+    assert (result.success, result.status) == (False, Status.MAX_EVALUATIONS)
+
+
+def test_the_population_is_the_best_of_the_history():
+    result = differential_evolution(rosen, BOUNDS)
+    assert_array_equal(result.population[0], result.x)
+    assert_array_equal(result.population_energies, np.sort(result.history.fun)[:SIZE])
+    assert_array_equal(result.population_energies, [rosen(x) for x in result.population])
+
+
+def test_a_small_space_repeats_its_points_and_still_calls_back():
+    seen = []
+    result = differential_evolution(
+        lambda x: -x[0], [(0, 2)], integrality=True, callback=seen.append
+    )
+    assert_array_equal(result.population_energies, np.repeat([-2, -1, 0], 5))
+    assert (result.success, result.nfev, result.nit, len(seen)) == (True, 3, 1, 1)
+
+
+def test_the_callback_runs_once_per_generation():
+    seen = []
+
+    def watch(intermediate_result):
+        r = intermediate_result
+        seen.append((r.nit, r.nfev, r.population_energies[0] == r.fun, 0 <= r.convergence <= 1))
+
+    differential_evolution(rosen, BOUNDS, maxiter=3, callback=watch)
+    assert seen == [(nit, (nit + 1) * SIZE, True, True) for nit in (1, 2, 3)]
+
+
+@pytest.mark.parametrize(
+    "callback",
+    [
+        lambda x, convergence: convergence >= 0,
+        lambda x, anything=None: anything is not None,
+        lambda x: 1,
+        lambda *, intermediate_result: True,
+    ],
+)
+def test_each_form_of_callback_can_stop(callback):
+    result = differential_evolution(rosen, BOUNDS, callback=callback)
+    assert (result.success, result.nit, result.nfev) == (False, 1, 2 * SIZE)
+
+
+def test_constraints_report_their_violations_without_another_call():
+    calls = []
+    disc = NonlinearConstraint(lambda x: calls.append(tuple(x)) or x @ x, 0, 0.25)
+    result = differential_evolution(bowl, BOUNDS, constraints=[disc, Bounds(0, 1)])
+    assert result.success
+    assert result.fun == pytest.approx((np.hypot(0.3, 0.7) - 0.5) ** 2, abs=1e-7)
+    assert len(calls) == len(set(calls)) == result.nfev
+    assert [part.shape for part in result.constr] == [(1,), (2,)]
+    assert result.constr_violation == result.maxcv == np.concatenate(result.constr).max() <= 1e-8
+    assert result.population_energies.min() == result.fun
+
+
+@pytest.mark.parametrize("keep", [False, True])
+def test_an_infeasible_problem_is_no_success(keep):
+    beyond = LinearConstraint([[1, 1]], 7, np.inf, keep_feasible=keep)
+    result = differential_evolution(bowl, BOUNDS, constraints=beyond, maxiter=10)
+    assert (result.success, result.status) == (False, Status.INFEASIBLE)
+    assert result.constr[0] == pytest.approx(7 - result.x.sum())
+    assert_array_equal(result.population[0], result.x)
+    assert np.isinf(result.population_energies).all()
+
+
+def test_vectorized_and_workers_give_the_answer():
+    for keywords in ({"vectorized": True}, {"workers": map}):
+        assert_allclose(differential_evolution(bowl, BOUNDS, **keywords).x, [0.3, 0.7], atol=1e-6)
+
+
+def test_x0_comes_first_and_a_given_population_next():
+    def needle(x):
+        return -1.0 if x[0] == 1.234 else bowl(x)
+
+    init = [[0, 0], [9, 1], [1.234, 1], [1, 1], [2, 2]]
+    result = differential_evolution(needle, BOUNDS, init=init, x0=[-1, -1])
+    assert_array_equal(result.history.x[:4], [[-1, -1], [0, 0], [3, 1], [1.234, 1]])
+    assert (result.fun, len(result.population)) == (-1, 5)
+
+
+def test_polish_false_makes_no_local_search():
+    result = differential_evolution(bowl, BOUNDS, polish=False)
+    assert result.nlfev == 0
+    assert result.fun < 1e-8
+
+
+def test_a_polish_function_runs_on_top_of_the_budget():
+    calls = []
+
+    def shifted(x, shift):
+        calls.append(x)
+        return rosen(x - shift)
+
+    polish = partial(minimize, method="SLSQP", tol=1e-12)
+    result = differential_evolution(shifted, BOUNDS, (0.5,), maxiter=0, polish=polish)
+    assert_allclose(result.x, 1.5, atol=1e-3)
+    assert SIZE < result.nfev == len(calls) == len(result.history)
+    assert_array_equal(result.population[0], result.x)
+
+
+def test_a_polish_function_cannot_spoil_the_answer():
+    def careless(func, x, bounds, constraints):
+        assert bounds.lb[0] == bounds.ub[0] == x[0]
+        return OptimizeResult(x=np.array([0.3, 0.7]), fun=-1.0, success=True)
+
+    result = differential_evolution(
+        bowl, BOUNDS, integrality=[1, 0], constraints=Bounds(1, 3), polish=careless
+    )
+    assert_allclose(result.x, [1, 1], atol=1e-6)
+    assert result.fun == bowl(result.x)
+
+
+def test_a_polish_function_must_return_a_result():
+    with pytest.raises(ValueError, match="polish returned None") as caught:
+        differential_evolution(bowl, BOUNDS, maxiter=0, polish=lambda *args, **keywords: None)
+    assert caught.value.mcs_result.nfev == SIZE
+
+
+def test_disp_prints(capsys):
+    differential_evolution(bowl, BOUNDS, maxiter=1)
+    assert not capsys.readouterr().out
+    differential_evolution(bowl, BOUNDS, maxiter=1, disp=True)
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"maxiter": -1}, {"popsize": "15"}, {"tol": -1}, {"init": [[0, 0, 0]]}, {"seed": 1, "rng": 1}],
+)
+def test_bad_arguments_are_named(keywords):
+    with pytest.raises((TypeError, ValueError), match=f"{next(iter(keywords))} is"):
+        differential_evolution(pytest.fail, BOUNDS, **keywords)
