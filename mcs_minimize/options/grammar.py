@@ -1,7 +1,7 @@
 """Option names in either style, and NAG's grammar for one setting."""
 
-import difflib
 import reprlib
+from difflib import SequenceMatcher
 from typing import Any
 
 from .kinds import FilePath, squeeze
@@ -26,7 +26,18 @@ _BARE: dict[str, Settings] = {
     "list": {},
     "nolist": {},
 }
-_SUGGESTIONS = (*_SPELLINGS, "disp", "Defaults", "Minimize", "Maximize")
+# A misspelt argument of minimize_mcs arrives here as an unknown option.
+_ARGUMENTS = (
+    "args",
+    "x0",
+    "callback",
+    "constraints",
+    "integrality",
+    "workers",
+    "vectorized",
+    "rng",
+)
+_SUGGESTIONS = (*_SPELLINGS, *_ARGUMENTS, "options", "disp", "Defaults", "Minimize", "Maximize")
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 120
@@ -37,18 +48,19 @@ def find_row(name: str) -> Row:
     """Return the option of this name, in any spelling, or raise with the nearest one."""
     if row := TABLE.get(name) or _ROWS.get(squeeze(name)):
         return row
+    if name in _ARGUMENTS:
+        raise ValueError(f"unknown option {name!r}; it is an argument of minimize_mcs")
     raise ValueError(f"unknown option {brief(name)}; the nearest name is {_nearest(name)!r}")
 
 
 def _nearest(name: str) -> str:
-    # Spaces and underscores count, so that the advice comes in the style of the question.
-    typed = " ".join(name.split())[: 2 * _LONGEST_NAME]
-
-    def likeness(known: str) -> tuple[float, bool]:
-        ratio = difflib.SequenceMatcher(None, typed.lower(), known.lower()).ratio()
-        return ratio, known.islower() == typed.islower()
-
-    return max(_SUGGESTIONS, key=likeness)
+    typed = " ".join(name.lower().split())[: 2 * _LONGEST_NAME]
+    others = (known for known in _SUGGESTIONS if known != name)
+    best = max(others, key=lambda known: SequenceMatcher(None, typed, known.lower()).ratio())
+    # The advice comes in the style of the question.
+    if (row := _SPELLINGS.get(best)) and name.isidentifier() and name.islower():
+        return row.name
+    return best
 
 
 def is_keyword(name: str) -> bool:
@@ -84,6 +96,8 @@ def strip_comment(line: str) -> str:
 
 def apply_line(settings: Settings, line: str) -> None:
     """Change the settings as one option string says, or raise and leave them alone."""
+    if "\n" in line.strip():  # A comment would swallow the later lines.
+        raise ValueError(f"{brief(line)} must be one line; give each option a string of its own")
     if not (line := strip_comment(line)):
         return
     name, text = _name_and_value(line)

@@ -16,16 +16,17 @@ Target: TypeAlias = int | Path | TextIO
 def resolve(name: str, target: Target, io_manager: IoManager | None) -> Target:
     """Return the path or file behind the option `name`, or one of the two built-in units."""
     row = TABLE[name]
-    if isinstance(target, int) and target != NO_OUTPUT and io_manager and target in io_manager:
-        target = read_value(row, f"io_manager[{target}]", io_manager[target], nag_style=False)
+    units = io_manager if isinstance(io_manager, Mapping) else {}
+    if isinstance(target, int) and target != NO_OUTPUT and units.get(target) is not None:
+        target = read_value(row, f"io_manager[{target}]", units[target], nag_style=False)
     label = f"{name} ({row.nag_name}) = {brief(target)}"
     if isinstance(target, Path):
         return Path(os.path.realpath(target))
-    if target is None or isinstance(target, int):
+    if isinstance(target, int):
         if target not in (STANDARD_OUTPUT, NO_OUTPUT):
             raise ValueError(
                 f"{label} is not a known unit: use 6 for standard output, -1 for none, a path or "
-                f"an open file, or give handle_solve_mcs io_manager={{{target}: file}}"
+                f"an open file, or give handle_solve_mcs the mapping io_manager={{{target}: file}}"
             )
         return target
     try:

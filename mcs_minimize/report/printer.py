@@ -12,11 +12,15 @@ from ..observer import Observer
 from ..options import Options
 from ..options.table import NO_OUTPUT
 from ..options.writing import write_listing
+from ..problem import Problem
 from . import layouts
 from .destinations import IoManager, Sink, Target, resolve
 
 if TYPE_CHECKING:
     from ..run import Run
+
+# The kind of objective when there is none, and the search is given a constant in its place.
+NO_OBJECTIVE = "None"
 
 
 def report_observers(
@@ -31,9 +35,11 @@ def report_observers(
         ("print_file", options.print_level, options.print_options),
         ("monitoring_file", options.monitoring_level, True),
     ):
-        target = resolve(name, getattr(options, name), io_manager) if level else NO_OUTPUT
-        if target == NO_OUTPUT:
+        target = resolve(name, getattr(options, name), io_manager)
+        if target == NO_OUTPUT or level == 0:
             continue
+        if options.checkpoint and target == resolve(name, options.checkpoint, None):
+            raise ValueError(f"{name} = {str(target)!r} must not be the checkpoint file")
         if printers and printers[0].target == target:
             # Two printers would overwrite or double each other's lines.
             level = max(level, printers.pop().level)
@@ -68,30 +74,35 @@ class Printer(Observer):
         if self._lists_options:
             self._sink.write(write_listing(self._options))
         if self.level > 1:
-            lower, upper = self._bounds(run)
+            lower, upper = _bounds(run.problem)
             unbounded = int(np.sum(np.isinf(lower) & np.isinf(upper)))
             self._sink.write(layouts.problem_statistics(len(lower), unbounded, self._objective))
             self._sink.write(layouts.LOG_HEADING)
 
     def on_split(self, run: Run) -> None:
-        if self.level > 1 and run.nsplits % self._options.print_frequency == 0:
-            self._sink.write([layouts.log_line(run.nsplits, run.fun, run.nit, run.nfev)])
+        sweep = run.nit + 1  # The one under way.
+        if self.level > 1 and sweep % self._options.print_frequency == 0:
+            self._sink.write([layouts.log_line(run.nsplits, run.fun, sweep, run.nfev)])
 
     def on_finish(self, run: Run, result: OptimizeResult) -> None:
         self._sink.write(layouts.summary(result.status, result.fun))
         if self.level > 1:
-            self._sink.write(layouts.counts(result.nfev, result.nit))
+            evaluations = 0 if self._objective == NO_OBJECTIVE else result.nfev
+            self._sink.write(layouts.counts(evaluations, result.nit))
         if self._options.stats_time != "no":
             total = self._options.clock() - self._started
             self._sink.write(layouts.timings(total, run.objective_time))
         if self._options.print_solution:
-            lower, upper = self._bounds(run)
+            lower, upper = _bounds(run.problem)
             self._sink.write(layouts.solution(lower, result.x, upper))
 
     def close(self) -> None:
         self._sink.close()
 
-    def _bounds(self, run: Run) -> tuple[Vector, Vector]:
-        """Return the bounds, with those that count as none made infinite."""
-        lower, upper, size = run.problem.lower, run.problem.upper, self._options.infinite_bound
-        return np.where(lower <= -size, -np.inf, lower), np.where(upper >= size, np.inf, upper)
+
+def _bounds(problem: Problem) -> tuple[Vector, Vector]:
+    """Return the bounds, with those that count as none made infinite."""
+    lower, upper, free = problem.lower.copy(), problem.upper.copy(), np.flatnonzero(problem.free)
+    lower[free[problem.space.open_below]] = -np.inf
+    upper[free[problem.space.open_above]] = np.inf
+    return lower, upper
