@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
     residuals: Residuals | None  # None without nonlinear constraints
 
 
-# Stands for a call that raised: it was made, but gave nothing. Compare by identity.
+# Stands for a call that was made, but raised or was abandoned. Compare by identity.
 FAILED = Outcome(math.nan, None)
 
 

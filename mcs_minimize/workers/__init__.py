@@ -6,7 +6,7 @@ import sys
 import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,12 @@ def open_runner(
     functions: Functions, workers: Any, vectorized: bool
 ) -> AbstractContextManager[Runner]:
     """Check `workers` and `vectorized`, and return a context that holds their runner."""
-    if not isinstance(vectorized, bool | np.bool_):
+    if not isinstance(vectorized, Integral | np.bool_):
         raise TypeError(f"vectorized is {vectorized!r}; it must be True or False")
-    is_count = isinstance(workers, Integral) and not isinstance(workers, bool)
+    workers = 1 if workers is None else workers
+    # A whole float counts, as in SciPy: people write `os.cpu_count() / 2`.
+    is_number = isinstance(workers, Real) and not isinstance(workers, bool)
+    is_count = is_number and float(workers).is_integer()
     if is_count and workers == 1:
         return nullcontext(VectorizedRunner(functions) if vectorized else SerialRunner(functions))
     runner = _own(functions, int(workers)) if is_count else _borrowed(Task(functions), workers)

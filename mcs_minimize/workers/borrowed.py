@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any
 
 from ..arrays import Vector
-from ..functions import Outcome
+from ..functions import FAILED, Outcome
 from .runner import Done, Failure, deliver
 from .transport import Task
 
@@ -31,8 +31,9 @@ class ExecutorRunner:
                 finished = [future for future in pending if future.done()]
                 deliver([(pending.pop(future), _reply(future)) for future in finished], done)
         finally:
-            for future in pending:
-                future.cancel()
+            for future, index in pending.items():
+                if not future.cancel():  # the call was made, and is now abandoned
+                    done(index, FAILED)
 
 
 def _reply(future: Future[Outcome | Failure]) -> Outcome | Failure:

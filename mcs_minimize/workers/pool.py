@@ -23,7 +23,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Vector
-from ..functions import Outcome
+from ..functions import FAILED, Outcome
 from .runner import Done, Failure, deliver
 from .transport import Task, TravellingFailure
 
@@ -93,17 +93,21 @@ class PoolRunner:
         waiting = deque(range(len(points)))
         idle = deque(self._workers)
         busy: dict[Worker, int] = {}
-        while waiting or busy:
-            while waiting and idle:
-                worker, index = idle.popleft(), waiting.popleft()
-                worker.send(points[index].tobytes())
-                busy[worker] = index
-            replies: list[tuple[int, Outcome | Failure]] = []
-            for worker in _answering(list(busy)):
-                index = busy.pop(worker)
-                replies.append((index, worker.receive(points[index])))
-                idle.append(worker)
-            deliver(replies, done)
+        try:
+            while waiting or busy:
+                while waiting and idle:
+                    worker, index = idle.popleft(), waiting.popleft()
+                    worker.send(points[index].tobytes())
+                    busy[worker] = index
+                replies: list[tuple[int, Outcome | Failure]] = []
+                for worker in _answering(list(busy)):
+                    index = busy.pop(worker)
+                    replies.append((index, worker.receive(points[index])))
+                    idle.append(worker)
+                deliver(replies, done)
+        finally:
+            for index in busy.values():  # calls that were made, and are now abandoned
+                done(index, FAILED)
 
 
 @contextlib.contextmanager

@@ -21,8 +21,8 @@ class Runner(Protocol):
     def run(self, points: list[Vector], done: Done) -> None:
         """Call ``done(index, outcome)`` as each point finishes, in any order.
 
-        A call that raises is reported as `FAILED`, along with whatever else has finished, and
-        then its exception propagates.
+        When a call raises, whatever has finished is still reported. That call and any that are
+        abandoned are reported as `FAILED`, and then the exception propagates.
         """
 
 
