@@ -1,5 +1,6 @@
 """`scipy.optimize.shgo`, run by MCS."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,9 +13,13 @@ from ..run import solve
 from ..status import Status
 from ._arguments import local_tuning, read_problem, target_options
 from ._callbacks import EverySweep
+from ._success import advise
 
 # To shgo a limit is a stopping rule like any other, and it fails only without a feasible point.
-LIMITS = {Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS, Status.MAX_TIME, Status.DIVISION_COMPLETE}
+LIMITS = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.DIVISION_COMPLETE}
+# One of shgo's iterations refines its whole grid and runs local searches to their end. That is
+# worth many sweeps, so it counts as this many evaluations per variable.
+ITERATION_PER_VARIABLE = 100
 # The options that tune shgo and whose default is neither None nor False.
 ON_BY_DEFAULT = ("minimize_every_iter", "infty_constraints")
 
@@ -45,17 +50,18 @@ def shgo(
         Its ``bounds`` and ``constraints`` are added to the problem, and ``jac=True`` means that
         `func` returns a value and a gradient. The rest tunes SciPy's local method.
     options : dict, optional
-        ``maxfev`` and ``maxev`` limit the calls of `func`, ``maxiter`` the sweeps and ``maxtime``
-        the seconds. ``f_min``, ``f_tol``, ``jac=True`` and ``disp`` are as in SciPy. The rest
-        tunes SHGO.
+        ``maxfev`` and ``maxev`` limit the calls of `func`, and so does ``maxiter``, at 100 per
+        variable and iteration. ``maxtime``, ``f_min``, ``f_tol``, ``jac=True`` and ``disp`` are
+        as in SciPy. The rest tunes SHGO.
     n, iters, sampling_method : optional
         These tune SHGO. Any change of tuning gives an `~mcs_minimize.IgnoredKeywordWarning`.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        As from `~mcs_minimize.minimize_mcs`, with ``nljev`` and ``nlhev``, which are zero. As in
-        SciPy, a run that ends on a limit is a ``success`` if it found a feasible point.
+        As from `~mcs_minimize.minimize_mcs`, with ``nljev`` and ``nlhev``, which are zero.
+        ``nit`` counts the iterations of ``maxiter``. As in SciPy, a run that ends on a limit is a
+        ``success`` if it found a feasible point.
 
     Examples
     --------
@@ -69,7 +75,8 @@ def shgo(
     if given.get("jac") is True:
         local["jac"] = given.pop("jac")
     problem = read_problem(func, bounds, args, local, constraints=constraints)
-    settings, observer = read_options(None, _take_settings(given)), EverySweep(callback)
+    iteration = ITERATION_PER_VARIABLE * len(problem.lower)
+    settings, observer = read_options(None, _take_settings(given, iteration)), EverySweep(callback)
     warn_ignored(
         [
             *changed_tuning({"n": n, "iters": iters, "sampling_method": sampling_method}),
@@ -81,17 +88,19 @@ def shgo(
     observers = [*report_observers(settings), observer]
     result = solve(problem, settings, observers=observers, workers=workers)
     result["success"] |= result["status"] in LIMITS
-    result.update(nljev=0, nlhev=0)
+    advise(result, "the limit in options")
+    result.update(nit=math.ceil(result["nfev"] / iteration), nljev=0, nlhev=0)
     return result
 
 
-def _take_settings(given: dict[str, Any]) -> dict[str, Any]:
+def _take_settings(given: dict[str, Any], iteration: int) -> dict[str, Any]:
     """Remove from shgo's options those that have a meaning for MCS, and return them as ours."""
     settings = target_options(given.pop("f_min", None), "f_tol", given.pop("f_tol", 1e-4))
-    if budgets := [whole_budget(k, given.pop(k)) for k in ("maxfev", "maxev") if k in given]:
-        settings["maxfev"] = min(budgets)
+    budgets = [whole_budget(key, given.pop(key)) for key in ("maxfev", "maxev") if key in given]
     if "maxiter" in given:
-        settings["maxiter"] = max(1, whole_budget("maxiter", given.pop("maxiter"), least=0))
+        budgets.append(iteration * max(1, whole_budget("maxiter", given.pop("maxiter"), least=0)))
+    if budgets:
+        settings["maxfev"] = min(budgets)
     if "maxtime" in given:
         settings["maxtime"] = given.pop("maxtime")
     return {**settings, "disp": bool(given.pop("disp", False))}

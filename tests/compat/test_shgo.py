@@ -18,7 +18,8 @@ def bowl(x):
     [
         ({"maxfev": 20}, "nfev", 20),
         ({"maxfev": 20, "maxev": 1e1}, "nfev", 10),
-        ({"maxiter": 2, "maxfev": None}, "nit", 2),
+        ({"maxiter": 1, "maxfev": None}, "nfev", 200),
+        ({"maxiter": 1, "maxfev": 1000}, "nit", 1),
         ({"maxtime": 1e-9}, "status", Status.MAX_TIME),
     ],
 )
@@ -75,7 +76,7 @@ def test_both_forms_of_callback_run_each_sweep_and_cannot_stop_by_returning():
     result = shgo(rosen, BOUNDS, callback=lambda xk: points.append(xk) or True)
     shgo(rosen, BOUNDS, callback=lambda intermediate_result: values.append(intermediate_result.fun))
     assert result.success
-    assert len(points) == result.nit
+    assert len(points) > 1
     assert values == [rosen(x) for x in points]
 
 
