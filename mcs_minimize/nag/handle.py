@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,8 +60,10 @@ def read_reals(name: str, values: ArrayLike, *, finite: bool = False) -> Vector:
     """Return a private one-dimensional copy."""
     try:
         array = np.array(values, ndmin=1)
-    except ValueError:
-        array = np.empty((0, 0))  # Ragged, and refused just below.
+        if array.dtype == object and all(isinstance(entry, Real) for entry in array.flat):
+            array = array.astype(np.float64)  # An int such as 10**20 fits no integer array.
+    except (ValueError, OverflowError):
+        array = np.empty((0, 0))  # Ragged or beyond floats, and refused just below.
     if array.ndim != 1 or array.dtype.kind not in "iuf":
         rule = "must be a one-dimensional array of real numbers"
     elif finite and not np.isfinite(array).all():

@@ -39,7 +39,9 @@ def apply_file(settings: Settings, source: OptionFile) -> Settings:
         try:
             apply_line(changed, line)
         except ValueError as error:
-            raise ValueError(f"{label}, line {number}: {error}") from None
+            maybe_title = number == 1 and "=" not in line and "unknown option" in str(error)
+            advice = "; if this line is a title, put Begin below it" if maybe_title else ""
+            raise ValueError(f"{label}, line {number}: {error}{advice}") from None
     return changed
 
 
@@ -62,7 +64,7 @@ def _read_text(source: OptionFile, label: str) -> str:
     try:
         content = _read_some(source)
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
+        reason = getattr(error, "strerror", None) or repr(error)
         mistaken = isinstance(source, str) and ("=" in source or source.lower() == "defaults")
         advice = "; a str is taken as a path, so put option strings in a list" if mistaken else ""
         raise ValueError(f"{label} cannot be read: {reason}{advice}") from error

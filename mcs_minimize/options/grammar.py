@@ -17,6 +17,7 @@ _SPELLINGS = {
     **{row.name: row for row in PUBLIC},
 }
 _ROWS = {squeeze(spelling): row for spelling, row in _SPELLINGS.items()}
+_STEMS = {stem for stem in _ROWS for name in _ROWS if name != stem and name.startswith(stem)}
 _LONGEST_NAME = max(map(len, _SPELLINGS))
 
 # Keywords that stand alone. List and Nolist only made e05jb echo its options.
@@ -129,10 +130,7 @@ def _name_and_value(line: str) -> tuple[str, str]:
         name = " ".join(words[:count])
         if squeeze(name) in _ROWS or is_keyword(name):
             # "Local Searches Limt 5" misspells a longer name; it is no value for a shorter one.
-            longer = (
-                _ROWS.get(squeeze(_nearest(" ".join(words[:-1])))) if words[count + 1 :] else None
-            )
-            if longer and squeeze(longer.title).partition(squeeze(name))[2]:
+            if len(words) > count + 1 and squeeze(name) in _STEMS:
                 break
             return name, "".join(line.split(maxsplit=count)[count:])
     return " ".join(words[:-1] or words), words[-1]

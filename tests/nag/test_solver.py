@@ -159,7 +159,7 @@ def test_a_feasible_point_ignores_the_objective(make_handle, objfun):
     assert (x[1], stats[0], objfun.points) == (5, 0, [])
 
 
-@pytest.mark.parametrize("bound", [None, math.inf, 1e20])
+@pytest.mark.parametrize("bound", [None, math.inf, 1e20, 10**20])
 def test_variables_without_bounds(bound):
     handle = nag.handle_init(2)
     nag.handle_opt_set(handle, "Print File = -1")

@@ -103,6 +103,11 @@ def test_an_error_names_the_file_the_line_the_value_and_the_rule(line, message, 
         read_options(path, {})
 
 
+def test_a_title_without_begin_gets_advice():
+    with pytest.raises(ValueError, match=r"line 1: .* put Begin below it"):
+        read_options(io.StringIO("My settings\n" + BODY), {})
+
+
 def test_a_file_that_is_cut_short_is_refused():
     with pytest.raises(ValueError, match="line 1: 'Begin' has no End"):
         read_options(io.StringIO("Begin\nMCS Max Objective Calls = 10"), {})
