@@ -5,7 +5,6 @@ The optional packages are imported on use: ours can be measured without them.
 """
 
 import contextlib
-import itertools
 import math
 
 import numpy as np
@@ -86,8 +85,12 @@ def shgo(counter, rng, **settings):
 
 
 def doubling_shgo(counter, rng):
-    for doublings in itertools.count():
-        shgo(counter, rng, n=64 * 2**doublings, sampling_method="sobol")
+    # Infeasible points cost no evaluations, so the budget would not bound their triangulation.
+    largest = math.inf if counter.problem.constraint is None else 2 ** (15 - counter.problem.n)
+    points = 64
+    while points <= largest:
+        shgo(counter, rng, n=points, sampling_method="sobol")
+        points *= 2
 
 
 def multistart(counter, rng):

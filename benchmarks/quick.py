@@ -12,14 +12,20 @@ def subset(suite: str, keep=lambda case: True) -> list[Case]:
     return list(filter(keep, SUITES[suite].cases("tuning")))
 
 
+def is_quick_bbob(case: Case) -> bool:
+    """Every function in two variables, and in five the valleys that try the local search."""
+    is_valley = case.n == 5 and case.function in ("f2", "f8", "f9", "f10")
+    return case.instance == 1 and (case.n == 2 or is_valley)
+
+
 QUICK = [
     (Experiment("classic"), subset("classic")),
     (Experiment("classic", "mcs-nag"), subset("classic")),
-    (Experiment("shifted"), subset("shifted")),
-    (Experiment("shifted", mode="default"), subset("shifted", lambda case: case.instance <= 2)),
-    (Experiment("bbob"), subset("bbob", lambda case: case.instance == 1 and case.n <= 3)),
-    (Experiment("gkls"), subset("gkls", lambda case: case.n <= 3)),
-    (Experiment("constrained"), subset("constrained", lambda case: case.n == 2)[::2]),
+    (Experiment("shifted"), subset("shifted", lambda case: case.instance <= 5)),
+    (Experiment("shifted", mode="default"), subset("shifted", lambda case: case.instance == 1)),
+    (Experiment("bbob"), subset("bbob", is_quick_bbob)),
+    (Experiment("gkls"), subset("gkls", lambda case: case.n <= 3)[::2]),
+    (Experiment("constrained"), subset("constrained", lambda case: case.n == 2)[::5]),
     (Experiment("mixint"), subset("mixint", lambda case: case.n == 5)[::2]),
 ]
 
