@@ -26,9 +26,10 @@ __all__ = ["plot_convergence", "plot_search"]
 GRID_POINTS = {1: 400, 2: 80}  # per axis, by the number of variables drawn
 FAR = 1e20  # a bound beyond this would shrink the whole search to one pixel
 LARGEST = 1e300  # matplotlib's own arithmetic overflows near the largest float
+CROWD = 2000  # more marks than this would blot the picture out, and bloat a vector file
 
 BOXES: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0.4, "zorder": 1.5}
-POINTS: dict[str, Any] = {"marker": ".", "markersize": 4, "color": "black"}
+POINTS: dict[str, Any] = {"marker": ".", "markersize": 6, "color": "black", "mew": 0}
 REJECTS: dict[str, Any] = {"marker": "x", "markersize": 3, "color": "tab:red", "alpha": 0.6}
 MINIMA: dict[str, Any] = {"marker": "o", "markersize": 8, "color": "white", "mec": "black"}
 BEST: dict[str, Any] = {"marker": "*", "markersize": 16, "color": "gold", "mec": "black"}
@@ -245,11 +246,19 @@ def _cut_boxes(result: OptimizeResult, shown: list[int], view: Matrix) -> tuple[
     return lower.clip(view[:, 0], view[:, 1]), upper.clip(view[:, 0], view[:, 1])
 
 
+def _thinned(style: dict[str, Any], count: int) -> dict[str, Any]:
+    """Return `style` with marks and lines fine enough for so many of them."""
+    if count <= CROWD:
+        return style
+    shrink = (CROWD / count) ** 0.4
+    sizes = {name: shrink * style[name] for name in ("markersize", "linewidth") if name in style}
+    return style | sizes | {"rasterized": True}
+
+
 def _mark(ax: Axes, label: str, points: Matrix, style: dict[str, Any], **extra: Any) -> None:
     if len(points):
-        # A vector file would otherwise hold every one of a long run's points.
-        many = len(points) > 5000
-        ax.plot(*_drawable(points).T, ls="none", label=label, rasterized=many, **style, **extra)
+        style = _thinned(style, len(points))
+        ax.plot(*_drawable(points).T, linestyle="none", label=label, **style, **extra)
 
 
 def _draw_plane(
@@ -262,7 +271,8 @@ def _draw_plane(
 
     (left, bottom), (right, top) = (corner.T for corner in _cut_boxes(result, shown, view))
     outlines: Any = np.transpose([[left, right, right, left], [bottom, bottom, top, top]])
-    ax.add_collection(PolyCollection(outlines, facecolor="none", **BOXES), autolim=False)
+    boxes = PolyCollection(outlines, facecolor="none", **_thinned(BOXES, len(outlines)))
+    ax.add_collection(boxes, autolim=False)
 
     points, usable = result.history.x[:, shown], _usable(result.history)
     _mark(ax, "infeasible or no value", points[~usable], REJECTS)
@@ -289,7 +299,7 @@ def _draw_line(
     ax.set(xlabel=f"x[{axis}]", xlim=_with_margin(span), ylabel="value")
     full_height = ax.get_xaxis_transform()
     edges = np.unique(_cut_boxes(result, [axis], span[np.newaxis]))
-    ax.vlines(edges, 0, 1, transform=full_height, alpha=0.5, **BOXES)
+    ax.vlines(edges, 0, 1, transform=full_height, alpha=0.5, **_thinned(BOXES, len(edges)))
 
     # What lies out of sight must not stretch the axis of the values.
     def in_view(positions: Vector) -> Mask:
