@@ -35,8 +35,10 @@ def prepare(folder, requirement):
     wanted = os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()
     if not (python.exists() and receipt.exists() and receipt.read_bytes() == wanted):
         print(f"Installing into {folder} ...", flush=True)
-        if not (python.exists() and any(scripts.glob("pip*"))):
+        if not python.exists():
             venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+        elif not any(scripts.glob("pip*")):
+            run(python, "-m", "ensurepip")
         run(python, "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", requirement)
         receipt.write_bytes(wanted)
     return python
