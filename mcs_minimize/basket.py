@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from .arrays import Vector
-from .localsearch.request import End
+from .localsearch.request import End, Quality
 from .rounds import Task
 from .space import Space
 
-# Two end points that differ by less than this share of every scale are one minimum.
-SAME_POINT = 1e-5
+# Shares of the scale within which two points are one: if both are minima, and if either is rough.
+SAME_MINIMUM, SAME_ROUGH_END = 1e-5, 1e-3
+CAPACITY = 500  # the worst ends go beyond this, so that a look into the basket stays cheap
 
 
 class Basket:
@@ -20,8 +21,8 @@ class Basket:
         self.space = space
         self.most_compared = most_compared
         self.ends: list[End] = []
-        self._points = np.empty((0, space.n))
-        self._values = np.empty(0)
+        self.points = np.empty((0, space.n))
+        self.values = np.empty(0)
         self._tried: set[bytes] = set()
 
     def is_new(self, x: Vector) -> bool:
@@ -32,7 +33,7 @@ class Basket:
 
     def screen(self, x: Vector, value: float) -> Task[tuple[Vector, float] | None]:
         """Return where to start a search from `x`, or None if it lies in a known valley."""
-        for known in self._nearest(x, no_worse_than=value):
+        for known in self._nearest(x, self.most_compared, no_worse_than=value):
             if known.value > value:
                 continue
             if self.coincide(x, known.x):
@@ -43,53 +44,90 @@ class Basket:
                 continue  # another valley
             (far,) = yield [second]
             if far > max(near, known.value):
-                x, value = (first, near) if near < value else (x, value)  # another valley
+                x, value = first, near  # another valley, and a better start in this one
             elif min(near, far) < known.value:
                 x, value = (first, near) if near < far else (second, far)
             else:
                 return None  # a steady descent to the known point
         return x, value
 
-    def keep(self, end: End) -> Task[None]:
-        """Add an end point. Of two in one valley, only the better stays."""
-        for known in self._nearest(end.x)[: self.most_compared or 3]:
-            if (yield from self._share_a_valley(end, known)):
+    def keep(self, end: End, slack: float) -> Task[bool]:
+        """Add an end point, and tell whether its valley is new. Of two in one, the better stays.
+
+        A rise of no more than `slack` between two minima is not a hill.
+        """
+        is_new = True
+        for known in self._nearest(end.x, 3 if end.converged else 1):
+            if (yield from self._share_a_valley(end, known, slack)):
                 if known.value <= end.value and (known.converged or not end.converged):
-                    return
+                    return False
                 self.discard(known)
+                is_new = False
         self.add(end)
+        return is_new
 
     def add(self, end: End) -> None:
+        if len(self.ends) == CAPACITY:
+            self.discard(self.ends[self.values.argmax()])
         self.ends.append(end)
-        self._points = np.vstack([self._points, end.x])
-        self._values = np.append(self._values, end.value)
+        self.points = np.concatenate([self.points, [end.x]])
+        self.values = np.concatenate([self.values, [end.value]])
         self._tried.add(end.x.tobytes())
 
     def discard(self, end: End) -> None:
-        kept = [other is not end for other in self.ends]
+        kept = np.array([other is not end for other in self.ends], dtype=bool)
         self.ends = [other for other in self.ends if other is not end]
-        self._points, self._values = self._points[kept], self._values[kept]
+        self.points, self.values = self.points[kept], self.values[kept]
 
-    def coincide(self, x: Vector, y: Vector) -> bool:
-        return bool((np.abs(x - y) <= SAME_POINT * self.space.scale_at(x)).all())
+    def nearest_better(self, x: Vector, value: float) -> Vector | None:
+        """Return the nearest end point that is better than `value`."""
+        if not self.ends:
+            return None
+        distances = self._squared_distances(x)
+        distances[self.values >= value] = math.inf
+        nearest = distances.argmin()
+        return self.points[nearest] if distances[nearest] < math.inf else None
 
-    def _share_a_valley(self, a: End, b: End) -> Task[bool]:
+    def minima_besides(self, x: Vector) -> list[Vector]:
+        """Return the converged minima other than `x`, best first."""
+        apart = (np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM)).any(axis=1)
+        ends = (self.ends[i] for i in self.values.argsort(kind="stable") if apart[i])
+        return [end.x for end in ends if end.converged]
+
+    def best_unfinished(self) -> End | None:
+        unfinished = (e for e in self.ends if e.quality in (Quality.ROUGH, Quality.CLOSE))
+        return min(unfinished, key=lambda end: end.value, default=None)
+
+    def coincide(self, x: Vector, y: Vector, share: float = SAME_MINIMUM) -> bool:
+        return bool((np.abs(x - y) <= self._tolerance(x, share)).all())
+
+    def _tolerance(self, x: Vector, share: float) -> Vector:
+        tolerance = share * self.space.scale_at(x)
+        return (
+            np.where(self.space.integers, 0.0, tolerance) if self.space.has_integers else tolerance
+        )
+
+    def _share_a_valley(self, a: End, b: End, slack: float) -> Task[bool]:
+        if Quality.ROUGH in (a.quality, b.quality):
+            return self.coincide(a.x, b.x, SAME_ROUGH_END)
         if self.coincide(a.x, b.x):
             return True
         worse, better = (a, b) if a.value >= b.value else (b, a)
-        # Along a flat floor, the values differ by what the searches left unconverged.
-        ceiling = worse.value + min(worse.value - better.value, 1e-9 * abs(worse.value))
+        if worse.converged and worse.value > better.value + slack:
+            return False  # probes could only miss the hill between two minima of unequal depth
         for probe in self._thirds(worse.x, better.x):
             (value,) = yield [probe]
-            if value > ceiling:
+            if value > worse.value + slack:
                 return False
         return True
 
     def _thirds(self, start: Vector, end: Vector) -> list[Vector]:
         return [self.space.snap(start + share * (end - start)) for share in (1 / 3, 2 / 3)]
 
-    def _nearest(self, x: Vector, no_worse_than: float = math.inf) -> list[End]:
-        offsets = (self._points - x) / self.space.scale_at(x)
-        order = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")
-        order = order[self._values[order] <= no_worse_than]
-        return [self.ends[i] for i in order[: self.most_compared]]
+    def _squared_distances(self, x: Vector) -> Vector:
+        offsets = (self.points - x) / self.space.scale_at(x)
+        return np.asarray(np.einsum("ij,ij->i", offsets, offsets))
+
+    def _nearest(self, x: Vector, count: int | None, no_worse_than: float = math.inf) -> list[End]:
+        order = self._squared_distances(x).argsort(kind="stable")
+        return [self.ends[i] for i in order[self.values[order] <= no_worse_than][:count]]

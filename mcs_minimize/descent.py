@@ -1,44 +1,124 @@
-"""Takes a candidate through the basket, a local search, and back into the basket."""
+"""Takes a starting point through a local search and into the basket."""
 
 import math
+from collections.abc import Iterator
+from heapq import heappop, heappush
+
+import numpy as np
 
 from .arrays import Vector
 from .basket import Basket
+from .box import Box
 from .evaluator import Evaluator
-from .localsearch.request import End, Request
-from .localsearch.trust import triple_descent
+from .localsearch import choose_method
+from .localsearch.request import End, Quality, Request
 from .options import Options
-from .rounds import Account, Job, Task
+from .rounds import Account, Job, Tally, Task
+
+FIRST_RADIUS = 0.1  # as shares of the scale
+FINISHING_RADIUS = 1e-3
+NEARLY_THERE = 0.02
+FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
 
 
 class Descents:
+    """Runs the local searches, and tells each what the others have found."""
+
     def __init__(self, evaluator: Evaluator, options: Options, width: int) -> None:
         self.evaluator = evaluator
         self.options = options
         self.space = evaluator.space
-        self.account = Account()
-        self.basket = Basket(self.space, None)
-        self.reference = math.inf
+        self.account = Account()  # pays for the searches from the tree's candidates
+        self.all_searches = Tally()
+        self.basket = Basket(self.space, 2 if options.uses("rationing") else None)
+        self.reference = math.inf  # the best value of the initialization
+        self.best_is_smooth = False  # the search that found the best point did not stall
+        self._method = choose_method(options.local_method, evaluator.ranking)
+        self._width = width
+        self._waiting: list[tuple[float, int, Vector]] = []
 
-    def job(self, x: Vector, value: float) -> Job:
-        return Job(self.descend(x, value), self.account)
+    def from_best_point(self) -> Job:
+        """Return a search from the best point so far. No one's allowance pays for it."""
+        return Job(self.descend(self.evaluator.best_x, self.evaluator.best_value), Account())
 
-    def descend(self, x: Vector, value: float) -> Task[None]:
-        if value == math.inf or not self.basket.is_new(x):
+    def from_candidates(self, boxes: list[Box], allowance: float) -> Iterator[Job]:
+        """Yield searches from the base points, best first. Beyond the allowance, they must wait."""
+        for box in boxes:
+            if box.value < math.inf and self.basket.is_new(box.x):
+                heappush(self._waiting, (box.value, box.index, box.x))
+        while self._waiting and (
+            self.account.points < allowance or self._waiting[0][0] <= self.evaluator.best_value
+        ):
+            value, _, x = heappop(self._waiting)
+            if self.options.local_search:
+                yield Job(self._screen_and_descend(x, value), self.account)
+            else:
+                self.basket.add(End(x, value, Quality.EXACT))
+
+    def finishing(self, only_the_best: bool) -> Task[None]:
+        """Carry the best unfinished search through to the last digits."""
+        end = self.basket.best_unfinished()
+        if end is None or (only_the_best and self.are_ahead(end.x, end.value)):
             return
-        if not self.options.local_search:
-            self.basket.add(End(x, value, True))
-            return
-        start = yield from self.basket.screen(x, value)
-        if start is None:
-            return
-        o = self.options
-        request = Request(
-            *start, o.local_maxiter, o.local_tol, self.reference, False, lambda: math.inf
-        )
-        end = yield from triple_descent(self.space, request)
-        yield from self.basket.keep(end)
+        self.basket.discard(end)
+        request = self._request(end.x, end.value, FINISHING_RADIUS).resumed_at(end)
+        yield from self._search(request._replace(rivals=None))
+
+    def descend(
+        self, x: Vector, value: float, radius: float = FIRST_RADIUS, opening: bool = True
+    ) -> Task[bool]:
+        """Search from a point unless that was done before, and tell whether the valley is new."""
+        if value == math.inf or not self.options.local_search or not self.basket.is_new(x):
+            return False
+        return (yield from self._search(self._request(x, value, radius, opening)))
 
     def other_minima(self, best: Vector) -> list[Vector]:
-        ends = sorted(self.basket.ends, key=lambda end: end.value)
-        return [e.x for e in ends if e.converged and not self.basket.coincide(e.x, best)]
+        """Return the feasible local minima other than the best point, best first."""
+        ranking = self.evaluator.ranking
+        return [x for x in self.basket.minima_besides(best) if ranking.is_feasible(x)]
+
+    def are_ahead(self, x: Vector, value: float) -> bool:
+        # The best point may be one of this very search's finite differences.
+        best = self.evaluator.ranking
+        return best.best_value < value and not self.basket.coincide(x, best.best_x)
+
+    def hold_the_goal(self, x: Vector, value: float, step: Vector) -> bool:
+        known = self.basket.nearest_better(x + step, value)
+        if known is None or (self.space.has_integers and (known != x)[self.space.integers].any()):
+            return False
+        scale = self.space.scale_at(x)
+        before, after = (known - x) / scale, (known - x - step) / scale
+        distance = float(before @ before)
+        return distance < NEARLY_THERE**2 or 4 * float(after @ after) < distance
+
+    def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
+        if start := (yield from self.basket.screen(x, value)):
+            yield from self._search(self._request(*start, FIRST_RADIUS))
+
+    def _request(self, x: Vector, value: float, radius: float, opening: bool = True) -> Request:
+        options = self.options
+        return Request(
+            x,
+            value,
+            options.local_maxiter,
+            options.local_tol,
+            self.reference,
+            unit_free=options.uses("units"),
+            radius=radius,
+            opening=opening and options.uses("opening"),
+            rivals=self if options.uses("early ends") else None,
+            width=self._width,
+        )
+
+    def _search(self, request: Request) -> Task[bool]:
+        yield self.all_searches
+        end = yield from self._method(self.space, request)
+        if end.quality is Quality.KNOWN or end.value == math.inf:
+            return False
+        if end.quality is Quality.ROUGH and request.rivals is None:
+            end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
+        if not self.are_ahead(end.x, end.value):
+            self.best_is_smooth = end.quality is not Quality.STALLED
+        descent = abs(self.reference - end.value) if self.reference < math.inf else 0.0
+        slack = FLAT_SHARE * descent + 8 * float(np.spacing(abs(end.value)))
+        return (yield from self.basket.keep(end, slack))

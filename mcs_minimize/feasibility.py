@@ -40,7 +40,7 @@ class ConstrainedRanking(Ranking):
         # Until the spreads are known, only an exact zero is sure to be small.
         self.tolerances = np.zeros(len(self.equal))
         self._tolerance = tolerance
-        self._calibrated = False
+        self.is_calibrated = False
         self._standing = (math.inf, math.inf)
         self._found_feasible = False
         self._calls = np.empty(64, dtype=bool)
@@ -67,7 +67,7 @@ class ConstrainedRanking(Ranking):
 
     def calibrate(self) -> None:
         """Take the scales from the points tried so far, and rank those points again."""
-        self._calibrated = True
+        self.is_calibrated = True
         if not self.trials:
             return
         with np.errstate(all="ignore"):
@@ -83,7 +83,7 @@ class ConstrainedRanking(Ranking):
                 self._rank(key, trial)
 
     def settle(self) -> None:
-        if not self._calibrated:
+        if not self.is_calibrated:
             self.calibrate()
 
     def allow_for_rounding(self, errors: Vector) -> None:
@@ -97,6 +97,10 @@ class ConstrainedRanking(Ranking):
     def violations(self, residuals: Vector) -> Vector:
         """Return by how much each constraint is missed; NaN where that is unknown."""
         return np.where(self.equal, np.abs(residuals), np.maximum(residuals, 0.0))
+
+    def excess(self, trial: Trial) -> float:
+        """Return the sum of the known violations, each in units of its constraint's spread."""
+        return float(np.nansum(self.violations(trial.residuals) / self.spreads))
 
     def is_feasible(self, x: Vector) -> bool:
         trial = self.trial_at(x)
@@ -147,7 +151,7 @@ class ConstrainedRanking(Ranking):
             level = self.best_value if self._standing[0] < 2 else 0.0
         else:
             level = max(trial.objective, floor) if floor < math.inf else trial.objective
-        excess = float(np.nansum(violations / self.spreads))
+        excess = self.excess(trial)
         merit = level + PENALTY * self.objective_spread * excess
         return merit if excess > 0 and math.isfinite(merit) else math.inf
 
@@ -162,7 +166,7 @@ class ConstrainedRanking(Ranking):
         self.equal = np.concatenate([self.equal, first.equal])
         self.keep = np.concatenate([self.keep, first.keep])
         self.spreads = np.concatenate([self.spreads, np.ones(len(first.equal))])
-        late = np.full(len(first.equal), self._tolerance * self._calibrated)
+        late = np.full(len(first.equal), self._tolerance * self.is_calibrated)
         self.tolerances = np.concatenate([self.tolerances, late])
         for key, trial in self.trials.items():
             self.trials[key] = trial._replace(residuals=self._padded(trial.residuals))

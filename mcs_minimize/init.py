@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .arrays import Vector
 from .box import Box, Side
+from .evaluator import Evaluator
 from .init_list import InitList, index_of, usable
 from .localsearch.line import Line, scan
 from .parabola import parabola_at
@@ -17,7 +17,19 @@ from .sweep import Tree
 SCAN_GRID, SCAN_POINTS, SCAN_MINIMA = 13, 25, 5
 
 
-def list_by_line_searches(space: Space, init: InitList) -> Task[InitList]:
+def complete_list(evaluator: Evaluator, init: InitList, method: str) -> Task[InitList]:
+    """Do the evaluations that come before the list's own."""
+    if not evaluator.ranking.is_calibrated:
+        # Constraints cannot be weighed against the objective until their scales are known.
+        arms = [(axis, position) for axis, along in enumerate(init.positions) for position in along]
+        yield [init.start, *(moved(init.start, *arm) for arm in arms)]
+        evaluator.calibrate()
+    if method == "linesearch":
+        return (yield from _list_by_line_searches(evaluator.space, init))
+    return init
+
+
+def _list_by_line_searches(space: Space, init: InitList) -> Task[InitList]:
     """Return a list of the local minimizers along each coordinate, padded with their neighbours."""
     x = init.start
     (value,) = yield [x]
@@ -34,16 +46,11 @@ def list_by_line_searches(space: Space, init: InitList) -> Task[InitList]:
     return InitList(positions, x)
 
 
-def star(init: InitList) -> list[Vector]:
-    """Return the start, and the points of the list that differ from it in one coordinate."""
-    arms = [(axis, position) for axis, along in enumerate(init.positions) for position in along]
-    return [init.start, *(moved(init.start, *arm) for arm in arms)]
-
-
 def initialize(tree: Tree, space: Space, init: InitList, unit_free: bool) -> Task[None]:
     """Evaluate the list one coordinate at a time, from the best point so far; fill the tree."""
     x = init.start
-    (start_value,) = yield [x]
+    first_arm = [moved(x, 0, position) for along in init.positions[:1] for position in along]
+    start_value, *_ = yield [x, *first_arm]
     values_along, best_indices = [], []
     for axis, positions in enumerate(init.positions):
         values = yield [moved(x, axis, position) for position in positions]

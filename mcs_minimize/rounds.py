@@ -5,18 +5,15 @@ needs next and is sent their values. A *plan* yields one job after another. With
 one, each job ends before the next begins. With more, new jobs start while the round has room.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from .arrays import Matrix, Vector
 from .evaluator import Evaluator
-
-T = TypeVar("T")
-Task: TypeAlias = Generator[Sequence[Vector] | Matrix, list[float], T]
 
 
 @dataclass(slots=True)
@@ -24,44 +21,62 @@ class Account:
     """What one part of the search has spent, so that the parts can take fair turns."""
 
     points: int = 0  # new points asked for
-    nfev: int = 0  # those of them that the objective was called on
     running: int = 0  # jobs that have begun and not ended
+
+
+@dataclass(slots=True)
+class Tally:
+    """Counts calls of the objective. A task yields one to have the rest of its job counted."""
+
+    nfev: int = 0
+    running: int = 0
+
+
+T = TypeVar("T")
+Task: TypeAlias = Generator[Sequence[Vector] | Matrix | Tally, list[float], T]
 
 
 class Job:
     """A task, the account that pays for it, and the points it is waiting for."""
 
-    __slots__ = ("account", "keys", "missing", "task")
+    __slots__ = ("account", "keys", "missing", "tally", "task")
 
-    def __init__(self, task: Task[None], account: Account) -> None:
+    def __init__(self, task: Task[Any], account: Account) -> None:
         self.task = task
         self.account = account
-        self.keys: list[bytes] = []
+        self.tally: Tally | None = None
+        self.keys: list[bytes] | None = None  # of the latest request
         self.missing: dict[bytes, Vector] = {}
 
     def advance(self, evaluator: Evaluator) -> bool:
         """Run the task until it needs a new point; return False when it has ended instead."""
-        known = evaluator.values
+        known, task = evaluator.values, self.task
         self.missing = {key: x for key, x in self.missing.items() if key not in known}
         try:
             while not self.missing:
-                values = [known[key] for key in self.keys]
-                request = self.task.send(values) if self.task.gi_suspended else next(self.task)  # type: ignore[attr-defined]
-                self.keys, self.missing = evaluator.look_up(request)
-                self.account.points += len(self.missing)
+                keys = self.keys
+                request = next(task) if keys is None else task.send([known[key] for key in keys])
+                if isinstance(request, Tally):
+                    self.tally, self.keys = request, None
+                    request.running += 1
+                else:
+                    self.keys, self.missing = evaluator.look_up(request)
+                    self.account.points += len(self.missing)
         except StopIteration:
             self.account.running -= 1
+            if self.tally:
+                self.tally.running -= 1
             return False
         return True
 
 
 # A plan yields None to wait for a round before it offers another job.
-Plan: TypeAlias = Iterator[Job | None]
+Plan: TypeAlias = Generator[Job | None, None, Any]
 
 
-def until_idle(*accounts: Account) -> Plan:
-    """Wait until the jobs of these accounts have ended."""
-    while any(account.running for account in accounts):
+def until_idle(*books: Account | Tally) -> Plan:
+    """Wait until the jobs on these books have ended."""
+    while any(book.running for book in books):
         yield None
 
 
@@ -84,4 +99,5 @@ def carry_out(plan: Plan, evaluator: Evaluator, batch_size: int) -> None:
             evaluator.evaluate({key: job.missing[key] for key, job in batch.items()})
         finally:
             for key, job in batch.items():
-                job.account.nfev += evaluator.was_called(key)
+                if job.tally:
+                    job.tally.nfev += evaluator.was_called(key)

@@ -128,7 +128,7 @@ class Run:
 
     @property
     def nlfev(self) -> int:
-        return self.search.local.account.nfev
+        return self.search.local.all_searches.nfev
 
     @property
     def nit(self) -> int:

@@ -1,4 +1,4 @@
-"""The main loop."""
+"""The main loop of Multi-level Coordinate Search."""
 
 import math
 
@@ -7,56 +7,102 @@ import numpy as np
 from .descent import Descents
 from .evaluator import Evaluator
 from .events import Events
-from .init import initialize, list_by_line_searches, star
+from .explore import Scatter, Scene, make_explorers
+from .init import complete_list, initialize
 from .init_list import make_list
 from .options import Options
-from .rounds import Job, Plan, Task, until_idle
+from .rounds import Account, Job, Plan, Task, until_idle
 from .status import Status, Stop
 from .sweep import Tree
 
-ADDITIONS: dict[str, str] = {}
+# What the default preset adds to the published method to save evaluations. Each can be switched
+# off alone, which is how the benchmarks show that it pays.
+ADDITIONS = {
+    "head start": "a local search from the best point of the initialization",
+    "opening": "a coordinate search before the quasi-Newton steps",
+    "early ends": "local searches stop when they are hopeless or head for a known minimum",
+    "rationing": "searches from the tree's candidates cost no more than the tree",
+    "scatter": "local searches from evenly scattered points",
+    "axes": "scans along each coordinate through the best point",
+    "hops": "local searches from near the best point",
+    "sampler": "an evolution strategy around the best point",
+}
 
 
 class Search:
+    """The parts of the method, and the plan that they follow."""
+
     def __init__(
         self, evaluator: Evaluator, options: Options, seed: int, width: int, events: Events
     ) -> None:
         self.evaluator = evaluator
         self.options = options
         self.events = events
-        self.rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
+        self.init_list = make_list(evaluator.problem, options, rng)
         self.tree = Tree(evaluator, options.splits_limit, events)
         self.local = Descents(evaluator, options, width)
+        self.explorers = make_explorers(Scene(evaluator, self.local, rng), options)
         self.sweeps = self.static_sweeps = 0
 
     def plan(self) -> Plan:
-        tree, local = self.tree, self.local
-        yield Job(self._initialize(), tree.account)
-        yield from until_idle(tree.account)
-        local.reference = best = self.evaluator.best_value
-        while tree.has_boxes():
-            yield from tree.sweep()
-            yield from until_idle(tree.account)
-            for box in tree.take_candidates():
-                yield local.job(box.x, box.value)
-            yield from until_idle(local.account)
-            self.sweeps += 1
-            self.static_sweeps = 0 if self.evaluator.best_value < best else self.static_sweeps + 1
-            best = self.evaluator.best_value
-            if self.events.iteration:
-                self.events.iteration()
-            if self.static_sweeps >= self.options.static_limit:
-                raise Stop(Status.CONVERGED)
-            if self.sweeps >= self.options.maxiter:
-                raise Stop(Status.MAX_ITERATIONS)
-        raise Stop(Status.CONVERGED if self.options.f_min is None else Status.DIVISION_COMPLETE)
+        """Yield the jobs of the whole search, and end it by raising `Stop`."""
+        tree, local, options = self.tree, self.local, self.options
+        yield from self._initialize()
+        if options.uses("head start"):
+            yield local.from_best_point()
 
-    def _initialize(self) -> Task[None]:
-        problem = self.evaluator.problem
-        init = make_list(problem, self.options, self.rng)
-        if problem.constraints:
-            yield star(init)
-            self.evaluator.calibrate()
-        if self.options.init_method == "linesearch":
-            init = yield from list_by_line_searches(problem.space, init)
-        yield from initialize(self.tree, problem.space, init, self.options.uses("unit-free"))
+        while (yield from self._wait_for_boxes()):
+            best, spent = self.evaluator.best_value, tree.account.points
+            yield from tree.sweep()
+            allowance = tree.account.points if options.uses("rationing") else math.inf
+            yield from local.from_candidates(tree.take_candidates(), allowance)
+            if options.uses("early ends"):
+                yield Job(local.finishing(only_the_best=True), Account())
+            for explorer in self.explorers:
+                yield from explorer.turns(max(tree.account.points - spent, 1))
+            yield from self._end_sweep(best)
+
+        missed_target = options.f_min is not None
+        if missed_target:
+            raise Stop(Status.DIVISION_COMPLETE)
+        raise Stop(Status.CONVERGED, "Every box was split as far as splits_limit allows.")
+
+    def _initialize(self) -> Plan:
+        evaluator, account = self.evaluator, self.tree.account
+
+        def task() -> Task[None]:
+            init = yield from complete_list(evaluator, self.init_list, self.options.init_method)
+            yield from initialize(self.tree, evaluator.space, init, self.options.uses("units"))
+
+        yield Job(task(), account)
+        # The initialization asks for few points at a time; scattered ones fill up its rounds.
+        fillers = [e for e in self.explorers if isinstance(e, Scatter) and 1]
+        while account.running:
+            yield fillers[0].job() if fillers and evaluator.ranking.is_calibrated else None
+        self.local.reference = evaluator.best_value
+
+    def _wait_for_boxes(self) -> Plan:
+        """Tell whether there is anything left to split, once the splits under way are done."""
+        while not self.tree.has_boxes() and self.tree.account.running:
+            yield None
+        may_deepen = self.options.uses("depth") and "splits_limit" not in self.options.given
+        if self.tree.has_boxes() or (may_deepen and self.tree.deepen()):
+            return True
+        yield from self.local.from_candidates(self.tree.take_candidates(), math.inf)
+        yield from until_idle(self.local.all_searches, self.local.account)
+        return False
+
+    def _end_sweep(self, best_before: float) -> Plan:
+        if min(self.options.static_limit, self.options.maxiter) < math.inf:
+            # A sweep can only be judged when its points are in.
+            yield from until_idle(self.tree.account, self.local.account, self.local.all_searches)
+        self.sweeps += 1
+        improved = self.evaluator.best_value < best_before
+        self.static_sweeps = 0 if improved else self.static_sweeps + 1
+        if self.events.iteration:
+            self.events.iteration()
+        if self.static_sweeps >= self.options.static_limit:
+            raise Stop(Status.CONVERGED)
+        if self.sweeps >= self.options.maxiter:
+            raise Stop(Status.MAX_ITERATIONS)

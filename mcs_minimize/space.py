@@ -36,6 +36,9 @@ class Space:
         infinite = min(infinite_bound, FARTHEST_HORIZON)
         self.open_below = np.isinf(lower) | ((lower <= -infinite) & (upper > -infinite))
         self.open_above = np.isinf(upper) | ((upper >= infinite) & (lower < infinite))
+        if infinite_bound < math.inf:  # under any limit, 1e20 itself is how programs write "none"
+            self.open_below |= (lower == -NEAREST_HORIZON) & (upper > -NEAREST_HORIZON / 1000)
+            self.open_above |= (upper == NEAREST_HORIZON) & (lower < NEAREST_HORIZON / 1000)
         self.open = self.open_below | self.open_above
         self.has_open = bool(self.open.any())
 
@@ -77,6 +80,10 @@ class Space:
         if not self.has_open:
             return self.scale
         return np.where(self.open, np.maximum(self.scale, 2 * np.abs(x)), self.scale)
+
+    def at_least_a_unit(self, lengths: Vector) -> Vector:
+        """Return lengths of random moves, long enough that some of them change an integer."""
+        return np.where(self.integers, np.maximum(lengths, 0.5), lengths)
 
     def window_at(self, x: Vector) -> tuple[Vector, Vector]:
         """Return a box of sensible size to search around `x`: the bounds, where there are any."""

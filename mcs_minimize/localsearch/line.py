@@ -14,7 +14,7 @@ from ..space import Space, moved
 
 GOLDEN_SMALL = (3 - math.sqrt(5)) / 2
 # A bracket is left alone once its parabola promises less than this share of the gain so far.
-SATURATION = 0.1
+SATURATION = 0.03
 
 
 class Line:
@@ -120,7 +120,7 @@ def line_search(
 def scan(line: Line, grid: list[float], most_points: int, most_minima: int) -> Task[None]:
     """Evaluate a grid along the line, then narrow down its lowest few valleys, side by side."""
     yield from line.try_steps(grid)
-    while (room := most_points - len(line.steps)) > 0:
+    while len(line.steps) > 1 and (room := most_points - len(line.steps)) > 0:
         steps = [
             _step_in_bracket(line, step, 0.0)
             if line.steps[0] < step < line.steps[-1]
@@ -138,8 +138,8 @@ def _step_from_slope(line: Line, slope: float) -> float | None:
     model = Parabola(slope, (rise / length - slope) / length)
     if not math.isfinite(model.bend):
         return line.start + length / 4
-    step = model.lowest(length / 10, 4 * length if rise < 0 else length / 2)
-    if rise < 0 and rise - model.rise(step) <= -SATURATION * rise:
+    step = model.lowest(length / 10, 10 * length if rise < 0 else length / 2)
+    if rise < 0 and rise - model.rise(step) <= -0.1 * rise:
         return None
     return line.start + step
 

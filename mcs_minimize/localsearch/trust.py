@@ -7,7 +7,7 @@ from ..rounds import Task
 from ..space import Space
 from .line import Line, line_search
 from .quadratic import minimize_model, predicted_change
-from .request import End, Request
+from .request import End, Quality, Request
 from .triple import COORDINATE_POINTS, Model, by_line_search, close_by, triple_search
 
 STEP_POINTS = 15
@@ -24,15 +24,16 @@ def triple_descent(space: Space, request: Request) -> Task[End]:
 
     # Open with a coordinate search, which looks for better points without being too local.
     model = Model.flat(request.x, request.value)
-    first_steps = np.minimum(radius_at(model.x), space.scale_at(model.x) / 4)
+    first_steps = np.minimum(4 * radius_at(model.x), space.scale_at(model.x) / 4)
     yield from triple_search(model, axes, by_line_search(space, first_steps), full=True)
     room = np.minimum(space.upper - model.x, model.x - space.lower)
     radius = np.where(room > 0, np.minimum(room, radius_at(model.x)), radius_at(model.x))
     x_old, value_old, was_full = request.x, request.value, False
+    measured = model.gradient
     ratio = yield from _step(space, model, radius)
 
     for _ in range(request.most_steps):
-        size = np.abs(model.gradient) @ np.maximum(np.abs(model.x), np.abs(x_old))
+        size = np.abs(measured) @ np.maximum(np.abs(model.x), np.abs(x_old))
         gradient_is_small = size < request.tolerance * (request.reference - model.value)
         stalled = model.value >= value_old or gradient_is_small
         x_old, value_old = model.x, model.value
@@ -40,14 +41,15 @@ def triple_descent(space: Space, request: Request) -> Task[End]:
         if stalled:
             yield from _leave_bounds(space, model, [i for i in axes if on_bound[i]], radius)
             if was_full and model.value >= value_old:
-                return End(model.x, model.value, converged=True)
+                return End(model.x, model.value, Quality.EXACT)
             on_bound = (model.x == space.lower) | (model.x == space.upper)
 
         was_full = stalled or abs(ratio - 1) > 0.25
         yield from triple_search(model, [i for i in axes if not on_bound[i]], near, was_full)
         radius = radius * (0.5 if ratio < 0.25 else 2.0 if ratio > 0.75 else 1.0)
+        measured = np.where(on_bound, 0.0, model.gradient)
         ratio = yield from _step(space, model, np.where(on_bound, 0.0, radius))
-    return End(model.x, model.value, converged=False)
+    return End(model.x, model.value, Quality.STALLED)
 
 
 def _step(space: Space, model: Model, radius: Vector) -> Task[float]:

@@ -95,9 +95,9 @@ GROUPS = (
         Row("stats_time", "Stats Time", _CLOCKS, "no"),
     ),
     (
-        Row("init_method", "MCS Initialization Method", _INIT_METHODS, "simple bounds"),
+        Row("init_method", "MCS Initialization Method", _INIT_METHODS, "simple off-bounds", "simple bounds"),
         Row("local_search", "MCS Local Searches", Switch(), True),
-        Row("local_maxiter", "MCS Local Searches Limit", Whole(1), 50),
+        Row("local_maxiter", "MCS Local Searches Limit", Whole(1), 1000, 50),
         _tolerance("local_tol", "MCS Local Searches Tolerance", 2 * EPSILON),
         Row(
             "maxfev",

@@ -1,0 +1,75 @@
+"""What the explorers share: each earns its turns in proportion to what the tree spends."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..descent import Descents
+from ..evaluator import Evaluator
+from ..rounds import Account, Job, Task
+
+REWARD = 2  # a turn that improves the best value earns this many times its cost
+REAL_SHARE = 1e-9  # of the whole descent: a smaller improvement earns nothing
+
+
+@dataclass
+class Scene:
+    """What the explorers know of the run."""
+
+    evaluator: Evaluator
+    local: Descents
+    rng: np.random.Generator
+    # The recent share of hops from the best point that landed in a valley not seen before.
+    ruggedness: float = 0.5
+
+
+class Explorer(ABC):
+    """A way to look for better points that the tree is slow to find."""
+
+    delay = 0.0  # evaluations per variable before the first turn
+    stamina = math.inf  # fruitless evaluations per variable that halve the rate
+    most_at_once = 1.0  # turns that may run side by side
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.evaluator = scene.evaluator
+        self.space = scene.evaluator.space
+        self.account = Account()
+        self._earned = 0.0
+        self._fruitless = 0
+
+    @abstractmethod
+    def rate(self) -> float:
+        """Return the evaluations that this explorer earns for each one of the tree's."""
+
+    @abstractmethod
+    def turn(self) -> Task[None]:
+        """Look once."""
+
+    def turns(self, spent_by_tree: float) -> Iterator[Job]:
+        """Yield the turns that the latest sweep has paid for."""
+        if len(self.evaluator.values) < self.delay * self.space.n:
+            return
+        fatigue = 1 + self._fruitless / (self.stamina * self.space.n)
+        self._earned += spent_by_tree * self.rate() / fatigue
+        while self._earned > self.account.points and self.account.running < self.most_at_once:
+            yield self.job()
+
+    def job(self) -> Job:
+        return Job(self._judged_turn(), self.account)
+
+    def _judged_turn(self) -> Task[None]:
+        before, spent = self.evaluator.best_value, self.account.points
+        yield from self.turn()
+        cost = (self.account.points - spent) // self.account.running
+        after = self.evaluator.best_value
+        if not cost:
+            self._earned = min(self._earned - 1, self.account.points)  # nothing to do for now
+        elif before - after > REAL_SHARE * abs(self.scene.local.reference - after):
+            self._earned += REWARD * cost
+            self._fruitless = 0
+        else:
+            self._fruitless += cost

@@ -1,0 +1,17 @@
+"""Finishes the searches that were left rough, so that the result can list their minima."""
+
+from ..rounds import Task
+from .explorer import Explorer
+
+
+class Finisher(Explorer):
+    """Takes the best ones first. Now and then, one of them turns out to be the best of all."""
+
+    delay = 60
+    stamina = 100
+
+    def rate(self) -> float:
+        return 0.5
+
+    def turn(self) -> Task[None]:
+        yield from self.scene.local.finishing(only_the_best=False)

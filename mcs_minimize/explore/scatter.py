@@ -1,0 +1,101 @@
+"""Local searches from evenly scattered points: finds the wells that lie far from the best point."""
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Matrix, Vector
+from ..rounds import Task
+from .explorer import Explorer, Scene
+
+POOL_SIZE = 1500  # a full pool is emptied, so that the work per point stays bounded
+CROWDING = 0.5
+
+
+class Scatter(Explorer):
+    """Starts from the best point that has no better one nearby (multi-level single linkage)."""
+
+    most_at_once = math.inf
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        n = self.space.n
+        self._strides = _golden_strides(n)
+        self._first = scene.rng.random(n)
+        self._drawn = 0
+        self._empty_pool()
+
+    def rate(self) -> float:
+        # Among countless small valleys, one more chosen blindly is seldom the best.
+        early = len(self.evaluator.values) < 100 * self.space.n
+        return 4 * (1 if early else 1 - 0.7 * self.scene.ruggedness)
+
+    def turn(self) -> Task[None]:
+        points = self._draw()
+        self._add(points, np.array((yield points)))
+        if start := self._most_promising():
+            x, value, room = start
+            yield from self.scene.local.descend(x, value, radius=min(0.15, room / 2))
+
+    def _draw(self) -> Matrix:
+        space = self.space
+        count = min(max(4, int(3 * space.n), int(self._drawn * 0.02)), 60)
+        places = np.arange(self._drawn, self._drawn + count)
+        self._drawn += count
+        shares = (self._first + places[:, None] * self._strides) % 1
+        lower, upper = space.window_at(self.evaluator.best_x)
+        margin = space.integers / 2  # so that rounding gives every integer the same chance
+        return space.snap(lower - margin + shares * (upper - lower + 2 * margin))
+
+    def _empty_pool(self) -> None:
+        self._points = np.empty((0, self.space.n))
+        self._values = np.empty(0)
+        self._room = np.empty(0)  # squared distance to the nearest better point; 0 once used
+
+    def _add(self, points: Matrix, values: Vector) -> None:
+        if len(self._values) >= POOL_SIZE:
+            self._empty_pool()
+        old = len(self._values)
+        self._points = np.concatenate([self._points, points])
+        self._values = np.concatenate([self._values, values])
+        distances = self._squared_distances(points, self._points)
+        # Of two equal values the older counts as better, so that a plateau offers one start.
+        is_better = self._values < values[:, None]
+        is_better[:, :old] = self._values[:old] <= values[:, None]
+        room = distances.min(axis=1, where=is_better, initial=math.inf)
+        crowded = distances[:, :old].min(axis=0, where=~is_better[:, :old], initial=math.inf)
+        room[values == math.inf] = 0
+        self._room = np.concatenate([np.minimum(self._room, crowded), room])
+
+    def _most_promising(self) -> tuple[Vector, float, float] | None:
+        """Return the point, value and room of the best start that no one has crowded out."""
+        n, count = self.space.n, len(self._values)
+        volume = CROWDING * math.log(count) / count
+        radius = math.exp((math.lgamma(1 + n / 2) + math.log(volume)) / n) / math.sqrt(math.pi)
+        clear = np.flatnonzero(self._room > radius**2)
+        for index in clear[self._values[clear].argsort(kind="stable")].tolist():
+            x, value = self._points[index].copy(), self._values.item(index)
+            room = self._room.item(index)
+            if (known := self.scene.local.basket.nearest_better(x, value)) is not None:
+                room = min(room, self._squared_distances(x[None], known[None]).item())
+            self._room[index] = 0 if room > radius**2 else room
+            if room > radius**2:
+                return x, value, math.sqrt(room)
+        return None
+
+    def _squared_distances(self, some: Matrix, others: Matrix) -> Matrix:
+        scale = self.space.scale_at(self.evaluator.best_x)
+        return cdist(some / scale, others / scale, "sqeuclidean")
+
+
+def _golden_strides(n: int) -> Vector:
+    """Return the strides of an additive recurrence that fills the unit cube evenly.
+
+    They are the powers of the generalized golden ratio. Importing `scipy.stats.qmc` for such a
+    sequence would take longer than most runs.
+    """
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (n + 1))
+    return np.asarray(ratio ** -np.arange(1.0, n + 1))

@@ -1,0 +1,35 @@
+"""The quasi-Newton model of the curvature, shared by the searches with and without constraints."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Matrix, Vector
+
+# BFGS is slow to forget curvature that is too high, so an update may scale all of it by this much.
+MOST_SHRINKAGE = 0.3
+
+
+def first_hessian(gradient: Vector, radius: float) -> Matrix | None:
+    """Return the model whose step goes downhill by `radius`, or None if there is no slope."""
+    curvature = math.hypot(*gradient.tolist()) / radius
+    return np.eye(len(gradient)) * curvature if 0 < curvature < math.inf else None
+
+
+def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> Matrix:
+    """Return the BFGS update for a change in the gradient; it stays positive definite."""
+    pushed = hessian @ step
+    measured, expected = float(step @ change), float(step @ pushed)
+    if not expected > 0:
+        return hessian
+    factor = 1.0
+    if measured <= 0:  # Powell's damping
+        share = 0.8 * expected / (expected - measured)
+        change, measured = share * change + (1 - share) * pushed, 0.2 * expected
+    elif is_a_guess:
+        factor = measured / expected
+    elif measured < expected:
+        factor = max(measured / expected, MOST_SHRINKAGE)
+    kept = hessian - (pushed / expected)[:, None] * pushed
+    new: Matrix = factor * kept + (change / measured)[:, None] * change
+    return new if 0 < new.diagonal().min() <= new.trace() < math.inf else hessian

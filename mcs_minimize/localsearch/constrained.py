@@ -1,0 +1,136 @@
+"""The local search under constraints: sequential quadratic programming on finite differences."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Matrix, Vector
+from ..feasibility import ConstrainedRanking, Trial
+from ..rounds import Task
+from ..space import Space
+from .bfgs import first_hessian, updated
+from .differences import EPSILON
+from .linearization import Linearization, Linearizer
+from .quasi_newton import HOPE, MOST_RETREATS, gradient_is_small, is_no_step
+from .request import End, Quality, Request
+
+MOST_CORRECTIONS = 4
+
+
+def constrained_descent(ranking: ConstrainedRanking, space: Space, request: Request) -> Task[End]:
+    """Descend from the request's point, which need not be feasible."""
+    scale = space.scale_at(request.x)
+    linearizer = Linearizer(ranking, space, scale)
+    radius, hessian = 1 * request.radius, request.hessian
+    here = yield from linearizer.at(ranking.trial_at(request.x))
+    merit = Merit(ranking)
+    quality, gain = Quality.ROUGH, math.inf
+
+    for _ in range(request.most_steps):
+        x = here.trial.x
+        model = first_hessian(here.gradient, radius) if hessian is None else hessian
+        model = np.eye(space.n) if model is None else model
+        step, multipliers = here.best_step(model, 4 * radius)
+        merit.raise_penalties(multipliers)
+        value = merit.of(here.trial)
+        predicted = value - merit.after(here, step)
+        length = float(np.abs(step).max())
+        ranking.allow_for_rounding(here.rounding)
+        feasible = ranking.is_feasible(x)
+        slopes = here.gradient + multipliers @ here.jacobian
+        nothing_left = is_no_step(step, length, x, scale) or (
+            feasible and not predicted > 4 * EPSILON * abs(value)
+        )
+        if feasible and gradient_is_small(request, slopes / scale, x, value):
+            quality = Quality.EXACT
+            break
+        if request.rivals and not nothing_left and hessian is not None:
+            if request.rivals.hold_the_goal(x, ranking.values[x.tobytes()], step * scale):
+                quality = Quality.KNOWN
+                break
+            hoped = here.trial.objective - HOPE * max(predicted, gain)
+            if ranking.best_is_feasible and request.rivals.are_ahead(x, hoped):
+                break
+
+        trial = None if nothing_left else (yield from _search(here, model, step, merit, predicted))
+        if trial is None:
+            settled = nothing_left and feasible and gain < 1e6 * EPSILON * abs(value)
+            if settled or not linearizer.sharpen():
+                at_minimum = feasible and (nothing_left or length < 1e-6)
+                quality = Quality.EXACT if at_minimum else Quality.STALLED
+                break
+            here = yield from linearizer.at(here.trial)
+            continue
+
+        gain = value - merit.of(trial)
+        step = (trial.x - x) / scale
+        radius = max(2 * float(np.abs(step).max()), radius / 2)
+        had_objective = here.trial.fun is not None
+        here = yield from linearizer.at(trial, step, hessian)
+        if had_objective:
+            change = here.gradient + multipliers @ here.jacobian - slopes
+            hessian = updated(model, step, change, is_a_guess=hessian is None)
+
+    x = here.trial.x
+    return End(x, ranking.values[x.tobytes()], quality, hessian)
+
+
+class Merit:
+    """The objective plus a penalty on each violation that is just large enough to be exact."""
+
+    def __init__(self, ranking: ConstrainedRanking) -> None:
+        self.ranking = ranking
+        self.penalties = np.zeros(0)
+
+    def raise_penalties(self, multipliers: Vector) -> None:
+        needed = 1.5 * np.abs(multipliers)
+        old = self.penalties if len(self.penalties) == len(needed) else needed
+        self.penalties = np.maximum(needed, (needed + old) / 2)
+
+    def of(self, trial: Trial) -> float:
+        """Return a trial's merit. One that the objective could not see has only its penalty."""
+        return (0.0 if trial.fun is None else trial.objective) + self._penalty(trial.residuals)
+
+    def after(self, here: Linearization, step: Vector) -> float:
+        """Return the merit that the linearization expects after a step."""
+        before, after = here.residuals, here.residuals + here.jacobian @ step
+        change = float(here.gradient @ step) + self._penalty(after) - self._penalty(before)
+        return self.of(here.trial) + change
+
+    def accepts(self, old: Trial, new: Trial, predicted: float) -> bool:
+        if (old.fun is None) != (new.fun is None):
+            return new.objective < math.inf  # into the region of keep_feasible, never out of it
+        if new.fun is not None and np.isnan(new.residuals).any():
+            return False
+        if self.of(new) < self.of(old) - 1e-4 * predicted:
+            return True
+        # The last moves onto the constraints change the merit by less than its rounding.
+        level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old))
+        return level and self.ranking.excess(new) < self.ranking.excess(old) / 2
+
+    def _penalty(self, residuals: Vector) -> float:
+        violations = self.ranking.violations(residuals)[: len(self.penalties)]
+        return float(np.nansum(self.penalties * violations))
+
+
+def _search(
+    here: Linearization, model: Matrix, step: Vector, merit: Merit, predicted: float
+) -> Task[Trial | None]:
+    """Return an acceptable point along the step, bent back onto constraints that curve away."""
+    old, share = here.trial, 1.0
+    for retreats in range(MOST_RETREATS + 1):
+        new = first = yield from here.try_step(share * step)
+        # Points that keep_feasible withholds cost no evaluation, so correcting them is free.
+        for corrections in range(MOST_CORRECTIONS):
+            if merit.accepts(old, new, share * predicted):
+                return new
+            worth_it = new.fun is None or (retreats + corrections == 0 and here.curves_away(new))
+            if not worth_it or (corrected := here.corrected(new, model)) is None:
+                break
+            new = yield from here.try_step(corrected)
+        if merit.accepts(old, new, share * predicted):
+            return new
+        bend = (merit.of(first) - merit.of(old) + share * predicted) / share**2
+        fits = first.fun is not None and 0 < bend < math.inf
+        share = min(max(predicted / (2 * bend), share / 10), share / 2) if fits else share / 3
+    return None

@@ -1,0 +1,103 @@
+"""Finite differences whose spacing follows the steps and the noise in the values."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Matrix, Vector
+from ..rounds import Task
+from ..space import Space
+
+EPSILON = float(np.finfo(float).eps)
+# Spacings, as shares of each variable's scale.
+FIRST_SPACING, WIDEST_SPACING = 1e-8, 1e-2
+SHARE_OF_STEP = 1e-7
+
+
+class Differences:
+    """Estimates gradients, in units of `scale`: one-sided at first, and better when asked."""
+
+    def __init__(self, space: Space, scale: Vector) -> None:
+        self.space = space
+        self.scale = scale
+        self.central = False
+        self.spacing = np.full(space.n, FIRST_SPACING)
+        self._least_spacing = 0.0
+        self._noise = 0.0
+        self._unexplained = 0.0  # the part of the last second differences that the model missed
+
+    def adapt(self, step_length: float, value: float, hessian: Matrix) -> None:
+        """Shrink the spacing with the steps, until the noise in the values would take over."""
+        noise = max(self._noise, EPSILON * abs(value))
+        balanced = np.sqrt(4 * noise / hessian.diagonal())
+        least = max(SHARE_OF_STEP * step_length, self._least_spacing)
+        self.spacing = np.fmin(np.fmax(balanced, least), WIDEST_SPACING)
+
+    def sharpen(self, value: float, hessian: Matrix | None, saw_nothing: bool) -> bool:
+        """After a failed step, change to better differences; tell whether there are any."""
+        if not self.central:
+            self.central = True
+            return True
+        old = self.spacing
+        if saw_nothing or hessian is None:  # as when the objective computes in single precision
+            self._least_spacing = 300 * float(old.max())
+            self.spacing = np.full_like(old, self._least_spacing)
+            return self._least_spacing <= WIDEST_SPACING
+        self._noise = self._unexplained
+        self.adapt(0.0, value, hessian)
+        return bool((self.spacing > 3 * old).any())
+
+    def probes(self, x: Vector) -> tuple[Matrix, Vector]:
+        """Return a point near `x` for each movable coordinate, and its offset in that one."""
+        space = self.space
+        lengths = np.maximum(self.spacing * self.scale, 8 * EPSILON * np.abs(x))
+        positions = x + lengths
+        if (blocked := positions > space.upper).any():
+            other_way = np.maximum(x - lengths, space.lower)
+            more_room = np.where(space.upper - x > x - other_way, space.upper, other_way)
+            positions = np.where(blocked, more_room, positions)
+        return self._star(x, positions)
+
+    def mirrored(self, x: Vector, offsets: Vector) -> tuple[Matrix, Vector]:
+        """Return the probes on the other side, or half as far on the same side near a bound."""
+        moves = np.zeros_like(x)
+        moves[self.space.movable] = offsets * self.scale[self.space.movable]
+        inside = (self.space.lower <= x - moves) & (x - moves <= self.space.upper)
+        return self._star(x, np.where(inside, x - moves, x + moves / 2))
+
+    def gradient(self, x: Vector, value: float, hessian: Matrix | None) -> Task[Vector]:
+        axes = self.space.movable
+        gradient = np.zeros(len(x))
+        bends = 0.0 if hessian is None else hessian.diagonal()[axes] / 2
+        points, a = self.probes(x)
+        if not self.central:
+            values = yield points
+            # The model's curvature removes most of the error of a one-sided difference.
+            gradient[axes] = (np.array(values) - value) / a - a * bends
+            if math.isfinite(gradient.sum()):
+                return gradient
+
+        mirrored, b = self.mirrored(x, a)
+        rises = np.array((yield np.vstack([points, mirrored]))) - value
+        rise_a, rise_b = rises[: len(a)], rises[len(a) :]
+        slopes = central_slopes(a, rise_a, b, rise_b)
+        missed = np.abs(((rise_a / a - rise_b / b) / (a - b) - bends) * a * b)
+        self._unexplained = float(missed.max(where=np.isfinite(missed), initial=0.0))
+        # At the edge of a region with no value, only a slope that leads away from it is of use.
+        away = np.where(rise_a < np.inf, np.minimum(rise_a, 0) / a, np.minimum(rise_b, 0) / b)
+        slopes = np.where(np.isfinite(slopes), slopes, away)
+        gradient[axes] = np.where(np.isfinite(slopes), slopes, 0.0)
+        return gradient
+
+    def _star(self, x: Vector, positions: Vector) -> tuple[Matrix, Vector]:
+        points = np.empty((len(x), len(x)))
+        points[:] = x
+        points.flat[:: len(x) + 1] = positions
+        offsets = (positions - x) / self.scale
+        axes = self.space.movable
+        return (points, offsets) if len(axes) == len(x) else (points[axes], offsets[axes])
+
+
+def central_slopes(a: Vector, rise_a: Vector, b: Vector, rise_b: Vector) -> Vector:
+    """Return the slopes of the parabolas that rise so at the offsets a and b."""
+    return (rise_a / a * b - rise_b / b * a) / (b - a)
