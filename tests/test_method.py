@@ -1,6 +1,5 @@
 """MCS called by SciPy: as a method of minimize, and as the optimizer of stats.fit."""
 
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal

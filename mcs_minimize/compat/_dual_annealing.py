@@ -118,5 +118,5 @@ class EveryNewBest(Observer):
     def on_round(self, run: Run) -> None:
         if run.fun < self._best and run.evaluator.ranking.best_is_feasible:
             self._best = run.fun
-            is_local = run.search.local.account.running > 0
+            is_local = run.search.local.all_searches.running > 0
             obey(self._callback, run.x, run.fun, int(is_local))

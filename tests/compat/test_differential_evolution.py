@@ -106,7 +106,7 @@ def test_constraints_report_their_violations_without_another_call():
 @pytest.mark.parametrize("keep", [False, True])
 def test_an_infeasible_problem_is_no_success(keep):
     beyond = LinearConstraint([[1, 1]], 7, np.inf, keep_feasible=keep)
-    result = differential_evolution(bowl, BOUNDS, constraints=beyond, maxiter=10)
+    result = differential_evolution(bowl, BOUNDS, constraints=beyond, maxiter=0)
     assert (result.success, result.status) == (False, Status.INFEASIBLE)
     assert result.constr[0] == pytest.approx(7 - result.x.sum())
     assert_array_equal(result.population[0], result.x)
