@@ -57,10 +57,9 @@ class Search:
             yield from tree.sweep()
             allowance = tree.account.points if options.uses("rationing") else math.inf
             yield from local.from_candidates(tree.take_candidates(), allowance)
-            if options.uses("early ends"):
-                yield Job(local.finishing(only_the_best=True), Account())
             for explorer in self.explorers:
                 yield from explorer.turns(max(tree.account.points - spent, 1))
+            yield Job(local.finishing(only_the_best=True), Account())
             yield from self._end_sweep(best)
 
         missed_target = options.f_min is not None

@@ -22,14 +22,12 @@ def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> 
     measured, expected = float(step @ change), float(step @ pushed)
     if not expected > 0:
         return hessian
-    factor = 1.0
-    if measured <= 0:  # Powell's damping
-        share = 0.8 * expected / (expected - measured)
-        change, measured = share * change + (1 - share) * pushed, 0.2 * expected
-    elif is_a_guess:
-        factor = measured / expected
-    elif measured < expected:
-        factor = max(measured / expected, MOST_SHRINKAGE)
+    if measured <= 0 * expected:
+        # Longer steps are called for. Damping the update instead would ruin the conditioning.
+        return hessian * MOST_SHRINKAGE
+    factor = measured / expected
+    if not is_a_guess:
+        factor = min(max(factor, MOST_SHRINKAGE), 1.0)
     kept = hessian - (pushed / expected)[:, None] * pushed
     new: Matrix = factor * kept + (change / measured)[:, None] * change
     return new if 0 < new.diagonal().min() <= new.trace() < math.inf else hessian

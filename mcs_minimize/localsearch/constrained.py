@@ -83,6 +83,7 @@ class Merit:
         self.penalties = np.zeros(0)
 
     def raise_penalties(self, multipliers: Vector) -> None:
+        self.multipliers = multipliers
         needed = 1.5 * np.abs(multipliers)
         old = self.penalties if len(self.penalties) == len(needed) else needed
         self.penalties = np.maximum(needed, (needed + old) / 2)
@@ -108,6 +109,11 @@ class Merit:
         level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old))
         return level and self.ranking.excess(new) < self.ranking.excess(old) / 2
 
+    def would_gain_on_constraints(self, old: Trial, new: Trial) -> bool:
+        """Tell whether, to first order, `new` would be a gain if it were moved onto them."""
+        residuals = new.residuals[: len(self.multipliers)]
+        return bool(new.objective + self.multipliers @ residuals < self.of(old))
+
     def _penalty(self, residuals: Vector) -> float:
         violations = self.ranking.violations(residuals)[: len(self.penalties)]
         return float(np.nansum(self.penalties * violations))
@@ -124,7 +130,11 @@ def _search(
         for corrections in range(MOST_CORRECTIONS):
             if merit.accepts(old, new, share * predicted):
                 return new
-            worth_it = new.fun is None or (retreats + corrections == 0 and here.curves_away(new))
+            worth_it = new.fun is None or (
+                merit.would_gain_on_constraints(old, new)
+                and (corrections == 0 or merit.ranking.excess(new) < 0.5 * last)
+            )
+            last = merit.ranking.excess(new)
             if not worth_it or (corrected := here.corrected(new, model)) is None:
                 break
             new = yield from here.try_step(corrected)

@@ -102,11 +102,6 @@ class Linearization:
                     return answer
         return np.zeros(self.space.n), np.zeros(len(self.residuals))
 
-    def curves_away(self, new: Trial) -> bool:
-        """Tell whether a step gained, but left constraints that it expected to meet."""
-        worse = self.ranking.excess(new) > self.ranking.excess(self.trial)
-        return worse and new.objective < self.trial.objective
-
     def corrected(self, new: Trial, hessian: Matrix) -> Vector | None:
         """Return the step to `new`, plus the least move that meets the constraints seen there."""
         step = (new.x - self.trial.x) / self.scale

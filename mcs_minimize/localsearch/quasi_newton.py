@@ -45,7 +45,11 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
             predicted = -predicted_change(gradient, model, step)
         length = float(np.abs(step).max())
         rounding = EPSILON * abs(value)
-        nothing_left = not predicted > 2 * rounding or is_no_step(step, length, x, scale)
+        nothing_left = (
+            not predicted > 2 * rounding
+            or max(predicted, gain) < 300 * rounding
+            or is_no_step(step, length, x, scale)
+        )
 
         if not nothing_left:
             if gradient_is_small(request, gradient / scale, x, value):
@@ -59,7 +63,8 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
         if nothing_left or line.best_value >= value:
             saw_nothing = not gradient.any()
             in_a_corner = length == 0 and not saw_nothing
-            if in_a_corner or (nothing_left and not saw_nothing and gain < 1e6 * rounding):
+            down_to_rounding = predicted < 1e3 * rounding and gain < 1e6 * rounding
+            if in_a_corner or (down_to_rounding and not saw_nothing):
                 return End(x, value, Quality.EXACT, hessian)
             if request.rivals and request.rivals.are_ahead(x, value):
                 return End(x, value, Quality.ROUGH, hessian)
@@ -162,6 +167,8 @@ def _search(line: Line, slope: float, differences: Differences, width: int) -> T
         if line.best_value < line.start_value:
             break
         shortest = line.steps[1]
+        if -slope * shortest < 100 * EPSILON * abs(line.start_value):
+            return  # a shorter step could gain no more than rounding errors
         bend = (line.values[1] - line.start_value - slope * shortest) / shortest**2
         vertex = -slope / (2 * bend) if 0 < bend < math.inf else shortest / 4
         yield from line.try_steps([min(max(vertex, shortest / 10), shortest / 2)])
