@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Vector
+from .arrays import Vector, all_of
 from .localsearch.request import End, Quality
 from .rounds import Task
 from .space import Space
@@ -23,6 +23,7 @@ class Basket:
         self.ends: list[End] = []
         self.points = np.empty((0, space.n))
         self.values = np.empty(0)
+        self._ones = np.ones(space.n)
         self._tried: set[bytes] = set()
 
     def is_new(self, x: Vector) -> bool:
@@ -59,7 +60,8 @@ class Basket:
         is_new = True
         for known in self._nearest(end.x, 3 if end.converged else 1):
             if (yield from self._share_a_valley(end, known, slack)):
-                if known.value <= end.value and (known.converged or not end.converged):
+                no_gain = known.value <= end.value + (slack if known.converged else 0.0)
+                if no_gain and (known.converged or not end.converged):
                     return False
                 self.discard(known)
                 is_new = False
@@ -95,11 +97,14 @@ class Basket:
         return [end.x for end in ends if end.converged]
 
     def best_unfinished(self) -> End | None:
-        unfinished = (e for e in self.ends if e.quality in (Quality.ROUGH, Quality.CLOSE))
-        return min(unfinished, key=lambda end: end.value, default=None)
+        ends = map(self.ends.__getitem__, self.values.argsort(kind="stable").tolist())
+        return next((end for end in ends if end.unfinished), None)
+
+    def best(self) -> End | None:
+        return self.ends[self.values.argmin()] if self.ends else None
 
     def coincide(self, x: Vector, y: Vector, share: float = SAME_MINIMUM) -> bool:
-        return bool((np.abs(x - y) <= self._tolerance(x, share)).all())
+        return all_of(np.abs(x - y) <= self._tolerance(x, share))
 
     def _tolerance(self, x: Vector, share: float) -> Vector:
         tolerance = share * self.space.scale_at(x)
@@ -126,7 +131,7 @@ class Basket:
 
     def _squared_distances(self, x: Vector) -> Vector:
         offsets = (self.points - x) / self.space.scale_at(x)
-        return np.asarray(np.einsum("ij,ij->i", offsets, offsets))
+        return np.asarray((offsets * offsets).dot(self._ones))
 
     def _nearest(self, x: Vector, count: int | None, no_worse_than: float = math.inf) -> list[End]:
         order = self._squared_distances(x).argsort(kind="stable")

@@ -1,15 +1,16 @@
 """The boxes of the tree, and the log from which their corners can be drawn."""
 
 from array import array
+from dataclasses import dataclass
 from operator import attrgetter
-from typing import NamedTuple
 
 from .arrays import Vector
 
 Neighbours = tuple[tuple[float, float], ...]
 
 
-class Side(NamedTuple):
+@dataclass(slots=True)
+class Side:
     """What a box knows along one coordinate. A child shares all but one side with its parent."""
 
     axis: int
@@ -22,7 +23,7 @@ class Side(NamedTuple):
 
 
 _least_split = attrgetter("splits", "rank")
-_most_promising = attrgetter("gain")
+_gain, _splits = attrgetter("gain"), attrgetter("splits")
 
 
 class Box:
@@ -30,9 +31,7 @@ class Box:
 
     __slots__ = ("gain", "index", "level", "patient_until", "sides", "value", "x")
 
-    def __init__(
-        self, x: Vector, value: float, sides: tuple[Side, ...], level: int, index: int
-    ) -> None:
+    def __init__(self, x: Vector, value: float, sides: list[Side], level: int, index: int) -> None:
         self.x = x
         self.value = value
         self.sides = sides
@@ -44,14 +43,14 @@ class Box:
 
     def appraise(self) -> None:
         """Work out the expected gain, and the last level before a split by rank."""
-        self.gain = self.most_promising_side().gain
-        self.patient_until = 2 * len(self.sides) * (self.least_split_side().splits + 1)
+        self.gain = min(map(_gain, self.sides))
+        self.patient_until = 2 * len(self.sides) * (min(map(_splits, self.sides)) + 1)
 
     def least_split_side(self) -> Side:
         return min(self.sides, key=_least_split)
 
     def most_promising_side(self) -> Side:
-        return min(self.sides, key=_most_promising)
+        return min(self.sides, key=_gain)
 
 
 class BoxLog:
@@ -68,6 +67,7 @@ class BoxLog:
     def add(self, parent: int, axis: int, base: float, opposite: float) -> int:
         """Record a new box and return its index."""
         self.axes.append(axis)
-        self.ends.extend((base, opposite))
+        self.ends.append(base)
+        self.ends.append(opposite)
         self.parents.append(parent)
         return len(self.parents) - 1

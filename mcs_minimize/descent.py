@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from heapq import heappop, heappush
 
-import numpy as np
-
 from .arrays import Vector
 from .basket import Basket
 from .box import Box
@@ -55,11 +53,14 @@ class Descents:
             else:
                 self.basket.add(End(x, value, Quality.EXACT))
 
-    def finishing(self, only_the_best: bool) -> Task[None]:
-        """Carry the best unfinished search through to the last digits."""
-        end = self.basket.best_unfinished()
-        if end is None or (only_the_best and self.are_ahead(end.x, end.value)):
-            return
+    def finish_the_best(self) -> Iterator[Job]:
+        """Yield a search for the last digits of the best point, if its own stopped short."""
+        end = self.basket.best()
+        if end is not None and end.unfinished and not self.are_ahead(end.x, end.value):
+            yield Job(self.finish(end), Account())
+
+    def finish(self, end: End) -> Task[None]:
+        """Carry an unfinished search through to its minimum."""
         self.basket.discard(end)
         request = self._request(end.x, end.value, FINISHING_RADIUS).resumed_at(end)
         yield from self._search(request._replace(rivals=None))
@@ -83,13 +84,14 @@ class Descents:
         return best.best_value < value and not self.basket.coincide(x, best.best_x)
 
     def hold_the_goal(self, x: Vector, value: float, step: Vector) -> bool:
-        known = self.basket.nearest_better(x + step, value)
+        goal = x + step
+        known = self.basket.nearest_better(goal, value)
         if known is None or (self.space.has_integers and (known != x)[self.space.integers].any()):
             return False
         scale = self.space.scale_at(x)
-        before, after = (known - x) / scale, (known - x - step) / scale
-        distance = float(before @ before)
-        return distance < NEARLY_THERE**2 or 4 * float(after @ after) < distance
+        before, after = (known - x) / scale, (known - goal) / scale
+        distance = float(before.dot(before))
+        return distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance
 
     def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
         if start := (yield from self.basket.screen(x, value)):
@@ -117,8 +119,9 @@ class Descents:
             return False
         if end.quality is Quality.ROUGH and request.rivals is None:
             end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
-        if not self.are_ahead(end.x, end.value):
-            self.best_is_smooth = end.quality is not Quality.STALLED
         descent = abs(self.reference - end.value) if self.reference < math.inf else 0.0
-        slack = FLAT_SHARE * descent + 8 * float(np.spacing(abs(end.value)))
-        return (yield from self.basket.keep(end, slack))
+        slack = FLAT_SHARE * descent + 8 * math.ulp(end.value)
+        is_new = yield from self.basket.keep(end, slack)
+        if (best := self.basket.best()) and not self.are_ahead(end.x, end.value):
+            self.best_is_smooth = best.quality is not Quality.STALLED
+        return is_new

@@ -1,6 +1,7 @@
 """The one gate to the objective: the cache, the count, every limit, and the record."""
 
 import math
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 
@@ -31,7 +32,7 @@ class Evaluator:
         problem: Problem,
         options: Options,
         runner: Runner,
-        points_per_call: int,
+        batch_size: int,
         on_round: Callable[[], None] | None = None,
     ) -> None:
         self.problem = problem
@@ -46,11 +47,17 @@ class Evaluator:
         self.recorder = Recorder(len(problem.lower))
         self.objective_time = 0.0
         self._runner = runner
-        self._points_per_call = points_per_call
+        # A lone worker takes a whole request at once, unless the run may end or show in its middle.
+        interruptible = on_round or options.f_min is not None or options.maxtime < math.inf
+        interruptible = interruptible or options.task == "feasible point"
+        whole = batch_size == runner.size == 1 and not interruptible
+        self._points_per_call = sys.maxsize if whole else batch_size
         self._on_round = on_round
         self._clock = options.clock
         self._started = time.perf_counter()
         self._withheld: set[bytes] = set()
+        self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
+        self._improved = False
         self._patience = Patience(options.patience, self.space.n)
         self._points_in_space = self.space.count_points()
         self._good_enough = -math.inf
@@ -76,14 +83,24 @@ class Evaluator:
 
     def look_up(self, points: Sequence[Vector] | Matrix) -> tuple[list[bytes], dict[bytes, Vector]]:
         """Return the keys of the points in `values`, and the points that are not there yet."""
-        if not len(points):
-            return [], {}
-        keys, missing = [], {}
-        for x in self.space.snap(np.asarray(points)):
-            keys.append(key := x.tobytes())
-            if key not in self.values:
-                missing[key] = x
+        keys: list[bytes] = []
+        missing: dict[bytes, Vector] = {}
+        if count := len(points):
+            snap, known = self.space.snap, self.values
+            for x in [snap(points[0])] if count == 1 else snap(np.asarray(points)):
+                keys.append(key := x.tobytes())
+                if key not in known:
+                    missing[key] = x
         return keys, missing
+
+    def known_values(self, points: list[Vector]) -> list[float] | None:
+        """Return the values of points that need no snapping, if every one of them is known."""
+        values = []
+        for x in points:
+            if (value := self.values.get(x.tobytes())) is None:
+                return None
+            values.append(value)
+        return values
 
     def was_called(self, key: bytes) -> bool:
         return key in self.values and key not in self._withheld
@@ -92,10 +109,10 @@ class Evaluator:
         """Put the values of new points into `values`."""
         waiting = list(batch.items())
         while waiting:
-            count = min(self._points_per_call, self._allowance())
+            count = self._allowance()
             self._evaluate_together(waiting[:count])
             del waiting[:count]
-        if self._patience.is_spent(self._effort(), self.values.values()):
+        if self._patience.is_spent(self._effort(), self.values):
             raise Stop(Status.CONVERGED)
 
     def share_of_patience(self) -> float:
@@ -104,7 +121,8 @@ class Evaluator:
     def calibrate(self) -> None:
         """Let the points so far set the scales of the constraints."""
         self.ranking.settle()
-        self._note_best()
+        self._patience.note_best(self._effort(), self.ranking.best_value)
+        self._stop_if_best_is_final()
 
     def remember(self, stored: Iterable[tuple[Vector, Outcome]]) -> None:
         """Let evaluations of an earlier run compete for the best point, at no cost."""
@@ -117,26 +135,23 @@ class Evaluator:
         return self.recorder.count + len(self._withheld) / WITHHELD_PER_EVALUATION
 
     def _allowance(self) -> int:
-        """Return how many more evaluations the limits allow, which is at least one."""
+        """Return how many points may go to the runner next, which is at least one."""
         left = self.options.maxfev - self.recorder.count
-        most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * self.options.maxfev
-        if left <= 0 or len(self._withheld) > most_withheld:
+        if left <= 0 or len(self._withheld) > self._most_withheld:
             raise Stop(Status.MAX_EVALUATIONS)
         if self.options.maxtime < math.inf and self.values and self.elapsed >= self.options.maxtime:
             raise Stop(Status.MAX_TIME)
-        return left
+        return left if left < self._points_per_call else self._points_per_call
 
     def _evaluate_together(self, batch: list[tuple[bytes, Vector]]) -> None:
-        improved = False
-        sent, points = [], []
-        for key, x in batch:
-            full = self.problem.expand(x)
-            if self.ranking.forbids(full):
-                improved |= self._record(key, x, full, WITHHELD)
-            else:
-                sent.append((key, x))
-                points.append(full)
-        outcomes: dict[int, Outcome] = {}
+        problem, record = self.problem, self._record
+        self._improved = False
+        if self.ranking.withholds_points:
+            batch = self._without_forbidden(batch)
+        points = (
+            [problem.expand(x) for _, x in batch] if problem.has_fixed else [x for _, x in batch]
+        )
+        outcomes: list[Outcome | None] = [None] * len(batch)
         started = self._clock()
         try:
             if points:
@@ -144,29 +159,40 @@ class Evaluator:
         finally:
             # In the order asked, whichever finished first; and after an error, whatever finished.
             self.objective_time += self._clock() - started
-            for index in sorted(outcomes):
-                improved |= self._record(*sent[index], points[index], outcomes[index])
+            for index, outcome in enumerate(outcomes):
+                if outcome is not None:
+                    record(*batch[index], points[index], outcome)
         if self._on_round:
             self._on_round()
-        if improved:
-            self._note_best()
+        if self._improved:
+            self._stop_if_best_is_final()
         if len(self.values) >= self._points_in_space:
             missed = self.options.f_min is not None
             status = Status.DIVISION_COMPLETE if missed else Status.CONVERGED
             advice = " None reaches f_min, so check the target." if missed else ""
             raise Stop(status, f"Every point within the bounds was tried.{advice}")
 
-    def _record(self, key: bytes, x: Vector, full: Vector, outcome: Outcome) -> bool:
+    def _without_forbidden(self, batch: list[tuple[bytes, Vector]]) -> list[tuple[bytes, Vector]]:
+        allowed = []
+        for key, x in batch:
+            if self.ranking.forbids(full := self.problem.expand(x)):
+                self._record(key, x, full, WITHHELD)
+            else:
+                allowed.append((key, x))
+        return allowed
+
+    def _record(self, key: bytes, x: Vector, full: Vector, outcome: Outcome) -> None:
         if outcome.value is None:
             self._withheld.add(key)
         else:
             self.recorder.append(full, outcome.value)
-        return self.ranking.enter(key, x, outcome)
+        if self.ranking.enter(key, x, outcome):
+            self._improved = True
+            self._patience.note_best(self._effort(), self.ranking.best_value)
 
-    def _note_best(self) -> None:
-        """Stop if the new best point is all that was asked for, or shows that there is no end."""
+    def _stop_if_best_is_final(self) -> None:
+        """Stop if the best point is all that was asked for, or shows that there is no end."""
         value = self.ranking.best_value
-        self._patience.note_best(self._effort(), value)
         if not self.ranking.best_is_feasible:
             return
         if self.options.task == "feasible point":

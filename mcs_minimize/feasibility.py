@@ -47,9 +47,10 @@ class ConstrainedRanking(Ranking):
         self._call_count = 0
         self._kept_matrix = constraints.matrix[self.keep]
         self._kept_offset = constraints.offset[self.keep]
+        self.withholds_points = bool(self.keep.any())
 
     def forbids(self, x: Vector) -> bool:
-        return bool(self._kept_offset.size and (self._kept_matrix @ x > self._kept_offset).any())
+        return bool((self._kept_matrix @ x > self._kept_offset).any())
 
     def enter(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         with np.errstate(all="ignore"):

@@ -27,17 +27,17 @@ class Recorder:
 
     def __init__(self, size: int) -> None:
         self.count = 0
-        self._rows = np.empty((64, size + 1))
+        self._points, self._values = np.empty((64, size)), np.empty(64)
 
     def append(self, x: Vector, fun: float) -> None:
-        if self.count == len(self._rows):
-            self._rows = np.concatenate([self._rows, np.empty_like(self._rows)])
-        self._rows[self.count, :-1] = x
-        self._rows[self.count, -1] = fun
-        self.count += 1
+        if (count := self.count) == len(self._values):
+            self._points = np.concatenate([self._points, np.empty_like(self._points)])
+            self._values = np.concatenate([self._values, np.empty_like(self._values)])
+        self._points[count], self._values[count] = x, fun
+        self.count = count + 1
 
     def view(self) -> tuple[Matrix, Vector]:
         """Return the points and the values so far, read-only."""
-        rows = self._rows[: self.count]
-        rows.flags.writeable = False
-        return rows[:, :-1], rows[:, -1]
+        points, values = self._points[: self.count], self._values[: self.count]
+        points.flags.writeable = values.flags.writeable = False
+        return points, values

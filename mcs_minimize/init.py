@@ -85,7 +85,7 @@ def variability(positions: list[float], values: list[float]) -> float:
     return max(extremes, default=0.0) - min(extremes, default=0.0)
 
 
-def _root_sides(init: InitList, values_along: list[list[float]]) -> tuple[Side, ...]:
+def _root_sides(init: InitList, values_along: list[list[float]]) -> list[Side]:
     spans = list(map(variability, init.positions, values_along))
     by_variability = sorted(range(len(spans)), key=lambda axis: -spans[axis])
     ranks = {axis: rank for rank, axis in enumerate(by_variability)}
@@ -94,7 +94,7 @@ def _root_sides(init: InitList, values_along: list[list[float]]) -> tuple[Side, 
         at_start = values[index_of(init.positions[axis], init.start.item(axis))]
         gain = min(values) - at_start if at_start < math.inf else 0.0
         sides.append(Side(axis, math.nan, 0, ranks[axis], (), gain, math.nan))
-    return tuple(sides)
+    return sides
 
 
 def _most_promising(

@@ -1,10 +1,11 @@
 """The parabola through three points: the one-dimensional model behind most steps."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 
-class Parabola(NamedTuple):
+@dataclass(slots=True)
+class Parabola:
     """The change in value, ``slope * t + bend * t**2``, at a distance t from a point."""
 
     slope: float
@@ -25,7 +26,9 @@ class Parabola(NamedTuple):
     def lowest(self, a: float, b: float) -> float:
         """Return the minimizer between the distances a and b."""
         if self.bend > 0:
-            return min(max(-0.5 * self.slope / self.bend, min(a, b)), max(a, b))
+            low, high = (a, b) if a < b else (b, a)
+            vertex = -0.5 * self.slope / self.bend
+            return low if vertex < low else high if vertex > high else vertex
         return a if self.rise(a) <= self.rise(b) else b
 
     def highest(self, a: float, b: float) -> float:
@@ -49,5 +52,6 @@ def parabola_at(positions: list[float], values: list[float], index: int) -> Para
 
 def neighbours_of(index: int, length: int) -> list[int]:
     """Return the other members of the run of three indices that is best centred on `index`."""
-    first = max(0, min(index - 1, length - 3))
-    return [other for other in range(first, min(first + 3, length)) if other != index]
+    if 0 < index < length - 1:
+        return [index - 1, index + 1]
+    return list(range(1, min(3, length)) if index == 0 else range(max(0, length - 3), index))

@@ -1,9 +1,10 @@
 """The rule that ends a run after enough evaluations without real improvement."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
+
+from .arrays import Vector
 
 # An improvement is real if it is more than this share of the way from a typical value to the best.
 REAL_SHARE = 1e-8
@@ -24,12 +25,12 @@ class Patience:
         if self._limit < math.inf and value < math.inf:
             self._records.append((spent, value))
 
-    def is_spent(self, spent: float, values: Iterable[float]) -> bool:
+    def is_spent(self, spent: float, values: dict[bytes, float]) -> bool:
         """Tell whether it is time to stop, given the evaluations spent and all their values."""
         if spent < self._deadline:
             return False
         if self._records:
-            last = self._last_real_improvement(np.fromiter(values, float))
+            last = self._last_real_improvement(np.fromiter(values.values(), float))
             self._deadline = last + self._wait_after(last)
         return spent >= self._deadline
 
@@ -41,7 +42,7 @@ class Patience:
     def _wait_after(self, last: float) -> float:
         return max(self._limit, last) if self._grows else self._limit
 
-    def _last_real_improvement(self, values: np.ndarray) -> float:
+    def _last_real_improvement(self, values: Vector) -> float:
         finite = np.sort(values[np.isfinite(values)])
         best = self._records[-1][1]
         near_enough = best + REAL_SHARE * max(float(finite[len(finite) // 4]) - best, 0.0)

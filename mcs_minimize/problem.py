@@ -48,13 +48,14 @@ class Problem:
         self.space = Space(
             lower[self.free], upper[self.free], self.integers[self.free], infinite_bound
         )
-        self._fixed_values = None if self.free.all() else lower
+        self.has_fixed = not self.free.all()
+        self._fixed_values = lower
         self.x0 = None if start is None else self._place(start)
         self.constraints = read_constraints(constraints, len(lower))
 
     def expand(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return points of the search with the fixed variables put back."""
-        if self._fixed_values is None:
+        if not self.has_fixed:
             return points
         full = np.tile(self._fixed_values, (*points.shape[:-1], 1))
         full[..., self.free] = points

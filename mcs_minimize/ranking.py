@@ -12,6 +12,7 @@ from .problem import Problem
 class Ranking:
     """Holds the value of every point tried, and the best of them. This one knows no constraints."""
 
+    withholds_points = False
     is_calibrated = True  # the values are final, and can be compared
 
     def __init__(self, problem: Problem) -> None:

@@ -51,11 +51,15 @@ class Job:
     def advance(self, evaluator: Evaluator) -> bool:
         """Run the task until it needs a new point; return False when it has ended instead."""
         known, task = evaluator.values, self.task
-        self.missing = {key: x for key, x in self.missing.items() if key not in known}
+        for key in list(self.missing):
+            if key in known:
+                del self.missing[key]
         try:
             while not self.missing:
-                keys = self.keys
-                request = next(task) if keys is None else task.send([known[key] for key in keys])
+                if self.keys is None:
+                    request = next(task)
+                else:
+                    request = task.send(list(map(known.__getitem__, self.keys)))
                 if isinstance(request, Tally):
                     self.tally, self.keys = request, None
                     request.running += 1
@@ -83,21 +87,34 @@ def until_idle(*books: Account | Tally) -> Plan:
 def carry_out(plan: Plan, evaluator: Evaluator, batch_size: int) -> None:
     """Run the jobs of a plan, oldest first, in rounds of `batch_size` points, until one stops."""
     jobs: list[Job] = []
+
+    # Models may overflow, and the code that uses them checks. User code runs outside this.
+    @np.errstate(all="ignore")
+    def gather() -> dict[bytes, Vector]:
+        wanted: dict[bytes, Vector] = {}
+        for job in jobs.copy():
+            if job.advance(evaluator):
+                wanted |= job.missing
+            else:
+                jobs.remove(job)
+        while len(wanted) < batch_size and (new := next(plan)) is not None:
+            new.account.running += 1
+            if new.advance(evaluator):
+                jobs.append(new)
+                wanted |= new.missing
+        return wanted
+
     while True:
-        # Models may overflow, and the code that uses them checks. User code runs outside this.
-        with np.errstate(all="ignore"):
-            jobs = [job for job in jobs if job.advance(evaluator)]
-            wanted = {key: job for job in jobs for key in job.missing}
-            while len(wanted) < batch_size and (job := next(plan)) is not None:
-                job.account.running += 1
-                if job.advance(evaluator):
-                    jobs.append(job)
-                    wanted.update(dict.fromkeys(job.missing, job))
+        batch = gather()
         # A lone worker gains nothing from cutting a request up, and a vectorized one would lose.
-        batch = wanted if batch_size == 1 else dict(islice(wanted.items(), batch_size))
+        if len(batch) > batch_size > 1:
+            batch = dict(islice(batch.items(), batch_size))
         try:
-            evaluator.evaluate({key: job.missing[key] for key, job in batch.items()})
+            evaluator.evaluate(batch)
         finally:
-            for key, job in batch.items():
+            for job in jobs:
                 if job.tally:
-                    job.tally.nfev += evaluator.was_called(key)
+                    for key in job.missing:
+                        job.tally.nfev += batch.pop(key, None) is not None and evaluator.was_called(
+                            key
+                        )

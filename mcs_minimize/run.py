@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from numbers import Integral
@@ -58,7 +57,7 @@ def solve(
             checkpoint = stack.enter_context(open_checkpoint(options.checkpoint, problem, seed))
             runner = checkpoint.wrap(runner)
             seed = seed if isinstance(rng, Integral) else checkpoint.seed
-        run = Run(problem, options, runner, vectorized and workers == 1, seed, observers)
+        run = Run(problem, options, runner, seed, observers)
         try:
             try:
                 for observer in observers:
@@ -90,7 +89,6 @@ class Run:
         problem: Problem,
         options: Options,
         runner: Runner,
-        vectorized: bool,
         seed: int,
         observers: list[Observer],
     ) -> None:
@@ -98,10 +96,7 @@ class Run:
         self.options = options
         self.batch_size = options.batch_size or runner.size
         events = Events(*(self._signal(observers, f"on_{name}") for name in Events._fields))
-        # A whole request can go into one vectorized call, unless a target may fall in its middle.
-        whole = vectorized and self.batch_size == 1 and options.f_min is None
-        per_call = sys.maxsize if whole else self.batch_size
-        self.evaluator = Evaluator(problem, options, runner, per_call, events.round)
+        self.evaluator = Evaluator(problem, options, runner, self.batch_size, events.round)
         self.search = Search(self.evaluator, options, seed, self.batch_size, events)
 
     def search_until_stopped(self) -> None:

@@ -11,7 +11,7 @@ from .explore import Scatter, Scene, make_explorers
 from .init import complete_list, initialize
 from .init_list import make_list
 from .options import Options
-from .rounds import Account, Job, Plan, Task, until_idle
+from .rounds import Job, Plan, Task, until_idle
 from .status import Status, Stop
 from .sweep import Tree
 
@@ -51,15 +51,17 @@ class Search:
         yield from self._initialize()
         if options.uses("head start"):
             yield local.from_best_point()
+            if 0:
+                yield self.explorers[0].job()
 
         while (yield from self._wait_for_boxes()):
             best, spent = self.evaluator.best_value, tree.account.points
             yield from tree.sweep()
-            allowance = tree.account.points if options.uses("rationing") else math.inf
+            allowance = 0.5 * tree.account.points if options.uses("rationing") else math.inf
             yield from local.from_candidates(tree.take_candidates(), allowance)
             for explorer in self.explorers:
                 yield from explorer.turns(max(tree.account.points - spent, 1))
-            yield Job(local.finishing(only_the_best=True), Account())
+            yield from local.finish_the_best()
             yield from self._end_sweep(best)
 
         missed_target = options.f_min is not None

@@ -59,6 +59,7 @@ class Space:
         self.core_upper = np.where(integers, np.ceil(self.core_upper), self.core_upper)
         self.scale = self.core_upper - self.core_lower
         self.movable = np.arange(self.n)
+        self._zeros = np.zeros(self.n)
 
     def count_points(self) -> float:
         """Return the number of points in the space: infinite unless every variable is whole."""
@@ -72,8 +73,7 @@ class Space:
         points = np.fmin(np.fmax(points, self.lower), self.upper)
         if self.has_integers:
             points = np.where(self.integers, np.rint(points), points)
-        points += 0.0
-        return points
+        return points + self._zeros
 
     def scale_at(self, x: Vector) -> Vector:
         """Return the natural length of each variable at `x`; without a bound it grows with x."""

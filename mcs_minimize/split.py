@@ -1,7 +1,7 @@
 """Splitting a box: where to cut it, and the levels and models of its children."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from .arrays import Vector
 from .box import Box, BoxLog, Neighbours, Side
@@ -11,7 +11,8 @@ from .space import Space, moved, subint
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Cut(NamedTuple):
+@dataclass(slots=True)
+class Cut:
     """A decision to split along one side, with the positions whose values that takes."""
 
     side: Side
@@ -139,10 +140,10 @@ class Splitter:
             step = model.lowest((far - base) / 10, far - base)
             target = self._settle(axis, base, far if step == far - base else base + step, opposite)
             gain = model.rise(target - base)
-        sides = list(parent.sides)
+        sides = parent.sides.copy()
         sides[axis] = Side(axis, opposite, splits, side.rank, neighbours, gain, target)
         index = self.log.add(parent.index, axis, base, opposite)
-        return Box(x, value, tuple(sides), parent.level + rise, index)
+        return Box(x, value, sides, parent.level + rise, index)
 
     def _reach(self, axis: int, base: float, opposite: float) -> float:
         return subint(base, opposite) if self.guarded[axis] else opposite

@@ -5,6 +5,7 @@ from bisect import bisect_right, insort
 from collections.abc import Iterator
 from heapq import heappop, heappush
 
+from .arrays import Vector
 from .box import Box, BoxLog
 from .evaluator import Evaluator
 from .events import Events
@@ -14,7 +15,7 @@ from .split import Cut, Splitter
 # Sibling boxes share a base point, so their splits can ask for the same points, and in many
 # dimensions they do so almost without end. Beyond this allowance such boxes are set aside.
 FREE_REPEATS = 100
-REPEATS_PER_POINT = 1.0
+REPEATS_PER_POINT = 0.3
 
 
 class Tree:
@@ -54,19 +55,17 @@ class Tree:
 
     def sweep(self) -> Iterator[Job]:
         """Consider the best box of each level, lowest level first, and yield the splits."""
-        on_step = self.events.step
+        on_step, levels = self.events.step, self._levels
         level = 0
-        while (place := bisect_right(self._levels, level)) < len(self._levels):
-            level = self._levels[place]
+        while (place := bisect_right(levels, level)) < len(levels):
+            level = levels[place]
             box = self._take(level)
-            if not box.patient_until:
-                box.appraise()
             if level > box.patient_until:
-                yield Job(self._split(box, self.splitter.cut_by_rank(box)), self.account)
-            elif box.value + box.gain < self.evaluator.best_value and box.gain < 0:
-                yield Job(self._split(box, self.splitter.cut_by_gain(box)), self.account)
+                yield from self._split(box, self.splitter.cut_by_rank(box))
+            elif box.gain < 0 and box.value + box.gain < self.evaluator.best_value:
+                yield from self._split(box, self.splitter.cut_by_gain(box))
             else:
-                box.level = level + 1 if on_step else self._end_of_climb(box)
+                box.level = level + 1 if on_step else self._end_of_climb(box, place)
                 level = box.level - 1
                 self.add(box)
             if on_step:
@@ -108,29 +107,41 @@ class Tree:
         if not heap:
             del self._heaps[level]
             self._levels.remove(level)
+        if not box.patient_until:
+            box.appraise()
         return box
 
-    def _end_of_climb(self, box: Box) -> int:
+    def _end_of_climb(self, box: Box, place: int) -> int:
         """Return the level at which a box that is not split would meet a better one, or its split.
 
         Until then it would be lifted one level a step, since the best value only falls.
         """
-        end = int(min(box.patient_until + 1, self.splits_limit))
+        end = box.patient_until + 1 if box.patient_until < self.splits_limit else self.splits_limit
         entry = (box.value, box.index)
-        for level in self._levels[bisect_right(self._levels, box.level) :]:
-            if level >= end or self._heaps[level][0] < entry:
-                return min(level, end)
-        return end
+        for level in self._levels[place:]:
+            if level >= end:
+                break
+            if level > box.level and self._heaps[level][0] < entry:
+                return level
+        return int(end)
 
-    def _split(self, box: Box, cut: Cut) -> Task[None]:
+    def _split(self, box: Box, cut: Cut) -> tuple[Job, ...]:
+        """Return the job that splits a box, unless all its points are known and it needs none."""
         points = self.splitter.points(box, cut)
-        spent = self.account.points
-        values = yield points
-        if self.account.points == spent:
-            if self._repeats > FREE_REPEATS + REPEATS_PER_POINT * spent:
-                self._set_aside.append(box)
-                return
+        values = self.evaluator.known_values(points)
+        if values is None:
+            return (Job(self._evaluate_and_divide(box, cut, points), self.account),)
+        if self._repeats > FREE_REPEATS + REPEATS_PER_POINT * self.account.points:
+            self._set_aside.append(box)
+        else:
             self._repeats += 1
+            self._divide(box, cut, points, values)
+        return ()
+
+    def _evaluate_and_divide(self, box: Box, cut: Cut, points: list[Vector]) -> Task[None]:
+        self._divide(box, cut, points, (yield points))
+
+    def _divide(self, box: Box, cut: Cut, points: list[Vector], values: list[float]) -> None:
         for child in self.splitter.children(box, cut, points, values):
             self.add(child)
         self.count_split(cut)

@@ -14,4 +14,5 @@ class Finisher(Explorer):
         return 0.5
 
     def turn(self) -> Task[None]:
-        yield from self.scene.local.finishing(only_the_best=False)
+        if end := self.scene.local.basket.best_unfinished():
+            yield from self.scene.local.finish(end)

@@ -26,7 +26,7 @@ class Sampler(Explorer):
     def rate(self) -> float:
         # Where the local searches do well, it would only repeat their work at a higher price.
         need = self.scene.ruggedness**2 if self.scene.local.best_is_smooth else 1.0
-        return 12 * (0.05 + need) if self.evaluator.best_value < math.inf else 0.0
+        return 12 * (0.03 + need) if self.evaluator.best_value < math.inf else 0.0
 
     def turn(self) -> Task[None]:
         strategy = self._strategy = self._strategy or self._restart()

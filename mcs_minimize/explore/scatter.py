@@ -10,7 +10,7 @@ from ..rounds import Task
 from .explorer import Explorer, Scene
 
 POOL_SIZE = 1500  # a full pool is emptied, so that the work per point stays bounded
-CROWDING = 0.5
+CROWDING = 0.75
 
 
 class Scatter(Explorer):
@@ -24,23 +24,29 @@ class Scatter(Explorer):
         self._strides = _golden_strides(n)
         self._first = scene.rng.random(n)
         self._drawn = 0
+        self._repeats = 0.0
         self._empty_pool()
 
     def rate(self) -> float:
         # Among countless small valleys, one more chosen blindly is seldom the best.
         early = len(self.evaluator.values) < 100 * self.space.n
-        return 4 * (1 if early else 1 - 0.7 * self.scene.ruggedness)
+        return 6 * (1 if early else 1 - 0.7 * self.scene.ruggedness)
 
     def turn(self) -> Task[None]:
         points = self._draw()
         self._add(points, np.array((yield points)))
         if start := self._most_promising():
             x, value, room = start
-            yield from self.scene.local.descend(x, value, radius=min(0.15, room / 2))
+            new = yield from self.scene.local.descend(
+                x, value, min(0.15, room * 0.15), len(self.evaluator.values) < 100 * self.space.n
+            )
+            self._repeats = self._repeats * 0.5 if new else self._repeats + 1
 
     def _draw(self) -> Matrix:
         space = self.space
-        count = min(max(4, int(3 * space.n), int(self._drawn * 0.02)), 60)
+        count = min(
+            max(4, int(3 * space.n * (1 + 1 * self._repeats)), int(self._drawn * 0.02)), 100
+        )
         places = np.arange(self._drawn, self._drawn + count)
         self._drawn += count
         shares = (self._first + places[:, None] * self._strides) % 1

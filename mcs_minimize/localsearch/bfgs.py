@@ -18,8 +18,8 @@ def first_hessian(gradient: Vector, radius: float) -> Matrix | None:
 
 def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> Matrix:
     """Return the BFGS update for a change in the gradient; it stays positive definite."""
-    pushed = hessian @ step
-    measured, expected = float(step @ change), float(step @ pushed)
+    pushed = hessian.dot(step)
+    measured, expected = float(step.dot(change)), float(step.dot(pushed))
     if not expected > 0:
         return hessian
     if measured <= 0 * expected:
@@ -30,4 +30,5 @@ def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> 
         factor = min(max(factor, MOST_SHRINKAGE), 1.0)
     kept = hessian - (pushed / expected)[:, None] * pushed
     new: Matrix = factor * kept + (change / measured)[:, None] * change
-    return new if 0 < new.diagonal().min() <= new.trace() < math.inf else hessian
+    diagonal = new.diagonal().tolist()
+    return new if min(diagonal) > 0 and sum(diagonal) < math.inf else hessian

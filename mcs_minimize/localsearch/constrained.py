@@ -41,7 +41,7 @@ def constrained_descent(ranking: ConstrainedRanking, space: Space, request: Requ
         nothing_left = is_no_step(step, length, x, scale) or (
             feasible and not predicted > 4 * EPSILON * abs(value)
         )
-        if feasible and gradient_is_small(request, slopes / scale, x, value):
+        if feasible and gradient_is_small(request, slopes, x, scale, value):
             quality = Quality.EXACT
             break
         if request.rivals and not nothing_left and hessian is not None:

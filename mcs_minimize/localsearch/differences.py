@@ -1,10 +1,9 @@
 """Finite differences whose spacing follows the steps and the noise in the values."""
 
-import math
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..arrays import Matrix, Vector, all_of
 from ..rounds import Task
 from ..space import Space
 
@@ -20,6 +19,8 @@ class Differences:
     def __init__(self, space: Space, scale: Vector) -> None:
         self.space = space
         self.scale = scale
+        self._axes = slice(None) if len(space.movable) == space.n else space.movable
+        self._moves = np.eye(space.n, dtype=bool)[self._axes]
         self.central = False
         self.spacing = np.full(space.n, FIRST_SPACING)
         self._least_spacing = 0.0
@@ -52,10 +53,10 @@ class Differences:
         space = self.space
         lengths = np.maximum(self.spacing * self.scale, 8 * EPSILON * np.abs(x))
         positions = x + lengths
-        if (blocked := positions > space.upper).any():
+        if not all_of(fits := positions <= space.upper):
             other_way = np.maximum(x - lengths, space.lower)
             more_room = np.where(space.upper - x > x - other_way, space.upper, other_way)
-            positions = np.where(blocked, more_room, positions)
+            positions = np.where(fits, positions, more_room)
         return self._star(x, positions)
 
     def mirrored(self, x: Vector, offsets: Vector) -> tuple[Matrix, Vector]:
@@ -66,15 +67,15 @@ class Differences:
         return self._star(x, np.where(inside, x - moves, x + moves / 2))
 
     def gradient(self, x: Vector, value: float, hessian: Matrix | None) -> Task[Vector]:
-        axes = self.space.movable
+        axes = self._axes
         gradient = np.zeros(len(x))
-        bends = 0.0 if hessian is None else hessian.diagonal()[axes] / 2
+        bends = 0.0 if hessian is None else hessian.diagonal()[axes] * 0.5
         points, a = self.probes(x)
         if not self.central:
             values = yield points
             # The model's curvature removes most of the error of a one-sided difference.
             gradient[axes] = (np.array(values) - value) / a - a * bends
-            if math.isfinite(gradient.sum()):
+            if all_of(np.isfinite(gradient)):
                 return gradient
 
         mirrored, b = self.mirrored(x, a)
@@ -90,12 +91,7 @@ class Differences:
         return gradient
 
     def _star(self, x: Vector, positions: Vector) -> tuple[Matrix, Vector]:
-        points = np.empty((len(x), len(x)))
-        points[:] = x
-        points.flat[:: len(x) + 1] = positions
-        offsets = (positions - x) / self.scale
-        axes = self.space.movable
-        return (points, offsets) if len(axes) == len(x) else (points[axes], offsets[axes])
+        return np.where(self._moves, positions, x), ((positions - x) / self.scale)[self._axes]
 
 
 def central_slopes(a: Vector, rise_a: Vector, b: Vector, rise_b: Vector) -> Vector:

@@ -28,6 +28,7 @@ class Line:
         self.steps, self.values = [0.0], [value]
         self.best_step, self.best_value = 0.0, value
         self.axis: int | None = None
+        self.whole = False
         self.low, self.high = -math.inf, math.inf
 
     @classmethod
@@ -45,26 +46,35 @@ class Line:
     def along(cls, space: Space, x: Vector, value: float, axis: int) -> Line:
         """Return a coordinate line. Its steps are the coordinate itself, so they stay exact."""
         line = cls(space, x, value, x)
-        line.axis = axis
+        line.axis, line.whole = axis, space.integers.item(axis)
         line.start = line.best_step = line.steps[0] = x.item(axis)
         line.low, line.high = space.lower.item(axis), space.upper.item(axis)
         return line
 
-    def point(self, step: float) -> Vector:
+    def unsnapped(self, step: float) -> Vector:
         if self.axis is not None:
-            return moved(self.origin, self.axis, step)
-        return self.space.snap(self.origin + step * self.direction)
+            return moved(self.origin, self.axis, step + 0.0)
+        return self.origin + step * self.direction
+
+    def point(self, step: float) -> Vector:
+        x = self.unsnapped(step)
+        return self.space.snap(x) if self.axis is None else x
 
     def best(self) -> tuple[Vector, float]:
         return self.point(self.best_step), self.best_value
 
     def try_steps(self, steps: list[float]) -> Task[bool]:
         """Evaluate those of the steps that are new, and tell whether any was."""
-        new = [step for step in dict.fromkeys(map(self._allowed, steps)) if step not in self.steps]
+        new, points = [], []
+        for step in map(self._allowed, steps):
+            if step not in self.steps and step not in new:
+                new.append(step)
+                points.append(self.unsnapped(step))
         if not new:
             return False
-        values = yield [self.point(step) for step in new]
-        for step, value in zip(new, values, strict=True):
+        values = yield points
+        for index, step in enumerate(new):
+            value = values[index]
             place = bisect_left(self.steps, step)
             self.steps.insert(place, step)
             self.values.insert(place, value)
@@ -88,7 +98,7 @@ class Line:
     def _allowed(self, step: float) -> float:
         if not self.low <= step <= self.high:
             return self.high if step > self.high else self.low
-        if self.axis is not None and self.space.integers[self.axis]:
+        if self.whole:
             return float(round(step))
         return step
 

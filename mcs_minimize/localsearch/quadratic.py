@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Matrix, Vector
+from ..arrays import Mask, Matrix, Vector, all_of
 from ..parabola import Parabola
 
 
 def predicted_change(gradient: Vector, hessian: Matrix, step: Vector) -> float:
-    return float(step @ (gradient + 0.5 * (hessian @ step)))
+    return float(step.dot(gradient) + 0.5 * step.dot(hessian.dot(step)))
 
 
 def minimize_model(gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector) -> Vector:
@@ -17,15 +17,14 @@ def minimize_model(gradient: Vector, hessian: Matrix, lower: Vector, upper: Vect
     It is the global one if the model is convex. Otherwise that problem is NP-hard, and this is the
     best of the local minimizers below zero and below the two ends of the most concave direction.
     """
-    zero = np.zeros_like(gradient)
-    if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
-        return zero
     newton = _newton_step(gradient, hessian)
+    if newton is not None and all_of((lower <= newton) & (newton <= upper)):
+        return newton
+    zero = np.zeros_like(gradient)
+    if not (all_of(np.isfinite(gradient)) and all_of(np.isfinite(hessian))):
+        return zero
     if newton is not None:
-        inside = np.minimum(np.maximum(newton, lower), upper)
-        if (inside == newton).all():
-            return newton
-        return _descend(gradient, hessian, lower, upper, inside)
+        return _descend(gradient, hessian, lower, upper, np.fmin(np.fmax(newton, lower), upper))
     widths = upper - lower
     concave = _most_concave(hessian * np.outer(widths, widths))
     starts = [zero, np.where(concave > 0, upper, lower), np.where(concave > 0, lower, upper)]
@@ -36,7 +35,7 @@ def minimize_model(gradient: Vector, hessian: Matrix, lower: Vector, upper: Vect
 def _newton_step(gradient: Vector, hessian: Matrix) -> Vector | None:
     """Return the unconstrained minimizer, or None if the model is not strictly convex."""
     _, step, failed = lapack.dposv(hessian, -gradient)
-    return None if failed else np.asarray(step)
+    return None if failed else step
 
 
 def _most_concave(hessian: Matrix) -> Vector:
@@ -74,7 +73,7 @@ def _descend(
 
 
 def _move_within_face(
-    gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector, step: Vector, free: np.ndarray
+    gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector, step: Vector, free: Mask
 ) -> bool:
     """Move the free coordinates of `step` downhill, and tell whether a bound stopped them."""
     slopes = (gradient + hessian @ step)[free]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..arrays import Matrix, Vector, all_of, largest
 from ..rounds import Task
 from ..space import Space
 from .bfgs import first_hessian, updated
@@ -13,7 +13,7 @@ from .line import Line, line_search
 from .quadratic import minimize_model, predicted_change
 from .request import End, Quality, Request
 
-OPENING_POINTS, STEP_POINTS, MOST_RETREATS = 5, 6, 6
+OPENING_POINTS, STEP_POINTS, MOST_RETREATS = 4, 6, 6
 # A search is hopeless if this many times its latest gain would not take it to the best value.
 HOPE = 10
 # Lengths of a step, as shares of the scale, that count as small and as nothing.
@@ -39,11 +39,9 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
         if model is None:
             step, predicted = np.zeros_like(x), 0.0
         else:
-            lower = np.maximum((space.lower - x) / scale, -2 * radius)
-            upper = np.minimum((space.upper - x) / scale, 2 * radius)
-            step = minimize_model(gradient, model, lower, upper)
+            step = _step(space, x, scale, gradient, model, 2 * radius)
             predicted = -predicted_change(gradient, model, step)
-        length = float(np.abs(step).max())
+        length = largest(step)
         rounding = EPSILON * abs(value)
         nothing_left = (
             not predicted > 2 * rounding
@@ -52,13 +50,14 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
         )
 
         if not nothing_left:
-            if gradient_is_small(request, gradient / scale, x, value):
+            if gradient_is_small(request, gradient, x, scale, value):
                 return End(x, value, Quality.EXACT, hessian)
-            trusted = None if hessian is None else step * scale
+            move = step * scale
+            trusted = None if hessian is None else move
             if quality := early_end(request, x, value, trusted, length, predicted, gain):
                 return End(x, value, quality, hessian)
-            line = Line(space, x, value, step * scale)
-            yield from _search(line, float(gradient @ step), differences, request.width)
+            line = Line(space, x, value, move)
+            yield from _search(line, float(gradient.dot(step)), differences, request.width)
 
         if nothing_left or line.best_value >= value:
             saw_nothing = not gradient.any()
@@ -81,7 +80,7 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
         x_old, gradient_old, gain = x, gradient, value - line.best_value
         x, value = line.best()
         step = (x - x_old) / scale
-        length = float(np.abs(step).max())
+        length = largest(step)
         radius = max(2 * length, radius / 2)
         foreseen = request.width > 1 and line.best_step == 1  # its probes may be evaluated already
         if hessian is not None and not foreseen:
@@ -92,18 +91,32 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
     return End(x, value, Quality.ROUGH, hessian)
 
 
+def _step(
+    space: Space, x: Vector, scale: Vector, gradient: Vector, hessian: Matrix, reach: float
+) -> Vector:
+    """Return the model's minimizer within the bounds, drawn back to within `reach` of `x`."""
+    lower, upper = (space.lower - x) / scale, (space.upper - x) / scale
+    step = minimize_model(gradient, hessian, lower, upper)
+    length = largest(step)
+    return step * (reach / length) if length > reach else step
+
+
 def is_no_step(step: Vector, length: float, x: Vector, scale: Vector) -> bool:
     """Tell whether a step is lost beside x. In a huge box, the scale would be no measure."""
     if length > NO_STEP:
         return False
-    return bool((np.abs(step) <= NO_STEP * np.maximum(np.abs(x) / scale, NO_STEP)).all())
+    return all_of(np.abs(step) <= NO_STEP * np.maximum(np.abs(x) / scale, NO_STEP))
 
 
-def gradient_is_small(request: Request, gradient: Vector, x: Vector, value: float) -> bool:
+def gradient_is_small(
+    request: Request, gradient: Vector, x: Vector, scale: Vector, value: float
+) -> bool:
     """Apply the published gradient test, unless its tolerance leaves the end to rounding."""
     if request.tolerance <= EPSILON:
         return False
-    return bool(np.abs(gradient) @ np.abs(x) < request.tolerance * (request.reference - value))
+    return bool(
+        np.abs(gradient) @ np.abs(x / scale) < request.tolerance * (request.reference - value)
+    )
 
 
 def early_end(

@@ -31,6 +31,10 @@ class End(NamedTuple):
     def converged(self) -> bool:
         return self.quality in (Quality.EXACT, Quality.CLOSE)
 
+    @property
+    def unfinished(self) -> bool:
+        return self.quality in (Quality.ROUGH, Quality.CLOSE)
+
 
 class Rivals(Protocol):
     """What the rest of the run has found, by which a search can tell that it is not needed."""
