@@ -72,7 +72,7 @@ class Basket:
         if len(self.ends) == CAPACITY:
             self.discard(self.ends[self.values.argmax()])
         self.ends.append(end)
-        self.points = np.concatenate([self.points, [end.x]])
+        self.points = np.asfortranarray(np.concatenate([self.points, [end.x]]))  # quicker to scan
         self.values = np.concatenate([self.values, [end.value]])
         self._tried.add(end.x.tobytes())
 

@@ -58,7 +58,7 @@ class Evaluator:
         self._withheld: set[bytes] = set()
         self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
         self._improved = False
-        self._patience = Patience(options.patience, self.space.n)
+        self._patience = Patience(options.patience, self.space.scale)
         self._points_in_space = self.space.count_points()
         self._good_enough = -math.inf
         if options.f_min is not None:
@@ -121,7 +121,7 @@ class Evaluator:
     def calibrate(self) -> None:
         """Let the points so far set the scales of the constraints."""
         self.ranking.settle()
-        self._patience.note_best(self._effort(), self.ranking.best_value)
+        self._patience.note_best(self._effort(), self.best_x, self.best_value)
         self._stop_if_best_is_final()
 
     def remember(self, stored: Iterable[tuple[Vector, Outcome]]) -> None:
@@ -188,7 +188,7 @@ class Evaluator:
             self.recorder.append(full, outcome.value)
         if self.ranking.enter(key, x, outcome):
             self._improved = True
-            self._patience.note_best(self._effort(), self.ranking.best_value)
+            self._patience.note_best(self._effort(), self.best_x, self.best_value)
 
     def _stop_if_best_is_final(self) -> None:
         """Stop if the best point is all that was asked for, or shows that there is no end."""

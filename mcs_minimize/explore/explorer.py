@@ -39,7 +39,7 @@ class Explorer(ABC):
         self.space = scene.evaluator.space
         self.account = Account()
         self._earned = 0.0
-        self._fruitless = 0
+        self._reward = self._fruitless = 0
 
     @abstractmethod
     def rate(self) -> float:
@@ -54,7 +54,8 @@ class Explorer(ABC):
         if len(self.evaluator.values) < self.delay * self.space.n:
             return
         fatigue = 1 + self._fruitless / (self.stamina * self.space.n)
-        self._earned += spent_by_tree * self.rate() / fatigue
+        self._earned += spent_by_tree * self.rate() / fatigue + self._reward
+        self._reward = 0
         while self._earned > self.account.points and self.account.running < self.most_at_once:
             yield self.job()
 
@@ -69,7 +70,8 @@ class Explorer(ABC):
         if not cost:
             self._earned = min(self._earned - 1, self.account.points)  # nothing to do for now
         elif before - after > REAL_SHARE * abs(self.scene.local.reference - after):
-            self._earned += REWARD * cost
+            # One reward a sweep, or a long run of small gains would starve the other parts.
+            self._reward = max(self._reward, REWARD * cost)
             self._fruitless = 0
         else:
             self._fruitless += cost

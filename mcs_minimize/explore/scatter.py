@@ -9,7 +9,8 @@ from ..arrays import Matrix, Vector
 from ..rounds import Task
 from .explorer import Explorer, Scene
 
-POOL_SIZE = 1500  # a full pool is emptied, so that the work per point stays bounded
+# A full pool is emptied, so that the work per point stays bounded.
+POOL_PER_VARIABLE, LARGEST_POOL = 300, 1500
 CROWDING = 0.75
 
 
@@ -23,6 +24,7 @@ class Scatter(Explorer):
         n = self.space.n
         self._strides = _golden_strides(n)
         self._first = scene.rng.random(n)
+        self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
         self._drawn = 0
         self._repeats = 0.0
         self._empty_pool()
@@ -60,25 +62,29 @@ class Scatter(Explorer):
         self._room = np.empty(0)  # squared distance to the nearest better point; 0 once used
 
     def _add(self, points: Matrix, values: Vector) -> None:
-        if len(self._values) >= POOL_SIZE:
+        if len(self._values) >= self._pool_size:
             self._empty_pool()
         old = len(self._values)
         self._points = np.concatenate([self._points, points])
         self._values = np.concatenate([self._values, values])
         distances = self._squared_distances(points, self._points)
         # Of two equal values the older counts as better, so that a plateau offers one start.
-        is_better = self._values < values[:, None]
-        is_better[:, :old] = self._values[:old] <= values[:, None]
-        room = distances.min(axis=1, where=is_better, initial=math.inf)
-        crowded = distances[:, :old].min(axis=0, where=~is_better[:, :old], initial=math.inf)
-        room[values == math.inf] = 0
-        self._room = np.concatenate([np.minimum(self._room, crowded), room])
+        is_worse = self._values >= values[:, None]
+        is_worse[:, :old] = self._values[:old] > values[:, None]
+        hopeful = np.flatnonzero(self._room > self._radius(self._pool_size) ** 2)
+        crowded = np.where(is_worse[:, hopeful], distances[:, hopeful], math.inf).min(axis=0)
+        self._room[hopeful] = np.minimum(self._room[hopeful], crowded)
+        room = np.where(is_worse, math.inf, distances).min(axis=1)
+        self._room = np.concatenate([self._room, np.where(values < math.inf, room, 0.0)])
+
+    def _radius(self, count: int) -> float:
+        """Return the radius of a ball that holds a few of `count` points (Rinnooy Kan's rule)."""
+        n, volume = self.space.n, CROWDING * math.log(count) / count
+        return math.exp((math.lgamma(1 + n / 2) + math.log(volume)) / n) / math.sqrt(math.pi)
 
     def _most_promising(self) -> tuple[Vector, float, float] | None:
         """Return the point, value and room of the best start that no one has crowded out."""
-        n, count = self.space.n, len(self._values)
-        volume = CROWDING * math.log(count) / count
-        radius = math.exp((math.lgamma(1 + n / 2) + math.log(volume)) / n) / math.sqrt(math.pi)
+        radius = self._radius(min(len(self._values), self._pool_size))
         clear = np.flatnonzero(self._room > radius**2)
         for index in clear[self._values[clear].argsort(kind="stable")].tolist():
             x, value = self._points[index].copy(), self._values.item(index)

@@ -21,7 +21,7 @@ def constrained_descent(ranking: ConstrainedRanking, space: Space, request: Requ
     """Descend from the request's point, which need not be feasible."""
     scale = space.scale_at(request.x)
     linearizer = Linearizer(ranking, space, scale)
-    radius, hessian = 1 * request.radius, request.hessian
+    radius, hessian = request.radius, request.hessian
     here = yield from linearizer.at(ranking.trial_at(request.x))
     merit = Merit(ranking)
     quality, gain = Quality.ROUGH, math.inf
@@ -80,7 +80,7 @@ class Merit:
 
     def __init__(self, ranking: ConstrainedRanking) -> None:
         self.ranking = ranking
-        self.penalties = np.zeros(0)
+        self.penalties = self.multipliers = np.zeros(0)
 
     def raise_penalties(self, multipliers: Vector) -> None:
         self.multipliers = multipliers
@@ -124,17 +124,17 @@ def _search(
 ) -> Task[Trial | None]:
     """Return an acceptable point along the step, bent back onto constraints that curve away."""
     old, share = here.trial, 1.0
-    for retreats in range(MOST_RETREATS + 1):
+    for _ in range(MOST_RETREATS + 1):
         new = first = yield from here.try_step(share * step)
-        # Points that keep_feasible withholds cost no evaluation, so correcting them is free.
-        for corrections in range(MOST_CORRECTIONS):
+        excess = math.inf
+        for _ in range(MOST_CORRECTIONS):
             if merit.accepts(old, new, share * predicted):
                 return new
+            # Points that keep_feasible withholds cost no evaluation, so correcting them is free.
+            before, excess = excess, merit.ranking.excess(new)
             worth_it = new.fun is None or (
-                merit.would_gain_on_constraints(old, new)
-                and (corrections == 0 or merit.ranking.excess(new) < 0.5 * last)
+                excess < before / 2 and merit.would_gain_on_constraints(old, new)
             )
-            last = merit.ranking.excess(new)
             if not worth_it or (corrected := here.corrected(new, model)) is None:
                 break
             new = yield from here.try_step(corrected)

@@ -19,14 +19,18 @@ HOPE = 10
 # Lengths of a step, as shares of the scale, that count as small and as nothing.
 SMALL_STEP, NO_STEP = 1e-6, 1e-11
 CLOSE_SHARE = 1e-11  # of the descent so far: a gain that only concerns the last digits
-OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0, 0.7, 1.6, 0.03)  # for workers that would otherwise idle
+# With several workers: the width from which the opening, one point a round, is too slow to pay;
+# the multiples of a step that idle workers try; and the share of their best gain that keeps it.
+WIDE = 4
+OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
+GOOD_SHARE = 0.7
 
 
 def quasi_newton(space: Space, request: Request) -> Task[End]:
     """Descend from the request's point, with lengths and slopes in units of the scale."""
     x, value, hessian, radius = request.x, request.value, request.hessian, request.radius
     scale = space.scale_at(x)
-    if request.opening and request.width < 4:
+    if request.opening and request.width < WIDE:
         x, value, hessian = yield from _coordinate_search(space, x, value, radius, scale)
     differences = Differences(space, scale)
     if hessian is not None:
@@ -82,7 +86,9 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
         step = (x - x_old) / scale
         length = largest(step)
         radius = max(2 * length, radius / 2)
-        foreseen = request.width > 1 and line.best_step == 1  # its probes may be evaluated already
+        foreseen = (
+            request.width >= WIDE and line.best_step == 1
+        )  # its probes may be evaluated already
         if hessian is not None and not foreseen:
             differences.adapt(length, value, hessian)
         gradient = yield from differences.gradient(x, value, hessian)
@@ -161,21 +167,16 @@ def _coordinate_search(
 def _search(line: Line, slope: float, differences: Differences, width: int) -> Task[None]:
     """Take the model's step; retreat until it gains, or go on if the parabola promises more."""
     line.low = 0.0
-    if width >= 4:
-        # Idle workers try other lengths, and the differences that follow if the step is taken.
-        probes = differences.probes(line.point(1.0))[0]
-        spare = width - 1 - len(probes)
-        lengths = [1.0, *OTHER_LENGTHS[: int(min(max(spare, 2), 4))]]
-        yield [*map(line.point, lengths), *(probes if spare >= 0 else ())]
-        yield from line.try_steps([1.0])
-        gain, best_gain = line.start_value - line.values[1], 0.0
-        values = yield [line.point(length) for length in lengths]
-        best_gain = line.start_value - min(values)
-        if spare >= 0 and gain > 0.7 * best_gain > 0:
+    lengths = [1.0]
+    if width >= WIDE and (spare := width - 1 - len(line.space.movable)) >= 0:
+        # Idle workers take the differences that follow if the step is good, and try other lengths.
+        lengths += OTHER_LENGTHS[:spare]
+        probes, _ = differences.probes(line.point(1.0))
+        values = yield [*map(line.point, lengths), *probes]
+        if line.start_value - values[0] > GOOD_SHARE * (line.start_value - min(values)) > 0:
+            yield from line.try_steps([1.0])
             return
-        yield from line.try_steps(lengths)
-    else:
-        yield from line.try_steps([1.0])
+    yield from line.try_steps(lengths)
     for _ in range(MOST_RETREATS):
         if line.best_value < line.start_value:
             break
