@@ -103,7 +103,8 @@ class Evaluator:
         return values
 
     def was_called(self, key: bytes) -> bool:
-        return key in self.values and key not in self._withheld
+        """Tell whether the objective saw a point that is in `values`."""
+        return key not in self._withheld
 
     def evaluate(self, batch: dict[bytes, Vector]) -> None:
         """Put the values of new points into `values`."""

@@ -24,12 +24,19 @@ class Account:
     running: int = 0  # jobs that have begun and not ended
 
 
-@dataclass(slots=True)
 class Tally:
     """Counts calls of the objective. A task yields one to have the rest of its job counted."""
 
-    nfev: int = 0
-    running: int = 0
+    def __init__(self) -> None:
+        self.running = 0
+        self.asked: set[bytes] = set()
+        self._calls = 0
+
+    def calls(self, evaluator: Evaluator) -> int:
+        answered = [key for key in self.asked if key in evaluator.values]
+        self._calls += sum(map(evaluator.was_called, answered))
+        self.asked.difference_update(answered)
+        return self._calls
 
 
 T = TypeVar("T")
@@ -51,9 +58,10 @@ class Job:
     def advance(self, evaluator: Evaluator) -> bool:
         """Run the task until it needs a new point; return False when it has ended instead."""
         known, task = evaluator.values, self.task
-        for key in list(self.missing):
-            if key in known:
-                del self.missing[key]
+        if self.missing.keys() <= known.keys():
+            self.missing = {}
+        else:
+            self.missing = {key: x for key, x in self.missing.items() if key not in known}
         try:
             while not self.missing:
                 if self.keys is None:
@@ -66,6 +74,8 @@ class Job:
                 else:
                     self.keys, self.missing = evaluator.look_up(request)
                     self.account.points += len(self.missing)
+                    if self.tally:
+                        self.tally.asked.update(self.missing)
         except StopIteration:
             self.account.running -= 1
             if self.tally:
@@ -109,12 +119,4 @@ def carry_out(plan: Plan, evaluator: Evaluator, batch_size: int) -> None:
         # A lone worker gains nothing from cutting a request up, and a vectorized one would lose.
         if len(batch) > batch_size > 1:
             batch = dict(islice(batch.items(), batch_size))
-        try:
-            evaluator.evaluate(batch)
-        finally:
-            for job in jobs:
-                if job.tally:
-                    for key in job.missing:
-                        job.tally.nfev += batch.pop(key, None) is not None and evaluator.was_called(
-                            key
-                        )
+        evaluator.evaluate(batch)

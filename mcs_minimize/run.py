@@ -123,7 +123,7 @@ class Run:
 
     @property
     def nlfev(self) -> int:
-        return self.search.local.all_searches.nfev
+        return self.search.local.all_searches.calls(self.evaluator)
 
     @property
     def nit(self) -> int:

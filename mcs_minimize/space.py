@@ -44,9 +44,14 @@ class Space:
 
         closed_end = np.where(self.open_below, np.where(self.open_above, 0.0, upper), lower)
         far_from_it = 1e6 * np.minimum(np.abs(closed_end), 1.79e302)
-        self.horizon = np.maximum(max(infinite, NEAREST_HORIZON), far_from_it)
-        self.lower = np.where(self.open_below, np.maximum(lower, -self.horizon), lower)
-        self.upper = np.where(self.open_above, np.minimum(upper, self.horizon), upper)
+        horizon = np.maximum(max(infinite, NEAREST_HORIZON), far_from_it)
+        self.lower = np.where(self.open_below, np.maximum(lower, -horizon), lower)
+        self.upper = np.where(self.open_above, np.minimum(upper, horizon), upper)
+        # An open range that ends sooner than any horizon ends at a bound like any other.
+        endless_below = self.open_below & (self.lower <= -NEAREST_HORIZON)
+        endless_above = self.open_above & (self.upper >= NEAREST_HORIZON)
+        self._horizon_below = np.where(endless_below, self.lower, -np.inf)
+        self._horizon_above = np.where(endless_above, self.upper, np.inf)
 
         # The core is the part that is searched first: all of a finite range, else a safe piece.
         self.origin = np.clip(0.0, self.lower, self.upper)
@@ -95,7 +100,7 @@ class Space:
 
     def at_horizon(self, x: Vector) -> bool:
         """Tell whether `x` has gone as far as the search goes in a direction with no bound."""
-        beyond = (self.open_below & (x <= -self.horizon)) | (self.open_above & (x >= self.horizon))
+        beyond = (x <= self._horizon_below) | (x >= self._horizon_above)
         return bool(beyond.any())
 
     def with_integers_at(self, x: Vector) -> Space:

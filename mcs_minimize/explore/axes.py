@@ -20,7 +20,7 @@ class Axes(Explorer):
     def rate(self) -> float:
         return 2 * (0.3 + 1.4 * self.scene.ruggedness)
 
-    def turn(self) -> Task[None]:
+    def turn(self) -> Task[bool]:
         x, value = self.evaluator.best_x, self.evaluator.best_value
         count = int(min(FIRST_GRID * GROWTH ** min(self._passes, 10), FINEST_GRID))
         share = ZOOM if self._passes % 2 else 1.0
@@ -30,7 +30,7 @@ class Axes(Explorer):
             reach = share * (upper - lower) / 2
             lower, upper = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
 
-        start_value = value
+        start, start_value = x, value
         for axis in range(self.space.n):
             line = Line.along(self.space, x, value, axis)
             shares = (np.arange(count) + self.scene.rng.random()) / count
@@ -39,3 +39,5 @@ class Axes(Explorer):
             x, value = line.best()
         if value < start_value:
             yield from self.scene.local.descend(x, value, share / count / 2, opening=False)
+        # Creeping along one valley is no work for a scan: it must have found another.
+        return bool((np.abs(x - start) > (upper - lower) / count / 2).any())

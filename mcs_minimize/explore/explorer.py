@@ -46,8 +46,8 @@ class Explorer(ABC):
         """Return the evaluations that this explorer earns for each one of the tree's."""
 
     @abstractmethod
-    def turn(self) -> Task[None]:
-        """Look once."""
+    def turn(self) -> Task[bool]:
+        """Look once, and tell whether a gain that came of it would be this explorer's merit."""
 
     def turns(self, spent_by_tree: float) -> Iterator[Job]:
         """Yield the turns that the latest sweep has paid for."""
@@ -64,12 +64,12 @@ class Explorer(ABC):
 
     def _judged_turn(self) -> Task[None]:
         before, spent = self.evaluator.best_value, self.account.points
-        yield from self.turn()
+        worthy = yield from self.turn()
         cost = (self.account.points - spent) // self.account.running
         after = self.evaluator.best_value
         if not cost:
             self._earned = min(self._earned - 1, self.account.points)  # nothing to do for now
-        elif before - after > REAL_SHARE * abs(self.scene.local.reference - after):
+        elif worthy and before - after > REAL_SHARE * abs(self.scene.local.reference - after):
             # One reward a sweep, or a long run of small gains would starve the other parts.
             self._reward = max(self._reward, REWARD * cost)
             self._fruitless = 0

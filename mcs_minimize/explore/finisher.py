@@ -13,6 +13,7 @@ class Finisher(Explorer):
     def rate(self) -> float:
         return 0.5
 
-    def turn(self) -> Task[None]:
+    def turn(self) -> Task[bool]:
         if end := self.scene.local.basket.best_unfinished():
             yield from self.scene.local.finish(end)
+        return True

@@ -19,7 +19,7 @@ class Hops(Explorer):
     def rate(self) -> float:
         return 3 * (0.1 + self.scene.ruggedness)
 
-    def turn(self) -> Task[None]:
+    def turn(self) -> Task[bool]:
         scene, best = self.scene, self.evaluator.best_x
         length = SHORTEST * (LONGEST / SHORTEST) ** scene.rng.random()
         spreads = self.space.at_least_a_unit(length * self.space.scale_at(best))
@@ -27,3 +27,4 @@ class Hops(Explorer):
         (value,) = yield [x]
         new_valley = yield from scene.local.descend(x, value, length / 2, opening=False)
         scene.ruggedness += (new_valley - scene.ruggedness) / MEMORY
+        return True

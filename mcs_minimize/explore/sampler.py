@@ -20,7 +20,8 @@ class Sampler(Explorer):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._runs = 0
+        # Runs are wide and narrow in turn. Without local searches, finishing the best comes first.
+        self._runs = 0 if scene.evaluator.options.local_search else -1
         self._strategy: Strategy | None = None
 
     def rate(self) -> float:
@@ -28,7 +29,7 @@ class Sampler(Explorer):
         need = self.scene.ruggedness**2 if self.scene.local.best_is_smooth else 1.0
         return 12 * (0.03 + need) if self.evaluator.best_value < math.inf else 0.0
 
-    def turn(self) -> Task[None]:
+    def turn(self) -> Task[bool]:
         strategy = self._strategy = self._strategy or self._restart()
         samples = strategy.sample(self.scene.rng, self._jitter)
         points = self.space.snap(samples * self._scale)
@@ -45,6 +46,7 @@ class Sampler(Explorer):
             self._strategy = None
             radius = min(max(strategy.reach(), 1e-8), WIDE)
             yield from self.scene.local.descend(self._best_x, self._best_value, radius, False)
+        return True
 
     def _restart(self) -> Strategy:
         space, start = self.space, self.evaluator.best_x

@@ -10,7 +10,7 @@ from ..rounds import Task
 from .explorer import Explorer, Scene
 
 # A full pool is emptied, so that the work per point stays bounded.
-POOL_PER_VARIABLE, LARGEST_POOL = 300, 1500
+POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
 CROWDING = 0.75
 
 
@@ -32,9 +32,9 @@ class Scatter(Explorer):
     def rate(self) -> float:
         # Among countless small valleys, one more chosen blindly is seldom the best.
         early = len(self.evaluator.values) < 100 * self.space.n
-        return 6 * (1 if early else 1 - 0.7 * self.scene.ruggedness)
+        return 6 * (1 if early else 1 - 0.8 * self.scene.ruggedness)
 
-    def turn(self) -> Task[None]:
+    def turn(self) -> Task[bool]:
         points = self._draw()
         self._add(points, np.array((yield points)))
         if start := self._most_promising():
@@ -43,6 +43,7 @@ class Scatter(Explorer):
                 x, value, min(0.15, room * 0.15), len(self.evaluator.values) < 100 * self.space.n
             )
             self._repeats = self._repeats * 0.5 if new else self._repeats + 1
+        return True
 
     def _draw(self) -> Matrix:
         space = self.space

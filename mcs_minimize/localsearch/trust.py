@@ -8,7 +8,7 @@ from ..space import Space
 from .line import Line, line_search
 from .quadratic import minimize_model, predicted_change
 from .request import End, Quality, Request
-from .triple import COORDINATE_POINTS, Model, by_line_search, close_by, triple_search
+from .triple import COORDINATE_POINTS, SPACING, Model, by_line_search, close_by, triple_search
 
 STEP_POINTS = 15
 
@@ -47,6 +47,7 @@ def triple_descent(space: Space, request: Request) -> Task[End]:
         was_full = stalled or abs(ratio - 1) > 0.25
         yield from triple_search(model, [i for i in axes if not on_bound[i]], near, was_full)
         radius = radius * (0.5 if ratio < 0.25 else 2.0 if ratio > 0.75 else 1.0)
+        radius = np.maximum(radius, SPACING * np.abs(model.x))  # x may have outgrown it
         measured = np.where(on_bound, 0.0, model.gradient)
         ratio = yield from _step(space, model, np.where(on_bound, 0.0, radius))
     return End(model.x, model.value, Quality.STALLED)
