@@ -92,7 +92,7 @@ class Basket:
 
     def minima_besides(self, x: Vector) -> list[Vector]:
         """Return the converged minima other than `x`, best first."""
-        apart = (np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM)).any(axis=1)
+        apart = (np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM)).sum(axis=1)
         ends = (self.ends[i] for i in self.values.argsort(kind="stable") if apart[i])
         return [end.x for end in ends if end.converged]
 

@@ -13,9 +13,10 @@ from .localsearch.request import End, Quality, Request
 from .options import Options
 from .rounds import Account, Job, Tally, Task
 
-FIRST_RADIUS = 0.1  # as shares of the scale
-FINISHING_RADIUS = 1e-3
-NEARLY_THERE = 0.02
+# Shares of the scale: the first moves of a new search and of a resumed one, and the distance from
+# a better end point at which a search has nothing new to find.
+FIRST_RADIUS, FINISHING_RADIUS, NEARLY_THERE = 0.1, 1e-3, 0.02
+RATION = 0.5  # of the tree's evaluations, for searches from candidates that are not the best point
 FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
 
 
@@ -39,8 +40,9 @@ class Descents:
         """Return a search from the best point so far. No one's allowance pays for it."""
         return Job(self.descend(self.evaluator.best_x, self.evaluator.best_value), Account())
 
-    def from_candidates(self, boxes: list[Box], allowance: float) -> Iterator[Job]:
-        """Yield searches from the base points, best first. Beyond the allowance, they must wait."""
+    def from_candidates(self, boxes: list[Box], spent_by_tree: float) -> Iterator[Job]:
+        """Yield searches from the base points, best first. Beyond their ration, they must wait."""
+        allowance = RATION * spent_by_tree if self.options.uses("rationing") else math.inf
         for box in boxes:
             if box.value < math.inf and self.basket.is_new(box.x):
                 heappush(self._waiting, (box.value, box.index, box.x))
@@ -79,11 +81,13 @@ class Descents:
         return [x for x in self.basket.minima_besides(best) if ranking.is_feasible(x)]
 
     def are_ahead(self, x: Vector, value: float) -> bool:
+        """Tell whether a point away from `x` is better than `value`."""
         # The best point may be one of this very search's finite differences.
         best = self.evaluator.ranking
         return best.best_value < value and not self.basket.coincide(x, best.best_x)
 
     def hold_the_goal(self, x: Vector, value: float, step: Vector) -> bool:
+        """Tell whether a step from `x` halves the way to a better end point, or is nearly there."""
         goal = x + step
         known = self.basket.nearest_better(goal, value)
         if known is None or (self.space.has_integers and (known != x)[self.space.integers].any()):

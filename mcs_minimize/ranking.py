@@ -19,7 +19,7 @@ class Ranking:
         self.problem = problem
         self.sign = problem.sign
         self.values: dict[bytes, float] = {}
-        self.best_x = problem.space.origin
+        self.best_x: Vector = problem.space.origin
         self.best_value = math.inf  # as the search sees it
         self.best_fun = math.nan  # as the user does
         self.best_is_feasible = False

@@ -164,7 +164,8 @@ class Run:
         ranking = self.evaluator.ranking
         minima = self.search.local.other_minima(ranking.best_x)
         points, values = self.evaluator.recorder.view()
-        result = OptimizeResult(
+        result = OptimizeResult()
+        result.update(
             x=self.x,
             fun=self.fun,
             success=False,

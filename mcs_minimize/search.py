@@ -21,7 +21,7 @@ ADDITIONS = {
     "head start": "a local search from the best point of the initialization",
     "opening": "a coordinate search before the quasi-Newton steps",
     "early ends": "local searches stop when they are hopeless or head for a known minimum",
-    "rationing": "searches from the tree's candidates cost no more than the tree",
+    "rationing": "searches from the tree's candidates cost at most half as much as the tree",
     "scatter": "local searches from evenly scattered points",
     "axes": "scans along each coordinate through the best point",
     "hops": "local searches from near the best point",
@@ -51,21 +51,17 @@ class Search:
         yield from self._initialize()
         if options.uses("head start"):
             yield local.from_best_point()
-            if 0:
-                yield self.explorers[0].job()
 
         while (yield from self._wait_for_boxes()):
             best, spent = self.evaluator.best_value, tree.account.points
             yield from tree.sweep()
-            allowance = 0.5 * tree.account.points if options.uses("rationing") else math.inf
-            yield from local.from_candidates(tree.take_candidates(), allowance)
+            yield from local.from_candidates(tree.take_candidates(), tree.account.points)
             for explorer in self.explorers:
                 yield from explorer.turns(max(tree.account.points - spent, 1))
             yield from local.finish_the_best()
             yield from self._end_sweep(best)
 
-        missed_target = options.f_min is not None
-        if missed_target:
+        if options.f_min is not None:
             raise Stop(Status.DIVISION_COMPLETE)
         raise Stop(Status.CONVERGED, "Every box was split as far as splits_limit allows.")
 
@@ -78,7 +74,7 @@ class Search:
 
         yield Job(task(), account)
         # The initialization asks for few points at a time; scattered ones fill up its rounds.
-        fillers = [e for e in self.explorers if isinstance(e, Scatter) and 1]
+        fillers = [e for e in self.explorers if isinstance(e, Scatter)]
         while account.running:
             yield fillers[0].job() if fillers and evaluator.ranking.is_calibrated else None
         self.local.reference = evaluator.best_value
@@ -90,7 +86,7 @@ class Search:
         may_deepen = self.options.uses("depth") and "splits_limit" not in self.options.given
         if self.tree.has_boxes() or (may_deepen and self.tree.deepen()):
             return True
-        yield from self.local.from_candidates(self.tree.take_candidates(), math.inf)
+        yield from self.local.from_candidates(self.tree.take_candidates(), math.inf)  # all are due
         yield from until_idle(self.local.all_searches, self.local.account)
         return False
 

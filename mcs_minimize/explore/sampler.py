@@ -5,6 +5,7 @@ from statistics import median
 
 import numpy as np
 
+from ..arrays import Vector
 from ..rounds import Task
 from .explorer import Explorer, Scene
 from .strategy import Strategy
@@ -17,6 +18,12 @@ class Sampler(Explorer):
     """Each turn is one generation of an evolution strategy, which restarts when it is spent."""
 
     delay = 100
+    # What belongs to the current run of the strategy:
+    _scale: Vector
+    _limits: tuple[Vector, Vector]
+    _best_x: Vector
+    _best_value: float
+    _medians: list[float]
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -31,11 +38,13 @@ class Sampler(Explorer):
 
     def turn(self) -> Task[bool]:
         strategy = self._strategy = self._strategy or self._restart()
-        samples = strategy.sample(self.scene.rng, self._jitter)
+        samples = strategy.sample(self.scene.rng)
         points = self.space.snap(samples * self._scale)
         values = np.array((yield points))
         # It learns from points moved into the bounds, but rounding would hide the slopes from it.
-        learnt = np.where(self.space.integers, samples.clip(*self._limits), points / self._scale)
+        learnt = points / self._scale
+        if self.space.has_integers:
+            learnt = np.where(self.space.integers, samples.clip(*self._limits), learnt)
         strategy.update(learnt, values)
 
         order = values.argsort()
@@ -45,7 +54,9 @@ class Sampler(Explorer):
         if self._is_spent(strategy):
             self._strategy = None
             radius = min(max(strategy.reach(), 1e-8), WIDE)
-            yield from self.scene.local.descend(self._best_x, self._best_value, radius, False)
+            yield from self.scene.local.descend(
+                self._best_x, self._best_value, radius, opening=False
+            )
         return True
 
     def _restart(self) -> Strategy:
@@ -55,9 +66,8 @@ class Sampler(Explorer):
         crowd = 1 if narrow else min(FIRST_CROWD * GROWTH ** min(wide_runs, 20), LARGEST_CROWD)
         self._scale = space.scale_at(start)
         self._limits = (space.lower - 0.5) / self._scale, (space.upper + 0.5) / self._scale
-        self._jitter = None
         self._best_x, self._best_value = start, math.inf
-        self._medians: list[float] = []
+        self._medians = []
         size = int(crowd * (4 + int(3 * math.log(space.n))))
         return Strategy(start / self._scale, NARROW if narrow else WIDE, size)
 

@@ -11,7 +11,10 @@ from .explorer import Explorer, Scene
 
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
-CROWDING = 0.75
+CROWDING = 0.75  # a start has no better point in a ball that holds this times log(count) points
+LARGEST_DRAW = 100
+EARLY = 100  # evaluations per variable, while too little is known to favour another explorer
+RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well must not be left
 
 
 class Scatter(Explorer):
@@ -26,30 +29,31 @@ class Scatter(Explorer):
         self._first = scene.rng.random(n)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
         self._drawn = 0
-        self._repeats = 0.0
+        self._repeats = 0.0  # how many searches have lately ended in known valleys
         self._empty_pool()
 
     def rate(self) -> float:
         # Among countless small valleys, one more chosen blindly is seldom the best.
-        early = len(self.evaluator.values) < 100 * self.space.n
-        return 6 * (1 if early else 1 - 0.8 * self.scene.ruggedness)
+        return 6 * (1 if self._is_early() else 1 - 0.8 * self.scene.ruggedness)
 
     def turn(self) -> Task[bool]:
         points = self._draw()
         self._add(points, np.array((yield points)))
         if start := self._most_promising():
             x, value, room = start
-            new = yield from self.scene.local.descend(
-                x, value, min(0.15, room * 0.15), len(self.evaluator.values) < 100 * self.space.n
-            )
-            self._repeats = self._repeats * 0.5 if new else self._repeats + 1
+            radius = RADIUS_SHARE * min(room, 1.0)
+            is_new = yield from self.scene.local.descend(x, value, radius, self._is_early())
+            self._repeats = self._repeats / 2 if is_new else self._repeats + 1
         return True
 
+    def _is_early(self) -> bool:
+        return len(self.evaluator.values) < EARLY * self.space.n
+
     def _draw(self) -> Matrix:
+        """Return the next points: the more that searches repeat themselves, the more per search."""
         space = self.space
-        count = min(
-            max(4, int(3 * space.n * (1 + 1 * self._repeats)), int(self._drawn * 0.02)), 100
-        )
+        wanted = max(4, int(3 * space.n * (1 + self._repeats)), self._drawn // 50)
+        count = min(wanted, LARGEST_DRAW)
         places = np.arange(self._drawn, self._drawn + count)
         self._drawn += count
         shares = (self._first + places[:, None] * self._strides) % 1
@@ -79,7 +83,7 @@ class Scatter(Explorer):
         self._room = np.concatenate([self._room, np.where(values < math.inf, room, 0.0)])
 
     def _radius(self, count: int) -> float:
-        """Return the radius of a ball that holds a few of `count` points (Rinnooy Kan's rule)."""
+        """Return the radius of a ball that holds a few of `count` points in the unit cube."""
         n, volume = self.space.n, CROWDING * math.log(count) / count
         return math.exp((math.lgamma(1 + n / 2) + math.log(volume)) / n) / math.sqrt(math.pi)
 

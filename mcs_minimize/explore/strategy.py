@@ -45,7 +45,7 @@ class Strategy:
         """Return the standard deviation along the longest axis."""
         return self.spread * float(self.lengths[-1])
 
-    def sample(self, rng: np.random.Generator, jitter=None) -> Matrix:
+    def sample(self, rng: np.random.Generator) -> Matrix:
         white = rng.standard_normal((self.size, len(self.mean)))
         return self.mean + (white * (self.spread * self.lengths)) @ self.axes.T
 

@@ -11,8 +11,8 @@ from ..space import Space
 from .bfgs import first_hessian, updated
 from .differences import EPSILON
 from .linearization import Linearization, Linearizer
-from .quasi_newton import HOPE, MOST_RETREATS, gradient_is_small, is_no_step
 from .request import End, Quality, Request
+from .steps import HOPE, MOST_RETREATS, gradient_is_small, is_no_step
 
 MOST_CORRECTIONS = 4
 

@@ -1,6 +1,5 @@
 """Finite differences whose spacing follows the steps and the noise in the values."""
 
-
 import numpy as np
 
 from ..arrays import Matrix, Vector, all_of

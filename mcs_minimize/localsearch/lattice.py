@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..arrays import Mask, Matrix, Vector
 from ..rounds import Task
 from ..space import Space, moved
 from .line import Line, line_search
@@ -13,8 +13,8 @@ from .request import End, Method, Quality, Request
 from .triple import Model, triple_search
 
 LINE_POINTS = 8
-MODEL_GUESSES = 6
-NEIGHBOURS_FOLLOWED = 4
+MODEL_GUESSES = 4
+NEIGHBOURS_FOLLOWED = 4  # the best ones, whose real variables are then searched again
 REAL_SPACING = 1e-3  # of a real variable in the model, as a share of its scale
 LARGEST_MODEL = 30  # variables; a model costs half the square of this in evaluations
 
@@ -41,8 +41,7 @@ def lattice_descent(method: Method, space: Space, request: Request) -> Task[End]
             if stepped.value < end.value:
                 end = stepped
                 continue
-        behind = request.rivals is not None and request.rivals.are_ahead(end.x, end.value)
-        if behind and request.rivals.are_ahead(end.x, end.value - 0 * (request.value - end.value)):
+        if request.rivals and request.rivals.are_ahead(end.x, end.value):
             return end._replace(quality=Quality.ROUGH)
 
         # In a slanted valley, every single step climbs: several variables must move together.
@@ -115,7 +114,7 @@ def _model_moves(space: Space, end: End) -> Task[list[End]]:
 
 
 def _low_lattice_steps(
-    gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector, whole: np.ndarray
+    gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector, whole: Mask
 ) -> list[Vector]:
     """Round one variable at a time, stiffest first, while the others make up for it.
 
@@ -136,10 +135,8 @@ def _low_lattice_steps(
         options = []
         for _, step, low, high in beam:
             nearest = round(step.item(axis))
-            for choice in (
-                nearest,
-                nearest + (1 if step[axis] > nearest or nearest <= low[axis] else -1),
-            ):
+            upwards = step[axis] > nearest or nearest <= low[axis]
+            for choice in (nearest, nearest + 1 if upwards else nearest - 1):
                 if low[axis] <= choice <= high[axis]:
                     options.append(relaxed(moved(low, axis, choice), moved(high, axis, choice)))
         beam = sorted(options, key=lambda option: option[0])[:MODEL_GUESSES]

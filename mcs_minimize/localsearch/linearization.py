@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..arrays import Mask, Matrix, Vector
 from ..feasibility import ConstrainedRanking, Trial
 from ..rounds import Task
 from ..space import Space
@@ -84,6 +84,7 @@ class Linearization:
         self.gradient: Vector = slopes[0]
         self.jacobian: Matrix = slopes[1:]
         self.residuals = np.where(np.isfinite(trial.residuals), trial.residuals, 0.0)
+        self.equal, self.keep = self.ranking.equal, self.ranking.keep
         self.rounding: Vector = 4 * EPSILON * (np.abs(self.jacobian) @ np.abs(trial.x / self.scale))
 
     def try_step(self, step: Vector) -> Task[Trial]:
@@ -93,7 +94,7 @@ class Linearization:
 
     def best_step(self, hessian: Matrix, reach: float) -> tuple[Vector, Vector]:
         """Return the step of the quadratic program, and its multipliers."""
-        violated = self.ranking.equal | (self.residuals > 0)
+        violated = self.equal | (self.residuals > 0)
         for share in SHARES_OF_VIOLATION:
             residuals = np.where(violated, share * self.residuals, self.residuals)
             # Meeting the constraints comes before staying within the reach of the model.
@@ -107,7 +108,7 @@ class Linearization:
         step = (new.x - self.trial.x) / self.scale
         residuals = np.where(np.isfinite(new.residuals), new.residuals, 0.0)[: len(self.residuals)]
         # Overshooting a little gets inside a curved keep_feasible constraint in few moves.
-        residuals = np.where(self._kinds("keep") & (residuals > 0), 1.05 * residuals, residuals)
+        residuals = np.where(self.keep & (residuals > 0), 1.05 * residuals, residuals)
         shifted = residuals - self.jacobian @ step
         answer = self._solve(-hessian @ step, hessian, shifted, np.inf)
         return answer[0] if answer else None
@@ -115,14 +116,11 @@ class Linearization:
     def step_inside(self, depth: float) -> Vector | None:
         """Return the least step to where probes of size `depth` respect keep_feasible."""
         margins = depth * np.abs(self.jacobian).max(axis=1)
-        rows = self._kinds("keep")
+        rows = self.keep
         answer = self._solve(
             np.zeros(self.space.n), np.eye(self.space.n), self.residuals + margins, np.inf, rows
         )
         return answer[0] if answer else None
-
-    def _kinds(self, kind: str) -> np.ndarray:
-        return np.asarray(getattr(self.ranking, kind)[: len(self.residuals)])
 
     def _solve(
         self,
@@ -130,9 +128,9 @@ class Linearization:
         hessian: Matrix,
         residuals: Vector,
         reach: float,
-        rows: np.ndarray | slice = slice(None),
+        rows: Mask | slice = slice(None),
     ) -> tuple[Vector, Vector] | None:
-        axes, equal = self.space.movable, self._kinds("equal")
+        axes, equal = self.space.movable, self.equal
         jacobian = self.jacobian[:, axes]
         # Aim inside by the rounding error, and leave out what no step can change.
         residuals = (residuals + np.where(equal, 0.0, self.rounding)) * jacobian.any(axis=1)

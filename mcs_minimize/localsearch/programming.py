@@ -36,7 +36,8 @@ def solve_program(
         missed = np.where(equal, np.abs(excess), excess) - rounding
         missed[active] = 0.0
         if missed.max(initial=0.0) <= 0:
-            return solve_triangular(root, point, lower=True, trans="T"), multipliers / norms
+            step = solve_triangular(root, point, lower=True, trans="T")
+            return np.asarray(step, dtype=float), multipliers / norms
         joining = int(missed.argmax())
         sign = 1.0 if excess[joining] > 0 else -1.0
 

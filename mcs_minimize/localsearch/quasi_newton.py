@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, all_of, largest
+from ..arrays import Matrix, Vector, largest
 from ..rounds import Task
 from ..space import Space
 from .bfgs import first_hessian, updated
@@ -12,13 +12,9 @@ from .differences import EPSILON, Differences
 from .line import Line, line_search
 from .quadratic import minimize_model, predicted_change
 from .request import End, Quality, Request
+from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
 
-OPENING_POINTS, STEP_POINTS, MOST_RETREATS = 4, 6, 6
-# A search is hopeless if this many times its latest gain would not take it to the best value.
-HOPE = 10
-# Lengths of a step, as shares of the scale, that count as small and as nothing.
-SMALL_STEP, NO_STEP = 1e-6, 1e-11
-CLOSE_SHARE = 1e-11  # of the descent so far: a gain that only concerns the last digits
+OPENING_POINTS, STEP_POINTS = 4, 6
 # With several workers: the width from which the opening, one point a round, is too slow to pay;
 # the multiples of a step that idle workers try; and the share of their best gain that keeps it.
 WIDE = 4
@@ -27,124 +23,118 @@ GOOD_SHARE = 0.7
 
 
 def quasi_newton(space: Space, request: Request) -> Task[End]:
-    """Descend from the request's point, with lengths and slopes in units of the scale."""
-    x, value, hessian, radius = request.x, request.value, request.hessian, request.radius
-    scale = space.scale_at(x)
-    if request.opening and request.width < WIDE:
-        x, value, hessian = yield from _coordinate_search(space, x, value, radius, scale)
-    differences = Differences(space, scale)
-    if hessian is not None:
-        differences.adapt(radius, value, hessian)
-    gradient = yield from differences.gradient(x, value, hessian)
-    gain = math.inf
+    """Descend from the request's point until a minimum, or until it is not worth going on."""
+    descent = _Descent(space, request)
+    yield from descent.begin()
+    quality: Quality | None = None
+    for _ in range(request.most_steps):
+        step = descent.propose()
+        if not step.is_futile:
+            if quality := descent.reason_to_stop(step):
+                break
+            if (yield from descent.take(step)):
+                continue
+        # The model has no more to offer: either this is the end, or the differences are at fault.
+        if quality := descent.verdict_or_sharpen(step):
+            break
+        yield from descent.measure_gradient()
+    return End(descent.x, descent.value, quality or Quality.ROUGH, descent.hessian)
 
-    for count in range(request.most_steps):
-        model = first_hessian(gradient, radius) if hessian is None else hessian
-        if model is None:
-            step, predicted = np.zeros_like(x), 0.0
-        else:
-            step = _step(space, x, scale, gradient, model, 2 * radius)
-            predicted = -predicted_change(gradient, model, step)
-        length = largest(step)
-        rounding = EPSILON * abs(value)
-        nothing_left = (
-            not predicted > 2 * rounding
-            or max(predicted, gain) < 300 * rounding
-            or is_no_step(step, length, x, scale)
-        )
 
-        if not nothing_left:
-            if gradient_is_small(request, gradient, x, scale, value):
-                return End(x, value, Quality.EXACT, hessian)
-            move = step * scale
-            trusted = None if hessian is None else move
-            if quality := early_end(request, x, value, trusted, length, predicted, gain):
-                return End(x, value, quality, hessian)
-            line = Line(space, x, value, move)
-            yield from _search(line, float(gradient.dot(step)), differences, request.width)
+class _Descent:
+    """The state of one search. Lengths and slopes are in units of the scale."""
 
-        if nothing_left or line.best_value >= value:
-            saw_nothing = not gradient.any()
-            in_a_corner = length == 0 and not saw_nothing
-            down_to_rounding = predicted < 1e3 * rounding and gain < 1e6 * rounding
-            if in_a_corner or (down_to_rounding and not saw_nothing):
-                return End(x, value, Quality.EXACT, hessian)
-            if request.rivals and request.rivals.are_ahead(x, value):
-                return End(x, value, Quality.ROUGH, hessian)
-            was_sharp = (
-                differences.central and nothing_left and (gain < math.inf or not saw_nothing)
+    gradient: Vector
+
+    def __init__(self, space: Space, request: Request) -> None:
+        self.space = space
+        self.request = request
+        self.x, self.value, self.radius = request.x, request.value, request.radius
+        self.hessian = request.hessian
+        self.scale = space.scale_at(self.x)
+        self.differences = Differences(space, self.scale)
+        self.gain = math.inf  # of the latest step
+        self._hessian_is_a_guess = request.hessian is None
+
+    def begin(self) -> Task[None]:
+        if self.request.opening and self.request.width < WIDE:
+            self.x, self.value, self.hessian = yield from _coordinate_search(
+                self.space, self.x, self.value, self.radius, self.scale
             )
-            if was_sharp or not differences.sharpen(value, hessian, saw_nothing):
-                at_minimum = was_sharp or 0 < predicted < 1e3 * rounding or 0 < length < 1e-8
-                return End(x, value, Quality.EXACT if at_minimum else Quality.STALLED, hessian)
-            gradient = yield from differences.gradient(x, value, hessian)
-            continue
+        if self.hessian is not None:
+            self.differences.adapt(self.radius, self.value, self.hessian)
+        yield from self.measure_gradient()
 
-        assert model is not None
-        x_old, gradient_old, gain = x, gradient, value - line.best_value
-        x, value = line.best()
-        step = (x - x_old) / scale
-        length = largest(step)
-        radius = max(2 * length, radius / 2)
-        foreseen = (
-            request.width >= WIDE and line.best_step == 1
-        )  # its probes may be evaluated already
-        if hessian is not None and not foreseen:
-            differences.adapt(length, value, hessian)
-        gradient = yield from differences.gradient(x, value, hessian)
-        is_a_guess = hessian is None or (count == 0 and request.hessian is None)
-        hessian = updated(model, step, gradient - gradient_old, is_a_guess)
-    return End(x, value, Quality.ROUGH, hessian)
+    def measure_gradient(self) -> Task[None]:
+        self.gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
 
+    def propose(self) -> Step:
+        """Return the model's minimizer within the bounds, drawn back to twice the radius."""
+        x, scale, gradient = self.x, self.scale, self.gradient
+        model = first_hessian(gradient, self.radius) if self.hessian is None else self.hessian
+        if model is None:
+            return Step(np.zeros_like(x), 0.0, 0.0, np.eye(len(x)), is_futile=True)
+        lower, upper = (self.space.lower - x) / scale, (self.space.upper - x) / scale
+        move = minimize_model(gradient, model, lower, upper)
+        if (length := largest(move)) > 2 * self.radius:
+            move, length = move * (2 * self.radius / length), 2 * self.radius
+        predicted = -predicted_change(gradient, model, move)
+        rounding = EPSILON * abs(self.value)
+        futile = not predicted > 2 * rounding or max(predicted, self.gain) < 300 * rounding
+        return Step(move, length, predicted, model, futile or is_no_step(move, length, x, scale))
 
-def _step(
-    space: Space, x: Vector, scale: Vector, gradient: Vector, hessian: Matrix, reach: float
-) -> Vector:
-    """Return the model's minimizer within the bounds, drawn back to within `reach` of `x`."""
-    lower, upper = (space.lower - x) / scale, (space.upper - x) / scale
-    step = minimize_model(gradient, hessian, lower, upper)
-    length = largest(step)
-    return step * (reach / length) if length > reach else step
-
-
-def is_no_step(step: Vector, length: float, x: Vector, scale: Vector) -> bool:
-    """Tell whether a step is lost beside x. In a huge box, the scale would be no measure."""
-    if length > NO_STEP:
-        return False
-    return all_of(np.abs(step) <= NO_STEP * np.maximum(np.abs(x) / scale, NO_STEP))
-
-
-def gradient_is_small(
-    request: Request, gradient: Vector, x: Vector, scale: Vector, value: float
-) -> bool:
-    """Apply the published gradient test, unless its tolerance leaves the end to rounding."""
-    if request.tolerance <= EPSILON:
-        return False
-    return bool(
-        np.abs(gradient) @ np.abs(x / scale) < request.tolerance * (request.reference - value)
-    )
-
-
-def early_end(
-    request: Request,
-    x: Vector,
-    value: float,
-    step: Vector | None,
-    length: float,
-    predicted: float,
-    gain: float,
-) -> Quality | None:
-    """Tell whether the evaluations are better spent elsewhere. A mere guess of a step is None."""
-    if request.rivals is None:
+    def reason_to_stop(self, step: Step) -> Quality | None:
+        request, x, value = self.request, self.x, self.value
+        if gradient_is_small(request, self.gradient, x, self.scale, value):
+            return Quality.EXACT
+        if (rivals := request.rivals) is None:
+            return None
+        if self.hessian is not None and rivals.hold_the_goal(x, value, step.move * self.scale):
+            return Quality.KNOWN
+        if rivals.are_ahead(x, value - HOPE * max(step.predicted, self.gain)):
+            return Quality.ROUGH
+        if only_last_digits_left(request, step, value, self.gain):
+            return Quality.CLOSE
         return None
-    if step is not None and request.rivals.hold_the_goal(x, value, step):
-        return Quality.KNOWN
-    if request.rivals.are_ahead(x, value - HOPE * max(predicted, gain)):
-        return Quality.ROUGH
-    last_digits = CLOSE_SHARE * (request.reference - value)
-    if length < SMALL_STEP and max(predicted, gain / 1000) < last_digits < math.inf:
-        return Quality.CLOSE
-    return None
+
+    def take(self, step: Step) -> Task[bool]:
+        """Search along the step. If that gains, move there, learn from it and return True."""
+        width = self.request.width
+        line = Line(self.space, self.x, self.value, step.move * self.scale)
+        yield from _search(line, float(self.gradient.dot(step.move)), self.differences, width)
+        if line.best_value >= self.value:
+            return False
+        x_old, gradient_old, self.gain = self.x, self.gradient, self.value - line.best_value
+        self.x, self.value = line.best()
+        move = (self.x - x_old) / self.scale
+        length = largest(move)
+        self.radius = max(2 * length, self.radius / 2)
+        probed_ahead = width >= WIDE and line.best_step == 1
+        if self.hessian is not None and not probed_ahead:
+            self.differences.adapt(length, self.value, self.hessian)
+        self.gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
+        change = self.gradient - gradient_old
+        self.hessian = updated(step.model, move, change, self._hessian_is_a_guess)
+        self._hessian_is_a_guess = False
+        return True
+
+    def verdict_or_sharpen(self, step: Step) -> Quality | None:
+        """After a step that did not gain, say how the search ends, or improve the differences."""
+        rounding = EPSILON * abs(self.value)
+        sees_a_slope = bool(self.gradient.any())
+        in_a_corner = step.length == 0
+        down_to_rounding = step.predicted < 1e3 * rounding and self.gain < 1e6 * rounding
+        if sees_a_slope and (in_a_corner or down_to_rounding):
+            return Quality.EXACT
+        if self.request.rivals and self.request.rivals.are_ahead(self.x, self.value):
+            return Quality.ROUGH
+        has_moved = self.gain < math.inf
+        if self.differences.central and step.is_futile and (sees_a_slope or has_moved):
+            return Quality.EXACT
+        if self.differences.sharpen(self.value, self.hessian, not sees_a_slope):
+            return None
+        negligible = 0 < step.predicted < 1e3 * rounding or 0 < step.length < 1e-8
+        return Quality.EXACT if negligible else Quality.STALLED
 
 
 def _coordinate_search(

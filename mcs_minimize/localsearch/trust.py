@@ -33,7 +33,7 @@ def triple_descent(space: Space, request: Request) -> Task[End]:
     ratio = yield from _step(space, model, radius)
 
     for _ in range(request.most_steps):
-        size = np.abs(measured) @ np.maximum(np.abs(model.x), np.abs(x_old))
+        size = float(np.abs(measured) @ np.maximum(np.abs(model.x), np.abs(x_old)))
         gradient_is_small = size < request.tolerance * (request.reference - model.value)
         stalled = model.value >= value_old or gradient_is_small
         x_old, value_old = model.x, model.value

@@ -95,7 +95,13 @@ GROUPS = (
         Row("stats_time", "Stats Time", _CLOCKS, "no"),
     ),
     (
-        Row("init_method", "MCS Initialization Method", _INIT_METHODS, "simple off-bounds", "simple bounds"),
+        Row(
+            "init_method",
+            "MCS Initialization Method",
+            _INIT_METHODS,
+            "simple off-bounds",
+            "simple bounds",
+        ),
         Row("local_search", "MCS Local Searches", Switch(), True),
         Row("local_maxiter", "MCS Local Searches Limit", Whole(1), 1000, 50),
         _tolerance("local_tol", "MCS Local Searches Tolerance", 2 * EPSILON),
