@@ -149,3 +149,11 @@ def test_the_search_for_a_feasible_point_stops_at_the_first(constraint, preset):
     assert list(np.flatnonzero(result.history.feasible)) == [result.nfev - 1]
     assert result.maxcv <= 1e-8
     assert result.fun == peaks(result.x)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1.0])
+def test_a_constraint_first_called_late_is_still_judged_by_its_own_scale(factor):
+    far_corner = LinearConstraint([1, 1], 4.5, keep_feasible=True)
+    gap = NonlinearConstraint(lambda x: factor * (x[0] - x[1] - 0.5), 0, np.inf)
+    result = minimize_mcs(lambda x: x @ x, BOX, constraints=[far_corner, gap], maxfev=200)
+    assert result.x == pytest.approx([2.5, 2], abs=1e-6)

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from hypothesis import HealthCheck, given, settings
@@ -264,6 +264,7 @@ def check_answer(witness, result):
         assert not (sign * result.funl[1:] < sign * result.funl[:-1]).any()
 
 
+@np.errstate(all="raise")
 def check_promises(case):
     witness = Witness(case)
     generator_state = np.random.get_state()[1].copy()  # noqa: NPY002
@@ -280,7 +281,7 @@ def check_promises(case):
 
 
 @settings(
-    max_examples=200,
+    max_examples=600,
     derandomize=True,
     database=None,
     deadline=None,
@@ -289,3 +290,22 @@ def check_promises(case):
 @given(cases())
 def test_promises_hold_on_every_run(case):
     check_promises(case)
+
+
+def test_promises_hold_when_the_model_of_the_integers_overflows():
+    ranges = [(-1e20, 1e20, -2, 1e3), (-2, 8, 8, 10), (-2, 8, 8, 10), (-1, 1e20, 2.5, 3.5)]
+    ranges.append((-5, 1e11 - 5, 5e10 - 5, 1e11))
+    whole = [Variable(*map(float, numbers), whole=True) for numbers in ranges]
+    rule = Rule(linear=False, equal=False, keep=False, limit=0.0, factor=1e9, share_of_nan=0.2)
+    options = {"preset": "nag", "batch_size": 2, "maxfev": 2500, "f_min": 0.0}
+    check_promises(Case(whole, "dome", 1e12, 1e300, "most", None, [rule], options, True, 2))
+
+
+def test_promises_hold_when_the_rounding_of_an_equality_varies():
+    ranges = [(3e-4, 1.3e-3, 3e-4 + 5e-4, 1e-3), (-5e-4, 5e-4, -5e-4 + 0.37e-3, 1e-3)]
+    ranges += [(-math.inf, math.inf, 5e-10, 1e-9), (1.0, 2.0, 1.0, 1.0)]
+    reals = [Variable(*numbers, whole=False) for numbers in [*ranges, ranges[2]]]
+    equality = Rule(linear=True, equal=True, keep=False, limit=1.0, factor=1e9, share_of_nan=0.0)
+    rules = [replace(equality, equal=False, factor=1.0), equality, equality]
+    options = {"maxfev": 2500, "patience": math.inf, "local_tol": 0.01}
+    check_promises(Case(reals, "kink", 1e-12, 1e300, "scattered", None, rules, options, False, 1))

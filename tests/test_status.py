@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, rosen
 
 from benchmarks.classic import PEAKS, PEAKS_MAXIMUM, peaks, shubert
 from mcs_minimize import Status, minimize_mcs
@@ -106,9 +106,11 @@ def test_patience_counts_evaluations_without_improvement(patience, preset):
 
 
 def test_improvement_renews_patience():
-    calls = iter(range(1, 10**6))
-    result = minimize_mcs(lambda x: -min(next(calls), 200), BOX, patience=100)
-    assert 300 <= result.nfev <= 370
+    result = minimize_mcs(rosen, [(-5, 3)] * 6, patience=80)
+    best = np.minimum.accumulate(result.history.fun)
+    assert result.status is Status.CONVERGED
+    assert result.nfev > 2 * 80
+    assert best[-80] == pytest.approx(result.fun, abs=1e-3)
 
 
 def test_infinite_patience_spends_the_whole_budget():
