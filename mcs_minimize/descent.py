@@ -92,6 +92,8 @@ class Descents:
         known = self.basket.nearest_better(goal, value)
         if known is None or (self.space.has_integers and (known != x)[self.space.integers].any()):
             return False
+        if not self.evaluator.ranking.is_feasible(known):
+            return False
         scale = self.space.scale_at(x)
         before, after = (known - x) / scale, (known - goal) / scale
         distance = float(before.dot(before))
@@ -126,6 +128,7 @@ class Descents:
         descent = abs(self.reference - end.value) if self.reference < math.inf else 0.0
         slack = FLAT_SHARE * descent + 8 * math.ulp(end.value)
         is_new = yield from self.basket.keep(end, slack)
+        self.evaluator.patience.valleys += is_new
         if (best := self.basket.best()) and not self.are_ahead(end.x, end.value):
             self.best_is_smooth = best.quality is not Quality.STALLED
         return is_new

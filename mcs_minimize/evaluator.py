@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Matrix, Vector
 from .feasibility import ConstrainedRanking
-from .functions import Outcome
+from .functions import FAILED, Outcome, came_from_a_constraint
 from .history import Recorder
 from .options import Options
 from .patience import Patience
@@ -19,7 +19,7 @@ from .status import Status, Stop
 from .workers import Runner
 
 # A point that keep_feasible withholds from the objective is cheap, but a run must still end.
-WITHHELD_PER_EVALUATION = 30
+WITHHELD_PER_EVALUATION = 10
 WITHHELD_FOR_FREE = 1000
 WITHHELD = Outcome(None, None)
 
@@ -58,7 +58,7 @@ class Evaluator:
         self._withheld: set[bytes] = set()
         self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
         self._improved = False
-        self._patience = Patience(options.patience, self.space.scale)
+        self.patience = Patience(options.patience, self.space.scale)
         self._points_in_space = self.space.count_points()
         self._good_enough = -math.inf
         if options.f_min is not None:
@@ -113,16 +113,16 @@ class Evaluator:
             count = self._allowance()
             self._evaluate_together(waiting[:count])
             del waiting[:count]
-        if self._patience.is_spent(self._effort(), self.values):
+        if self.patience.is_spent(self._effort(), self.values):
             raise Stop(Status.CONVERGED)
 
     def share_of_patience(self) -> float:
-        return self._patience.share_spent(self._effort())
+        return self.patience.share_spent(self._effort())
 
     def calibrate(self) -> None:
         """Let the points so far set the scales of the constraints."""
-        self.ranking.settle()
-        self._patience.note_best(self._effort(), self.best_x, self.best_value)
+        self.ranking.calibrate()
+        self.patience.note_best(self._effort(), self.best_x, self.best_value)
         self._stop_if_best_is_final()
 
     def remember(self, stored: Iterable[tuple[Vector, Outcome]]) -> None:
@@ -157,6 +157,10 @@ class Evaluator:
         try:
             if points:
                 self._runner.run(points, outcomes.__setitem__)
+        except BaseException as error:
+            if came_from_a_constraint(error):
+                outcomes = [None if outcome is FAILED else outcome for outcome in outcomes]
+            raise
         finally:
             # In the order asked, whichever finished first; and after an error, whatever finished.
             self.objective_time += self._clock() - started
@@ -189,7 +193,7 @@ class Evaluator:
             self.recorder.append(full, outcome.value)
         if self.ranking.enter(key, x, outcome):
             self._improved = True
-            self._patience.note_best(self._effort(), self.best_x, self.best_value)
+            self.patience.note_best(self._effort(), self.best_x, self.best_value)
 
     def _stop_if_best_is_final(self) -> None:
         """Stop if the best point is all that was asked for, or shows that there is no end."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Mask, Vector
+from .arrays import Mask, Matrix, Vector
 from .constraints import Residuals
 from .functions import Outcome
 from .problem import Problem
@@ -39,10 +39,11 @@ class ConstrainedRanking(Ranking):
         self.objective_spread = 1.0
         # Until the spreads are known, only an exact zero is sure to be small.
         self.tolerances = np.zeros(len(self.equal))
+        self._unscaled = np.ones_like(self.equal)
         self._tolerance = tolerance
         self.is_calibrated = False
         self._standing = (math.inf, math.inf)
-        self._found_feasible = False
+        self._feasible: set[bytes] = set()
         self._calls = np.empty(64, dtype=bool)
         self._call_count = 0
         self._kept_matrix = constraints.matrix[self.keep]
@@ -67,7 +68,6 @@ class ConstrainedRanking(Ranking):
             return self._rank(key, trial)
 
     def calibrate(self) -> None:
-        """Take the scales from the points tried so far, and rank those points again."""
         self.is_calibrated = True
         if not self.trials:
             return
@@ -76,21 +76,25 @@ class ConstrainedRanking(Ranking):
             self.spreads = np.array([_spread(column) for column in table.T])
             objectives = np.array([trial.objective for trial in self.trials.values()])
             self.objective_spread = _spread(objectives)
-            self.tolerances = self._tolerance * np.minimum(1.0, self.spreads)
-            self._standing, self._call_count, self._found_feasible = (math.inf, math.inf), 0, False
+            self._unscaled = np.isfinite(table).sum(axis=0) < min(2, len(table))
+            self.tolerances = self._asked_tolerances()
+            self._standing, self._call_count, self._feasible = (math.inf, math.inf), 0, set()
             self._calls = np.empty_like(self._calls)
             self.best_is_feasible = False
             for key, trial in self.trials.items():
                 self._rank(key, trial)
 
-    def settle(self) -> None:
-        if not self.is_calibrated:
-            self.calibrate()
+    def learn_from_slopes(self, jacobian: Matrix, rounding: Vector) -> None:
+        """Fill in scales that the first points did not show, and allow for rounding errors.
 
-    def allow_for_rounding(self, errors: Vector) -> None:
-        """From now on, ask no equality to be met more closely than it can be computed."""
-        asked = self._tolerance * np.minimum(1.0, self.spreads)
-        self.tolerances = np.where(self.equal, np.fmax(asked, errors), asked)
+        From now on, no equality is asked to be met more closely than it can be computed.
+        """
+        sizes = np.abs(jacobian).max(axis=1, initial=0.0)
+        learnt = self._unscaled & (sizes > 0)
+        self.spreads = np.where(learnt, sizes, self.spreads)
+        self._unscaled = self._unscaled & ~learnt
+        asked = self._asked_tolerances()
+        self.tolerances = np.where(self.equal, np.fmax(asked, rounding), asked)
 
     def trial_at(self, x: Vector) -> Trial:
         return self.trials[x.tobytes()]
@@ -104,9 +108,7 @@ class ConstrainedRanking(Ranking):
         return float(np.nansum(self.violations(trial.residuals) / self.spreads))
 
     def is_feasible(self, x: Vector) -> bool:
-        trial = self.trial_at(x)
-        met = self.violations(trial.residuals) <= self.tolerances
-        return trial.fun is not None and bool(met.all())
+        return x.tobytes() in self._feasible
 
     def feasibility_of_calls(self, count: int) -> Mask:
         flags = self._calls[:count]
@@ -118,13 +120,18 @@ class ConstrainedRanking(Ranking):
         return math.nan if fun is None else fun
 
     def has_feasible_point(self) -> bool:
-        return self._found_feasible
+        return bool(self._feasible)
+
+    def _asked_tolerances(self) -> Vector:
+        """Return `constraint_tol`, tightened for each constraint whose values are all small."""
+        return np.where(self._unscaled, 0.0, self._tolerance * np.minimum(1.0, self.spreads))
 
     def _rank(self, key: bytes, trial: Trial) -> bool:
         violations = self.violations(trial.residuals)
         called = trial.fun is not None
         feasible = called and bool((violations <= self.tolerances).all())
-        self._found_feasible |= feasible
+        if feasible:
+            self._feasible.add(key)
         if called:
             self._note_call(feasible)
         largest = float(violations.max(initial=0.0))
@@ -167,8 +174,8 @@ class ConstrainedRanking(Ranking):
         self.equal = np.concatenate([self.equal, first.equal])
         self.keep = np.concatenate([self.keep, first.keep])
         self.spreads = np.concatenate([self.spreads, np.ones(len(first.equal))])
-        late = np.full(len(first.equal), self._tolerance * self.is_calibrated)
-        self.tolerances = np.concatenate([self.tolerances, late])
+        self.tolerances = np.concatenate([self.tolerances, np.zeros(len(first.equal))])
+        self._unscaled = np.concatenate([self._unscaled, np.ones_like(first.equal)])
         for key, trial in self.trials.items():
             self.trials[key] = trial._replace(residuals=self._padded(trial.residuals))
 
@@ -181,7 +188,7 @@ def _spread(values: Vector) -> float:
     """Return the typical distance between the values, in a way that a huge one cannot upset."""
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) < 2:
-        return float(abs(distinct[0]) or 1.0) if len(distinct) else 1.0
+        return 1.0
     distances = np.abs(distinct - distinct[len(distinct) // 2])
     spread = float(np.sort(distances)[len(distinct) // 2])
     return spread if spread < math.inf else 1.0

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Outcome(NamedTuple):
 
 # Stands for a call that was made, but raised or was abandoned. Compare by identity.
 FAILED = Outcome(math.nan, None)
+_MARK = "_mcs_raised_by_constraint"
 
 
 class Functions:
@@ -38,7 +40,8 @@ class Functions:
         """Evaluate one point; each function gets a copy of its own."""
         residuals = None
         if self.constraints is not None:
-            residuals = self.constraints.call(x)
+            with _before_the_objective():
+                residuals = self.constraints.call(x)
             if forbids_objective(residuals):
                 return Outcome(None, residuals)
         value = self.fun(x.copy(), *self.args)
@@ -48,7 +51,8 @@ class Functions:
         """Evaluate the rows of `points` with one vectorized call of each function."""
         if self.constraints is None:
             return [Outcome(value, None) for value in self._values(points)]
-        residuals = self.constraints.call_batch(points)
+        with _before_the_objective():
+            residuals = self.constraints.call_batch(points)
         allowed = [i for i, each in enumerate(residuals) if not forbids_objective(each)]
         values = dict(zip(allowed, self._values(points[allowed]), strict=True)) if allowed else {}
         return [Outcome(values.get(i), each) for i, each in enumerate(residuals)]
@@ -63,6 +67,20 @@ class Functions:
                 f"it must return real numbers of shape ({count},), one for each column of x"
             )
         return [float(value) for value in values.flat]
+
+
+@contextmanager
+def _before_the_objective() -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        vars(error)[_MARK] = True  # an attribute, so that it also comes back from a worker
+        raise
+
+
+def came_from_a_constraint(error: BaseException) -> bool:
+    """Tell whether an exception kept the objective from being called, and wipe the mark."""
+    return bool(vars(error).pop(_MARK, False))
 
 
 def forbids_objective(residuals: Residuals) -> bool:

@@ -11,6 +11,7 @@ from .arrays import Vector, all_of
 REAL_GAIN = 1e-8
 # and if it changes a variable by more than this share of its size, or near zero, of its scale.
 REAL_MOVE, REAL_MOVE_NEAR_ZERO = 1e-7, 1e-13
+WAIT_PER_VALLEY, MOST_STRETCH = 35, 4
 
 
 class Record(NamedTuple):
@@ -20,13 +21,14 @@ class Record(NamedTuple):
 
 
 class Patience:
-    """Waits a given number of evaluations or, by default, longer the longer progress has lasted."""
+    """Waits a given number of evaluations or, by default, longer where the search is harder."""
 
     def __init__(self, limit: float | None, scale: Vector) -> None:
         n = max(len(scale), 1)
         self._grows = limit is None
         self._limit = min(250 * n, 5000 + 10 * n) if limit is None else limit
-        self._least_move = REAL_MOVE_NEAR_ZERO * scale
+        self._scale = scale
+        self.valleys = 0  # the distinct ends of local searches so far
         self._records: list[Record] = []
         self._deadline = self._limit
 
@@ -39,7 +41,8 @@ class Patience:
     def is_spent(self, spent: float, values: dict[bytes, float]) -> bool:
         """Tell whether it is time to stop, given the evaluations spent and all their values."""
         if spent >= self._deadline and self._records:
-            last = self._last_real_improvement(np.fromiter(values.values(), float))
+            with np.errstate(all="ignore"):
+                last = self._last_real_improvement(np.fromiter(values.values(), float))
             self._deadline = last + self._wait_after(last)
         return spent >= self._deadline
 
@@ -49,13 +52,17 @@ class Patience:
         return (spent - last) / self._wait_after(last)
 
     def _wait_after(self, last: float) -> float:
-        return max(self._limit, last) if self._grows else self._limit
+        if not self._grows:
+            return self._limit
+        # The more valleys have turned up, the likelier it is that a better one has not yet.
+        for_valleys = min(WAIT_PER_VALLEY * self.valleys, MOST_STRETCH * self._limit)
+        return max(self._limit, last, for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]
         typical = float(np.sort(values)[np.isfinite(values).sum() // 4])
         as_good = best.value + REAL_GAIN * max(typical - best.value, 0.0)
-        as_near = np.maximum(REAL_MOVE * np.abs(best.x), self._least_move)
+        as_near = np.maximum(REAL_MOVE * np.abs(best.x), REAL_MOVE_NEAR_ZERO * self._scale)
         return next(
             record.spent
             for record in self._records

@@ -42,8 +42,8 @@ class Ranking:
         """Apply the task's sign. NaN and +inf mean "no value" under either task, and rank last."""
         return self.sign * fun if fun < math.inf else math.inf
 
-    def settle(self) -> None:
-        """Finish whatever waits for more data, because no more will come."""
+    def calibrate(self) -> None:
+        """Take the scales from the points tried so far, and rank those points again."""
 
     def feasibility_of_calls(self, count: int) -> Mask:
         """Tell for each of the `count` calls of the objective whether its point was feasible."""

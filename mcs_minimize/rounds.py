@@ -15,6 +15,8 @@ import numpy as np
 from .arrays import Matrix, Vector
 from .evaluator import Evaluator
 
+TRIES_PER_POINT = 8  # jobs that may be started for each place in a round
+
 
 @dataclass(slots=True)
 class Account:
@@ -107,11 +109,14 @@ def carry_out(plan: Plan, evaluator: Evaluator, batch_size: int) -> None:
                 wanted |= job.missing
             else:
                 jobs.remove(job)
-        while len(wanted) < batch_size and (new := next(plan)) is not None:
+        # A small space may not have enough new points to fill the round.
+        tries_left = TRIES_PER_POINT * batch_size
+        while len(wanted) < batch_size and tries_left and (new := next(plan)) is not None:
             new.account.running += 1
             if new.advance(evaluator):
                 jobs.append(new)
                 wanted |= new.missing
+            tries_left -= 1
         return wanted
 
     while True:

@@ -162,7 +162,8 @@ class Run:
     def result(self) -> OptimizeResult:
         """Return the result so far. It shares the history, so it costs little to make."""
         ranking = self.evaluator.ranking
-        minima = self.search.local.other_minima(ranking.best_x)
+        with np.errstate(all="ignore"):
+            minima = self.search.local.other_minima(ranking.best_x)
         points, values = self.evaluator.recorder.view()
         result = OptimizeResult()
         result.update(
@@ -196,7 +197,8 @@ class Run:
 
     def final_result(self, stop: Stop) -> OptimizeResult:
         ranking = self.evaluator.ranking
-        ranking.settle()
+        if not ranking.is_calibrated:
+            ranking.calibrate()
         status, message = stop.status, stop.message
         found_nothing = not ranking.best_is_feasible or ranking.best_value == math.inf
         if found_nothing and status not in {Status.USER_STOP, Status.FEASIBLE_POINT}:

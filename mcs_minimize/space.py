@@ -50,8 +50,8 @@ class Space:
         # An open range that ends sooner than any horizon ends at a bound like any other.
         endless_below = self.open_below & (self.lower <= -NEAREST_HORIZON)
         endless_above = self.open_above & (self.upper >= NEAREST_HORIZON)
-        self._horizon_below = np.where(endless_below, self.lower, -np.inf)
-        self._horizon_above = np.where(endless_above, self.upper, np.inf)
+        self._horizon_below = np.where(endless_below, 0.999 * self.lower, -np.inf)
+        self._horizon_above = np.where(endless_above, 0.999 * self.upper, np.inf)
 
         # The core is the part that is searched first: all of a finite range, else a safe piece.
         self.origin = np.clip(0.0, self.lower, self.upper)

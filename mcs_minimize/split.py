@@ -130,8 +130,8 @@ class Splitter:
         axis = side.axis
         base = x.item(axis)
         splits, gain, target = side.splits + 1, 0.0, base
-        if abs(opposite - base) < 1 if self.whole[axis] else opposite == base:
-            splits = math.inf  # the side holds no other point
+        if self._is_bare(axis, base, opposite, neighbours):
+            splits = math.inf
         elif len(neighbours) == 2:
             (a, rise_a), (b, rise_b) = neighbours
             model = Parabola.through(a - base, rise_a, b - base, rise_b)
@@ -144,6 +144,14 @@ class Splitter:
         sides[axis] = Side(axis, opposite, splits, side.rank, neighbours, gain, target)
         index = self.log.add(parent.index, axis, base, opposite)
         return Box(x, value, sides, parent.level + rise, index)
+
+    def _is_bare(self, axis: int, base: float, opposite: float, neighbours: Neighbours) -> bool:
+        """Tell whether a side holds no point of its own besides the base."""
+        if self.whole[axis] and abs(opposite - base) < 1:
+            return True
+        if math.nextafter(base, opposite) != opposite:
+            return False
+        return opposite == base or any(position == opposite for position, _ in neighbours)
 
     def _reach(self, axis: int, base: float, opposite: float) -> float:
         return subint(base, opposite) if self.guarded[axis] else opposite

@@ -34,8 +34,10 @@ class Axes(Explorer):
         for axis in range(self.space.n):
             line = Line.along(self.space, x, value, axis)
             shares = (np.arange(count) + self.scene.rng.random()) / count
-            grid = lower[axis] + shares * (upper[axis] - lower[axis])
-            yield from scan(line, grid.tolist(), 2 * count + 1, VALLEYS)
+            grid = (lower[axis] + shares * (upper[axis] - lower[axis])).tolist()
+            if share == 1:
+                grid += [lower.item(axis), upper.item(axis)]  # minima often lie on a face
+            yield from scan(line, grid, len(grid) + count + 1, VALLEYS)
             x, value = line.best()
         if value < start_value:
             yield from self.scene.local.descend(x, value, share / count / 2, opening=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..arrays import Matrix, Vector, largest
 from ..feasibility import ConstrainedRanking, Trial
 from ..rounds import Task
 from ..space import Space
@@ -34,13 +34,13 @@ def constrained_descent(ranking: ConstrainedRanking, space: Space, request: Requ
         merit.raise_penalties(multipliers)
         value = merit.of(here.trial)
         predicted = value - merit.after(here, step)
-        length = float(np.abs(step).max())
-        ranking.allow_for_rounding(here.rounding)
+        length = largest(step)
+        ranking.learn_from_slopes(here.jacobian, here.rounding)
         feasible = ranking.is_feasible(x)
         slopes = here.gradient + multipliers @ here.jacobian
-        nothing_left = is_no_step(step, length, x, scale) or (
-            feasible and not predicted > 4 * EPSILON * abs(value)
-        )
+        # However tiny, a step onto the constraints is worth taking.
+        negligible = is_no_step(step, length, x, scale) or not predicted > 4 * EPSILON * abs(value)
+        nothing_left = length == 0 or (feasible and negligible)
         if feasible and gradient_is_small(request, slopes, x, scale, value):
             quality = Quality.EXACT
             break
@@ -64,7 +64,7 @@ def constrained_descent(ranking: ConstrainedRanking, space: Space, request: Requ
 
         gain = value - merit.of(trial)
         step = (trial.x - x) / scale
-        radius = max(2 * float(np.abs(step).max()), radius / 2)
+        radius = max(2 * largest(step), radius / 2)
         had_objective = here.trial.fun is not None
         here = yield from linearizer.at(trial, step, hessian)
         if had_objective:

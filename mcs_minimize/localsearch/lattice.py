@@ -31,8 +31,8 @@ def lattice_descent(method: Method, space: Space, request: Request) -> Task[End]
     end = End(request.x, request.value, Quality.ROUGH, request.hessian)
     first_steps = np.maximum(np.rint(request.radius * space.scale_at(end.x)), 1)
     for _ in range(request.most_steps):
-        end = yield from _coordinate_moves(space, end, first_steps)
-        first_steps = np.ones(space.n)
+        origin, end = end.x, (yield from _coordinate_moves(space, end, first_steps))
+        first_steps = np.maximum(np.abs(end.x - origin) // 2, 1)
         start, end = end, (yield from settle(end))
         if end.quality is Quality.KNOWN:
             return end
@@ -64,7 +64,7 @@ def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Task[End]:
     """Search along each integer coordinate, until no step of one unit gains."""
     x, value, before = end.x, end.value, math.inf
     while value < before:
-        before = value
+        start, before = x, value
         for axis in np.flatnonzero(space.integers).tolist():
             line = Line.along(space, x, value, axis)
             yield from line_search(line, first_steps.item(axis), LINE_POINTS)
@@ -72,7 +72,7 @@ def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Task[End]:
             x, value = line.best()
         if not space.integers.all():
             break  # the real variables should follow before the integers go further
-        first_steps = np.ones(space.n)
+        first_steps = np.maximum(np.abs(x - start), 1)
     return end._replace(x=x, value=value)
 
 
@@ -134,7 +134,7 @@ def _low_lattice_steps(
     for axis in sorted(np.flatnonzero(whole).tolist(), key=lambda axis: -hessian[axis, axis]):
         options = []
         for _, step, low, high in beam:
-            nearest = round(step.item(axis))
+            nearest = np.rint(step[axis])  # NaN, from a model that overflows, fits no range
             upwards = step[axis] > nearest or nearest <= low[axis]
             for choice in (nearest, nearest + 1 if upwards else nearest - 1):
                 if low[axis] <= choice <= high[axis]:

@@ -41,7 +41,8 @@ class Linearizer:
             self._differences.spacing = np.full(self.space.n, min(max(1e-4 * length, 1e-9), 1e-8))
         slopes = yield from self._slopes(trial)
         here = Linearization(self, trial, slopes)
-        if trial.fun is not None and np.isnan(slopes[:, self.space.movable]).any():
+        wanted = slopes[1:] if trial.fun is None else slopes
+        if np.isfinite(trial.residuals).all() and np.isnan(wanted[:, self.space.movable]).any():
             # keep_feasible withheld some probes: take them from a point just inside instead.
             inward = here.step_inside(4 * float(self._differences.spacing.max()))
             if inward is not None:
@@ -116,7 +117,7 @@ class Linearization:
     def step_inside(self, depth: float) -> Vector | None:
         """Return the least step to where probes of size `depth` respect keep_feasible."""
         margins = depth * np.abs(self.jacobian).max(axis=1)
-        rows = self.keep
+        rows = self.keep & (self.residuals <= 0)
         answer = self._solve(
             np.zeros(self.space.n), np.eye(self.space.n), self.residuals + margins, np.inf, rows
         )

@@ -37,7 +37,7 @@ def solve_program(
         missed[active] = 0.0
         if missed.max(initial=0.0) <= 0:
             step = solve_triangular(root, point, lower=True, trans="T")
-            return np.asarray(step, dtype=float), multipliers / norms
+            return np.asarray(step, dtype=float), np.asarray(multipliers / norms, dtype=float)
         joining = int(missed.argmax())
         sign = 1.0 if excess[joining] > 0 else -1.0
 
