@@ -36,8 +36,7 @@ def solve_program(
         missed = np.where(equal, np.abs(excess), excess) - rounding
         missed[active] = 0.0
         if missed.max(initial=0.0) <= 0:
-            step = solve_triangular(root, point, lower=True, trans="T")
-            return np.asarray(step, dtype=float), np.asarray(multipliers / norms, dtype=float)
+            return solve_triangular(root, point, lower=True, trans="T"), multipliers / norms
         joining = int(missed.argmax())
         sign = 1.0 if excess[joining] > 0 else -1.0
 
@@ -73,4 +72,4 @@ def _decompose(vector: Vector, rows: Matrix) -> tuple[Vector, Vector]:
     if not len(rows):
         return np.empty(0), vector
     shares = np.linalg.lstsq(rows.T, vector, rcond=None)[0]
-    return shares, vector - shares @ rows
+    return np.asarray(shares, dtype=float), np.asarray(vector - shares @ rows, dtype=float)

@@ -170,8 +170,6 @@ def test_an_executor_is_not_waited_for_and_its_running_calls_count():
 
     def objective(x):
         calls.append(x)
-        if len(calls) == 1:
-            return 0.0
         if together.wait(60) == 0:
             raise KeyError
         return release.wait()

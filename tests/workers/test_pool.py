@@ -157,9 +157,9 @@ def test_what_cannot_be_unpickled_is_refused_before_the_search():
 
 def test_the_objective_may_start_workers_itself():
     def outer(x):
-        return minimize_mcs(lambda y: y[0] + x[0], [(0, 1)], workers=2, maxfev=3).fun
+        return minimize_mcs(lambda y: y[0] + x[0], [(0, 1)], x0=[0], workers=2, maxfev=3).fun
 
-    assert minimize_mcs(outer, [(1, 2)], workers=2, maxfev=3).fun == 1
+    assert minimize_mcs(outer, [(1, 2)], x0=[1], workers=2, maxfev=3).fun == 1
 
 
 @pytest.mark.parametrize("death", [False, True])
