@@ -90,9 +90,13 @@ class Basket:
         nearest = distances.argmin()
         return self.points[nearest] if distances[nearest] < math.inf else None
 
-    def minima_besides(self, x: Vector) -> list[Vector]:
+    def minima_besides(self, x: Vector, as_good: float) -> list[Vector]:
         """Return the converged minima other than `x`, best first."""
-        apart = (np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM)).sum(axis=1)
+        apart = np.count_nonzero(np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM), axis=1)
+        if apart.all():
+            # On a flat floor, another point may stand for the valley of x.
+            distances = np.where(self.values <= as_good, self._squared_distances(x), math.inf)
+            apart[distances == distances.min(initial=np.finfo(float).max)] = 0
         ends = (self.ends[i] for i in self.values.argsort(kind="stable") if apart[i])
         return [end.x for end in ends if end.converged]
 

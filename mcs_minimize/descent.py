@@ -16,6 +16,7 @@ from .rounds import Account, Job, Tally, Task
 # Shares of the scale: the first moves of a new search and of a resumed one, and the distance from
 # a better end point at which a search has nothing new to find.
 FIRST_RADIUS, FINISHING_RADIUS, NEARLY_THERE = 0.1, 1e-3, 0.02
+MOST_MAGNIFICATIONS = 6
 RATION = 0.5  # of the tree's evaluations, for searches from candidates that are not the best point
 FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
 
@@ -78,7 +79,8 @@ class Descents:
     def other_minima(self, best: Vector) -> list[Vector]:
         """Return the feasible local minima other than the best point, best first."""
         ranking = self.evaluator.ranking
-        return [x for x in self.basket.minima_besides(best) if ranking.is_feasible(x)]
+        as_good = ranking.best_value + self._slack(ranking.best_value)
+        return [x for x in self.basket.minima_besides(best, as_good) if ranking.is_feasible(x)]
 
     def are_ahead(self, x: Vector, value: float) -> bool:
         """Tell whether a point away from `x` is better than `value`."""
@@ -120,15 +122,40 @@ class Descents:
 
     def _search(self, request: Request) -> Task[bool]:
         yield self.all_searches
+        best_before = self.evaluator.best_value
         end = yield from self._method(self.space, request)
+        holds_the_best = min(end.value, best_before) > self.evaluator.best_value or (
+            end.quality is Quality.STALLED and not self.are_ahead(end.x, end.value)
+        )
+        if holds_the_best and not end.converged and self.options.uses("magnifying"):
+            end = yield from self._magnify(end)
         if end.quality is Quality.KNOWN or end.value == math.inf:
             return False
         if end.quality is Quality.ROUGH and request.rivals is None:
             end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
-        descent = abs(self.reference - end.value) if self.reference < math.inf else 0.0
-        slack = FLAT_SHARE * descent + 8 * math.ulp(end.value)
-        is_new = yield from self.basket.keep(end, slack)
+        is_new = yield from self.basket.keep(end, self._slack(end.value))
         self.evaluator.patience.valleys += is_new
         if (best := self.basket.best()) and not self.are_ahead(end.x, end.value):
             self.best_is_smooth = best.quality is not Quality.STALLED
         return is_new
+
+    def _magnify(self, end: End) -> Task[End]:
+        """Search on from the best point, for a variable that lives far below its range.
+
+        A rate bounded by (1e-8, 1e4) may matter at 1e-4, where differences sized by its range
+        tell nothing.
+        """
+        for _ in range(MOST_MAGNIFICATIONS):
+            x, value = self.evaluator.best_x, self.evaluator.best_value
+            if (space := self.space.magnified_at(x)) is None:
+                break
+            request = self._request(x, value, FIRST_RADIUS)._replace(rivals=None)
+            end = (yield from self._method(space, request))._replace(hessian=None)
+            if end.value > value - self._slack(value):
+                break
+        return end
+
+    def _slack(self, value: float) -> float:
+        """Return how far above `value` another may lie and still count as equal."""
+        descent = abs(self.reference - value) if self.reference < math.inf else 0.0
+        return FLAT_SHARE * descent + 8 * math.ulp(value)

@@ -103,6 +103,16 @@ class Space:
         beyond = (x <= self._horizon_below) | (x >= self._horizon_above)
         return bool(beyond.any())
 
+    def magnified_at(self, x: Vector) -> Space | None:
+        """Return the space with each tiny coordinate of `x` as its own scale, if there is one."""
+        sizes = np.abs(x)
+        tiny = (sizes > 0) & (sizes < 1e-3 * self.scale) & ~self.integers
+        if not tiny.any():
+            return None
+        magnified = copy.copy(self)
+        magnified.scale = np.where(tiny, np.maximum(4 * sizes, 1e-30 * self.scale), self.scale)
+        return magnified
+
     def with_integers_at(self, x: Vector) -> Space:
         """Return the slice of the space in which the integer variables stay as they are in `x`."""
         part = copy.copy(self)

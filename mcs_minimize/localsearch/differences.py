@@ -21,6 +21,8 @@ class Differences:
         self._axes = slice(None) if len(space.movable) == space.n else space.movable
         self._moves = np.eye(space.n, dtype=bool)[self._axes]
         self.central = False
+        self.is_at_an_edge = False  # of the region in which the objective has values
+        self.saw_a_rise = False  # in central differences, even one that is equal on both sides
         self.spacing = np.full(space.n, FIRST_SPACING)
         self._least_spacing = 0.0
         self._noise = 0.0
@@ -75,11 +77,14 @@ class Differences:
             # The model's curvature removes most of the error of a one-sided difference.
             gradient[axes] = (np.array(values) - value) / a - a * bends
             if all_of(np.isfinite(gradient)):
+                self.is_at_an_edge = False
                 return gradient
 
         mirrored, b = self.mirrored(x, a)
         rises = np.array((yield np.vstack([points, mirrored]))) - value
         rise_a, rise_b = rises[: len(a)], rises[len(a) :]
+        self.saw_a_rise = bool(rises.any())
+        self.is_at_an_edge = not all_of(np.isfinite(rises))
         slopes = central_slopes(a, rise_a, b, rise_b)
         missed = np.abs(((rise_a / a - rise_b / b) / (a - b) - bends) * a * b)
         self._unexplained = float(missed.max(where=np.isfinite(missed), initial=0.0))

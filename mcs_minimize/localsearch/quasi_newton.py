@@ -38,6 +38,8 @@ def quasi_newton(space: Space, request: Request) -> Task[End]:
         if quality := descent.verdict_or_sharpen(step):
             break
         yield from descent.measure_gradient()
+    if descent.differences.is_at_an_edge and quality in (Quality.EXACT, Quality.CLOSE):
+        quality = Quality.STALLED  # the values may well fall along the edge
     return End(descent.x, descent.value, quality or Quality.ROUGH, descent.hessian)
 
 
@@ -121,7 +123,7 @@ class _Descent:
     def verdict_or_sharpen(self, step: Step) -> Quality | None:
         """After a step that did not gain, say how the search ends, or improve the differences."""
         rounding = EPSILON * abs(self.value)
-        sees_a_slope = bool(self.gradient.any())
+        sees_a_slope = bool(self.gradient.any()) or self.differences.saw_a_rise
         in_a_corner = step.length == 0
         down_to_rounding = step.predicted < 1e3 * rounding and self.gain < 1e6 * rounding
         if sees_a_slope and (in_a_corner or down_to_rounding):

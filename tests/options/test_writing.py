@@ -64,7 +64,9 @@ def test_the_listing_reads_back_to_the_same_options(keywords):
 
 
 def test_the_listing_has_nags_layout():
-    lines = write_listing(read_options(None, {"preset": "nag", "print_level": 1, "f_min_rtol": 1e-3}))
+    lines = write_listing(
+        read_options(None, {"preset": "nag", "print_level": 1, "f_min_rtol": 1e-3})
+    )
     assert (lines[0], lines[-1]) == (" Begin of Options", " End of Options")
     assert len([line for line in lines if "=" in line]) == 22 + 1  # NAG's, and the preset.
     assert {

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from mcs_minimize import minimize_mcs
+
+
+@pytest.mark.parametrize("exponents", [(-4, 2), (-6, 2, -3, 0)])
+def test_variables_far_below_their_range_are_resolved(exponents):
+    def fun(x):
+        return np.sum(np.cumsum(np.log10(x) - exponents) ** 2)
+
+    result = minimize_mcs(fun, [(1e-10, 1e4)] * len(exponents))
+    assert np.log10(result.x) == pytest.approx(exponents, abs=1e-4)
+
+
+def test_a_flat_floor_is_one_minimum():
+    result = minimize_mcs(lambda x: (x[0] - 1) ** 2, [(-2, 3)] * 3)
+    assert len(result.xl) == 1
+
+
+def test_the_edge_of_a_region_with_no_value_is_not_listed_as_minima():
+    result = minimize_mcs(lambda x: x.sum() if x @ x < 1 else np.nan, [(-2, 3)] * 2)
+    assert result.fun == pytest.approx(-np.sqrt(2), abs=1e-3)
+    assert len(result.xl) == 1
+
+
+def test_without_local_searches_a_curved_valley_is_still_solved():
+    def rosenbrock(x):
+        return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+    result = minimize_mcs(rosenbrock, [(-5, 10)] * 4, local_search=False)
+    assert result.success
+    assert result.fun < 1e-6
+    assert result.nlfev == 0
