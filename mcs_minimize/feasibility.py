@@ -11,8 +11,9 @@ from .functions import Outcome
 from .problem import Problem
 from .ranking import Ranking
 
-# Violating a constraint by its whole spread costs this many spreads of the objective.
-PENALTY = 10.0
+# Violating a constraint by its whole spread costs this many spreads of the objective: much while
+# no feasible point is known, and then little, so that the search can cut across corners.
+FIRST_PENALTY, PENALTY = 10.0, 1.0
 
 
 class Trial(NamedTuple):
@@ -160,7 +161,8 @@ class ConstrainedRanking(Ranking):
         else:
             level = max(trial.objective, floor) if floor < math.inf else trial.objective
         excess = self.excess(trial)
-        merit = level + PENALTY * self.objective_spread * excess
+        penalty = PENALTY if self.best_is_feasible else FIRST_PENALTY
+        merit = level + penalty * self.objective_spread * excess
         return merit if excess > 0 and math.isfinite(merit) else math.inf
 
     def _note_call(self, feasible: bool) -> None:

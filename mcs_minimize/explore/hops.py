@@ -17,7 +17,7 @@ class Hops(Explorer):
     most_at_once = math.inf
 
     def rate(self) -> float:
-        return 3 * (0.1 + self.scene.ruggedness)
+        return 5 * (0.1 + self.scene.ruggedness)
 
     def turn(self) -> Task[bool]:
         scene, best = self.scene, self.evaluator.best_x

@@ -28,7 +28,7 @@ class Scatter(Explorer):
         self._strides = _golden_strides(n)
         self._first = scene.rng.random(n)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
-        self._drawn = 0
+        self._drawn = self._turns = 0
         self._repeats = 0.0  # how many searches have lately ended in known valleys
         self._empty_pool()
 
@@ -57,9 +57,19 @@ class Scatter(Explorer):
         places = np.arange(self._drawn, self._drawn + count)
         self._drawn += count
         shares = (self._first + places[:, None] * self._strides) % 1
-        lower, upper = space.window_at(self.evaluator.best_x)
+        lower, upper = self._window()
         margin = space.integers / 2  # so that rounding gives every integer the same chance
         return space.snap(lower - margin + shares * (upper - lower + 2 * margin))
+
+    def _window(self) -> tuple[Vector, Vector]:
+        """Return where to draw: everywhere, and every other time where the values are lower."""
+        lower, upper = self.space.window_at(self.evaluator.best_x)
+        self._turns += 1
+        if self._turns % 2 == 0 and len(self._values) > 20 * self.space.n:
+            better = self._points[self._values.argsort(kind="stable")[: len(self._values) // 4]]
+            centre, reach = better.mean(axis=0), 2 * better.std(axis=0)
+            return np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
+        return lower, upper
 
     def _empty_pool(self) -> None:
         self._points = np.empty((0, self.space.n))

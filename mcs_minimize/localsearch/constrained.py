@@ -1,6 +1,7 @@
 """The local search under constraints: sequential quadratic programming on finite differences."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from .request import End, Quality, Request
 from .steps import HOPE, MOST_RETREATS, gradient_is_small, is_no_step
 
 MOST_CORRECTIONS = 4
+# A step need only beat the worst of this many iterates. Insisting on a gain at every step makes
+# the search creep along a curved constraint.
+MEMORY = 8
 
 
 def constrained_descent(ranking: ConstrainedRanking, space: Space, request: Request) -> Task[End]:
@@ -62,10 +66,12 @@ def constrained_descent(ranking: ConstrainedRanking, space: Space, request: Requ
             here = yield from linearizer.at(here.trial)
             continue
 
-        gain = value - merit.of(trial)
+        gain = abs(value - merit.of(trial))
         step = (trial.x - x) / scale
         radius = max(2 * largest(step), radius / 2)
         had_objective = here.trial.fun is not None
+        if had_objective:
+            merit.recent.append(here.trial)
         here = yield from linearizer.at(trial, step, hessian)
         if had_objective:
             change = here.gradient + multipliers @ here.jacobian - slopes
@@ -80,6 +86,7 @@ class Merit:
 
     def __init__(self, ranking: ConstrainedRanking) -> None:
         self.ranking = ranking
+        self.recent: deque[Trial] = deque(maxlen=MEMORY)
         self.penalties = self.multipliers = np.zeros(0)
 
     def raise_penalties(self, multipliers: Vector) -> None:
@@ -103,7 +110,7 @@ class Merit:
             return new.objective < math.inf  # into the region of keep_feasible, never out of it
         if new.fun is not None and np.isnan(new.residuals).any():
             return False
-        if self.of(new) < self.of(old) - 1e-4 * predicted:
+        if self.of(new) < max(map(self.of, [old, *self.recent])) - 1e-4 * predicted:
             return True
         # The last moves onto the constraints change the merit by less than its rounding.
         level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old))
