@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from heapq import heappop, heappush
 
 from .arrays import Vector
 from .basket import Basket
@@ -17,7 +16,6 @@ from .rounds import Account, Job, Tally, Task
 # a better end point at which a search has nothing new to find.
 FIRST_RADIUS, FINISHING_RADIUS, NEARLY_THERE = 0.1, 1e-3, 0.02
 MOST_MAGNIFICATIONS = 6
-RATION = 0.5  # of the tree's evaluations, for searches from candidates that are not the best point
 FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
 
 
@@ -28,39 +26,33 @@ class Descents:
         self.evaluator = evaluator
         self.options = options
         self.space = evaluator.space
-        self.account = Account()  # pays for the searches from the tree's candidates
+        self.account = Account()  # for the searches that no explorer pays for
         self.all_searches = Tally()
-        self.basket = Basket(self.space, 2 if options.uses("rationing") else None)
+        self.basket = Basket(self.space, 2 if options.uses("few probes") else None)
         self.reference = math.inf  # the best value of the initialization
         self.best_is_smooth = False  # the search that found the best point did not stall
         self._method = choose_method(options.local_method, evaluator.ranking)
         self._width = width
-        self._waiting: list[tuple[float, int, Vector]] = []
 
     def from_best_point(self) -> Job:
-        """Return a search from the best point so far. No one's allowance pays for it."""
-        return Job(self.descend(self.evaluator.best_x, self.evaluator.best_value), Account())
+        """Return a search from the best point so far."""
+        return Job(self.descend(self.evaluator.best_x, self.evaluator.best_value), self.account)
 
-    def from_candidates(self, boxes: list[Box], spent_by_tree: float) -> Iterator[Job]:
-        """Yield searches from the base points, best first. Beyond their ration, they must wait."""
-        allowance = RATION * spent_by_tree if self.options.uses("rationing") else math.inf
+    def from_candidates(self, boxes: list[Box]) -> Iterator[Job]:
+        """Yield a search from each base point that was not tried before."""
         for box in boxes:
-            if box.value < math.inf and self.basket.is_new(box.x):
-                heappush(self._waiting, (box.value, box.index, box.x))
-        while self._waiting and (
-            self.account.points < allowance or self._waiting[0][0] <= self.evaluator.best_value
-        ):
-            value, _, x = heappop(self._waiting)
+            if box.value == math.inf or not self.basket.is_new(box.x):
+                continue
             if self.options.local_search:
-                yield Job(self._screen_and_descend(x, value), self.account)
+                yield Job(self._screen_and_descend(box.x, box.value), self.account)
             else:
-                self.basket.add(End(x, value, Quality.EXACT))
+                self.basket.add(End(box.x, box.value, Quality.EXACT))
 
     def finish_the_best(self) -> Iterator[Job]:
         """Yield a search for the last digits of the best point, if its own stopped short."""
         end = self.basket.best()
         if end is not None and end.unfinished and not self.are_ahead(end.x, end.value):
-            yield Job(self.finish(end), Account())
+            yield Job(self.finish(end), self.account)
 
     def finish(self, end: End) -> Task[None]:
         """Carry an unfinished search through to its minimum."""

@@ -21,7 +21,6 @@ ADDITIONS = {
     "head start": "a local search from the best point of the initialization",
     "opening": "a coordinate search before the quasi-Newton steps",
     "early ends": "local searches stop when they are hopeless or head for a known minimum",
-    "rationing": "searches from the tree's candidates cost at most half as much as the tree",
     "scatter": "local searches from evenly scattered points",
     "axes": "scans along each coordinate through the best point",
     "hops": "local searches from near the best point",
@@ -55,7 +54,7 @@ class Search:
         while (yield from self._wait_for_boxes()):
             best, spent = self.evaluator.best_value, tree.account.points
             yield from tree.sweep()
-            yield from local.from_candidates(tree.take_candidates(), tree.account.points)
+            yield from local.from_candidates(tree.take_candidates())
             for explorer in self.explorers:
                 yield from explorer.turns(max(tree.account.points - spent, 1))
             yield from local.finish_the_best()
@@ -86,7 +85,7 @@ class Search:
         may_deepen = self.options.uses("depth") and "splits_limit" not in self.options.given
         if self.tree.has_boxes() or (may_deepen and self.tree.deepen()):
             return True
-        yield from self.local.from_candidates(self.tree.take_candidates(), math.inf)  # all are due
+        yield from self.local.from_candidates(self.tree.take_candidates())
         yield from until_idle(self.local.all_searches, self.local.account)
         return False
 
