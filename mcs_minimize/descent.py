@@ -41,12 +41,8 @@ class Descents:
     def from_candidates(self, boxes: list[Box]) -> Iterator[Job]:
         """Yield a search from each base point that was not tried before."""
         for box in boxes:
-            if box.value == math.inf or not self.basket.is_new(box.x):
-                continue
-            if self.options.local_search:
+            if self.options.local_search and box.value < math.inf and self.basket.is_new(box.x):
                 yield Job(self._screen_and_descend(box.x, box.value), self.account)
-            else:
-                self.basket.add(End(box.x, box.value, Quality.EXACT))
 
     def finish_the_best(self) -> Iterator[Job]:
         """Yield a search for the last digits of the best point, if its own stopped short."""
@@ -126,9 +122,9 @@ class Descents:
         if end.quality is Quality.ROUGH and request.rivals is None:
             end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
         is_new = yield from self.basket.keep(end, self._slack(end.value))
-        self.evaluator.patience.valleys += is_new
         if (best := self.basket.best()) and not self.are_ahead(end.x, end.value):
             self.best_is_smooth = best.quality is not Quality.STALLED
+        self.evaluator.patience.note_search(is_new, self.best_is_smooth)
         return is_new
 
     def _magnify(self, end: End) -> Task[End]:

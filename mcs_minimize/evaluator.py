@@ -116,6 +116,9 @@ class Evaluator:
         if self.patience.is_spent(self._effort(), self.values):
             raise Stop(Status.CONVERGED)
 
+    def has_reached_target(self) -> bool:
+        return self.ranking.best_is_feasible and self.best_value <= self._good_enough
+
     def share_of_patience(self) -> float:
         return self.patience.share_spent(self._effort())
 
@@ -204,7 +207,7 @@ class Evaluator:
             raise Stop(Status.FEASIBLE_POINT)
         if value == -math.inf:
             raise Stop(Status.UNBOUNDED)
-        if value <= self._good_enough:
+        if self.has_reached_target():
             raise Stop(Status.TARGET_REACHED)
         if self.space.has_open and value < math.inf and self.space.at_horizon(self.best_x):
             raise Stop(Status.UNBOUNDED)

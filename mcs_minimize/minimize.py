@@ -46,7 +46,8 @@ def minimize_mcs(
         The box to search. Equal bounds fix a variable. None or ``inf`` means no bound, but
         finite bounds make for a more thorough search. ``bounds=None`` needs `x0`.
     args : tuple, optional
-        Further arguments of `fun`.
+        Further arguments of `fun`. As in SciPy's global solvers, a list or an array is unpacked
+        too, so pass one array as ``args=(data,)``.
     options : mapping, sequence of str, or path, optional
         Options by their SciPy-style or NAG names, as NAG option strings, or in a NAG option
         file. The manual lists them all. The most used are:

@@ -28,7 +28,8 @@ class Patience:
         self._grows = limit is None
         self._limit = min(250 * n, 5000 + 10 * n) if limit is None else limit
         self._scale = scale
-        self.valleys = 0  # the distinct ends of local searches so far
+        self._valleys = 0
+        self._best_is_smooth = True
         self._records: list[Record] = []
         self._deadline = self._limit
 
@@ -37,6 +38,10 @@ class Patience:
             self._records.clear()  # under constraints, a first feasible point may have any value
         if self._limit < math.inf and math.isfinite(value):
             self._records.append(Record(spent, x, value))
+
+    def note_search(self, found_new_valley: bool, best_is_smooth: bool) -> None:
+        self._valleys += found_new_valley
+        self._best_is_smooth = best_is_smooth
 
     def is_spent(self, spent: float, values: dict[bytes, float]) -> bool:
         """Tell whether it is time to stop, given the evaluations spent and all their values."""
@@ -55,8 +60,10 @@ class Patience:
         if not self._grows:
             return self._limit
         # The more valleys have turned up, the likelier it is that a better one has not yet.
-        for_valleys = min(WAIT_PER_VALLEY * self.valleys, MOST_STRETCH * self._limit)
-        return max(self._limit, last, for_valleys)
+        for_valleys = min(WAIT_PER_VALLEY * self._valleys, MOST_STRETCH * self._limit)
+        # At a kink or an edge only the sampler makes progress, and it takes its time.
+        least = self._limit if self._best_is_smooth else 2 * self._limit
+        return max(least, last, for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]

@@ -95,7 +95,14 @@ class Run:
         self.problem = problem
         self.options = options
         self.batch_size = options.batch_size or runner.size
-        events = Events(*(self._signal(observers, f"on_{name}") for name in Events._fields))
+        # Most of the default search's evaluations belong to no box, so each round is a step too.
+        steps = ["on_step"] if options.uses("rounds as steps") else []
+        events = Events(
+            round=self._signal(observers, "on_round", *steps),
+            step=self._signal(observers, "on_step"),
+            split=self._signal(observers, "on_split"),
+            iteration=self._signal(observers, "on_iteration"),
+        )
         self.evaluator = Evaluator(problem, options, runner, self.batch_size, events.round)
         self.search = Search(self.evaluator, options, seed, self.batch_size, events)
 
@@ -203,6 +210,13 @@ class Run:
         found_nothing = not ranking.best_is_feasible or ranking.best_value == math.inf
         if found_nothing and status not in {Status.USER_STOP, Status.FEASIBLE_POINT}:
             status = Status.NO_FINITE_VALUE if ranking.has_feasible_point() else Status.INFEASIBLE
+            reason = "" if stop.message == MESSAGES[Status.CONVERGED] else f" {stop.message}"
+            message = MESSAGES[status] + reason
+        elif (
+            status not in {Status.USER_STOP, Status.UNBOUNDED}
+            and self.evaluator.has_reached_target()
+        ):
+            status = Status.TARGET_REACHED  # perhaps by a point that only the checkpoint holds
             message = MESSAGES[status]
         result = self.result()
         history = result["history"]
@@ -214,10 +228,14 @@ class Run:
         )
         return result
 
-    def _signal(self, observers: list[Observer], hook: str) -> Signal:
-        """Return what tells the observers that override a hook, if any does."""
-        idle = getattr(Observer, hook)
-        hooks = [getattr(o, hook) for o in observers if getattr(type(o), hook) is not idle]
+    def _signal(self, observers: list[Observer], *names: str) -> Signal:
+        """Return what tells the observers that override these hooks, if any does."""
+        hooks = [
+            getattr(observer, name)
+            for name in names
+            for observer in observers
+            if getattr(type(observer), name) is not getattr(Observer, name)
+        ]
         callers_state: Any = np.geterr()
 
         def signal() -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from .descent import Descents
 from .evaluator import Evaluator
 from .events import Events
-from .explore import Scatter, Scene, make_explorers
+from .explore import Scene, make_explorers
 from .init import complete_list, initialize
 from .init_list import make_list
 from .options import Options
@@ -16,7 +16,8 @@ from .status import Status, Stop
 from .sweep import Tree
 
 # What the default preset adds to the published method to save evaluations. Each can be switched
-# off alone, which is how the benchmarks show that it pays.
+# off alone, which is how the benchmarks show that it pays. The other names that `Options.uses` is
+# asked for serve cases that the benchmarks lack, and docs/method.md gives their reasons.
 ADDITIONS = {
     "head start": "a local search from the best point of the initialization",
     "opening": "a coordinate search before the quasi-Newton steps",
@@ -43,26 +44,27 @@ class Search:
         self.local = Descents(evaluator, options, width)
         self.explorers = make_explorers(Scene(evaluator, self.local, rng), options)
         self.sweeps = self.static_sweeps = 0
+        self._best_before = math.inf  # when the previous sweep ended
 
     def plan(self) -> Plan:
-        """Yield the jobs of the whole search, and end it by raising `Stop`."""
+        """Yield the jobs of the whole search. Most runs are ended by the evaluator, not here."""
         tree, local, options = self.tree, self.local, self.options
         yield from self._initialize()
         if options.uses("head start"):
             yield local.from_best_point()
 
         while (yield from self._wait_for_boxes()):
-            best, spent = self.evaluator.best_value, tree.account.points
+            spent = tree.account.points
             yield from tree.sweep()
             yield from local.from_candidates(tree.take_candidates())
+            yield from self._end_sweep()
             for explorer in self.explorers:
                 yield from explorer.turns(max(tree.account.points - spent, 1))
             yield from local.finish_the_best()
-            yield from self._end_sweep(best)
 
         if options.f_min is not None:
             raise Stop(Status.DIVISION_COMPLETE)
-        raise Stop(Status.CONVERGED, "Every box was split as far as splits_limit allows.")
+        raise Stop(Status.CONVERGED, "No box is left to split.")
 
     def _initialize(self) -> Plan:
         evaluator, account = self.evaluator, self.tree.account
@@ -73,10 +75,10 @@ class Search:
 
         yield Job(task(), account)
         # The initialization asks for few points at a time; scattered ones fill up its rounds.
-        fillers = [e for e in self.explorers if isinstance(e, Scatter)]
+        fillers = [explorer for explorer in self.explorers if explorer.fills_rounds]
         while account.running:
             yield fillers[0].job() if fillers and evaluator.ranking.is_calibrated else None
-        self.local.reference = evaluator.best_value
+        self.local.reference = self._best_before = evaluator.best_value
 
     def _wait_for_boxes(self) -> Plan:
         """Tell whether there is anything left to split, once the splits under way are done."""
@@ -89,12 +91,13 @@ class Search:
         yield from until_idle(self.local.all_searches, self.local.account)
         return False
 
-    def _end_sweep(self, best_before: float) -> Plan:
+    def _end_sweep(self) -> Plan:
         if min(self.options.static_limit, self.options.maxiter) < math.inf:
             # A sweep can only be judged when its points are in.
             yield from until_idle(self.tree.account, self.local.account, self.local.all_searches)
         self.sweeps += 1
-        improved = self.evaluator.best_value < best_before
+        improved = self.evaluator.best_value < self._best_before
+        self._best_before = self.evaluator.best_value
         self.static_sweeps = 0 if improved else self.static_sweeps + 1
         if self.events.iteration:
             self.events.iteration()

@@ -48,7 +48,7 @@ MESSAGES = {
     ),
     Status.INFEASIBLE: (
         "No feasible point was found; x is the least violating one. Check that the constraints "
-        "can be met, pass a feasible x0, or raise constraint_tol or maxfev."
+        "can be met, pass a feasible x0, or raise constraint_tol."
     ),
     Status.UNBOUNDED: (
         "The objective seems to improve without limit. Check it, or give finite bounds "

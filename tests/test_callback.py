@@ -98,3 +98,13 @@ def test_watching_does_not_change_the_run(preset, monitor_frequency):
     )
     np.testing.assert_array_equal(watched.history.x, plain.history.x)
     np.testing.assert_array_equal(watched.xl, plain.xl)
+
+
+def test_steps_follow_every_evaluation_of_the_default_search():
+    counts = set()
+
+    def watch(intermediate_result):
+        counts.add(intermediate_result.nfev)
+
+    minimize_mcs(lambda x: x @ x, [(-1, 2)] * 3, callback=watch, monitor_frequency=1, maxfev=100)
+    assert counts == set(range(1, 101))

@@ -32,3 +32,15 @@ def test_without_local_searches_a_curved_valley_is_still_solved():
     assert result.success
     assert result.fun < 1e-6
     assert result.nlfev == 0
+
+
+@pytest.mark.parametrize("outside", [np.nan, 1e9])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_minimum_on_the_edge_of_a_cliff_is_followed(outside, seed):
+    result = minimize_mcs(lambda x: outside if x @ x > 1 else x.sum(), [(-3, 3), (-2, 2)], rng=seed)
+    assert result.fun == pytest.approx(-np.sqrt(2), abs=3e-3)
+
+
+def test_without_local_searches_no_candidate_passes_for_a_minimum():
+    result = minimize_mcs(lambda x: np.sum((x - 0.3) ** 2), [(-5, 5)] * 3, local_search=False)
+    assert len(result.xl) == 1

@@ -10,7 +10,7 @@ from .hops import Hops
 from .sampler import Sampler
 from .scatter import Scatter
 
-__all__ = ["Explorer", "Scatter", "Scene", "make_explorers"]
+__all__ = ["Explorer", "Scene", "make_explorers"]
 
 KINDS: dict[str, Callable[[Scene], Explorer]] = {
     "scatter": Scatter,

@@ -31,6 +31,7 @@ class Explorer(ABC):
 
     delay = 0.0  # evaluations per variable before the first turn
     stamina = math.inf  # fruitless evaluations per variable that halve the rate
+    fills_rounds = False  # it needs no best point, so it can work during the initialization
     most_at_once = 1.0  # turns that may run side by side
 
     def __init__(self, scene: Scene) -> None:

@@ -20,6 +20,7 @@ RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well
 class Scatter(Explorer):
     """Starts from the best point that has no better one nearby (multi-level single linkage)."""
 
+    fills_rounds = True
     most_at_once = math.inf
 
     def __init__(self, scene: Scene) -> None:
@@ -101,15 +102,17 @@ class Scatter(Explorer):
         """Return the point, value and room of the best start that no one has crowded out."""
         radius = self._radius(min(len(self._values), self._pool_size))
         clear = np.flatnonzero(self._room > radius**2)
-        for index in clear[self._values[clear].argsort(kind="stable")].tolist():
-            x, value = self._points[index].copy(), self._values.item(index)
-            room = self._room.item(index)
-            if (known := self.scene.local.basket.nearest_better(x, value)) is not None:
-                room = min(room, self._squared_distances(x[None], known[None]).item())
-            self._room[index] = 0 if room > radius**2 else room
-            if room > radius**2:
-                return x, value, math.sqrt(room)
-        return None
+        basket = self.scene.local.basket
+        if len(clear) and basket.ends:
+            distances = self._squared_distances(self._points[clear], basket.points)
+            distances[basket.values >= self._values[clear, None]] = math.inf
+            self._room[clear] = np.minimum(self._room[clear], distances.min(axis=1))
+            clear = clear[self._room[clear] > radius**2]
+        if not len(clear):
+            return None
+        best = clear[self._values[clear].argmin()]
+        room, self._room[best] = math.sqrt(self._room[best]), 0
+        return self._points[best].copy(), self._values.item(best), room
 
     def _squared_distances(self, some: Matrix, others: Matrix) -> Matrix:
         scale = self.space.scale_at(self.evaluator.best_x)

@@ -22,7 +22,7 @@ def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> 
     measured, expected = float(step.dot(change)), float(step.dot(pushed))
     if not expected > 0:
         return hessian
-    if measured <= 0 * expected:
+    if measured <= 0:
         # Longer steps are called for. Damping the update instead would ruin the conditioning.
         return hessian * MOST_SHRINKAGE
     factor = measured / expected

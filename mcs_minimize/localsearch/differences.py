@@ -21,6 +21,7 @@ class Differences:
         self._axes = slice(None) if len(space.movable) == space.n else space.movable
         self._moves = np.eye(space.n, dtype=bool)[self._axes]
         self.central = False
+        self.cliff = np.inf  # a rise to a probe that is too high to be a slope
         self.is_at_an_edge = False  # of the region in which the objective has values
         self.saw_a_rise = False  # in central differences, even one that is equal on both sides
         self.spacing = np.full(space.n, FIRST_SPACING)
@@ -76,12 +77,15 @@ class Differences:
             values = yield points
             # The model's curvature removes most of the error of a one-sided difference.
             gradient[axes] = (np.array(values) - value) / a - a * bends
-            if all_of(np.isfinite(gradient)):
+            if max(values) - value < self.cliff and all_of(np.isfinite(gradient)):
                 self.is_at_an_edge = False
                 return gradient
 
         mirrored, b = self.mirrored(x, a)
         rises = np.array((yield np.vstack([points, mirrored]))) - value
+        # A large constant in place of a value, as a penalty, tells no more than NaN would.
+        opposite = np.abs(np.roll(rises, len(a)))
+        rises[(rises > self.cliff) & (rises > 1e4 * opposite)] = np.inf
         rise_a, rise_b = rises[: len(a)], rises[len(a) :]
         self.saw_a_rise = bool(rises.any())
         self.is_at_an_edge = not all_of(np.isfinite(rises))

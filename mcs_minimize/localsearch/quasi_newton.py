@@ -68,6 +68,8 @@ class _Descent:
         yield from self.measure_gradient()
 
     def measure_gradient(self) -> Task[None]:
+        descent = max(abs(self.request.reference - self.value), self.request.value - self.value)
+        self.differences.cliff = descent or math.inf
         self.gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
 
     def propose(self) -> Step:
@@ -114,7 +116,7 @@ class _Descent:
         probed_ahead = width >= WIDE and line.best_step == 1
         if self.hessian is not None and not probed_ahead:
             self.differences.adapt(length, self.value, self.hessian)
-        self.gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
+        yield from self.measure_gradient()
         change = self.gradient - gradient_old
         self.hessian = updated(step.model, move, change, self._hessian_is_a_guess)
         self._hessian_is_a_guess = False

@@ -234,3 +234,15 @@ def test_a_full_disk_ends_the_run_with_its_result(path):
     result = minimize_mcs(objective, BOUNDS, batch_size=4, checkpoint=path)
     assert len(objective.points) == result.nfev - stored
     assert len(read_checkpoint(path).x) == result.nfev
+
+
+def test_a_stored_point_that_meets_the_target_makes_the_run_a_success(tmp_path):
+    def fun(x):
+        return float(((x - 0.3) ** 2).sum())
+
+    bounds, path = [(-5, 5)] * 3, tmp_path / "run.mcs"
+    minimize_mcs(fun, bounds, checkpoint=path)
+    result = minimize_mcs(fun, bounds, checkpoint=path, f_min=0, maxfev=3)
+    assert result.history.fun.min() > 1e-3
+    assert result.fun < 1e-10
+    assert result.status.name == "TARGET_REACHED"
