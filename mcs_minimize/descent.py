@@ -52,9 +52,11 @@ class Descents:
 
     def finish(self, end: End) -> Task[None]:
         """Carry an unfinished search through to its minimum."""
+        # It stays in the basket meanwhile, since the run may end at any evaluation.
         self.basket.discard(end)
+        self.basket.add(end := end._replace(resumed=True))
         request = self._request(end.x, end.value, FINISHING_RADIUS).resumed_at(end)
-        yield from self._search(request._replace(rivals=None))
+        yield from self._search(request._replace(rivals=None), supersedes=end)
 
     def descend(
         self, x: Vector, value: float, radius: float = FIRST_RADIUS, opening: bool = True
@@ -108,7 +110,7 @@ class Descents:
             width=self._width,
         )
 
-    def _search(self, request: Request) -> Task[bool]:
+    def _search(self, request: Request, supersedes: End | None = None) -> Task[bool]:
         yield self.all_searches
         best_before = self.evaluator.best_value
         end = yield from self._method(self.space, request)
@@ -117,6 +119,8 @@ class Descents:
         )
         if holds_the_best and not end.converged and self.options.uses("magnifying"):
             end = yield from self._magnify(end)
+        if supersedes is not None:
+            self.basket.discard(supersedes)
         if end.quality is Quality.KNOWN or end.value == math.inf:
             return False
         if end.quality is Quality.ROUGH and request.rivals is None:
@@ -124,7 +128,7 @@ class Descents:
         is_new = yield from self.basket.keep(end, self._slack(end.value))
         if (best := self.basket.best()) and not self.are_ahead(end.x, end.value):
             self.best_is_smooth = best.quality is not Quality.STALLED
-        self.evaluator.patience.note_search(is_new, self.best_is_smooth)
+        self.evaluator.patience.note_search(is_new and not supersedes, self.best_is_smooth)
         return is_new
 
     def _magnify(self, end: End) -> Task[End]:

@@ -21,8 +21,8 @@ class ProgressBar(Observer):
             from tqdm.auto import tqdm
         except ImportError as error:
             raise ImportError(
-                "progress=True needs tqdm, from the extra mcs-minimize[progress]. "
-                "Install it with: pip install tqdm"
+                "progress=True needs tqdm. Install it with: pip install tqdm "
+                '(or, as the extra: pip install "mcs-minimize[progress]")'
             ) from error
 
         # tqdm's monitor thread would outlive the run, and make later forks unsafe.

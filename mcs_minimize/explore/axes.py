@@ -30,7 +30,7 @@ class Axes(Explorer):
             reach = share * (upper - lower) / 2
             lower, upper = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
 
-        start, start_value = x, value
+        start = x
         for axis in range(self.space.n):
             line = Line.along(self.space, x, value, axis)
             shares = (np.arange(count) + self.scene.rng.random()) / count
@@ -39,7 +39,7 @@ class Axes(Explorer):
                 grid += [lower.item(axis), upper.item(axis)]  # minima often lie on a face
             yield from scan(line, grid, len(grid) + count + 1, VALLEYS)
             x, value = line.best()
-        if value < start_value:
+        if not self.scene.local.basket.coincide(start, x):
             yield from self.scene.local.descend(x, value, share / count / 2, opening=False)
         # Creeping along one valley is no work for a scan: it must have found another.
         return bool((np.abs(x - start) > (upper - lower) / count / 2).any())

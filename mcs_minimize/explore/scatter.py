@@ -12,7 +12,7 @@ from .explorer import Explorer, Scene
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
 CROWDING = 0.75  # a start has no better point in a ball that holds this times log(count) points
-LARGEST_DRAW = 100
+LARGEST_DRAW = 200
 EARLY = 100  # evaluations per variable, while too little is known to favour another explorer
 RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well must not be left
 

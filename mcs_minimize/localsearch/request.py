@@ -26,6 +26,7 @@ class End(NamedTuple):
     value: float
     quality: Quality
     hessian: Matrix | None = None  # in units of the scale; lets a later search carry on
+    resumed: bool = False  # a later search is carrying on now
 
     @property
     def converged(self) -> bool:
@@ -33,7 +34,7 @@ class End(NamedTuple):
 
     @property
     def unfinished(self) -> bool:
-        return self.quality in (Quality.ROUGH, Quality.CLOSE)
+        return self.quality in (Quality.ROUGH, Quality.CLOSE) and not self.resumed
 
 
 class Rivals(Protocol):
