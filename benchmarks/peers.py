@@ -70,7 +70,11 @@ def annealing(counter, rng):
 
 
 def direct(counter, rng, **settings):
-    optimize.direct(counter, counter.problem.bounds, **settings)
+    try:
+        optimize.direct(counter, counter.problem.bounds, **settings)
+    except SystemError:  # how older SciPy reports an exception from the objective
+        if not counter.finished:
+            raise
 
 
 def exhaustive_direct(counter, rng):
