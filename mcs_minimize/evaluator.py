@@ -21,6 +21,7 @@ from .workers import Runner
 # A point that keep_feasible withholds from the objective is cheap, but a run must still end.
 WITHHELD_PER_EVALUATION = 10
 WITHHELD_FOR_FREE = 1000
+MOST_EMPTY_ROUNDS = 5000  # in a row: budgets alone cannot end a run that evaluates nothing
 WITHHELD = Outcome(None, None)
 
 
@@ -58,6 +59,7 @@ class Evaluator:
         self._withheld: set[bytes] = set()
         self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
         self._improved = False
+        self._empty_rounds = 0
         self.patience = Patience(options.patience, self.space.scale)
         self._points_in_space = self.space.count_points()
         self._good_enough = -math.inf
@@ -108,6 +110,9 @@ class Evaluator:
 
     def evaluate(self, batch: dict[bytes, Vector]) -> None:
         """Put the values of new points into `values`."""
+        self._empty_rounds = 0 if batch else self._empty_rounds + 1
+        if self._empty_rounds > MOST_EMPTY_ROUNDS:
+            self._stop_exhausted("The search finds no new point to try.")
         waiting = list(batch.items())
         while waiting:
             count = self._allowance()
@@ -175,10 +180,12 @@ class Evaluator:
         if self._improved:
             self._stop_if_best_is_final()
         if len(self.values) >= self._points_in_space:
-            missed = self.options.f_min is not None
-            status = Status.DIVISION_COMPLETE if missed else Status.CONVERGED
-            advice = " None reaches f_min, so check the target." if missed else ""
-            raise Stop(status, f"Every point within the bounds was tried.{advice}")
+            self._stop_exhausted("Every point within the bounds was tried.")
+
+    def _stop_exhausted(self, reason: str) -> None:
+        if self.options.f_min is None:
+            raise Stop(Status.CONVERGED, reason)
+        raise Stop(Status.DIVISION_COMPLETE, f"{reason} None reaches f_min, so check the target.")
 
     def _without_forbidden(self, batch: list[tuple[bytes, Vector]]) -> list[tuple[bytes, Vector]]:
         allowed = []

@@ -106,6 +106,8 @@ class Merit:
         return self.of(here.trial) + change
 
     def accepts(self, old: Trial, new: Trial, predicted: float) -> bool:
+        if any(new is visited for visited in (old, *self.recent)):
+            return False  # being allowed to climb must not lead round in a circle
         if (old.fun is None) != (new.fun is None):
             return new.objective < math.inf  # into the region of keep_feasible, never out of it
         if new.fun is not None and np.isnan(new.residuals).any():
