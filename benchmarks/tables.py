@@ -120,14 +120,18 @@ def nine(store: Store) -> str:
 
 
 def growth_and_memory(store: Store) -> str:
+    measured = {row["solver"]: row for row in store.read_rows("cost")}
     rows = []
-    for row in store.read_rows("cost"):
-        if row["solver"] == "mcs":
-            (n, few, _), (_, many, _) = COST_RUNS[-2:]
-            short, long = row["microseconds"][-2:]
-            growth = f"time per evaluation, {many:,} against {few:,} evaluations, n = {n}"
-            memory = "peak memory per evaluation, n = {}, {:,} evaluations".format(*MEMORY_RUN)
-            rows = [[growth, f"{long / short:.2f} times"], [memory, f"{row['bytes']:,} bytes"]]
+    if "mcs" in measured:
+        times, peer_times = measured["mcs"]["microseconds"], measured["de"]["microseconds"]
+        for (n, count, _), ours, theirs in zip(COST_RUNS, times, peer_times, strict=True):
+            name = f"time against `differential_evolution`'s, n = {n}, {count:,} evaluations"
+            rows.append([name, f"{ours / theirs:.2f} times"])
+        (n, few, _), (_, many, _) = COST_RUNS[-2:]
+        growth = f"time per evaluation, {many:,} against {few:,} evaluations, n = {n}"
+        memory = "peak memory per evaluation, n = {}, {:,} evaluations".format(*MEMORY_RUN)
+        rows.append([growth, f"{times[-1] / times[-2]:.2f} times"])
+        rows.append([memory, f"{measured['mcs']['bytes']:,} bytes"])
     return markdown(["measure", LABELS["mcs"]], rows)
 
 

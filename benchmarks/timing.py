@@ -14,7 +14,7 @@ from .suites import Problem
 
 COST_SOLVERS = ("mcs", "de", "annealing", "direct")
 # Variables, evaluations, and the repeats of which the fastest counts.
-COST_RUNS = ((2, 10_000, 3), (5, 10_000, 3), (10, 10_000, 3), (10, 100_000, 1))
+COST_RUNS = ((2, 10_000, 15), (5, 10_000, 15), (10, 10_000, 15), (10, 100_000, 3))
 MEMORY_RUN = (10, 20_000)
 
 

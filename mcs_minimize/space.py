@@ -75,10 +75,12 @@ class Space:
     def snap(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return the nearest points that the objective may see."""
         # fmax and fmin also replace NaN, and adding zero makes -0.0 the same point as 0.0.
-        points = np.fmin(np.fmax(points, self.lower), self.upper)
+        points = np.fmax(points, self.lower)
+        np.fmin(points, self.upper, points)
         if self.has_integers:
             points = np.where(self.integers, np.rint(points), points)
-        return points + self._zeros
+        points += self._zeros
+        return points
 
     def scale_at(self, x: Vector) -> Vector:
         """Return the natural length of each variable at `x`; without a bound it grows with x."""
