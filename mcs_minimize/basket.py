@@ -138,5 +138,13 @@ class Basket:
         return np.asarray((offsets * offsets).dot(self._ones))
 
     def _nearest(self, x: Vector, count: int | None, no_worse_than: float = math.inf) -> list[End]:
-        order = self._squared_distances(x).argsort(kind="stable")
-        return [self.ends[i] for i in order[self.values[order] <= no_worse_than][:count]]
+        distances = self._squared_distances(x)
+        distances[self.values > no_worse_than] = math.inf
+        nearest = []
+        # Mostly one or two are wanted, which is quicker than sorting them all.
+        for _ in self.ends[:count]:
+            if distances[index := distances.argmin()] == math.inf:
+                break
+            nearest.append(self.ends[index])
+            distances[index] = math.inf
+        return nearest

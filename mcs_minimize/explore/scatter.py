@@ -51,9 +51,9 @@ class Scatter(Explorer):
         return len(self.evaluator.values) < EARLY * self.space.n
 
     def _draw(self) -> Matrix:
-        """Return the next points: the more that searches repeat themselves, the more per search."""
+        """Return the next points: more for each search as the run goes on, or repeats itself."""
         space = self.space
-        wanted = max(4, int(3 * space.n * (1 + self._repeats)), self._drawn // 50)
+        wanted = max(4, int(3 * space.n * (1 + self._repeats)), self._drawn // 10)
         count = min(wanted, LARGEST_DRAW)
         places = np.arange(self._drawn, self._drawn + count)
         self._drawn += count

@@ -19,7 +19,7 @@ class Differences:
         self.space = space
         self.scale = scale
         self._axes = slice(None) if len(space.movable) == space.n else space.movable
-        self._moves = np.eye(space.n, dtype=bool)[self._axes]
+        self._moves = space.movable[:, None] == np.arange(space.n)
         self.central = False
         self.cliff = np.inf  # a rise to a probe that is too high to be a slope
         self.is_at_an_edge = False  # of the region in which the objective has values
