@@ -6,7 +6,7 @@ import numpy as np
 
 from .box import Box, Side
 from .evaluator import Evaluator
-from .init_list import InitList, index_of, usable
+from .init_list import InitList, usable
 from .localsearch.line import Line, scan
 from .parabola import parabola_at
 from .rounds import Task
@@ -54,7 +54,7 @@ def initialize(tree: Tree, space: Space, init: InitList, unit_free: bool) -> Tas
     values_along, best_indices = [], []
     for axis, positions in enumerate(init.positions):
         values = yield [moved(x, axis, position) for position in positions]
-        best = index_of(positions, x.item(axis))
+        best = positions.index(x.item(axis))
         if min(values) < values[best]:
             best = values.index(min(values))
         x = moved(x, axis, positions[best])
@@ -91,7 +91,7 @@ def _root_sides(init: InitList, values_along: list[list[float]]) -> list[Side]:
     ranks = {axis: rank for rank, axis in enumerate(by_variability)}
     sides = []
     for axis, values in enumerate(values_along):
-        at_start = values[index_of(init.positions[axis], init.start.item(axis))]
+        at_start = values[init.positions[axis].index(init.start.item(axis))]
         gain = min(values) - at_start if at_start < math.inf else 0.0
         sides.append(Side(axis, math.nan, 0, ranks[axis], (), gain, math.nan))
     return sides

@@ -1,6 +1,5 @@
 """The initialization list: for each coordinate, where a box is first split along it."""
 
-from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -61,10 +60,6 @@ def usable(space: Space, axis: int, positions: list[float]) -> list[float]:
     if len(distinct) < 3:
         distinct |= {float(space.core_lower[axis]), float(space.core_upper[axis])}
     return sorted(distinct)
-
-
-def index_of(positions: list[float], position: float) -> int:
-    return bisect_left(positions, position)
 
 
 def _custom(problem: Problem, options: Options) -> tuple[list[list[float]], Vector]:

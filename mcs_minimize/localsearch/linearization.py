@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Mask, Matrix, Vector
+from ..arrays import Mask, Matrix, Vector, largest
 from ..feasibility import ConstrainedRanking, Trial
 from ..rounds import Task
 from ..space import Space
@@ -37,7 +37,7 @@ class Linearizer:
         """Linearize at a point, which may have been reached by a `step` of a model."""
         if step is not None and hessian is not None and not self._differences.central:
             # The model need not be curved where the constraints hold it, so it cannot set a floor.
-            length = float(np.abs(step).max())
+            length = largest(step)
             self._differences.spacing = np.full(self.space.n, min(max(1e-4 * length, 1e-9), 1e-8))
         slopes = yield from self._slopes(trial)
         here = Linearization(self, trial, slopes)
