@@ -57,11 +57,11 @@ def run_experiments(experiments: list[Experiment], store: Store) -> None:
 
 def variants() -> list[tuple[str, str, dict]]:
     """The rows of the ablation: a label, a description and the options."""
-    from mcs_minimize.search import ADDITIONS
+    from mcs_minimize.options.additions import MEASURED_ADDITIONS
 
     return [
         ("nothing", "The defaults", {}),
-        *((f"`{name}`", text, {"_without": {name}}) for name, text in ADDITIONS.items()),
+        *((f"`{name}`", text, {"_without": {name}}) for name, text in MEASURED_ADDITIONS.items()),
         ("the local search", '`local_method="triple"` in its place', {"local_method": "triple"}),
     ]
 

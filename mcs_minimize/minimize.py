@@ -6,13 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from .callback import callback_observers
-from .keywords import translate_keywords
-from .options import OptionSource, read_options
-from .problem import Problem
-from .progress import ProgressBar
-from .report import report_observers
-from .run import solve
+from .execution import Functions, solve
+from .options import OptionSource
+from .solver import read_setup
 
 
 def minimize_mcs(
@@ -28,6 +24,7 @@ def minimize_mcs(
     workers: Any = 1,
     vectorized: bool = False,
     rng: Any = None,
+    warm_start: Any = None,
     **kwargs: Any,
 ) -> OptimizeResult:
     """Find the global minimum of a function by Multi-level Coordinate Search.
@@ -87,6 +84,9 @@ def minimize_mcs(
     rng : int or `numpy.random.Generator`, optional
         Seeds the parts of the search that sample at random. Without it, every call gives the
         same run, unless ``init_method="random"``.
+    warm_start : result, path or (points, values), optional
+        Evaluations that are already paid for: an earlier result, a checkpoint, or a table of your
+        own. They cost no budget, and those outside `bounds` are passed over.
     **kwargs
         Any option, as a keyword. The tuning keywords of SciPy's global solvers are accepted too.
 
@@ -136,23 +136,16 @@ def minimize_mcs(
     >>> result.success, round(result.fun, 6)
     (True, -1.031628)
     """
-    keywords, rng = translate_keywords(kwargs, rng)
-    settings = read_options(options, keywords)
-    problem = Problem(
-        fun,
+    setup = read_setup(
         bounds,
-        args,
+        options,
+        kwargs,
         x0=x0,
+        callback=callback,
         constraints=constraints,
         integrality=integrality,
-        task=settings.task,
-        infinite_bound=settings.infinite_bound,
+        rng=rng,
+        warm_start=warm_start,
     )
-    observers = [
-        *report_observers(settings),
-        *([ProgressBar()] if settings.progress else []),
-        *callback_observers(callback, settings.monitor_frequency),
-    ]
-    return solve(
-        problem, settings, observers=observers, workers=workers, vectorized=vectorized, rng=rng
-    )
+    functions = Functions(fun, args, setup.problem.constraints)
+    return solve(functions, setup, workers=workers, vectorized=vectorized)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .arrays import Mask, Matrix, Vector
-from .constraints import read_constraints
-from .functions import Functions
-from .history import History
+from .execution.calls import Functions
+from .problem.constraints import read_constraints
+from .result.history import History
 
 try:
     from matplotlib import colormaps

@@ -15,8 +15,8 @@ from scipy.optimize import LinearConstraint, OptimizeResult
 
 from benchmarks.classic import peaks
 from mcs_minimize import compat, minimize_mcs
-from mcs_minimize.history import History
 from mcs_minimize.plot import plot_convergence, plot_search
+from mcs_minimize.result.history import History
 
 SQUARE = [(-3, 3)] * 2
 

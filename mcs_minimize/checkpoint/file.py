@@ -31,6 +31,10 @@ if sys.platform == "win32":
         file.seek(2**40)  # a locked byte cannot be read, so take one far beyond the end
         msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
 
+    def _unlock(file: io.FileIO) -> None:
+        file.seek(2**40)
+        msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+
 else:
     import fcntl
 
@@ -39,13 +43,17 @@ else:
     def _lock(file: io.FileIO) -> None:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
+    def _unlock(file: io.FileIO) -> None:
+        fcntl.flock(file, fcntl.LOCK_UN)
+
 
 class LockedFile:
     """An open checkpoint. The system releases its lock however the process ends."""
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self._end: int | None = None  # where a torn end is to be cut off before the next write
+        self._sound = self._size_when_released = 0  # in bytes
+        self._may_be_torn = False  # beyond the sound part; that is cut off before the next write
         self._synced = time.monotonic()
         try:
             # Unbuffered, so that a record is the system's to keep as soon as it is written.
@@ -61,34 +69,41 @@ class LockedFile:
         """Take the lock and read the file, without changing it."""
         if not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
             raise ValueError(f"checkpoint {self.path!r} is not a regular file; it must be one")
-        try:
-            _lock(self._file)
-        except (BlockingIOError, PermissionError):
-            raise ValueError(
-                f"checkpoint {self.path!r} is in use by another run; "
-                "wait for that to end, or give each run a file of its own"
-            ) from None
-        except OSError as error:
-            # Some cluster file systems have no locks, and long runs belong on clusters.
-            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
-                raise
+        self._take_lock()
         self._file.seek(0)
         with open(self._file.fileno(), "rb", closefd=False) as buffered:
             contents = decode(buffered, self.path)
-        self._end = contents.size
+        self._sound, self._may_be_torn = contents.size, True
         return contents
+
+    def release(self) -> None:
+        """Give up the lock until `reclaim`."""
+        self._size_when_released = os.fstat(self._file.fileno()).st_size
+        with contextlib.suppress(OSError):  # there was none, if the file system has no locks
+            _unlock(self._file)
+
+    def reclaim(self) -> None:
+        self._take_lock()
+        if os.fstat(self._file.fileno()).st_size != self._size_when_released:
+            with contextlib.suppress(OSError):
+                _unlock(self._file)
+            raise ValueError(
+                f"checkpoint {self.path!r} was written by another run after this solver read it; "
+                "make a new solver, which reads it again"
+            )
 
     def append(self, text: bytes) -> None:
         """Write `text` after the sound part of the file."""
         try:
-            if self._end is not None:
-                self._file.truncate(self._end)
-                self._end = None
-            while text:  # a write may be partial; the next one then tells why
-                text = text[self._file.write(text) :]
+            if self._may_be_torn:
+                self._file.truncate(self._sound)
+            self._may_be_torn, rest = True, text
+            while rest:  # a write may be partial; the next one then tells why
+                rest = rest[self._file.write(rest) :]
             if time.monotonic() - self._synced >= SYNC_INTERVAL:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()
+            self._sound, self._may_be_torn = self._sound + len(text), False
         except OSError as error:
             error.filename = self.path
             error.add_note(
@@ -101,3 +116,16 @@ class LockedFile:
         # By now the result is safe in memory, and an error here would only lose it.
         with contextlib.suppress(OSError), self._file:
             os.fsync(self._file.fileno())
+
+    def _take_lock(self) -> None:
+        try:
+            _lock(self._file)
+        except (BlockingIOError, PermissionError):
+            raise ValueError(
+                f"checkpoint {self.path!r} is in use by another run; "
+                "wait for that to end, or give each run a file of its own"
+            ) from None
+        except OSError as error:
+            # Some cluster file systems have no locks, and long runs belong on clusters.
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
+                raise

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..keywords import ValueOnly, tolerance
+from ..execution import Functions
+from ..options.scipy_keywords import ValueOnly, tolerance
 from ..problem import Problem
 
 # The keys of minimizer_kwargs that `read_problem` takes care of. SciPy itself drops "args".
@@ -23,10 +24,10 @@ def read_problem(
     *,
     constraints: Any = None,
     x0: Any = None,
-) -> Problem:
+) -> tuple[Functions, Problem]:
     """Build the problem, with whatever SciPy's ``minimizer_kwargs`` add to it."""
     if local.get("bounds") is not None:
-        outer, inner = Problem(func, bounds), Problem(func, local["bounds"])
+        outer, inner = Problem(bounds), Problem(local["bounds"])
         if len(inner.lower) not in (1, len(outer.lower)):
             raise ValueError(
                 f"minimizer_kwargs['bounds'] is {local['bounds']!r}; it must hold a pair for each "
@@ -39,7 +40,8 @@ def read_problem(
         constraints = list({id(each): each for each in both}.values())
     if local.get("jac") is True:
         func = ValueOnly(func)
-    return Problem(func, bounds, args, constraints=constraints, x0=x0)
+    problem = Problem(bounds, constraints=constraints, x0=x0)
+    return Functions(func, args, problem.constraints), problem
 
 
 def local_tuning(local: Mapping[str, Any], method: str) -> list[str]:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..observer import Observer
-from ..run import Run
-from ..status import Status, Stop
+from ..archive.status import Status, Stop
+from ..observers.observer import Observer
+from ..result import RunView
 from ._arguments import check_callback, wants_result
 
 
@@ -30,7 +30,7 @@ class EverySweep(Observer):
         self._callback = callback
         self._wants_result = callback is not None and wants_result(callback)
 
-    def on_iteration(self, run: Run) -> None:
+    def on_iteration(self, run: RunView) -> None:
         if self._callback is None:
             return
         try:

@@ -3,17 +3,24 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..keywords import changed_tuning, either_rng, tolerance, warn_ignored, whole_budget
-from ..observer import Observer
+from ..execution import Functions, solve
+from ..observers import report_observers
 from ..options import read_options
+from ..options.scipy_keywords import (
+    changed_tuning,
+    either_rng,
+    tolerance,
+    warn_ignored,
+    whole_budget,
+)
 from ..problem import Problem
-from ..report import report_observers
-from ..run import solve
+from ..solver import Setup
 from ._polish import Polish
-from ._population import Generations, StartingPoints, population_size, read_starting_points
+from ._population import Generations, population_size, read_starting_points
 from ._success import accept_if_settled, advise
 
 
@@ -84,7 +91,8 @@ def differential_evolution(
     >>> result.success, result.x.round(3), result.population.shape
     (True, array([1., 1.]), (30, 2))
     """
-    problem = Problem(func, bounds, args, x0=x0, constraints=constraints, integrality=integrality)
+    problem = Problem(bounds, x0=x0, constraints=constraints, integrality=integrality)
+    functions = Functions(func, args, problem.constraints)
     tuning = {
         "strategy": strategy,
         "popsize": popsize,
@@ -94,7 +102,6 @@ def differential_evolution(
         "atol": atol,
         "updating": updating,
     }
-    observers: list[Observer] = []
     if isinstance(init, str):
         tuning["init"] = init
         size = population_size(problem, popsize, init)
@@ -102,22 +109,20 @@ def differential_evolution(
         points = read_starting_points(init, problem)
         if problem.x0 is None:
             problem.x0 = points[0]
-        observers.append(StartingPoints([problem.x0, *points]))
+        problem.first_points = np.array([problem.x0, *points])
         size = len(points)
     maxiter = 1000 if maxiter is None else whole_budget("maxiter", maxiter, least=0)
     tol, atol = tolerance("tol", tol), tolerance("atol", atol)
     rng = either_rng(rng, seed)
     settings = {"maxfev": (maxiter + 1) * size, "local_search": bool(polish), "disp": bool(disp)}
     options = read_options(None, settings)
-    if callable(polish):
-        observers.append(Polish(polish, constraints))
-    observers.append(Generations(size, maxiter, callback))
+    own_polish = Polish(polish, constraints) if callable(polish) else None
+    generations = Generations(size, maxiter, callback)
     warn_ignored(changed_tuning(tuning))
 
-    observers = [*report_observers(options), *observers]
-    result = solve(
-        problem, options, observers=observers, workers=workers, vectorized=vectorized, rng=rng
-    )
+    setup = Setup(problem, options, [*report_observers(options), generations], rng)
+    result = solve(functions, setup, workers=workers, vectorized=vectorized, afterwards=own_polish)
+    result.update(own_polish.fields if own_polish else {})
     accept_if_settled(result, problem.space.n, slack=atol + tol * abs(result["fun"]))
     advise(result, "maxiter")
     return result

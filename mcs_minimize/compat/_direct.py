@@ -6,11 +6,12 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from ..keywords import changed_tuning, warn_ignored, whole_budget
+from ..archive.status import Status
+from ..execution import Functions, solve
 from ..options import read_options
+from ..options.scipy_keywords import changed_tuning, warn_ignored, whole_budget
 from ..problem import Problem
-from ..run import solve
-from ..status import Status
+from ..solver import Setup
 from ._arguments import target_options
 from ._callbacks import EverySweep
 from ._success import accept_if_settled, advise
@@ -72,7 +73,8 @@ def direct(
     >>> result.success, result.x.round(2)
     (True, array([-1.06]))
     """
-    problem = Problem(func, bounds, args)
+    problem = Problem(bounds)
+    functions = Functions(func, args, problem.constraints)
     settings = {
         "maxfev": 1000 * len(problem.lower) if maxfun is None else whole_budget("maxfun", maxfun),
         "maxiter": max(1, whole_budget("maxiter", maxiter, least=0)),
@@ -82,7 +84,7 @@ def direct(
     tuning = {"eps": eps, "locally_biased": locally_biased, "vol_tol": vol_tol, "len_tol": len_tol}
     warn_ignored(changed_tuning(tuning))
 
-    result = solve(problem, options, observers=[observer])
+    result = solve(functions, Setup(problem, options, [observer]))
     if options.f_min is None:
         accept_if_settled(result, problem.space.n)
     advise(result, "maxfun")

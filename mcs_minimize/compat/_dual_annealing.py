@@ -7,11 +7,19 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..keywords import changed_tuning, either_rng, read_mapping, warn_ignored, whole_budget
-from ..observer import Observer
+from ..archive.status import Status
+from ..execution import solve
+from ..observers.observer import Observer
 from ..options import read_options
-from ..run import Run, solve
-from ..status import Status
+from ..options.scipy_keywords import (
+    changed_tuning,
+    either_rng,
+    read_mapping,
+    warn_ignored,
+    whole_budget,
+)
+from ..result import RunView
+from ..solver import Setup
 from ._arguments import check_callback, local_tuning, read_problem
 from ._callbacks import obey
 from ._success import advise
@@ -80,7 +88,7 @@ def dual_annealing(
     (True, array([-1.06]))
     """
     local = read_mapping("minimizer_kwargs", minimizer_kwargs)
-    problem = read_problem(func, bounds, args, local, x0=x0)
+    functions, problem = read_problem(func, bounds, args, local, x0=x0)
     maxiter, maxfun = whole_budget("maxiter", maxiter, least=0), whole_budget("maxfun", maxfun)
     rng = either_rng(rng, seed)
     n = len(problem.lower)
@@ -98,7 +106,7 @@ def dual_annealing(
     warn_ignored([*changed_tuning(tuning), *local_tuning(local, method="L-BFGS-B")])
 
     observers = [] if callback is None else [EveryNewBest(callback)]
-    result = solve(problem, read_options(None, settings), observers=observers, rng=rng)
+    result = solve(functions, Setup(problem, read_options(None, settings), observers, rng))
     if result["status"] is Status.MAX_EVALUATIONS and allowed < maxfun:
         message = "The iterations are spent. Raise maxiter to search longer."
         result.update(success=True, status=Status.CONVERGED, message=message)
@@ -115,8 +123,8 @@ class EveryNewBest(Observer):
         self._callback = callback
         self._best = math.inf
 
-    def on_round(self, run: Run) -> None:
-        if run.fun < self._best and run.evaluator.ranking.best_is_feasible:
-            self._best = run.fun
+    def on_round(self, run: RunView) -> None:
+        if run.archive.best_fun < self._best and run.archive.best_is_feasible:
+            self._best = run.archive.best_fun
             is_local = run.search.local.all_searches.running > 0
-            obey(self._callback, run.x, run.fun, int(is_local))
+            obey(self._callback, run.x, run.archive.best_fun, int(is_local))

@@ -1,19 +1,20 @@
 """Shows a run as differential evolution would: a population that goes through generations."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..arrays import Matrix, Vector
-from ..keywords import whole_budget
-from ..observer import Observer
+from ..archive import ConstrainedArchive
+from ..archive.status import Status, Stop
+from ..arrays import Matrix
+from ..observers.observer import Observer
+from ..options.scipy_keywords import whole_budget
 from ..problem import Problem
-from ..run import Run
-from ..status import Status, Stop
+from ..result import RunView
 from ._arguments import accepts, check_callback, wants_result
 from ._callbacks import obey
 from ._success import energies
@@ -35,17 +36,6 @@ def read_starting_points(init: Any, problem: Problem) -> Matrix:
     raise ValueError(f"init is {init!r}; it must be a name, or finite points of shape (S, {n})")
 
 
-class StartingPoints(Observer):
-    """Evaluates the user's own population first, so that the answer is no worse than its best."""
-
-    def __init__(self, points: Sequence[Vector]) -> None:
-        self._points = np.array(points)
-
-    def on_start(self, run: Run) -> None:
-        _, missing = run.evaluator.look_up(self._points[:, run.problem.free])
-        run.evaluator.evaluate(missing)
-
-
 class Generations(Observer):
     """Calls back after every `size` evaluations but the first, and adds SciPy's result fields."""
 
@@ -58,14 +48,14 @@ class Generations(Observer):
         self._wants_convergence = callback is not None and accepts(callback, None, None)
         self._count = 0
 
-    def on_round(self, run: Run) -> None:
-        self._reach(run.nfev // self._size - 1, run)
+    def on_round(self, run: RunView) -> None:
+        self._reach(run.archive.nfev // self._size - 1, run)
 
-    def on_finish(self, run: Run, result: OptimizeResult) -> None:
+    def on_finish(self, run: RunView, result: OptimizeResult) -> None:
         if result["status"] is not Status.USER_STOP:
             # The last generation may be cut short, and it is too late to stop.
             with suppress(Stop):
-                self._reach(max(1, math.ceil(run.nfev / self._size) - 1), run)
+                self._reach(max(1, math.ceil(run.archive.nfev / self._size) - 1), run)
         self._add_fields(result, run)
 
     def _add_population(self, result: OptimizeResult) -> None:
@@ -77,7 +67,7 @@ class Generations(Observer):
         members = order[np.sort(np.arange(self._size) % len(order))]
         result.update(population=points[members], population_energies=values[members])
 
-    def _reach(self, count: int, run: Run) -> None:
+    def _reach(self, count: int, run: RunView) -> None:
         count = min(count, self._maxiter)
         if count <= self._count:
             return
@@ -93,10 +83,11 @@ class Generations(Observer):
         else:
             obey(self._callback, run.x)
 
-    def _add_fields(self, result: OptimizeResult, run: Run) -> None:
+    def _add_fields(self, result: OptimizeResult, run: RunView) -> None:
         result["nit"] = self._count
         self._add_population(result)
         if run.problem.constraints.parts:
             maxcv = result.setdefault("maxcv", 0.0)
-            violations = run.problem.constraints.violations(result["x"], run.residuals)
+            best = run.archive.best if isinstance(run.archive, ConstrainedArchive) else None
+            violations = run.problem.constraints.violations(result["x"], best and best.nonlinear)
             result.update(constr=violations, constr_violation=maxcv)

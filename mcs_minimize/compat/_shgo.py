@@ -6,11 +6,12 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from ..keywords import changed_tuning, read_mapping, warn_ignored, whole_budget
+from ..archive.status import Status
+from ..execution import solve
+from ..observers import report_observers
 from ..options import read_options
-from ..report import report_observers
-from ..run import solve
-from ..status import Status
+from ..options.scipy_keywords import changed_tuning, read_mapping, warn_ignored, whole_budget
+from ..solver import Setup
 from ._arguments import local_tuning, read_problem, target_options
 from ._callbacks import EverySweep
 from ._success import advise
@@ -74,7 +75,7 @@ def shgo(
     given = {k: v for k, v in read_mapping("options", options).items() if v is not None}
     if given.get("jac") is True:
         local["jac"] = given.pop("jac")
-    problem = read_problem(func, bounds, args, local, constraints=constraints)
+    functions, problem = read_problem(func, bounds, args, local, constraints=constraints)
     iteration = ITERATION_PER_VARIABLE * len(problem.lower)
     settings, observer = read_options(None, _take_settings(given, iteration)), EverySweep(callback)
     warn_ignored(
@@ -86,7 +87,7 @@ def shgo(
     )
 
     observers = [*report_observers(settings), observer]
-    result = solve(problem, settings, observers=observers, workers=workers)
+    result = solve(functions, Setup(problem, settings, observers), workers=workers)
     result["success"] |= result["status"] in LIMITS
     advise(result, "the limit in options")
     result.update(nit=math.ceil(result["nfev"] / iteration), nljev=0, nlhev=0)

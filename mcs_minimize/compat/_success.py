@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..archive.status import MESSAGES, Status
 from ..arrays import Vector
-from ..status import MESSAGES, Status
 
 # A best value has settled when it has stood for this many evaluations per variable (about seven
 # generations of differential evolution), and for a quarter of the run.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..arrays import Mask
-from ..init_list import ListError, make_list
 from ..options import Options
 from ..options.grammar import Settings
 from ..problem import Problem
+from ..search.init_list import ListError, make_list
 from .errors import NagValueError
 from .handle import INITPT, LIST, NUMPTS, Handle
 

@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..archive.status import Status, Stop
 from ..arrays import Vector
-from ..observer import Observer
+from ..execution import Functions, solve
+from ..observers import NO_OBJECTIVE, IoManager, report_observers
+from ..observers.observer import Observer
+from ..observers.progress import ProgressBar
+from ..options import Options
 from ..options.grammar import brief
 from ..problem import MAX_FREE_VARIABLES, Problem
-from ..progress import ProgressBar
-from ..report import NO_OBJECTIVE, IoManager, report_observers
-from ..run import Run, solve
-from ..status import Status, Stop
+from ..result import RunView
+from ..solver import Setup
 from .custom_list import check_list, settings_with_list
 from .errors import NagAlgorithmicMajorWarning, NagCallbackTerminateWarning, NagValueError, coded
 from .handle import Handle, Objective, check_handle
@@ -106,7 +109,7 @@ def handle_solve_mcs(
             raise NagValueError("NE_BAD_PARAM", f"{name} = {brief(function)} must be callable")
     extra = () if data is None else (data,)
     objective = _choose_objective(handle, objfun, extra)
-    problem = _make_problem(handle, objective)
+    problem = _make_problem(handle)
     options = handle.options(settings_with_list(handle, problem.free))
     with coded("NE_NOT_PARSED"):
         options.for_dimension(problem.space.n)
@@ -114,13 +117,15 @@ def handle_solve_mcs(
     with coded("NE_BAD_PARAM"):
         printers = report_observers(options, io_manager, objective.kind)
 
-    tally = _Tally(objective)
-    observers = [*printers, *([ProgressBar()] if options.progress else []), tally]
+    tally = _Tally(objective, options)
+    observers = [*printers, *([ProgressBar(options)] if options.progress else []), tally]
     if monit is not None and options.monitor_frequency:
-        observers.append(_Monitor(monit, extra, tally))
+        observers.append(_Monitor(monit, extra, tally, options.monitor_frequency))
+    assert objective.formula is not None
+    functions = Functions(objective.formula, (), problem.constraints)
     handle.solving = True
     try:
-        result = solve(problem, options, observers=observers)
+        result = solve(functions, Setup(problem, options, observers))
     except ValueError as error:
         if tally.started is None:  # No user code has run, so this is a file that did not open.
             raise NagValueError("NE_BAD_PARAM", str(error)) from error
@@ -164,7 +169,7 @@ def _choose_objective(
     return Objective(handle.objective.kind, formula)
 
 
-def _make_problem(handle: Handle, objective: Objective) -> Problem:
+def _make_problem(handle: Handle) -> Problem:
     free = np.count_nonzero(np.less(*handle.bounds)) if handle.bounds else handle.nvar
     if free > MAX_FREE_VARIABLES:
         raise NagValueError(
@@ -176,8 +181,7 @@ def _make_problem(handle: Handle, objective: Objective) -> Problem:
     largest = float(np.max(np.abs(bounds), where=np.isfinite(bounds), initial=0.0))
     options = handle.options()
     size = max(options.infinite_bound, math.nextafter(largest, math.inf))
-    assert objective.formula is not None
-    return Problem(objective.formula, bounds, task=options.task, infinite_bound=size)
+    return Problem(bounds, task=options.task, infinite_bound=size)
 
 
 def _warning(result: OptimizeResult) -> Warning:
@@ -193,42 +197,47 @@ class _Tally(Observer):
 
     final: Solution
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, options: Options) -> None:
+        self._clock = options.clock
         self.started: float | None = None
         self._has_objective = objective.kind != NO_OBJECTIVE
 
-    def on_start(self, run: Run) -> None:
-        self.started = run.options.clock()
+    def on_start(self, run: RunView) -> None:
+        self.started = self._clock()
 
-    def on_finish(self, run: Run, result: OptimizeResult) -> None:
+    def on_finish(self, run: RunView, result: OptimizeResult) -> None:
         self.final = self.snapshot(run)
 
-    def snapshot(self, run: Run) -> Solution:
+    def snapshot(self, run: RunView) -> Solution:
         assert self.started is not None
         rinfo, stats = np.zeros(ARRAY_LENGTH), np.zeros(ARRAY_LENGTH)
-        rinfo[:2] = run.fun, run.nit
+        rinfo[:2] = run.archive.best_fun, run.search.sweeps
+        tree = run.search.tree
         stats[:7] = (
-            run.nfev if self._has_objective else 0,
-            run.options.clock() - self.started,
+            run.archive.nfev if self._has_objective else 0,
+            self._clock() - self.started,
             run.objective_time,
-            run.nboxes,
-            run.nsplits,
-            run.ninit_splits,
-            run.lowest_level,
+            len(tree.log),
+            tree.nsplits,
+            tree.ninit_splits,
+            tree.lowest_level,
         )
         return Solution(run.x, rinfo, stats)
 
 
 class _Monitor(Observer):
-    def __init__(self, monit: Callable[..., Any], extra: tuple[Any, ...], tally: _Tally) -> None:
+    def __init__(
+        self, monit: Callable[..., Any], extra: tuple[Any, ...], tally: _Tally, frequency: int
+    ) -> None:
+        self._frequency = frequency
         self._monit = monit
         self._extra = extra
         self._tally = tally
         self._steps = 0
 
-    def on_step(self, run: Run) -> None:
+    def on_step(self, run: RunView) -> None:
         self._steps += 1
-        if self._steps % run.options.monitor_frequency == 0:
+        if self._steps % self._frequency == 0:
             inform = self._monit(*self._tally.snapshot(run), *self._extra)
             if isinstance(inform, Real) and inform < 0:
                 raise Stop(Status.USER_STOP, "monit asked the solver to stop.")

@@ -303,10 +303,16 @@ class Coordinate(Kind):
         return float(value if isinstance(value, float) else _as_number(value, self.rule))
 
 
+@dataclass(frozen=True)
 class Names(Kind):
+    known: frozenset[str]
+
     @property
     def allowed(self) -> str:
-        return "a collection of names"
+        return f"a collection of names among {', '.join(sorted(self.known))}"
 
     def check(self, value: Any) -> frozenset[str]:
-        return frozenset([value] if isinstance(value, str) else value)
+        names = frozenset([value] if isinstance(value, str) else value)
+        if not names <= self.known:
+            raise ValueError(self.rule)
+        return names

@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TextIO
 
+from .additions import Additions
 from .table import AUTOMATIC, TABLE, PerDimension
 
 
@@ -106,9 +108,9 @@ class Options:
             values.update(static_limit=math.inf)
         return replace(self, **values)
 
-    def uses(self, addition: str) -> bool:
-        """Whether this addition to the published method is switched on."""
-        return addition not in self._without and "all" not in self._without
+    @cached_property
+    def additions(self) -> Additions:
+        return Additions.without(self._without)
 
     @property
     def clock(self) -> Callable[[], float]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from .additions import EVERY_ADDITION
 from .kinds import (
     Choice,
     Coordinate,
@@ -149,6 +150,6 @@ GROUPS = (
 PUBLIC = tuple(row for group in GROUPS for row in group)
 
 # Additions to the published method that are switched off, so that each can be measured alone.
-_WITHOUT = Row("_without", None, Names(), frozenset(), frozenset({"all"}))
+_WITHOUT = Row("_without", None, Names(EVERY_ADDITION), frozenset(), EVERY_ADDITION)
 
 TABLE = {row.name: row for row in (*PUBLIC, _WITHOUT)}

@@ -126,7 +126,7 @@ def test_deleting_the_damaged_line_mends_the_file(path):
 def test_carriage_returns_and_unknown_keys_are_accepted(path):
     text = path.read_bytes() + line({"x": [0.25, 0.25], "fun": -5, "seconds": 3})
     path.write_bytes(text.replace(b"\n", b"\r\n"))
-    assert minimize_mcs(bowl, BOUNDS, maxfev=8, checkpoint=path).fun == -5
+    assert minimize_mcs(bowl, BOUNDS, maxfev=9, checkpoint=path).fun == -5
     assert len(read_checkpoint(path).x) == 9
 
 

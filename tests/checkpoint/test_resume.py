@@ -1,6 +1,7 @@
 """A run that is repeated replays its file, and carries on."""
 
 import errno
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -63,8 +64,8 @@ def test_a_random_run_resumes_with_its_seed(path):
 @pytest.mark.parametrize("task", ["minimize", "maximize"])
 def test_the_best_stored_point_survives_other_options(path, task):
     first = minimize_mcs(wavy, BOUNDS, task=task, maxfev=150, checkpoint=path)
-    other = minimize_mcs(wavy, BOUNDS, task=task, maxfev=1, x0=[0.1, 0.1], checkpoint=path)
-    assert (other.fun, other.nfev) == (first.fun, 1)
+    other = minimize_mcs(pytest.fail, BOUNDS, task=task, maxfev=1, x0=[0.1, 0.1], checkpoint=path)
+    assert (other.fun, other.nfev) == (first.fun, 150)
     assert wavy(other.x) == other.fun
 
 
@@ -88,9 +89,9 @@ def test_constraint_values_are_replayed(path):
 @pytest.mark.parametrize("limits", [(0.5, 1.5), (1.5, 0.5)])
 def test_stored_values_are_judged_by_new_limits(path, limits, keep_feasible):
     objective = Counted(lambda x: -x[0])
-    for limit in limits:
+    for limit, maxfev in zip(limits, (100, 200), strict=True):
         cap = NonlinearConstraint(lambda x: x[0], -np.inf, limit, keep_feasible=keep_feasible)
-        result = minimize_mcs(objective, [(0, 2)], constraints=cap, maxfev=100, checkpoint=path)
+        result = minimize_mcs(objective, [(0, 2)], constraints=cap, maxfev=maxfev, checkpoint=path)
         assert result.x[0] == pytest.approx(limit, abs=1e-3)
     assert len(set(objective.points)) == len(objective.points)
 
@@ -242,7 +243,53 @@ def test_a_stored_point_that_meets_the_target_makes_the_run_a_success(tmp_path):
 
     bounds, path = [(-5, 5)] * 3, tmp_path / "run.mcs"
     minimize_mcs(fun, bounds, checkpoint=path)
-    result = minimize_mcs(fun, bounds, checkpoint=path, f_min=0, maxfev=3)
-    assert result.history.fun.min() > 1e-3
+    result = minimize_mcs(pytest.fail, bounds, checkpoint=path, f_min=0, x0=[4, 4, 4])
     assert result.fun < 1e-10
     assert result.status.name == "TARGET_REACHED"
+
+
+def test_a_stored_point_meets_the_target_under_constraints_too(path):
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    first = minimize_mcs(wavy, BOUNDS, constraints=circle, checkpoint=path)
+    other = {"constraints": circle, "x0": [1, 1], "f_min": first.fun}
+    assert minimize_mcs(pytest.fail, BOUNDS, checkpoint=path, **other).success
+
+
+OTHER_PATHS = [{"batch_size": 4}, {"rng": 7}, {"x0": [1, 1]}, {"preset": "nag", "static_limit": 99}]
+
+
+@pytest.mark.parametrize("change", OTHER_PATHS, ids=str)
+def test_every_stored_point_counts_towards_the_budget_on_any_path(path, change):
+    first = minimize_mcs(wavy, BOUNDS, maxfev=280, checkpoint=path)
+    objective = Counted()
+    result = minimize_mcs(objective, BOUNDS, maxfev=300, checkpoint=path, **change)
+    assert (len(objective.points), result.nfev) == (20, 300)
+    assert {*map(tuple, result.history.x)} == {*map(tuple, first.history.x), *objective.points}
+
+
+@pytest.mark.parametrize("change", OTHER_PATHS, ids=str)
+def test_a_run_that_took_another_path_resumes_along_that(path, change):
+    minimize_mcs(wavy, BOUNDS, maxfev=90, checkpoint=path)
+    twin = shutil.copy(path, path.with_name("twin.mcs"))
+    for maxfev in (95, 130, 200):
+        broken = minimize_mcs(wavy, BOUNDS, maxfev=maxfev, checkpoint=path, **change)
+    assert_same_run(broken, minimize_mcs(wavy, BOUNDS, maxfev=200, checkpoint=twin, **change))
+
+
+@pytest.mark.parametrize("change", OTHER_PATHS[:3], ids=str)
+def test_a_finished_run_is_not_made_again_on_another_path(path, change):
+    first, objective = minimize_mcs(wavy, BOUNDS, checkpoint=path), Counted()
+    assert minimize_mcs(objective, BOUNDS, checkpoint=path, **change).success
+    assert len(objective.points) < first.nfev / 3
+
+
+def test_a_round_that_was_stored_in_part_and_out_of_order_is_completed(path):
+    expected = minimize_mcs(wavy, BOUNDS, maxfev=60, batch_size=4)
+    minimize_mcs(wavy, BOUNDS, maxfev=40, batch_size=4, checkpoint=path)
+    lines = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join([*lines[:2], lines[3], lines[2], *lines[4:-4], lines[-1], lines[-3]]))
+    objective = Counted()
+    assert_same_run(
+        minimize_mcs(objective, BOUNDS, maxfev=60, batch_size=4, checkpoint=path), expected
+    )
+    assert len(objective.points) == 22

@@ -44,15 +44,25 @@ def results_of_examples(name, solver, monkeypatch):
     return results
 
 
+def violation(constraints, x):
+    """Return by how much `x` misses the constraints that are written as dicts."""
+    dicts = constraints if isinstance(constraints, tuple | list) else ()
+    values = [(each["type"], each["fun"](x)) for each in dicts if isinstance(each, dict)]
+    return max([0.0, *(abs(value) if kind == "eq" else -value for kind, value in values)])
+
+
 def test_the_examples_do_as_well_as_with_scipy(name, monkeypatch):
     original = getattr(scipy.optimize, name)
+    violations = []
 
     def seeded(*args, **kwargs):
         if "seed" in inspect.signature(original).parameters and "rng" not in kwargs:
             kwargs.setdefault("seed", 1)
         if "workers" in kwargs:
             kwargs["workers"] = map  # the same run, without the processes
-        return original(*args, **kwargs)
+        reference = original(*args, **kwargs)
+        violations.append(violation(kwargs.get("constraints", ()), reference.x))
+        return reference
 
     with warnings.catch_warnings(action="ignore"):
         references = results_of_examples(name, seeded, monkeypatch)
@@ -60,9 +70,10 @@ def test_the_examples_do_as_well_as_with_scipy(name, monkeypatch):
         results = results_of_examples(name, getattr(compat, name), monkeypatch)
 
     assert references
-    for result, reference in zip(results, references, strict=True):
+    for result, reference, excess in zip(results, references, violations, strict=True):
         # Two solvers that find the same minimum differ in the last digits of its value.
-        assert result.fun <= reference.fun + 1e-12 * max(1, abs(reference.fun))
+        # On some machines SciPy's answer breaks a constraint, and so lies below the minimum.
+        assert result.fun <= reference.fun + (1e-12 + excess) * max(1, abs(reference.fun))
         assert result.success
         assert result.get("maxcv", 0) <= 1e-8
         # SciPy has a `jac` only on the occasions when its polishing gains something.

@@ -243,9 +243,12 @@ def test_a_custom_list_and_its_method_go_together():
 
 
 def test_additions_can_be_switched_off():
-    assert read().uses("any")
-    assert not read(preset="nag").uses("any")
-    assert [read(_without=["one"]).uses(name) for name in ("one", "two")] == [False, True]
+    assert all(vars(read().additions).values())
+    assert not any(vars(read(preset="nag").additions).values())
+    additions = read(_without=["hops"]).additions
+    assert (additions.hops, additions.axes) == (False, True)
+    with pytest.raises(ValueError, match="names among"):
+        read(_without=["hop"])
 
 
 def test_a_comment_cannot_swallow_a_second_line():

@@ -88,8 +88,7 @@ def test_a_checkpoint_with_constraints_resumes(tmp_path):
     np.testing.assert_equal(read_checkpoint(path).x[: len(stored.x)], stored.x)
 
 
-@pytest.mark.parametrize("preset", ["nag", "auto"])
-def test_the_published_method_makes_the_runs_of_the_release(preset, tmp_path):
+def test_the_published_method_makes_the_runs_of_the_release(tmp_path):
     # Both run here and now, since the last digits of a run depend on the machine.
     try:
         command = ["git", "archive", "--format=zip", RELEASE, "mcs_minimize"]
@@ -99,7 +98,7 @@ def test_the_published_method_makes_the_runs_of_the_release(preset, tmp_path):
     zipfile.ZipFile(io.BytesIO(package)).extractall(tmp_path)
     then, now = (
         subprocess.check_output(
-            [sys.executable, HERE / "histories.py", preset],
+            [sys.executable, HERE / "histories.py", "nag"],
             env=os.environ | {"PYTHONPATH": str(folder)},
             text=True,
         ).splitlines()

@@ -1,0 +1,203 @@
+"""The archive under constraints: it ranks points whatever the scale in which each is written."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Mask, Matrix, Vector
+from ..problem import Outcome, Problem
+from ..problem.constraints import ConstraintValues, stacked
+from .store import Archive
+
+# Violating a constraint by its whole spread costs this many spreads of the objective: much while
+# no feasible point is known, and then little, so that the search can cut across corners.
+FIRST_PENALTY, PENALTY = 10.0, 1.0
+
+
+class Trial(NamedTuple):
+    """All that is known of one point. Linear residuals come first; NaN marks an unknown one."""
+
+    x: Vector
+    fun: float | None  # None where keep_feasible forbade the call
+    objective: float  # to be minimized; infinite where there is none
+    residuals: Vector
+    nonlinear: ConstraintValues | None
+
+
+class ConstrainedArchive(Archive):
+    """Ranks feasible points by the objective, and the others behind the best feasible one."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        super().__init__(problem)
+        self.constraints = constraints = problem.constraints
+        self.trials: dict[bytes, Trial] = {}
+        self.best: Trial | None = None
+        self.maxcv = math.inf
+        self.equal, self.keep = constraints.linear_equal, constraints.linear_keep
+        self.spreads = np.ones(len(self.equal))
+        self.objective_spread = 1.0
+        # Until the spreads are known, only an exact zero is sure to be small.
+        self.tolerances = np.zeros(len(self.equal))
+        self._unscaled = np.ones_like(self.equal)
+        self._tolerance = tolerance
+        self.is_calibrated = False
+        self._standing = (math.inf, math.inf)
+        self._feasible: set[bytes] = set()
+        self._rows: list[bytes] = []  # the key of each
+        self._row_is_feasible = np.empty(0, dtype=bool)  # of those that a result has shown
+        self._row_values = [np.empty((0, 0)) for _ in constraints.nonlinear]  # likewise
+        self._kept_matrix = constraints.matrix[self.keep]
+        self._kept_offset = constraints.offset[self.keep]
+        self.withholds_points = bool(self.keep.any())
+
+    def forbids(self, x: Vector) -> bool:
+        return bool((self._kept_matrix @ self.problem.expand(x) > self._kept_offset).any())
+
+    def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
+        with np.errstate(all="ignore"):
+            residuals = self.constraints.matrix @ self.problem.expand(x) - self.constraints.offset
+            if outcome.constraints is not None:
+                if len(residuals) + len(outcome.constraints.values) > len(self.equal):
+                    self._learn_sizes(outcome.constraints)
+                residuals = np.concatenate([residuals, outcome.constraints.values])
+            objective = self.to_minimize(outcome.value)
+            if self.problem.wants_feasibility_only and outcome.value is not None:
+                objective = 0.0
+            trial = Trial(x, outcome.value, objective, self._padded(residuals), outcome.constraints)
+            self.trials[key] = trial
+            if trial.fun is not None:
+                self._rows.append(key)
+            return self._rank(key, trial)
+
+    def calibrate(self) -> None:
+        self.is_calibrated = True
+        if not self.trials:
+            return
+        with np.errstate(all="ignore"):
+            table = np.array([trial.residuals for trial in self.trials.values()])
+            self.spreads = np.array([_spread(column) for column in table.T])
+            objectives = np.array([trial.objective for trial in self.trials.values()])
+            self.objective_spread = _spread(objectives)
+            self._unscaled = np.isfinite(table).sum(axis=0) < min(2, len(table))
+            self.tolerances = self._asked_tolerances()
+            self._standing, self._feasible = (math.inf, math.inf), set()
+            self._row_is_feasible = np.empty(0, dtype=bool)
+            self.best_is_feasible = False
+            for key, trial in self.trials.items():
+                self._rank(key, trial)
+
+    def learn_from_slopes(self, jacobian: Matrix, rounding: Vector) -> None:
+        """Fill in scales that the first points did not show, and allow for rounding errors.
+
+        From now on, no equality is asked to be met more closely than it can be computed.
+        """
+        sizes = np.abs(jacobian).max(axis=1, initial=0.0)
+        learnt = self._unscaled & (sizes > 0)
+        self.spreads = np.where(learnt, sizes, self.spreads)
+        self._unscaled = self._unscaled & ~learnt
+        asked = self._asked_tolerances()
+        self.tolerances = np.where(self.equal, np.fmax(asked, rounding), asked)
+
+    def trial_at(self, x: Vector) -> Trial:
+        return self.trials[x.tobytes()]
+
+    def violations(self, residuals: Vector) -> Vector:
+        """Return by how much each constraint is missed; NaN where that is unknown."""
+        return np.where(self.equal, np.abs(residuals), np.maximum(residuals, 0.0))
+
+    def excess(self, trial: Trial) -> float:
+        """Return the sum of the known violations, each in units of its constraint's spread."""
+        return float(np.nansum(self.violations(trial.residuals) / self.spreads))
+
+    def is_feasible(self, x: Vector) -> bool:
+        return x.tobytes() in self._feasible
+
+    def feasibility_of_rows(self) -> Mask:
+        new = [key in self._feasible for key in self._rows[len(self._row_is_feasible) :]]
+        self._row_is_feasible = np.concatenate([self._row_is_feasible, np.array(new, dtype=bool)])
+        self._row_is_feasible.flags.writeable = False
+        return self._row_is_feasible
+
+    def constraints_of_rows(self) -> tuple[Matrix, ...]:
+        for index, old in enumerate(self._row_values):
+            new = (self.trials[key].nonlinear for key in self._rows[len(old) :])
+            table = stacked([each.returned[index] if each else np.empty(0) for each in new])
+            width = max(old.shape[1], table.shape[1])
+            self._row_values[index] = np.vstack([_widened(old, width), _widened(table, width)])
+        return tuple(self._row_values)
+
+    def fun_at(self, x: Vector) -> float:
+        fun = self.trial_at(x).fun
+        return math.nan if fun is None else fun
+
+    def has_feasible_point(self) -> bool:
+        return bool(self._feasible)
+
+    def _asked_tolerances(self) -> Vector:
+        """Return `constraint_tol`, tightened for each constraint whose values are all small."""
+        return np.where(self._unscaled, 0.0, self._tolerance * np.minimum(1.0, self.spreads))
+
+    def _rank(self, key: bytes, trial: Trial) -> bool:
+        violations = self.violations(trial.residuals)
+        called = trial.fun is not None
+        feasible = called and bool((violations <= self.tolerances).all())
+        if feasible:
+            self._feasible.add(key)
+        largest = float(violations.max(initial=0.0))
+        largest = math.inf if math.isnan(largest) else largest
+
+        value = trial.objective if feasible else self._merit(trial, violations)
+        self.values[key] = value
+        # Points with a value come first, and among those the feasible ones.
+        has_value = trial.objective < math.inf
+        standing = (0, value) if feasible and has_value else (3 - has_value - called, largest)
+        if standing >= self._standing:
+            return False
+        self._standing, self.best, self.maxcv = standing, trial, largest
+        self.best_x, self.best_value, self.best_is_feasible = trial.x, value, feasible
+        self.best_fun = self.fun_at(trial.x)
+        return True
+
+    def _merit(self, trial: Trial, violations: Vector) -> float:
+        """Return the value that guides the search through infeasible points."""
+        if trial.fun is not None and (trial.objective == math.inf or np.isnan(violations).any()):
+            return math.inf
+        # However weak the penalty, no infeasible point may look better than the best feasible one.
+        floor = self.best_value if self.best_is_feasible else -math.inf
+        if trial.fun is None:
+            level = self.best_value if self._standing[0] < 2 else 0.0
+        else:
+            level = max(trial.objective, floor) if floor < math.inf else trial.objective
+        excess = self.excess(trial)
+        penalty = PENALTY if self.best_is_feasible else FIRST_PENALTY
+        merit = level + penalty * self.objective_spread * excess
+        return merit if excess > 0 and math.isfinite(merit) else math.inf
+
+    def _learn_sizes(self, first: ConstraintValues) -> None:
+        """Make room for the nonlinear residuals, whose number only their first call tells."""
+        self.equal = np.concatenate([self.equal, first.equal])
+        self.keep = np.concatenate([self.keep, first.keep])
+        self.spreads = np.concatenate([self.spreads, np.ones(len(first.equal))])
+        self.tolerances = np.concatenate([self.tolerances, np.zeros(len(first.equal))])
+        self._unscaled = np.concatenate([self._unscaled, np.ones_like(first.equal)])
+        for key, trial in self.trials.items():
+            self.trials[key] = trial._replace(residuals=self._padded(trial.residuals))
+
+    def _padded(self, residuals: Vector) -> Vector:
+        missing = len(self.equal) - len(residuals)
+        return np.concatenate([residuals, np.full(missing, np.nan)]) if missing else residuals
+
+
+def _widened(table: Matrix, width: int) -> Matrix:
+    return np.hstack([table, np.full((len(table), width - table.shape[1]), np.nan)])
+
+
+def _spread(values: Vector) -> float:
+    """Return the typical distance between the values, in a way that a huge one cannot upset."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < 2:
+        return 1.0
+    distances = np.abs(distinct - distinct[len(distinct) // 2])
+    spread = float(np.sort(distances)[len(distinct) // 2])
+    return spread if spread < math.inf else 1.0

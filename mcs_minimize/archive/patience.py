@@ -1,0 +1,95 @@
+"""The rule that ends a run after enough evaluations without real improvement."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Vector, all_of
+
+# An improvement is real if it is more than this share of the way from a typical value to the best,
+REAL_GAIN = 1e-8
+# and if it changes a variable by more than this share of its size, or near zero, of its scale.
+REAL_MOVE, REAL_MOVE_NEAR_ZERO = 1e-7, 1e-13
+WAIT_PER_VALLEY, MOST_STRETCH = 35, 4
+GRACE = 0.25  # share of the basic wait that follows a best point which the search did not find
+
+
+@dataclass
+class Findings:
+    """What the local searches have shown of the function."""
+
+    valleys: int = 0
+    best_is_smooth: bool = False  # the search that found the best point did not stall
+    any_search_ended: bool = False
+
+
+class Record(NamedTuple):
+    spent: float
+    x: Vector
+    value: float
+
+
+class Patience:
+    """Waits a given number of evaluations or, by default, longer where the search is harder."""
+
+    def __init__(self, limit: float | None, scale: Vector, findings: Findings) -> None:
+        n = max(len(scale), 1)
+        self._grows = limit is None
+        self._limit = min(250 * n, 5000 + 10 * n) if limit is None else limit
+        self._scale = scale
+        self._findings = findings
+        self._strangers = 0
+        self._not_before = 0.0
+        self._records: list[Record] = []
+        self._deadline = self._limit
+
+    def note_best(self, spent: float, x: Vector, value: float) -> None:
+        if self._records and value > self._records[-1].value:
+            self._records.clear()  # under constraints, a first feasible point may have any value
+        if self._limit < math.inf and math.isfinite(value):
+            self._records.append(Record(spent, x, value))
+
+    def note_stranger(self, spent: float, is_best: bool) -> None:
+        """Count others' points as time waited, but let the search try to improve on their best."""
+        self._strangers += 1
+        if is_best or spent < self._not_before:
+            self._not_before = max(self._not_before + 1, spent + is_best * GRACE * self._limit)
+
+    def is_spent(self, spent: float, values: dict[bytes, float]) -> bool:
+        """Tell whether it is time to stop, given the evaluations spent and all their values."""
+        if spent < self._not_before:
+            return False
+        if spent >= self._deadline and self._records:
+            with np.errstate(all="ignore"):
+                last = self._last_real_improvement(np.fromiter(values.values(), float))
+            self._deadline = last + self._wait_after(last)
+        return spent >= self._deadline
+
+    def share_spent(self, spent: float) -> float:
+        """Return a low estimate of how much is used up: the last improvement may not be real."""
+        last = self._records[-1].spent if self._records else 0.0
+        return (spent - last) / self._wait_after(last)
+
+    def _wait_after(self, last: float) -> float:
+        if not self._grows:
+            return self._limit
+        findings = self._findings
+        # The more valleys have turned up, the likelier it is that a better one has not yet.
+        for_valleys = min(WAIT_PER_VALLEY * findings.valleys, MOST_STRETCH * self._limit)
+        # At a kink or an edge only the sampler makes progress, and it takes its time.
+        stalled = findings.any_search_ended and not findings.best_is_smooth
+        least = 2 * self._limit if stalled else self._limit
+        return max(least, last - self._strangers, for_valleys)
+
+    def _last_real_improvement(self, values: Vector) -> float:
+        best = self._records[-1]
+        typical = float(np.sort(values)[np.isfinite(values).sum() // 4])
+        as_good = best.value + REAL_GAIN * max(typical - best.value, 0.0)
+        as_near = np.maximum(REAL_MOVE * np.abs(best.x), REAL_MOVE_NEAR_ZERO * self._scale)
+        return next(
+            record.spent
+            for record in self._records
+            if record.value <= as_good or all_of(np.abs(record.x - best.x) <= as_near)
+        )

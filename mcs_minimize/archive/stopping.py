@@ -1,0 +1,108 @@
+"""The rules that end a run, each of which does so by raising `Stop`."""
+
+import math
+import time
+
+from ..options import Options
+from .patience import Findings, Patience
+from .status import MESSAGES, Status, Stop
+from .store import Archive
+
+# A point that keep_feasible withholds from the objective is cheap, but a run must still end.
+WITHHELD_PER_EVALUATION = 10
+WITHHELD_FOR_FREE = 1000
+
+
+class Stopping:
+    """Watches the archive for a reason to stop: a limit, a target, or a want of progress."""
+
+    def __init__(self, archive: Archive, findings: Findings, options: Options) -> None:
+        self._archive = archive
+        self.maxfev, self._maxtime = options.maxfev, options.maxtime
+        self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
+        self._patience = Patience(options.patience, archive.space.scale, findings)
+        self._points_in_space = archive.space.count_points()
+        self._started = time.perf_counter()
+        self._has_new_best = False
+        self.has_target = options.f_min is not None
+        self.good_enough = -math.inf
+        if options.f_min is not None:
+            slack = max(options.f_min_rtol * abs(options.f_min), options.f_min_atol)
+            self.good_enough = archive.sign * options.f_min + slack
+        self.has_goal = self.has_target or archive.problem.wants_feasibility_only
+        self.may_strike_at_any_point = self.has_goal or options.maxtime < math.inf
+
+    def note_best(self) -> None:
+        self._has_new_best = True
+        self._patience.note_best(self._effort(), self._archive.best_x, self._archive.best_value)
+
+    def note_stranger(self, is_best: bool) -> None:
+        """Take note of an evaluation that the search did not ask for."""
+        self._patience.note_stranger(self._effort(), is_best)
+
+    def after_points(self) -> None:
+        """Stop if the best point is all that was asked for, or no other point is left."""
+        if self.has_goal:
+            self.check_best()
+        if len(self._archive.values) >= self._points_in_space:
+            self.check_best()
+            raise self.exhausted("Every point within the bounds was tried.")
+
+    def after_round(self) -> None:
+        if self._has_new_best:
+            self.check_best()
+        if self._patience.is_spent(self._effort(), self._archive.values):
+            raise Stop(Status.CONVERGED)
+
+    def before_points(self, written_off: int) -> None:
+        """Stop at a limit. The points `written_off` were handed out, and never told."""
+        archive = self._archive
+        if archive.nfev + written_off >= self.maxfev or len(archive.uncalled) > self._most_withheld:
+            self.check_best()
+            raise Stop(Status.MAX_EVALUATIONS)
+        timed = self._maxtime < math.inf and archive.values
+        if timed and time.perf_counter() - self._started >= self._maxtime:
+            self.check_best()
+            raise Stop(Status.MAX_TIME)
+
+    def check_best(self) -> None:
+        """Stop if a new best point meets the goal, or shows that there is no end."""
+        archive, is_new, self._has_new_best = self._archive, self._has_new_best, False
+        if not (is_new and archive.best_is_feasible):
+            return
+        value, space = archive.best_value, archive.space
+        if archive.problem.wants_feasibility_only:
+            raise Stop(Status.FEASIBLE_POINT)
+        if value == -math.inf:
+            raise Stop(Status.UNBOUNDED)
+        if value <= self.good_enough:
+            raise Stop(Status.TARGET_REACHED)
+        if space.has_open and value < math.inf and space.at_horizon(archive.best_x):
+            raise Stop(Status.UNBOUNDED)
+
+    def exhausted(self, reason: str) -> Stop:
+        """Return the end of a run that has nothing left to try."""
+        if not self.has_target:
+            return Stop(Status.CONVERGED, reason)
+        return Stop(Status.DIVISION_COMPLETE, f"{reason} None reaches f_min, so check the target.")
+
+    def share_of_patience(self) -> float:
+        return self._patience.share_spent(self._effort())
+
+    def verdict(self, stop: Stop) -> Stop:
+        """Return how a run has ended in the light of all its points, the late ones included."""
+        archive = self._archive
+        if stop.status in (Status.USER_STOP, Status.FEASIBLE_POINT):
+            return stop
+        if archive.best_is_feasible and archive.problem.wants_feasibility_only:
+            return Stop(Status.FEASIBLE_POINT)
+        if not archive.best_is_feasible or archive.best_value == math.inf:
+            status = Status.NO_FINITE_VALUE if archive.has_feasible_point() else Status.INFEASIBLE
+            reason = "" if stop.message == MESSAGES[Status.CONVERGED] else f" {stop.message}"
+            return Stop(status, MESSAGES[status] + reason)
+        if stop.status is Status.UNBOUNDED or archive.best_value == -math.inf:
+            return Stop(Status.UNBOUNDED)
+        return Stop(Status.TARGET_REACHED) if archive.best_value <= self.good_enough else stop
+
+    def _effort(self) -> float:
+        return self._archive.count + len(self._archive.uncalled) / WITHHELD_PER_EVALUATION

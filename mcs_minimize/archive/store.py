@@ -1,0 +1,123 @@
+"""The archive: every evaluation, the number by which the search ranks it, and the best one."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Mask, Matrix, Vector
+from ..problem import Outcome, Problem
+
+
+class Archive:
+    """Holds each evaluation of a run, whoever asked for it. Only the solver enters any.
+
+    Points hold the free variables, and a point's key is its bytes. The rows are the evaluations in
+    order, those of a warm start first. This class knows no constraints.
+    """
+
+    withholds_points = False
+    is_calibrated = True  # the values are final, and can be compared
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self.sign = problem.sign
+        self.values: dict[bytes, float] = {}  # to be minimized; infinite where there is none
+        self.uncalled: set[bytes] = set()  # keys of the values that no row stands behind
+        self.count = 0  # of the rows
+        self.gifts: set[bytes] = set()  # keys of the rows that this run did not pay for
+        self.best_x: Vector = problem.space.origin
+        self.best_value = math.inf  # as the search sees it
+        self.best_fun = math.nan  # as the user does
+        self.best_is_feasible = False
+        self._points, self._funs = np.empty((64, len(problem.lower))), np.empty(64)
+
+    @property
+    def nfev(self) -> int:
+        return self.count - len(self.gifts)
+
+    def enter(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
+        """Store what a point gave, and tell whether it is the best so far."""
+        if outcome.value is None:
+            self.uncalled.add(key)
+        else:
+            if self.uncalled:
+                self.uncalled.discard(key)  # it was given up for lost, and has come after all
+            if (row := self.count) == len(self._funs):
+                self._points, self._funs = _with_room(self._points), _with_room(self._funs)
+            self._points[row] = self.problem.expand(x) if self.problem.has_fixed else x
+            self._funs[row] = outcome.value
+            self.count = row + 1
+        return self._rank_new(key, x, outcome)
+
+    def rows(self) -> tuple[Matrix, Vector]:
+        """Return the points, fixed variables included, and the objective's own values; no copy."""
+        points, funs = self._points[: self.count], self._funs[: self.count]
+        points.flags.writeable = funs.flags.writeable = False
+        return points, funs
+
+    def nearest(self, x: Vector, count: int) -> tuple[Matrix, Vector]:
+        """Return the nearest points at which the objective is finite, and it as to be minimized."""
+        points, funs = self.rows()
+        finite = np.isfinite(funs)
+        points, funs = points[finite][:, self.problem.free], funs[finite]
+        offsets = (points - x) / self.space.scale_at(x)
+        order = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[:count]
+        return points[order], self.sign * funs[order]
+
+    def look_up(self, points: list[Vector]) -> list[float] | None:
+        """Return the values of points that need no snapping, if every one of them is known."""
+        values = []
+        for x in points:
+            if (value := self.values.get(x.tobytes())) is None:
+                return None
+            values.append(value)
+        return values
+
+    def was_paid_for(self, key: bytes) -> bool:
+        """Tell whether a point that is in `values` counts in `nfev`."""
+        return key not in self.uncalled and key not in self.gifts
+
+    def to_minimize(self, fun: float | None) -> float:
+        """Apply the task's sign. NaN and +inf mean "no value" under either task, and rank last."""
+        return self.sign * fun if fun is not None and fun < math.inf else math.inf
+
+    def fun_at(self, x: Vector) -> float:
+        """Return the objective's own value at a point that was tried."""
+        return self.sign * self.values[x.tobytes()]
+
+    def forbids(self, x: Vector) -> bool:
+        """Tell whether no user code may see this point."""
+        return False
+
+    def calibrate(self) -> None:
+        """Take the scales from the points tried so far, and rank those points again."""
+
+    def feasibility_of_rows(self) -> Mask:
+        return np.broadcast_to(True, self.count)
+
+    def constraints_of_rows(self) -> tuple[Matrix, ...]:
+        """Return what each nonlinear constraint function gave."""
+        return ()
+
+    def is_feasible(self, x: Vector) -> bool:
+        return True
+
+    def has_feasible_point(self) -> bool:
+        return True
+
+    def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
+        fun = outcome.value
+        value = self.values[key] = self.to_minimize(fun)
+        if fun is not None and (value < self.best_value or not self.best_is_feasible):
+            self.best_x, self.best_value, self.best_fun = x, value, fun
+            self.best_is_feasible = True
+            return True
+        return False
+
+
+def _with_room(rows: Matrix) -> Matrix:
+    """Return a copy with as many rows again. They take no memory until they are written."""
+    larger = np.empty((2 * len(rows), *rows.shape[1:]))
+    larger[: len(rows)] = rows
+    return larger

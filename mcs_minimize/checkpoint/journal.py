@@ -1,0 +1,103 @@
+"""The checkpoint of one run: what earlier runs left in it, and what this one adds."""
+
+import os
+
+import numpy as np
+
+from ..arrays import Vector
+from ..problem import Outcome, Problem
+from .file import LockedFile
+from .format import Header, Record, encode_header, encode_record
+
+
+class Journal:
+    """Opens or creates the checkpoint of a problem. The `seed` is stored if the file is new."""
+
+    def __init__(self, path: str | os.PathLike[str], problem: Problem, seed: int) -> None:
+        self._problem = problem
+        self._unwritten = b""
+        self._error: OSError | None = None
+        self.file = LockedFile(os.fspath(path))
+        header = Header(
+            problem.lower.tolist(),
+            problem.upper.tolist(),
+            problem.task,
+            len(problem.constraints.nonlinear),
+            seed,
+        )
+        try:
+            stored, records, _ = self.file.claim()
+            if stored is None:
+                self.file.append(encode_header(header))
+            elif difference := _difference(stored, header):
+                raise self._foreign(difference)
+            self.seed = (stored or header).seed
+            self._stored = self._usable(records)
+        except BaseException:
+            self.file.close()
+            raise
+
+    def take_stored(self) -> list[tuple[Vector, Outcome]]:
+        """Hand over, in order, the evaluations of earlier runs that the problem still allows."""
+        stored, self._stored = self._stored, []
+        return stored
+
+    def store(self, x: Vector, outcome: Outcome) -> None:
+        """Write an evaluation. An error waits for `check`, so that the round is seen through."""
+        returned = () if outcome.constraints is None else outcome.constraints.returned
+        self._unwritten += encode_record(Record(x, outcome.value, returned))
+        try:
+            self.file.append(self._unwritten)
+        except OSError as error:
+            self._error = error
+        else:
+            self._unwritten, self._error = b"", None
+
+    def check(self) -> None:
+        """Raise the error of the latest write, if it failed."""
+        if self._error is not None:
+            error, self._error = self._error, None
+            raise error
+
+    def _usable(self, records: list[Record]) -> list[tuple[Vector, Outcome]]:
+        latest = {(record.x + 0.0).tobytes(): record for record in records}.values()
+        points = np.array([record.x for record in latest]).reshape(-1, len(self._problem.lower))
+        return [
+            (record.x, outcome)
+            for record, is_allowed in zip(latest, self._problem.allows(points), strict=True)
+            if is_allowed and (outcome := self._outcome(record)) is not None
+        ]
+
+    def _outcome(self, record: Record) -> Outcome | None:
+        """Judge a record by today's constraint limits, which need not be those of its own run."""
+        if not record.constraints:
+            return None if record.fun is None else Outcome(record.fun)
+        try:
+            measured = self._problem.constraints.residuals(record.constraints)
+        except ValueError as error:
+            raise self._foreign(
+                f"its constraint values do not fit these limits ({error})"
+            ) from None
+        if record.fun is None and not measured.forbid_objective():
+            return None
+        return Outcome(record.fun, measured)
+
+    def _foreign(self, difference: str) -> ValueError:
+        return ValueError(
+            f"checkpoint {self.file.path!r} belongs to another problem: {difference}; "
+            "give each problem a file of its own, and pass this one as warm_start if it still holds"
+        )
+
+
+def _difference(stored: Header, wanted: Header) -> str | None:
+    if len(stored.lower) != len(wanted.lower):
+        return f"its dimension is {len(stored.lower)}, not {len(wanted.lower)}"
+    pairs = (zip(header.lower, header.upper, strict=True) for header in (stored, wanted))
+    for index, (old, new) in enumerate(zip(*pairs, strict=True)):
+        if old != new:
+            return f"its bounds on x[{index}] are {old}, not {new}"
+    if stored.task != wanted.task:
+        return f"its task is {stored.task!r}, not {wanted.task!r}"
+    if stored.constraints != wanted.constraints:
+        return f"it has {stored.constraints} nonlinear constraint(s), not {wanted.constraints}"
+    return None

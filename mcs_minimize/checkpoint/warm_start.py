@@ -1,0 +1,88 @@
+"""Reads the argument ``warm_start``: a result, a checkpoint, or the user's own table."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Matrix, Vector
+from ..problem import Outcome, Problem
+from ..problem.constraints import Constraints, ConstraintValues
+from ..problem.outcome import read_reals
+from ..problem.problem import brief
+from .reading import StoredRun, read_checkpoint
+
+FORMS = "a result, the path of a checkpoint, or a pair (points, values)"
+
+Row = tuple[Vector, float, tuple[Vector, ...]]  # a point, its value and its constraints' values
+
+
+def read_warm_start(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]]:
+    """Return, in order, the evaluations whose points the problem allows."""
+    if given is None:
+        return []
+    size, constraints = len(problem.lower), problem.constraints
+    rows: dict[bytes, Row] = {}
+    for points, values, tables in _tables(given, size):
+        if points.shape[1] != size:
+            raise ValueError(
+                f"warm_start has points of {points.shape[1]} variables, but bounds has {size}"
+            )
+        for i in np.flatnonzero(problem.allows(points)):
+            x = points[i] + 0.0
+            rows[x.tobytes()] = x, values.item(i), tuple(table[i] for table in tables)
+    if not constraints.nonlinear:
+        return [(x, Outcome(value)) for x, value, _ in rows.values()]
+    measured = _constraint_values(list(rows.values()), constraints)
+    pairs = zip(rows.values(), measured, strict=True)
+    return [(x, Outcome(value, each)) for (x, value, _), each in pairs]
+
+
+def _tables(given: Any, size: int) -> list[tuple[Matrix, Vector, tuple[Matrix, ...]]]:
+    if isinstance(given, str | os.PathLike):
+        try:
+            given = read_checkpoint(given)
+        except OSError as error:
+            raise ValueError(
+                f"warm_start {os.fspath(given)!r} cannot be read ({error.strerror})"
+            ) from error
+    if isinstance(given, StoredRun):
+        called = given.called
+        return [(given.x[called], given.fun[called], tuple(c[called] for c in given.constraints))]
+    if (history := getattr(given, "history", None)) is not None:
+        parts = [history.earlier, history] if history.earlier else [history]
+        return [(part.x, part.fun, part.constraints) for part in parts]
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise TypeError(f"warm_start is {brief(given)}; it must be {FORMS}")
+    points, values = map(read_reals, given)
+    if points is None or values is None:
+        raise TypeError(f"warm_start is {brief(given)}; its points and values must be real numbers")
+    if points.ndim < 2 and points.size == values.size * size:
+        points = points.reshape(-1, size)
+    if points.ndim != 2 or values.shape not in ((len(points),), (len(points), 1)):
+        raise ValueError(
+            f"warm_start has points of shape {points.shape} and values of shape {values.shape}; "
+            f"they must have the shapes (k, {size}) and (k,)"
+        )
+    if not np.isfinite(points).all():
+        raise ValueError("warm_start has a point that is not finite; only values may be NaN")
+    return [(points, values.ravel(), ())]
+
+
+def _constraint_values(rows: list[Row], constraints: Constraints) -> list[ConstraintValues]:
+    """Return the stored values, unless there are none or the functions have changed."""
+    stored = [returned for _, _, returned in rows]
+    can_call = all(part.fun is not None for part in constraints.nonlinear)
+    usable = all(len(returned) == len(constraints.nonlinear) for returned in stored)
+    if rows and usable and can_call:
+        # An old limit that has since been tightened would let an infeasible point win.
+        now = constraints.call(rows[-1][0]).returned
+        usable = all(map(_agree, now, stored[-1]))
+    if usable:
+        return list(map(constraints.residuals, stored))
+    constraints.require_functions(", since warm_start does not hold its values")
+    return [constraints.call(x) for x, _, _ in rows]
+
+
+def _agree(a: Vector, b: Vector) -> bool:
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True)

@@ -1,0 +1,121 @@
+"""Carries the user's functions to another process, and their exceptions back."""
+
+from __future__ import annotations
+
+import contextlib
+import pickle
+import traceback
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from ..arrays import Vector
+from ..problem import Outcome
+from .calls import Functions
+from .runner import Failure
+
+
+class WorkerTraceback(Exception):
+    """Shows where an exception arose in a worker, as its ``__cause__``."""
+
+
+class Task:
+    """Evaluates a point wherever it is called, and returns an exception rather than raising it.
+
+    It is pickled only if a worker needs that, and then by cloudpickle, so lambdas can reach the
+    processes of any pool while threads can run what does not pickle at all.
+    """
+
+    __name__ = "mcs_evaluation"  # the label on Dask's dashboard
+
+    def __init__(self, functions: Functions | None, packed: bytes | None = None) -> None:
+        self._functions = functions
+        self._packed = packed
+
+    def __call__(self, x: Vector) -> Outcome | Failure:
+        try:
+            return self.unpack()(x)
+        except BaseException as error:
+            return TravellingFailure(error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Task, (None, self.pack())
+
+    def pack(self) -> bytes:
+        """Pickle the functions, once."""
+        if self._packed is None:
+            try:
+                self._packed = cloudpickle.dumps(self._functions)
+            except Exception as error:
+                # cloudpickle copies the globals of a script, a C library's handle included.
+                # Sent by name instead, a function uses those of the worker.
+                self._packed = _packed(self._functions) or None
+                if self._packed is None:
+                    raise _unsendable("pickled", error) from error
+        return self._packed
+
+    def unpack(self) -> Functions:
+        """Load the functions. This waits for a call, as a pool can hang on a task that fails to."""
+        if self._functions is None:
+            try:
+                self._functions = pickle.loads(self.pack())
+            except Exception as error:
+                raise _unsendable("unpickled by a worker", error) from error
+        return self._functions
+
+
+class TravellingFailure(Failure):
+    """A failure that survives pickling, whatever its exception holds."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.error
+        trace = "".join(traceback.format_exception(error))
+        attributes = {name: _portable(value) for name, value in vars(error).items()}
+        parts = type(error), tuple(_portable(arg) for arg in error.args), attributes
+        return _arrive, (_packed(parts), _packed(Recipe(error)), trace)
+
+
+class Recipe(NamedTuple):
+    """Pickles an exception by its own rules, which importing Dask overrides for the worse."""
+
+    error: BaseException
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return self.error.__reduce__()
+
+
+def _arrive(parts: bytes, recipe: bytes, trace: str) -> Failure:
+    error: BaseException = RuntimeError("a worker raised an exception that could not be sent back")
+    with contextlib.suppress(Exception):
+        # Without the constructor, as that of many exceptions does not take their own ``args``.
+        kind, args, attributes = pickle.loads(parts)
+        error = kind.__new__(kind)
+        error.args = args
+        vars(error).update(attributes)
+    with contextlib.suppress(Exception):
+        # Where the constructor does fit, it is better: OSError keeps fields outside ``args``.
+        rebuilt = pickle.loads(recipe)
+        if repr(rebuilt.args) == repr(error.args):
+            error = rebuilt
+    error.__cause__ = WorkerTraceback(f"\n\n{trace}")
+    return Failure(error)
+
+
+def _packed(thing: object) -> bytes:
+    """Pickle by name if possible, so that a class arrives as itself; empty if nothing works."""
+    for dumps in (pickle.dumps, cloudpickle.dumps):
+        with contextlib.suppress(Exception):
+            return dumps(thing)
+    return b""
+
+
+def _portable(thing: object) -> object:
+    return thing if _packed(thing) else repr(thing)
+
+
+def _unsendable(step: str, error: Exception) -> TypeError:
+    return TypeError(
+        f"workers in other processes need fun, args and constraints to be picklable, but they "
+        f"could not be {step} ({type(error).__name__}: {error}). Create open files, locks and "
+        "connections inside the function, or pass workers=concurrent.futures.ThreadPoolExecutor()"
+    )

@@ -1,0 +1,60 @@
+"""The hooks through which printing, callbacks and progress bars watch a run."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..result import RunView
+from ..search.events import Signal
+
+
+class Observer:
+    """Watches a run, and may end it by raising `Stop`. Only overridden hooks are called."""
+
+    def on_start(self, run: RunView) -> None:
+        """The input has been checked, and nothing is evaluated yet."""
+
+    def on_round(self, run: RunView) -> None:
+        """Some points have been evaluated."""
+
+    def on_step(self, run: RunView) -> None:
+        """A box has been considered for splitting."""
+
+    def on_split(self, run: RunView) -> None:
+        """A box has been split."""
+
+    def on_iteration(self, run: RunView) -> None:
+        """A sweep has ended."""
+
+    def on_finish(self, run: RunView, result: OptimizeResult) -> None:
+        """The run has ended without an exception."""
+
+    def close(self) -> None:
+        """Release what the observer holds; called however the run ends."""
+
+
+class Audience:
+    """The observers of one run."""
+
+    view: RunView  # set once the search exists, which itself needs the signals
+
+    def __init__(self, observers: list[Observer]) -> None:
+        self.observers = observers
+
+    def signal(self, *hooks: Any) -> Signal:
+        """Return what tells the observers that override these hooks, if any does."""
+        calls = [
+            getattr(observer, hook.__name__)
+            for hook in hooks
+            for observer in self.observers
+            if getattr(type(observer), hook.__name__) is not hook
+        ]
+        callers_state: Any = np.geterr()
+
+        def signal() -> None:
+            with np.errstate(**callers_state):
+                for call in calls:
+                    call(self.view)
+
+        return signal if calls else None

@@ -1,0 +1,50 @@
+"""A tqdm bar that shows the evaluations and the best value."""
+
+import math
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from ..options import Options
+from ..result import RunView
+from .observer import Observer
+
+
+class ProgressBar(Observer):
+    """Draws on standard error in a terminal, and as a widget in a notebook."""
+
+    def __init__(self, options: Options) -> None:
+        try:
+            from tqdm.auto import tqdm
+        except ImportError as error:
+            raise ImportError(
+                "progress=True needs tqdm. Install it with: pip install tqdm "
+                '(or, as the extra: pip install "mcs-minimize[progress]")'
+            ) from error
+
+        # tqdm's monitor thread would outlive the run, and make later forks unsafe.
+        self._new_bar = type("Bar", (tqdm,), {"monitor_interval": 0})
+        # Most runs stop long before the default budget, so a time left based on it would mislead.
+        self._total = options.maxfev if "maxfev" in options.given else None
+        self._bar: Any = None
+        self._best = math.nan
+
+    def on_start(self, run: RunView) -> None:
+        # miniters=1: after a fast replay, tqdm would otherwise sit out many slow evaluations.
+        self._bar = self._new_bar(total=self._total, desc="MCS", unit=" evaluations", miniters=1)
+
+    def on_round(self, run: RunView) -> None:
+        self._show(run.archive.nfev, run.archive.best_fun)
+
+    def on_finish(self, run: RunView, result: OptimizeResult) -> None:
+        self._show(result.nfev, result.fun)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def _show(self, nfev: int, best: float) -> None:
+        if best != self._best and math.isfinite(best):
+            self._best = best
+            self._bar.set_postfix_str(f"best={best:.8g}", refresh=False)
+        self._bar.update(nfev - self._bar.n)

@@ -1,0 +1,41 @@
+"""What the default preset adds to the published method."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+
+def _measured(description: str) -> Any:
+    return field(default=True, metadata={"description": description})
+
+
+@dataclass(frozen=True)
+class Additions:
+    """One switch for each addition. Switching one off is how the benchmarks show that it pays."""
+
+    head_start: bool = _measured("a local search from the best point of the initialization")
+    opening: bool = _measured("a coordinate search before the quasi-Newton steps")
+    early_ends: bool = _measured(
+        "local searches stop when they are hopeless or head for a known minimum"
+    )
+    scatter: bool = _measured("local searches from evenly scattered points")
+    axes: bool = _measured("scans along each coordinate through the best point")
+    hops: bool = _measured("local searches from near the best point")
+    sampler: bool = _measured("an evolution strategy around the best point")
+
+    # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
+    finisher: bool = True
+    few_probes: bool = True
+    magnifying: bool = True
+    deepening: bool = True
+    unit_free: bool = True
+    rounds_as_steps: bool = True
+
+    @classmethod
+    def without(cls, names: frozenset[str]) -> Self:
+        return cls(**dict.fromkeys(names, False))
+
+
+EVERY_ADDITION = frozenset(each.name for each in fields(Additions))
+MEASURED_ADDITIONS = {
+    each.name: each.metadata["description"] for each in fields(Additions) if each.metadata
+}

@@ -1,0 +1,293 @@
+"""Reads SciPy's forms of a constraint into one form: residuals.
+
+A residual is at most zero when its inequality is met, and zero when its equality is. A value
+with two finite limits gives two residuals, and an infinite limit gives none.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from ..arrays import Mask, Matrix, Vector
+
+FORMS = "a NonlinearConstraint, a LinearConstraint, a Bounds, or a dict with 'type' and 'fun'"
+
+
+class ConstraintValues(NamedTuple):
+    """The nonlinear residuals at one point, and which kind each is."""
+
+    values: Vector
+    equal: Mask
+    keep: Mask  # the keep_feasible inequalities
+    returned: tuple[Vector, ...]  # what each function gave, before its limits were applied
+
+    def forbid_objective(self) -> bool:
+        """Tell whether a keep_feasible constraint is broken, or has no value."""
+        return not (self.values[self.keep] <= 0).all()
+
+
+class Sides(NamedTuple):
+    """How the values of one constraint become its residuals: ``sign * (values[row] - limit)``."""
+
+    size: int  # the number of values
+    row: NDArray[np.intp]
+    sign: Vector
+    limit: Vector
+    equal: Mask
+    keep: Mask
+
+    def residuals(self, values: Vector) -> Vector:
+        return self.sign * (values[self.row] - self.limit)
+
+    def violations(self, values: Vector) -> Vector:
+        """Return by how much each value lies outside its limits."""
+        residuals = self.residuals(values)
+        excess = np.where(self.equal, np.abs(residuals), np.maximum(residuals, 0.0))
+        return np.bincount(self.row, excess, self.size).astype(float)
+
+
+class Limits:
+    """The checked ``lb``, ``ub`` and ``keep_feasible`` of one constraint."""
+
+    def __init__(self, name: str, lower: Any, upper: Any, keep: Any) -> None:
+        self.name = name
+        given = f"{name} has lb={lower!r} and ub={upper!r}"
+        try:
+            self.lower, self.upper, self.keep = np.broadcast_arrays(
+                np.array(lower, dtype=float).ravel(),
+                np.array(upper, dtype=float).ravel(),
+                np.array(keep, dtype=bool).ravel(),
+            )
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{given}; they and keep_feasible must be numbers, or vectors of one length"
+            ) from None
+        if not ((self.lower < np.inf) & (self.upper > -np.inf)).all():
+            raise ValueError(f"{given}; each lb must be a number or -inf, each ub a number or inf")
+
+    def sides(self, size: int) -> Sides:
+        """Lay out the residuals of `size` values: equalities and upper limits, then lower ones."""
+        if self.lower.size not in (1, size):
+            raise ValueError(
+                f"{self.name} has {size} value(s) but {self.lower.size} pairs of limits; "
+                "give one pair, or one for each value"
+            )
+        lower, upper, keep = (np.broadcast_to(a, size) for a in (self.lower, self.upper, self.keep))
+        equal = lower == upper
+        capped = np.flatnonzero(np.isfinite(upper))
+        floored = np.flatnonzero(np.isfinite(lower) & ~equal)
+        row = np.concatenate([capped, floored])
+        sign = np.repeat([1.0, -1.0], [capped.size, floored.size])
+        limit = np.concatenate([upper[capped], lower[floored]])
+        return Sides(size, row, sign, limit, equal[row], (keep & ~equal)[row])
+
+
+@dataclass
+class Linear:
+    """A constraint on ``coefficients @ x``."""
+
+    coefficients: Matrix
+    sides: Sides
+
+
+@dataclass
+class Nonlinear:
+    """A constraint on ``fun(x, *args)``, whose length is unknown until the first call."""
+
+    fun: Callable[..., Any] | None  # None if its values are told
+    args: tuple[Any, ...]
+    limits: Limits
+    sides: Sides | None = None
+
+    def evaluate(self, x: Vector) -> Vector:
+        """Return the function's values at `x`."""
+        assert self.fun is not None
+        return self.read(self.fun(x.copy(), *self.args)).ravel()
+
+    def evaluate_batch(self, points: Matrix) -> Matrix:
+        """Return a row of values for each row of `points`, from one vectorized call."""
+        assert self.fun is not None
+        values = self.read(self.fun(points.T.copy(), *self.args))
+        count = len(points)
+        if count == 1 and values.ndim < 2:
+            values = values.reshape(-1, 1)
+        if values.ndim not in (1, 2) or values.shape[-1] != count:
+            raise ValueError(
+                f"{self.limits.name} returned shape {values.shape} for {count} points; with "
+                f"vectorized=True it must return shape (M, {count}), one column for each point"
+            )
+        return np.atleast_2d(values).T
+
+    def lay_out(self, values: Vector) -> tuple[Sides, Vector]:
+        """Check the number of `values`, and return them with their layout."""
+        if values.size == 1 and np.isnan(values[0]):
+            # A bare NaN is the natural way to say that a whole vector has no value.
+            values = np.full(self.sides.size if self.sides else self.limits.lower.size, np.nan)
+        if self.sides is None:
+            self.sides = self.limits.sides(values.size)
+        if values.size != self.sides.size:
+            raise ValueError(
+                f"{self.limits.name} returned {values.size} value(s) after {self.sides.size}; "
+                "a constraint must return the same number at every point, NaN where it has none"
+            )
+        return self.sides, values
+
+    def read(self, returned: Any) -> Vector:
+        """Return as an array of floats what the function gave."""
+        try:
+            values = np.asarray(returned)
+            if values.dtype.kind in "fiu":
+                return values.astype(float)  # a copy, since the function may reuse its array
+            if values.dtype.kind == "O":  # Decimal or Fraction; float() refuses None
+                return np.array([float(value) for value in values.flat]).reshape(values.shape)
+        except (TypeError, ValueError):
+            pass
+        # Booleans are refused too: False would count as meeting ``fun(x) >= 0``.
+        raise TypeError(
+            f"{self.limits.name} returned {returned!r}; "
+            "a constraint must return a real number or a vector of them"
+        )
+
+
+class Constraints:
+    """All the constraints of a problem.
+
+    The linear ones are the residuals ``matrix @ x - offset``, of the kinds `linear_equal` and
+    `linear_keep`, and cost no call. The nonlinear ones are evaluated by `call`.
+    """
+
+    def __init__(self, parts: Iterable[Linear | Nonlinear], n: int) -> None:
+        self.parts = tuple(parts)
+        self.nonlinear = tuple(part for part in self.parts if isinstance(part, Nonlinear))
+        linear = [part for part in self.parts if isinstance(part, Linear)]
+        sides = [part.sides for part in linear]
+        rows = [part.sides.sign[:, None] * part.coefficients[part.sides.row] for part in linear]
+        self.matrix: Matrix = np.vstack([np.empty((0, n)), *rows])
+        self.offset: Vector = np.concatenate([np.empty(0), *(s.sign * s.limit for s in sides)])
+        self.linear_equal, self.linear_keep = _kinds(sides)
+        self._nonlinear_kinds: tuple[Mask, Mask] | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.nonlinear or self.offset.size)
+
+    def require_functions(self, reason: str = "") -> None:
+        """Raise if a constraint came without its function."""
+        for part in self.nonlinear:
+            if part.fun is None:
+                raise TypeError(f"{part.limits.name} has fun=None; it must be callable{reason}")
+
+    def call(self, x: Vector) -> ConstraintValues:
+        """Call every nonlinear function once, each on its own copy of `x`."""
+        return self.residuals([part.evaluate(x) for part in self.nonlinear])
+
+    def call_batch(self, points: Matrix) -> list[ConstraintValues]:
+        """Call every vectorized nonlinear function once for all the rows of `points`."""
+        blocks = [part.evaluate_batch(points) for part in self.nonlinear]
+        return [self.residuals([block[i] for block in blocks]) for i in range(len(points))]
+
+    def residuals(self, returned: Sequence[Vector]) -> ConstraintValues:
+        """Apply the limits to what the nonlinear functions returned at one point."""
+        laid_out = [part.lay_out(v) for part, v in zip(self.nonlinear, returned, strict=True)]
+        if self._nonlinear_kinds is None:
+            self._nonlinear_kinds = _kinds([sides for sides, _ in laid_out])
+        values = np.concatenate([np.empty(0), *(sides.residuals(v) for sides, v in laid_out)])
+        return ConstraintValues(values, *self._nonlinear_kinds, tuple(returned))
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """The first values fix the length of each constraint. Undo that if they are refused."""
+        layouts, kinds = [part.sides for part in self.nonlinear], self._nonlinear_kinds
+        try:
+            yield
+        except (TypeError, ValueError):
+            for part, sides in zip(self.nonlinear, layouts, strict=True):
+                part.sides = sides
+            self._nonlinear_kinds = kinds
+            raise
+
+    def violations(self, x: Vector, known: ConstraintValues | None) -> list[Vector]:
+        """Return each constraint's violations at `x`, in the order given; NaN where unknown."""
+        returned = iter(known.returned if known else ())
+        violations = []
+        for part in self.parts:
+            if isinstance(part, Linear):
+                sides, values = part.sides, part.coefficients @ x
+            else:
+                sides, values = part.lay_out(next(returned, np.array([np.nan])))
+            violations.append(sides.violations(values))
+        return violations
+
+
+def stacked(rows: Sequence[Vector]) -> Matrix:
+    """Stack the values of one constraint function, where a lone NaN may stand for a whole row."""
+    table = np.full((len(rows), max(map(len, rows), default=0)), np.nan)
+    for target, row in zip(table, rows, strict=True):
+        target[: len(row)] = row
+    return table
+
+
+def _kinds(sides: list[Sides]) -> tuple[Mask, Mask]:
+    none = np.empty(0, dtype=bool)
+    return (
+        np.concatenate([none, *(side.equal for side in sides)]),
+        np.concatenate([none, *(side.keep for side in sides)]),
+    )
+
+
+def read_constraints(constraints: Any, n: int) -> Constraints:
+    """Check the ``constraints`` argument of a problem in `n` variables; no function is called."""
+    if isinstance(constraints, NonlinearConstraint | LinearConstraint | Bounds | Mapping):
+        return Constraints([_read(constraints, "constraints", n)], n)
+    if constraints is None:
+        return Constraints([], n)
+    if isinstance(constraints, str) or not isinstance(constraints, Iterable):
+        raise TypeError(f"constraints is {constraints!r}; it must be {FORMS}, or a list of those")
+    return Constraints([_read(c, f"constraints[{i}]", n) for i, c in enumerate(constraints)], n)
+
+
+def _read(given: Any, name: str, n: int) -> Linear | Nonlinear:
+    if isinstance(given, Mapping):
+        return _read_mapping(given, name)
+    if not isinstance(given, NonlinearConstraint | LinearConstraint | Bounds):
+        raise TypeError(f"{name} is {given!r}; it must be {FORMS}")
+    limits = Limits(name, given.lb, given.ub, given.keep_feasible)
+    if isinstance(given, NonlinearConstraint):
+        return Nonlinear(_function(given.fun, name), (), limits)
+    coefficients = np.eye(n) if isinstance(given, Bounds) else _coefficients(given.A, name, n)
+    return Linear(coefficients, limits.sides(len(coefficients)))
+
+
+def _read_mapping(given: Mapping[str, Any], name: str) -> Nonlinear:
+    kind = given.get("type")
+    if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
+        raise ValueError(f"{name} has type {kind!r}; it must be 'eq' or 'ineq'")
+    upper = 0.0 if kind.lower() == "eq" else np.inf
+    args = given.get("args", ())
+    args = tuple(args) if isinstance(args, tuple | list) or np.ndim(args) else (args,)
+    if "fun" not in given:
+        raise TypeError(f"{name} has no key 'fun', as if fun=None; it must be callable")
+    limits = Limits(name, 0.0, upper, given.get("keep_feasible", False))
+    return Nonlinear(_function(given["fun"], name), args, limits)
+
+
+def _function(fun: Any, name: str) -> Callable[..., Any] | None:
+    if fun is not None and not callable(fun):
+        raise TypeError(f"{name} has fun={fun!r}; it must be callable")
+    function: Callable[..., Any] | None = fun
+    return function
+
+
+def _coefficients(given: Any, name: str, n: int) -> Matrix:
+    matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=float, ndmin=2)
+    if matrix.ndim != 2 or matrix.shape[1] != n:
+        raise ValueError(f"{name} has A of shape {matrix.shape}; it must have {n} column(s)")
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} has A={matrix!r}; every coefficient must be finite")
+    return matrix

@@ -1,0 +1,58 @@
+"""What one evaluation gave, and the checks on the numbers that users hand back."""
+
+import math
+import reprlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Vector
+from .constraints import ConstraintValues
+
+
+class Outcome(NamedTuple):
+    """What the user's functions gave at one point."""
+
+    value: float | None  # in the user's sign; None where the objective was not called
+    constraints: ConstraintValues | None = None  # None without nonlinear constraints
+
+
+# Stands for a call that was made, but raised or was abandoned. Compare by identity.
+FAILED = Outcome(math.nan)
+NOT_CALLED = Outcome(None)
+
+
+def read_number(returned: Any) -> float:
+    values = read_reals(returned)
+    if values is not None and values.size == 1:
+        return float(values.item())
+    advice = ""
+    if returned is None:
+        advice = " (is a return statement missing?)"
+    elif isinstance(returned, tuple) and len(returned) == 2:
+        advice = " (if that is a value and its gradient, return the value alone)"
+    raise (TypeError if values is None else ValueError)(
+        f"fun returned {reprlib.repr(returned)}; it must return one real number{advice}"
+    )
+
+
+def read_reals(returned: Any) -> Vector | None:
+    """Convert to an array of floats, or give None for what is not made of real numbers."""
+    try:
+        if np.ma.isMaskedArray(returned):  # what lies under the mask is not a value
+            return np.where(np.ma.getmaskarray(returned), np.nan, _plain(returned.data))
+        return _plain(returned)
+    except (TypeError, ValueError):
+        return None
+
+
+def _plain(returned: Any) -> Vector:
+    try:
+        values = np.asarray(returned)
+    except (TypeError, RuntimeError):  # a tensor on a GPU, or one that carries a gradient
+        return np.array(float(returned))
+    if values.dtype.kind in "fiub":
+        return values.astype(float, copy=False)
+    if values.dtype.kind == "O":  # Decimal, Fraction or a huge int; float() refuses None
+        return np.array([float(value) for value in values.flat]).reshape(values.shape)
+    raise TypeError

@@ -1,0 +1,157 @@
+"""The user's problem, checked: bounds, fixed variables, constraints, start and sign."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from ..arrays import Mask, Matrix, Vector
+from .constraints import read_constraints
+from .space import Space
+
+MAX_FREE_VARIABLES = 1000
+
+
+class Problem:
+    """What is to be solved. Building one raises on bad input and calls no user code."""
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        x0: Any = None,
+        constraints: Any = (),
+        integrality: Any = None,
+        task: str = "minimize",
+        infinite_bound: float = 1e20,
+    ) -> None:
+        self.task = task
+        self.sign = -1.0 if task == "maximize" else 1.0
+        self.wants_feasibility_only = task == "feasible point"
+
+        start = None if x0 is None else _read_x0(x0)
+        self.lower, self.upper = _read_bounds(bounds, None if start is None else len(start))
+        self.integers = _read_integrality(integrality, len(self.lower))
+        lower, upper = _round_inwards(self.lower, self.upper, self.integers)
+        self.free = lower < upper
+        if (count := int(self.free.sum())) > MAX_FREE_VARIABLES:
+            raise ValueError(
+                f"bounds leave {count} variables free, but the limit is {MAX_FREE_VARIABLES}: "
+                "the search's memory and models grow with the square of their number"
+            )
+        self.space = Space(
+            lower[self.free], upper[self.free], self.integers[self.free], infinite_bound
+        )
+        self.has_fixed = not self.free.all()
+        self._fixed_values = lower
+        self.x0 = None if start is None else self._place(start)
+        self.first_points: Matrix = np.empty((0, len(lower)))  # evaluated before the search's own
+        self.constraints = read_constraints(constraints, len(lower))
+
+    def expand(self, points: Vector | Matrix) -> Vector | Matrix:
+        """Return points of the search with the fixed variables put back."""
+        if not self.has_fixed:
+            return points
+        full = np.tile(self._fixed_values, (*points.shape[:-1], 1))
+        full[..., self.free] = points
+        return full
+
+    def allows(self, points: Matrix) -> Mask:
+        """Tell for each row whether it lies within the bounds, and is whole where it must be."""
+        inside = np.isfinite(points) & (self.lower <= points) & (points <= self.upper)
+        return np.asarray((inside & (~self.integers | (points == np.rint(points)))).all(axis=1))
+
+    def _place(self, x0: Vector) -> Vector:
+        if len(x0) != len(self.lower):
+            raise ValueError(
+                f"x0 has {len(x0)} entries, but it needs one for each of the "
+                f"{len(self.lower)} variables in bounds"
+            )
+        for i in np.flatnonzero((x0 < self.lower) | (x0 > self.upper)):
+            raise ValueError(
+                f"x0[{i}] = {x0[i]} must lie within its bounds ({self.lower[i]}, {self.upper[i]})"
+            )
+        return self.expand(self.space.snap(x0[self.free]))
+
+
+def brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
+    """Return `given` as an array of floats, with `missing` in place of None."""
+    entries = np.array(given, dtype=object)
+    reals = np.empty(entries.shape)
+    for index, entry in np.ndenumerate(entries):
+        try:
+            if isinstance(entry, str | bytes) or np.iscomplexobj(entry) or np.ndim(entry):
+                raise TypeError
+            reals[index] = float(missing if entry is None else entry)  # type: ignore[arg-type]
+        except (TypeError, ValueError, OverflowError):
+            raise TypeError(f"{name} must hold real numbers, but holds {brief(entry)}") from None
+    return reals
+
+
+def _read_x0(x0: Any) -> Vector:
+    start = np.atleast_1d(_read_reals("x0", x0))
+    if start.ndim != 1 or not np.isfinite(start).all():
+        raise ValueError(f"x0 must be one sequence of finite numbers, but it is {brief(x0)}")
+    return start
+
+
+def _read_bounds(bounds: Any, size_of_x0: int | None) -> tuple[Vector, Vector]:
+    if bounds is None:
+        if size_of_x0 is None:
+            raise ValueError(
+                "bounds=None needs x0, to tell the number of variables; "
+                "or write bounds=[(None, None)] * n"
+            )
+        bounds = Bounds(-np.inf, np.inf)
+    if isinstance(bounds, Bounds):
+        lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
+        if lows.shape == (1,) and size_of_x0 is not None:
+            lows, highs = lows.repeat(size_of_x0), highs.repeat(size_of_x0)
+        bounds = list(zip(lows, highs, strict=True))
+    try:
+        pairs = [(low, high) for low, high in bounds]
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "bounds must be a Bounds or a sequence of (lower, upper) pairs, one per variable, "
+            f"but it is {brief(bounds)}"
+        ) from None
+    lower = _read_reals("bounds", [low for low, _ in pairs], -np.inf)
+    upper = _read_reals("bounds", [high for _, high in pairs], np.inf)
+    if not pairs or lower.ndim != 1 or upper.ndim != 1:
+        raise ValueError(
+            f"bounds must hold two numbers for each of one or more variables: {brief(bounds)}"
+        )
+    for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
+        raise ValueError(
+            f"bounds[{i}] = ({lower[i]}, {upper[i]}) holds no finite point: "
+            "it needs lower <= upper, and no NaN"
+        )
+    return lower, upper
+
+
+def _read_integrality(integrality: Any, size: int) -> Mask:
+    if integrality is None:
+        return np.zeros(size, dtype=bool)
+    flags = _read_reals("integrality", integrality)
+    if flags.shape not in {(), (1,), (size,)} or not np.isin(flags, (0, 1)).all():
+        raise ValueError(
+            f"integrality must be one boolean, or one for each of the {size} variables, "
+            f"but it is {brief(integrality)}"
+        )
+    return np.broadcast_to(flags, size).astype(bool)
+
+
+def _round_inwards(lower: Vector, upper: Vector, integers: Mask) -> tuple[Vector, Vector]:
+    inner_lower = np.where(integers, np.ceil(lower) + 0.0, lower)
+    inner_upper = np.where(integers, np.floor(upper), upper)
+    for i in np.flatnonzero(inner_lower > inner_upper):
+        raise ValueError(
+            f"bounds[{i}] = ({lower[i]}, {upper[i]}) must hold an integer, "
+            "since integrality marks that variable as one"
+        )
+    return inner_lower, inner_upper

@@ -1,0 +1,132 @@
+"""The box of the free variables, in which the whole search works."""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from ..arrays import Mask, Matrix, Vector
+
+# A search with no bound gives up no sooner than here, and in any case while squares are finite.
+NEAREST_HORIZON, FARTHEST_HORIZON = 1e20, 1e150
+
+
+def subint(start: float, end: float) -> float:
+    """Return how far to go from `start` towards an `end` that may be huge or infinite."""
+    if 1000 * abs(start) < 1:
+        return math.copysign(1.0, end) if abs(end) > 1000 else end
+    return math.copysign(10 * start, end) if abs(end) > 1000 * abs(start) else end
+
+
+class Space:
+    """Bounds, integrality and natural lengths of the variables that can move.
+
+    Points keep the user's units, so that bounds, `x0` and lists stay exact and no resolution is
+    lost near zero. The search is free of units because it measures lengths in `scale`.
+    """
+
+    def __init__(self, lower: Vector, upper: Vector, integers: Mask, infinite_bound: float) -> None:
+        self.n = len(lower)
+        self.integers = integers
+        self.has_integers = bool(integers.any())
+
+        # A range that lies wholly beyond the infinite bound is meant as it stands.
+        infinite = min(infinite_bound, FARTHEST_HORIZON)
+        self.open_below = np.isinf(lower) | ((lower <= -infinite) & (upper > -infinite))
+        self.open_above = np.isinf(upper) | ((upper >= infinite) & (lower < infinite))
+        if infinite_bound < math.inf:  # under any limit, 1e20 itself is how programs write "none"
+            self.open_below |= (lower == -NEAREST_HORIZON) & (upper > -NEAREST_HORIZON / 1000)
+            self.open_above |= (upper == NEAREST_HORIZON) & (lower < NEAREST_HORIZON / 1000)
+        self.open = self.open_below | self.open_above
+        self.has_open = bool(self.open.any())
+
+        closed_end = np.where(self.open_below, np.where(self.open_above, 0.0, upper), lower)
+        far_from_it = 1e6 * np.minimum(np.abs(closed_end), 1.79e302)
+        horizon = np.maximum(max(infinite, NEAREST_HORIZON), far_from_it)
+        self.lower = np.where(self.open_below, np.maximum(lower, -horizon), lower)
+        self.upper = np.where(self.open_above, np.minimum(upper, horizon), upper)
+        # An open range that ends sooner than any horizon ends at a bound like any other.
+        endless_below = self.open_below & (self.lower <= -NEAREST_HORIZON)
+        endless_above = self.open_above & (self.upper >= NEAREST_HORIZON)
+        self._horizon_below = np.where(endless_below, 0.999 * self.lower, -np.inf)
+        self._horizon_above = np.where(endless_above, 0.999 * self.upper, np.inf)
+
+        # The core is the part that is searched first: all of a finite range, else a safe piece.
+        self.origin = np.clip(0.0, self.lower, self.upper)
+        self.core_lower, self.core_upper = self.lower.copy(), self.upper.copy()
+        for axis in np.flatnonzero(self.open):
+            start = float(self.origin[axis])
+            self.core_lower[axis] = subint(start, float(self.lower[axis]))
+            self.core_upper[axis] = subint(start, float(self.upper[axis]))
+        self.core_lower = np.where(integers, np.floor(self.core_lower), self.core_lower)
+        self.core_upper = np.where(integers, np.ceil(self.core_upper), self.core_upper)
+        self.scale = self.core_upper - self.core_lower
+        self.movable = np.arange(self.n)
+        self._zeros = np.zeros(self.n)
+
+    def count_points(self) -> float:
+        """Return the number of points in the space: infinite unless every variable is whole."""
+        if not self.integers.all():
+            return math.inf
+        return math.prod((self.upper - self.lower + 1).tolist())
+
+    def snap(self, points: Vector | Matrix) -> Vector | Matrix:
+        """Return the nearest points that the objective may see."""
+        # fmax and fmin also replace NaN, and adding zero makes -0.0 the same point as 0.0.
+        points = np.fmax(points, self.lower)
+        np.fmin(points, self.upper, points)
+        if self.has_integers:
+            points = np.where(self.integers, np.rint(points), points)
+        points += self._zeros
+        return points
+
+    def scale_at(self, x: Vector) -> Vector:
+        """Return the natural length of each variable at `x`; without a bound it grows with x."""
+        if not self.has_open:
+            return self.scale
+        return np.where(self.open, np.maximum(self.scale, 2 * np.abs(x)), self.scale)
+
+    def at_least_a_unit(self, lengths: Vector) -> Vector:
+        """Return lengths of random moves, long enough that some of them change an integer."""
+        return np.where(self.integers, np.maximum(lengths, 0.5), lengths)
+
+    def window_at(self, x: Vector) -> tuple[Vector, Vector]:
+        """Return a box of sensible size to search around `x`: the bounds, where there are any."""
+        reach = 2 * self.scale_at(x)
+        return (
+            np.where(self.open, np.maximum(self.lower, x - reach), self.lower),
+            np.where(self.open, np.minimum(self.upper, x + reach), self.upper),
+        )
+
+    def at_horizon(self, x: Vector) -> bool:
+        """Tell whether `x` has gone as far as the search goes in a direction with no bound."""
+        beyond = (x <= self._horizon_below) | (x >= self._horizon_above)
+        return bool(beyond.any())
+
+    def magnified_at(self, x: Vector) -> Space | None:
+        """Return the space with each tiny coordinate of `x` as its own scale, if there is one."""
+        sizes = np.abs(x)
+        tiny = (sizes > 0) & (sizes < 1e-3 * self.scale) & ~self.integers
+        if not tiny.any():
+            return None
+        magnified = copy.copy(self)
+        magnified.scale = np.where(tiny, np.maximum(4 * sizes, 1e-30 * self.scale), self.scale)
+        return magnified
+
+    def with_integers_at(self, x: Vector) -> Space:
+        """Return the slice of the space in which the integer variables stay as they are in `x`."""
+        part = copy.copy(self)
+        part.lower = np.where(self.integers, x, self.lower)
+        part.upper = np.where(self.integers, x, self.upper)
+        part.movable = np.flatnonzero(~self.integers)
+        part.has_integers = False
+        return part
+
+
+def moved(x: Vector, axis: int, position: float) -> Vector:
+    """Return a copy of `x` with one coordinate changed."""
+    point = x.copy()
+    point[axis] = position
+    return point

@@ -1,0 +1,25 @@
+"""The record of every call of the objective, as a result carries it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..arrays import Mask, Matrix, Vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """Every evaluation, in order: the points `x`, their values `fun`, and which were `feasible`."""
+
+    x: Matrix
+    fun: Vector
+    feasible: Mask
+    # Older pickles lack the later fields, and find these defaults on the class.
+    constraints: tuple[Matrix, ...] = ()  # what each nonlinear constraint function returned
+    earlier: History | None = None  # the evaluations of a warm start
+
+    def __len__(self) -> int:
+        return len(self.fun)
+
+    def __repr__(self) -> str:
+        return f"<x and fun of {len(self)} evaluations>"

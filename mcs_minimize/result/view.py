@@ -1,0 +1,102 @@
+"""A run as its observers and its caller see it: in the user's coordinates and sign."""
+
+import copy
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..archive import ConstrainedArchive
+from ..archive.status import SUCCESSES, Status, Stop
+from ..archive.stopping import Stopping
+from ..arrays import Vector
+from ..search import Search
+from .boxes import Boxes
+from .history import History
+
+NOTE = "The result so far is attached to this exception as .mcs_result."
+
+
+class RunView:
+    """Builds results from the archive and the search, and changes neither."""
+
+    def __init__(self, search: Search, stopping: Stopping) -> None:
+        self.search = search
+        self.archive = search.archive
+        self.problem = search.archive.problem
+        self._stopping = stopping
+        self.objective_time = 0.0  # kept by whoever calls the objective
+
+    @property
+    def x(self) -> Vector:
+        return self.problem.expand(self.archive.best_x).copy()
+
+    @property
+    def convergence(self) -> float:
+        """How far the stopping rule has run, from 0 to 1."""
+        static = self.search.static_sweeps / self.search.options.static_limit
+        return min(max(static, self._stopping.share_of_patience()), 1.0)
+
+    def result(self) -> OptimizeResult:
+        """Return the result so far. It shares the history, so it costs little to make."""
+        archive, local, tree = self.archive, self.search.local, self.search.tree
+        with np.errstate(all="ignore"):
+            minima = local.other_minima(archive.best_x)
+        result = OptimizeResult()
+        result.update(
+            x=self.x,
+            fun=archive.best_fun,
+            success=False,
+            status=Status.USER_STOP,
+            message="In progress.",
+            nfev=archive.nfev,
+            nit=self.search.sweeps,
+            xl=self.problem.expand(np.array([archive.best_x, *minima])),
+            funl=np.array([archive.best_fun, *map(archive.fun_at, minima)]),
+            nlfev=local.all_searches.calls(archive),
+            nboxes=len(tree.log),
+            nsplits=tree.nsplits,
+            ninit_splits=tree.ninit_splits,
+            lowest_level=tree.lowest_level,
+            history=self._history(),
+            boxes=Boxes(tree.log, self.problem),
+        )
+        if isinstance(archive, ConstrainedArchive):
+            result["maxcv"] = archive.maxcv
+            if not archive.best_is_feasible:
+                result.update(xl=result["xl"][:0], funl=result["funl"][:0])
+        return result
+
+    def intermediate_result(self) -> OptimizeResult:
+        result = self.result()
+        result["convergence"] = self.convergence
+        return result
+
+    def final_result(self, stop: Stop) -> OptimizeResult:
+        verdict, result = self._stopping.verdict(stop), self.result()
+        result.update(
+            success=verdict.status in SUCCESSES,
+            status=verdict.status,
+            message=verdict.message,
+            history=copy.deepcopy(result["history"]),
+        )
+        return result
+
+    def _history(self) -> History:
+        archive, gifts = self.archive, len(self.archive.gifts)
+        points, funs = archive.rows()
+        feasible, constraints = archive.feasibility_of_rows(), archive.constraints_of_rows()
+
+        def part(rows: slice, earlier: History | None) -> History:
+            values = tuple(table[rows] for table in constraints)
+            return History(points[rows], funs[rows], feasible[rows], values, earlier)
+
+        return part(slice(gifts, None), part(slice(gifts), None) if gifts else None)
+
+
+def attach_result(error: BaseException, result: OptimizeResult) -> None:
+    """Leave the result on the exception. With nested solves, the outermost one's stays."""
+    with suppress(AttributeError, TypeError):  # an exception may refuse new attributes
+        error.mcs_result = result  # type: ignore[attr-defined]
+        if NOTE not in getattr(error, "__notes__", ()):
+            error.add_note(NOTE)

@@ -1,0 +1,174 @@
+"""Takes a starting point through a local search and into the basket."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..archive import Archive
+from ..archive.patience import Findings
+from ..arrays import Matrix, Vector
+from .basket import Basket
+from .box import Box
+from .jobs import Account, Job, Tally, Task
+from .localsearch.request import End, Method, Quality, Request
+
+# Shares of the scale: the first moves of a new search and of a resumed one, and the distance from
+# a better end point at which a search has nothing new to find.
+FIRST_RADIUS, FINISHING_RADIUS, NEARLY_THERE = 0.1, 1e-3, 0.02
+MOST_MAGNIFICATIONS = 6
+FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
+
+
+@dataclass(frozen=True)
+class DescentSettings:
+    enabled: bool
+    most_steps: int
+    tolerance: float
+    width: int  # how many points can be evaluated side by side
+    unit_free: bool
+    opening: bool
+    early_ends: bool
+    magnifying: bool
+    most_compared: int | None  # basket points towards which a candidate is probed
+
+
+class Descents:
+    """Runs the local searches, and tells each what the others have found."""
+
+    def __init__(
+        self, archive: Archive, findings: Findings, method: Method, settings: DescentSettings
+    ) -> None:
+        self.archive = archive
+        self.findings = findings
+        self.settings = settings
+        self.space = archive.space
+        self.account = Account()  # for the searches that no explorer pays for
+        self.all_searches = Tally()
+        self.basket = Basket(self.space, settings.most_compared)
+        self.reference = math.inf  # the best value of the initialization
+        self._method = method
+
+    def from_best_point(self) -> Job:
+        """Return a search from the best point so far."""
+        return Job(self.descend(self.archive.best_x, self.archive.best_value), self.account)
+
+    def from_candidates(self, boxes: list[Box]) -> Iterator[Job]:
+        """Yield a search from each base point that was not tried before."""
+        for box in boxes:
+            if self.settings.enabled and box.value < math.inf and self.basket.is_new(box.x):
+                yield Job(self._screen_and_descend(box.x, box.value), self.account)
+
+    def finish_the_best(self) -> Iterator[Job]:
+        """Yield a search for the last digits of the best point, if its own stopped short."""
+        end = self.basket.best()
+        if end is not None and end.unfinished and not self.are_ahead(end.x, end.value):
+            yield Job(self.finish(end), self.account)
+
+    def finish(self, end: End) -> Task[None]:
+        """Carry an unfinished search through to its minimum."""
+        # It stays in the basket meanwhile, since the run may end at any evaluation.
+        self.basket.discard(end)
+        self.basket.add(end := end._replace(resumed=True))
+        request = self._request(end.x, end.value, FINISHING_RADIUS).resumed_at(end)
+        yield from self._search(request._replace(rivals=None), supersedes=end)
+
+    def descend(
+        self,
+        x: Vector,
+        value: float,
+        radius: float = FIRST_RADIUS,
+        opening: bool = True,
+        hessian: Matrix | None = None,
+    ) -> Task[bool]:
+        """Search from a point unless that was done before, and tell whether the valley is new."""
+        if value == math.inf or not self.settings.enabled or not self.basket.is_new(x):
+            return False
+        request = self._request(x, value, radius, opening and hessian is None)
+        return (yield from self._search(request._replace(hessian=hessian)))
+
+    def other_minima(self, best: Vector) -> list[Vector]:
+        """Return the feasible local minima other than the best point, best first."""
+        archive = self.archive
+        as_good = archive.best_value + self._slack(archive.best_value)
+        return [x for x in self.basket.minima_besides(best, as_good) if archive.is_feasible(x)]
+
+    def are_ahead(self, x: Vector, value: float) -> bool:
+        """Tell whether a point away from `x` is better than `value`."""
+        # The best point may be one of this very search's finite differences.
+        best = self.archive
+        return best.best_value < value and not self.basket.coincide(x, best.best_x)
+
+    def hold_the_goal(self, x: Vector, value: float, step: Vector) -> bool:
+        """Tell whether a step from `x` halves the way to a better end point, or is nearly there."""
+        goal = x + step
+        known = self.basket.nearest_better(goal, value)
+        if known is None or (self.space.has_integers and (known != x)[self.space.integers].any()):
+            return False
+        if not self.archive.is_feasible(known):
+            return False
+        scale = self.space.scale_at(x)
+        before, after = (known - x) / scale, (known - goal) / scale
+        distance = float(before.dot(before))
+        return distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance
+
+    def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
+        if start := (yield from self.basket.screen(x, value)):
+            yield from self._search(self._request(*start, FIRST_RADIUS))
+
+    def _request(self, x: Vector, value: float, radius: float, opening: bool = True) -> Request:
+        settings = self.settings
+        return Request(
+            x,
+            value,
+            settings.most_steps,
+            settings.tolerance,
+            self.reference,
+            unit_free=settings.unit_free,
+            radius=radius,
+            opening=opening and settings.opening,
+            rivals=self if settings.early_ends else None,
+            width=settings.width,
+        )
+
+    def _search(self, request: Request, supersedes: End | None = None) -> Task[bool]:
+        yield self.all_searches
+        best_before = self.archive.best_value
+        end = yield from self._method(self.space, request)
+        holds_the_best = min(end.value, best_before) > self.archive.best_value or (
+            end.quality is Quality.STALLED and not self.are_ahead(end.x, end.value)
+        )
+        if holds_the_best and not end.converged and self.settings.magnifying:
+            end = yield from self._magnify(end)
+        if supersedes is not None:
+            self.basket.discard(supersedes)
+        if end.quality is Quality.KNOWN or end.value == math.inf:
+            return False
+        if end.quality is Quality.ROUGH and request.rivals is None:
+            end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
+        is_new = yield from self.basket.keep(end, self._slack(end.value))
+        if (best := self.basket.best()) and not self.are_ahead(end.x, end.value):
+            self.findings.best_is_smooth = best.quality is not Quality.STALLED
+        self.findings.valleys += is_new and not supersedes
+        self.findings.any_search_ended = True
+        return is_new
+
+    def _magnify(self, end: End) -> Task[End]:
+        """Search on from the best point, for a variable that lives far below its range.
+
+        A rate bounded by (1e-8, 1e4) may matter at 1e-4, where differences sized by its range
+        tell nothing.
+        """
+        for _ in range(MOST_MAGNIFICATIONS):
+            x, value = self.archive.best_x, self.archive.best_value
+            if (space := self.space.magnified_at(x)) is None:
+                break
+            request = self._request(x, value, FIRST_RADIUS)._replace(rivals=None)
+            end = (yield from self._method(space, request))._replace(hessian=None)
+            if end.value > value - self._slack(value):
+                break
+        return end
+
+    def _slack(self, value: float) -> float:
+        """Return how far above `value` another may lie and still count as equal."""
+        descent = abs(self.reference - value) if self.reference < math.inf else 0.0
+        return FLAT_SHARE * descent + 8 * math.ulp(value)

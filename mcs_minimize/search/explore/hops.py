@@ -1,0 +1,30 @@
+"""Local searches from near the best point: walks down a funnel of many small valleys."""
+
+import math
+
+from ..jobs import Task
+from .explorer import Explorer
+
+SHORTEST, LONGEST = 0.01, 0.3  # hops, as shares of the scale
+MEMORY = 4  # hops that the estimate of ruggedness averages over
+
+
+class Hops(Explorer):
+    """Where the hops land also tells the other explorers how rugged the function is."""
+
+    delay = 30
+    stamina = 200
+    most_at_once = math.inf
+
+    def rate(self) -> float:
+        return 5 * (0.1 + self.scene.ruggedness)
+
+    def turn(self) -> Task[bool]:
+        scene, best = self.scene, self.archive.best_x
+        length = SHORTEST * (LONGEST / SHORTEST) ** scene.rng.random()
+        spreads = self.space.at_least_a_unit(length * self.space.scale_at(best))
+        x = self.space.snap(best + spreads * scene.rng.standard_normal(self.space.n))
+        (value,) = yield [x]
+        new_valley = yield from scene.local.descend(x, value, length / 2, opening=False)
+        scene.ruggedness += (new_valley - scene.ruggedness) / MEMORY
+        return True

@@ -1,0 +1,101 @@
+"""How the parts of the search ask for points.
+
+No part calls the objective. Each is a *task*: a generator that yields the points it needs next and
+is sent their values. A *job* is a task under way, and a *plan* yields one job after another.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..archive import Archive
+from ..arrays import Matrix, Vector
+
+
+@dataclass(slots=True)
+class Account:
+    """What one part of the search has spent, so that the parts can take fair turns."""
+
+    points: int = 0  # new points asked for
+    running: int = 0  # jobs that have begun and not ended
+
+
+class Tally:
+    """Counts calls of the objective. A task yields one to have the rest of its job counted."""
+
+    def __init__(self) -> None:
+        self.running = 0
+        self.asked: set[bytes] = set()
+        self._calls = 0
+
+    def calls(self, archive: Archive) -> int:
+        answered = [key for key in self.asked if key in archive.values]
+        self._calls += sum(map(archive.was_paid_for, answered))
+        self.asked.difference_update(answered)
+        return self._calls
+
+
+T = TypeVar("T")
+Task: TypeAlias = Generator[Sequence[Vector] | Matrix | Tally, list[float], T]
+
+
+class Job:
+    """A task, the account that pays for it, and the points it is waiting for."""
+
+    __slots__ = ("account", "keys", "missing", "tally", "task")
+
+    def __init__(self, task: Task[Any], account: Account) -> None:
+        self.task = task
+        self.account = account
+        self.tally: Tally | None = None
+        self.keys: list[bytes] | None = None  # of the latest request
+        self.missing: dict[bytes, Vector] = {}
+
+    def start(self, archive: Archive) -> bool:
+        self.account.running += 1
+        return self.advance(archive)
+
+    def advance(self, archive: Archive) -> bool:
+        """Run the task until it needs a new point; return False when it has ended instead."""
+        known, task, snap = archive.values, self.task, archive.space.snap
+        if self.missing.keys() <= known.keys():
+            missing = self.missing = {}
+        else:
+            missing = self.missing = {key: x for key, x in self.missing.items() if key not in known}
+        try:
+            while not missing:
+                if self.keys is None:
+                    request = next(task)
+                else:
+                    request = task.send(list(map(known.__getitem__, self.keys)))
+                if isinstance(request, Tally):
+                    self.tally, self.keys = request, None
+                    request.running += 1
+                    continue
+                keys = self.keys = []
+                if count := len(request):
+                    for x in [snap(request[0])] if count == 1 else snap(np.asarray(request)):
+                        keys.append(key := x.tobytes())
+                        if key not in known:
+                            missing[key] = x
+                self.account.points += len(missing)
+                if self.tally:
+                    self.tally.asked.update(missing)
+        except StopIteration:
+            self.account.running -= 1
+            if self.tally:
+                self.tally.running -= 1
+            return False
+        return True
+
+
+# A plan yields None to wait for a round before it offers another job.
+Plan: TypeAlias = Generator[Job | None, None, Any]
+
+
+def until_idle(*books: Account | Tally) -> Plan:
+    """Wait until the jobs on these books have ended."""
+    while any(book.running for book in books):
+        yield None

@@ -1,0 +1,34 @@
+"""The quasi-Newton model of the curvature, shared by the searches with and without constraints."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Matrix, Vector
+
+# BFGS is slow to forget curvature that is too high, so an update may scale all of it by this much.
+MOST_SHRINKAGE = 0.3
+
+
+def first_hessian(gradient: Vector, radius: float) -> Matrix | None:
+    """Return the model whose step goes downhill by `radius`, or None if there is no slope."""
+    curvature = math.hypot(*gradient.tolist()) / radius
+    return np.eye(len(gradient)) * curvature if 0 < curvature < math.inf else None
+
+
+def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> Matrix:
+    """Return the BFGS update for a change in the gradient; it stays positive definite."""
+    pushed = hessian.dot(step)
+    measured, expected = float(step.dot(change)), float(step.dot(pushed))
+    if not expected > 0:
+        return hessian
+    if measured <= 0:
+        # Longer steps are called for. Damping the update instead would ruin the conditioning.
+        return hessian * MOST_SHRINKAGE
+    factor = measured / expected
+    if not is_a_guess:
+        factor = min(max(factor, MOST_SHRINKAGE), 1.0)
+    kept = hessian - (pushed / expected)[:, None] * pushed
+    new: Matrix = factor * kept + (change / measured)[:, None] * change
+    diagonal = new.diagonal().tolist()
+    return new if min(diagonal) > 0 and sum(diagonal) < math.inf else hessian

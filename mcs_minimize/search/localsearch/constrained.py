@@ -1,0 +1,155 @@
+"""The local search under constraints: sequential quadratic programming on finite differences."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ...archive.constrained import ConstrainedArchive, Trial
+from ...arrays import Matrix, Vector, largest
+from ...problem.space import Space
+from ..jobs import Task
+from .bfgs import first_hessian, updated
+from .differences import EPSILON
+from .linearization import Linearization, Linearizer
+from .request import End, Quality, Request
+from .steps import HOPE, MOST_RETREATS, gradient_is_small, is_no_step
+
+MOST_CORRECTIONS = 4
+# A step need only beat the worst of this many iterates. Insisting on a gain at every step makes
+# the search creep along a curved constraint.
+MEMORY = 8
+
+
+def constrained_descent(archive: ConstrainedArchive, space: Space, request: Request) -> Task[End]:
+    """Descend from the request's point, which need not be feasible."""
+    scale = space.scale_at(request.x)
+    linearizer = Linearizer(archive, space, scale)
+    radius, hessian = request.radius, request.hessian
+    here = yield from linearizer.at(archive.trial_at(request.x))
+    merit = Merit(archive)
+    quality, gain = Quality.ROUGH, math.inf
+
+    for _ in range(request.most_steps):
+        x = here.trial.x
+        model = first_hessian(here.gradient, radius) if hessian is None else hessian
+        model = np.eye(space.n) if model is None else model
+        step, multipliers = here.best_step(model, 4 * radius)
+        merit.raise_penalties(multipliers)
+        value = merit.of(here.trial)
+        predicted = value - merit.after(here, step)
+        length = largest(step)
+        archive.learn_from_slopes(here.jacobian, here.rounding)
+        feasible = archive.is_feasible(x)
+        slopes = here.gradient + multipliers @ here.jacobian
+        # However tiny, a step onto the constraints is worth taking.
+        negligible = is_no_step(step, length, x, scale) or not predicted > 4 * EPSILON * abs(value)
+        nothing_left = length == 0 or (feasible and negligible)
+        if feasible and gradient_is_small(request, slopes, x, scale, value):
+            quality = Quality.EXACT
+            break
+        if request.rivals and not nothing_left and hessian is not None:
+            if request.rivals.hold_the_goal(x, archive.values[x.tobytes()], step * scale):
+                quality = Quality.KNOWN
+                break
+            hoped = here.trial.objective - HOPE * max(predicted, gain)
+            if archive.best_is_feasible and request.rivals.are_ahead(x, hoped):
+                break
+
+        trial = None if nothing_left else (yield from _search(here, model, step, merit, predicted))
+        if trial is None:
+            settled = nothing_left and feasible and gain < 1e6 * EPSILON * abs(value)
+            if settled or not linearizer.sharpen():
+                at_minimum = feasible and (nothing_left or length < 1e-6)
+                quality = Quality.EXACT if at_minimum else Quality.STALLED
+                break
+            here = yield from linearizer.at(here.trial)
+            continue
+
+        gain = abs(value - merit.of(trial))
+        step = (trial.x - x) / scale
+        radius = max(2 * largest(step), radius / 2)
+        had_objective = here.trial.fun is not None
+        if had_objective:
+            merit.recent.append(here.trial)
+        here = yield from linearizer.at(trial, step, hessian)
+        if had_objective:
+            change = here.gradient + multipliers @ here.jacobian - slopes
+            hessian = updated(model, step, change, is_a_guess=hessian is None)
+
+    x = here.trial.x
+    return End(x, archive.values[x.tobytes()], quality, hessian)
+
+
+class Merit:
+    """The objective plus a penalty on each violation that is just large enough to be exact."""
+
+    def __init__(self, archive: ConstrainedArchive) -> None:
+        self.archive = archive
+        self.recent: deque[Trial] = deque(maxlen=MEMORY)
+        self.penalties = self.multipliers = np.zeros(0)
+
+    def raise_penalties(self, multipliers: Vector) -> None:
+        self.multipliers = multipliers
+        needed = 1.5 * np.abs(multipliers)
+        old = self.penalties if len(self.penalties) == len(needed) else needed
+        self.penalties = np.maximum(needed, (needed + old) / 2)
+
+    def of(self, trial: Trial) -> float:
+        """Return a trial's merit. One that the objective could not see has only its penalty."""
+        return (0.0 if trial.fun is None else trial.objective) + self._penalty(trial.residuals)
+
+    def after(self, here: Linearization, step: Vector) -> float:
+        """Return the merit that the linearization expects after a step."""
+        before, after = here.residuals, here.residuals + here.jacobian @ step
+        change = float(here.gradient @ step) + self._penalty(after) - self._penalty(before)
+        return self.of(here.trial) + change
+
+    def accepts(self, old: Trial, new: Trial, predicted: float) -> bool:
+        if any(new is visited for visited in (old, *self.recent)):
+            return False  # being allowed to climb must not lead round in a circle
+        if (old.fun is None) != (new.fun is None):
+            return new.objective < math.inf  # into the region of keep_feasible, never out of it
+        if new.fun is not None and np.isnan(new.residuals).any():
+            return False
+        if self.of(new) < max(map(self.of, [old, *self.recent])) - 1e-4 * predicted:
+            return True
+        # The last moves onto the constraints change the merit by less than its rounding.
+        level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old))
+        return level and self.archive.excess(new) < self.archive.excess(old) / 2
+
+    def would_gain_on_constraints(self, old: Trial, new: Trial) -> bool:
+        """Tell whether, to first order, `new` would be a gain if it were moved onto them."""
+        residuals = new.residuals[: len(self.multipliers)]
+        return bool(new.objective + self.multipliers @ residuals < self.of(old))
+
+    def _penalty(self, residuals: Vector) -> float:
+        violations = self.archive.violations(residuals)[: len(self.penalties)]
+        return float(np.nansum(self.penalties * violations))
+
+
+def _search(
+    here: Linearization, model: Matrix, step: Vector, merit: Merit, predicted: float
+) -> Task[Trial | None]:
+    """Return an acceptable point along the step, bent back onto constraints that curve away."""
+    old, share = here.trial, 1.0
+    for _ in range(MOST_RETREATS + 1):
+        new = first = yield from here.try_step(share * step)
+        excess = math.inf
+        for _ in range(MOST_CORRECTIONS):
+            if merit.accepts(old, new, share * predicted):
+                return new
+            # Points that keep_feasible withholds cost no evaluation, so correcting them is free.
+            before, excess = excess, merit.archive.excess(new)
+            worth_it = new.fun is None or (
+                excess < before / 2 and merit.would_gain_on_constraints(old, new)
+            )
+            if not worth_it or (corrected := here.corrected(new, model)) is None:
+                break
+            new = yield from here.try_step(corrected)
+        if merit.accepts(old, new, share * predicted):
+            return new
+        bend = (merit.of(first) - merit.of(old) + share * predicted) / share**2
+        fits = first.fun is not None and 0 < bend < math.inf
+        share = min(max(predicted / (2 * bend), share / 10), share / 2) if fits else share / 3
+    return None

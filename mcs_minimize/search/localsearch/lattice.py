@@ -1,0 +1,143 @@
+"""The local search with integer variables: whole steps, around a method for the other ones."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Mask, Matrix, Vector
+from ...problem.space import Space, moved
+from ..jobs import Task
+from .line import Line, line_search
+from .quadratic import minimize_model
+from .request import End, Method, Quality, Request
+from .triple import Model, triple_search
+
+LINE_POINTS = 8
+MODEL_GUESSES = 4
+NEIGHBOURS_FOLLOWED = 4  # the best ones, whose real variables are then searched again
+REAL_SPACING = 1e-3  # of a real variable in the model, as a share of its scale
+LARGEST_MODEL = 30  # variables; a model costs half the square of this in evaluations
+
+
+def lattice_descent(method: Method, space: Space, request: Request) -> Task[End]:
+    """Try ever dearer kinds of move, and go back to the cheapest whenever one gains."""
+
+    def settle(end: End) -> Task[End]:
+        """Find the best real variables for these integers."""
+        if space.integers.all():
+            return end._replace(quality=Quality.EXACT)
+        return (yield from method(space.with_integers_at(end.x), request.resumed_at(end)))
+
+    end = End(request.x, request.value, Quality.ROUGH, request.hessian)
+    first_steps = np.maximum(np.rint(request.radius * space.scale_at(end.x)), 1)
+    for _ in range(request.most_steps):
+        origin, end = end.x, (yield from _coordinate_moves(space, end, first_steps))
+        first_steps = np.maximum(np.abs(end.x - origin) // 2, 1)
+        start, end = end, (yield from settle(end))
+        if end.quality is Quality.KNOWN:
+            return end
+        if end.value < start.value:
+            stepped = yield from _coordinate_moves(space, end, first_steps)
+            if stepped.value < end.value:
+                end = stepped
+                continue
+        if request.rivals and request.rivals.are_ahead(end.x, end.value):
+            return end._replace(quality=Quality.ROUGH)
+
+        # In a slanted valley, every single step climbs: several variables must move together.
+        guesses = (yield from _model_moves(space, end)) if 1 < space.n <= LARGEST_MODEL else []
+        if guesses and guesses[0].value < end.value:
+            end = guesses[0]
+            continue
+        if space.integers.all():
+            return end
+        for guess in [*guesses[:1], *(yield from _neighbours(space, end))[:NEIGHBOURS_FOLLOWED]]:
+            if (other := (yield from settle(guess))).value < end.value:
+                end = other
+                break
+        else:
+            return end
+    return end._replace(quality=Quality.ROUGH)
+
+
+def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Task[End]:
+    """Search along each integer coordinate, until no step of one unit gains."""
+    x, value, before = end.x, end.value, math.inf
+    while value < before:
+        start, before = x, value
+        for axis in np.flatnonzero(space.integers).tolist():
+            line = Line.along(space, x, value, axis)
+            yield from line_search(line, first_steps.item(axis), LINE_POINTS)
+            yield from line.try_steps([line.best_step - 1, line.best_step + 1])
+            x, value = line.best()
+        if not space.integers.all():
+            break  # the real variables should follow before the integers go further
+        first_steps = np.maximum(np.abs(x - start), 1)
+    return end._replace(x=x, value=value)
+
+
+def _neighbours(space: Space, end: End) -> Task[list[End]]:
+    axes = np.flatnonzero(space.integers).tolist()
+    points = [moved(end.x, axis, end.x.item(axis) + way) for axis in axes for way in (-1, 1)]
+    return (yield from _ranked(space, end, points))
+
+
+def _ranked(space: Space, end: End, points: list[Vector]) -> Task[list[End]]:
+    """Evaluate the points that differ from `end` in an integer, and return them best first."""
+    points = [x for x in map(space.snap, points) if (x != end.x)[space.integers].any()]
+    values = yield points
+    ends = [end._replace(x=x, value=value) for x, value in zip(points, values, strict=True)]
+    return sorted((e for e in ends if e.value < math.inf), key=lambda e: e.value)
+
+
+def _model_moves(space: Space, end: End) -> Task[list[End]]:
+    """Fit a quadratic to the neighbours, and evaluate lattice points on which it is low."""
+    spacing = np.where(space.integers, 1.0, REAL_SPACING * space.scale_at(end.x))
+
+    def either_side(model: Model, axis: int) -> Task[list[float]]:
+        yield from ()
+        positions = model.x[axis] + spacing[axis] * np.array([-1, 1, -2, 2])
+        inside = (space.lower[axis] <= positions) & (positions <= space.upper[axis])
+        return [float(position) for position in positions[inside][:2]]
+
+    model = Model.flat(end.x, end.value)
+    yield from triple_search(model, range(space.n), either_side, full=True)
+    reach = np.where(space.integers, np.maximum(2, space.scale / 4), space.scale_at(end.x) / 4)
+    lower = np.maximum(space.lower - model.x, -np.floor(reach / spacing) * spacing) / spacing
+    upper = np.minimum(space.upper - model.x, np.floor(reach / spacing) * spacing) / spacing
+    gradient, hessian = model.gradient * spacing, model.hessian * np.outer(spacing, spacing)
+    steps = _low_lattice_steps(gradient, hessian, lower, upper, space.integers)
+    guesses = yield from _ranked(space, end, [model.x + step * spacing for step in steps])
+    if model.value < min([end.value, *(guess.value for guess in guesses[:1])]):
+        guesses.insert(0, end._replace(x=model.x, value=model.value))
+    return guesses
+
+
+def _low_lattice_steps(
+    gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector, whole: Mask
+) -> list[Vector]:
+    """Round one variable at a time, stiffest first, while the others make up for it.
+
+    A beam of the best partial roundings is kept, since the nearest whole number is not always best.
+    """
+    if not np.isfinite(gradient.sum() + hessian.sum()):
+        return []
+
+    def relaxed(low: Vector, high: Vector) -> tuple[float, Vector, Vector, Vector]:
+        centre = np.clip(0.0, low, high)
+        step = centre + minimize_model(
+            gradient + hessian @ centre, hessian, low - centre, high - centre
+        )
+        return float(step @ (gradient + hessian @ step / 2)), step, low, high
+
+    beam = [relaxed(lower, upper)]
+    for axis in sorted(np.flatnonzero(whole).tolist(), key=lambda axis: -hessian[axis, axis]):
+        options = []
+        for _, step, low, high in beam:
+            nearest = np.rint(step[axis])  # NaN, from a model that overflows, fits no range
+            upwards = step[axis] > nearest or nearest <= low[axis]
+            for choice in (nearest, nearest + 1 if upwards else nearest - 1):
+                if low[axis] <= choice <= high[axis]:
+                    options.append(relaxed(moved(low, axis, choice), moved(high, axis, choice)))
+        beam = sorted(options, key=lambda option: option[0])[:MODEL_GUESSES]
+    return [step for _, step, _, _ in beam]

@@ -1,0 +1,149 @@
+"""Linear models of the objective and the constraints, and the steps that they suggest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...archive.constrained import ConstrainedArchive, Trial
+from ...arrays import Mask, Matrix, Vector, largest
+from ...problem.space import Space
+from ..jobs import Task
+from .differences import EPSILON, Differences, central_slopes
+from .programming import solve_program
+
+# Where no step meets the linearized constraints, one may still remove a share of each violation.
+SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
+
+
+class Linearizer:
+    """Takes the differences of the objective and of all constraints from the same probes."""
+
+    def __init__(self, archive: ConstrainedArchive, space: Space, scale: Vector) -> None:
+        self.archive = archive
+        self.space = space
+        self.scale = scale
+        self._differences = Differences(space, scale)
+        self._linear_rows = archive.constraints.matrix[:, archive.problem.free] * scale
+
+    def sharpen(self) -> bool:
+        """Change to central differences, and tell whether that is a change."""
+        was_central, self._differences.central = self._differences.central, True
+        self._differences.spacing = np.maximum(self._differences.spacing, 1e-7)
+        return not was_central
+
+    def at(
+        self, trial: Trial, step: Vector | None = None, hessian: Matrix | None = None
+    ) -> Task[Linearization]:
+        """Linearize at a point, which may have been reached by a `step` of a model."""
+        if step is not None and hessian is not None and not self._differences.central:
+            # The model need not be curved where the constraints hold it, so it cannot set a floor.
+            length = largest(step)
+            self._differences.spacing = np.full(self.space.n, min(max(1e-4 * length, 1e-9), 1e-8))
+        slopes = yield from self._slopes(trial)
+        here = Linearization(self, trial, slopes)
+        wanted = slopes[1:] if trial.fun is None else slopes
+        if np.isfinite(trial.residuals).all() and np.isnan(wanted[:, self.space.movable]).any():
+            # keep_feasible withheld some probes: take them from a point just inside instead.
+            inward = here.step_inside(4 * float(self._differences.spacing.max()))
+            if inward is not None:
+                inner = yield from here.try_step(inward)
+                slopes = np.where(np.isnan(slopes), (yield from self._slopes(inner)), slopes)
+                here = Linearization(self, trial, slopes)
+        return here
+
+    def _slopes(self, trial: Trial) -> Task[Matrix]:
+        """Return a row of slopes for the objective and for each residual; NaN where unknown."""
+        points, a = self._differences.probes(trial.x)
+        if self._differences.central:
+            mirrored, b = self._differences.mirrored(trial.x, a)
+            yield np.vstack([points, mirrored])
+            rise_a, rise_b = self._rises(trial, points), self._rises(trial, mirrored)
+            known = central_slopes(a, rise_a, b, rise_b)
+            known = np.where(np.isnan(known), np.fmin(rise_a / a, rise_b / b), known)
+        else:
+            yield points
+            known = self._rises(trial, points) / a
+        slopes = np.zeros((len(known), self.space.n))
+        slopes[:, self.space.movable] = known
+        slopes[1 : 1 + len(self._linear_rows)] = self._linear_rows
+        return slopes
+
+    def _rises(self, trial: Trial, points: Matrix) -> Matrix:
+        trials = map(self.archive.trial_at, [trial.x, *self.space.snap(points)])
+        table = np.array([[each.objective, *each.residuals] for each in trials])
+        rises = (table[1:] - table[0]).T
+        return np.where(np.isfinite(rises), rises, np.nan)
+
+
+class Linearization:
+    """The first-order model at one point, in units of the scale. What is unknown counts as flat."""
+
+    def __init__(self, owner: Linearizer, trial: Trial, slopes: Matrix) -> None:
+        self.archive, self.space, self.scale = owner.archive, owner.space, owner.scale
+        self.trial = trial = self.archive.trial_at(trial.x)
+        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+        self.gradient: Vector = slopes[0]
+        self.jacobian: Matrix = slopes[1:]
+        self.residuals = np.where(np.isfinite(trial.residuals), trial.residuals, 0.0)
+        self.equal, self.keep = self.archive.equal, self.archive.keep
+        self.rounding: Vector = 4 * EPSILON * (np.abs(self.jacobian) @ np.abs(trial.x / self.scale))
+
+    def try_step(self, step: Vector) -> Task[Trial]:
+        x = self.space.snap(self.trial.x + step * self.scale)
+        yield [x]
+        return self.archive.trial_at(x)
+
+    def best_step(self, hessian: Matrix, reach: float) -> tuple[Vector, Vector]:
+        """Return the step of the quadratic program, and its multipliers."""
+        violated = self.equal | (self.residuals > 0)
+        for share in SHARES_OF_VIOLATION:
+            residuals = np.where(violated, share * self.residuals, self.residuals)
+            # Meeting the constraints comes before staying within the reach of the model.
+            for limit in (reach, 8 * reach) if reach < 0.1 else (reach,):
+                if answer := self._solve(self.gradient, hessian, residuals, limit):
+                    return answer
+        return np.zeros(self.space.n), np.zeros(len(self.residuals))
+
+    def corrected(self, new: Trial, hessian: Matrix) -> Vector | None:
+        """Return the step to `new`, plus the least move that meets the constraints seen there."""
+        step = (new.x - self.trial.x) / self.scale
+        residuals = np.where(np.isfinite(new.residuals), new.residuals, 0.0)[: len(self.residuals)]
+        # Overshooting a little gets inside a curved keep_feasible constraint in few moves.
+        residuals = np.where(self.keep & (residuals > 0), 1.05 * residuals, residuals)
+        shifted = residuals - self.jacobian @ step
+        answer = self._solve(-hessian @ step, hessian, shifted, np.inf)
+        return answer[0] if answer else None
+
+    def step_inside(self, depth: float) -> Vector | None:
+        """Return the least step to where probes of size `depth` respect keep_feasible."""
+        margins = depth * np.abs(self.jacobian).max(axis=1)
+        rows = self.keep & (self.residuals <= 0)
+        answer = self._solve(
+            np.zeros(self.space.n), np.eye(self.space.n), self.residuals + margins, np.inf, rows
+        )
+        return answer[0] if answer else None
+
+    def _solve(
+        self,
+        gradient: Vector,
+        hessian: Matrix,
+        residuals: Vector,
+        reach: float,
+        rows: Mask | slice = slice(None),
+    ) -> tuple[Vector, Vector] | None:
+        axes, equal = self.space.movable, self.equal
+        jacobian = self.jacobian[:, axes]
+        # Aim inside by the rounding error, and leave out what no step can change.
+        residuals = (residuals + np.where(equal, 0.0, self.rounding)) * jacobian.any(axis=1)
+        below = np.minimum((self.trial.x - self.space.lower) / self.scale, reach)[axes]
+        above = np.minimum((self.space.upper - self.trial.x) / self.scale, reach)[axes]
+        unit = np.eye(len(axes))
+        normals = np.vstack([jacobian[rows], unit, -unit])
+        offsets = np.concatenate([residuals[rows], -above, -below])
+        kinds = np.concatenate([equal[rows], np.zeros(2 * len(axes), dtype=bool)])
+        answer = solve_program(gradient[axes], hessian[axes][:, axes], normals, offsets, kinds)
+        if answer is None:
+            return None
+        step = np.zeros(self.space.n)
+        step[axes] = answer[0]
+        return step, answer[1][: -2 * len(axes)]

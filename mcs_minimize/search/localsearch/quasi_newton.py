@@ -1,0 +1,184 @@
+"""The default local search: BFGS steps on finite differences, within the bounds."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Matrix, Vector, largest
+from ...problem.space import Space
+from ..jobs import Task
+from .bfgs import first_hessian, updated
+from .differences import EPSILON, Differences
+from .line import Line, line_search
+from .quadratic import minimize_model, predicted_change
+from .request import End, Quality, Request
+from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
+
+OPENING_POINTS, STEP_POINTS = 4, 6
+# With several workers: the width from which the opening, one point a round, is too slow to pay;
+# the multiples of a step that idle workers try; and the share of their best gain that keeps it.
+WIDE = 4
+OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
+GOOD_SHARE = 0.7
+
+
+def quasi_newton(space: Space, request: Request) -> Task[End]:
+    """Descend from the request's point until a minimum, or until it is not worth going on."""
+    descent = _Descent(space, request)
+    yield from descent.begin()
+    quality: Quality | None = None
+    for _ in range(request.most_steps):
+        step = descent.propose()
+        if not step.is_futile:
+            if quality := descent.reason_to_stop(step):
+                break
+            if (yield from descent.take(step)):
+                continue
+        # The model has no more to offer: either this is the end, or the differences are at fault.
+        if quality := descent.verdict_or_sharpen(step):
+            break
+        yield from descent.measure_gradient()
+    if descent.differences.is_at_an_edge and quality in (Quality.EXACT, Quality.CLOSE):
+        quality = Quality.STALLED  # the values may well fall along the edge
+    return End(descent.x, descent.value, quality or Quality.ROUGH, descent.hessian)
+
+
+class _Descent:
+    """The state of one search. Lengths and slopes are in units of the scale."""
+
+    gradient: Vector
+
+    def __init__(self, space: Space, request: Request) -> None:
+        self.space = space
+        self.request = request
+        self.x, self.value, self.radius = request.x, request.value, request.radius
+        self.hessian = request.hessian
+        self.scale = space.scale_at(self.x)
+        self.differences = Differences(space, self.scale)
+        self.gain = math.inf  # of the latest step
+        self._hessian_is_a_guess = request.hessian is None
+
+    def begin(self) -> Task[None]:
+        if self.request.opening and self.request.width < WIDE:
+            self.x, self.value, self.hessian = yield from _coordinate_search(
+                self.space, self.x, self.value, self.radius, self.scale
+            )
+        if self.hessian is not None:
+            self.differences.adapt(self.radius, self.value, self.hessian)
+        yield from self.measure_gradient()
+
+    def measure_gradient(self) -> Task[None]:
+        descent = max(abs(self.request.reference - self.value), self.request.value - self.value)
+        self.differences.cliff = descent or math.inf
+        self.gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
+
+    def propose(self) -> Step:
+        """Return the model's minimizer within the bounds, drawn back to twice the radius."""
+        x, scale, gradient = self.x, self.scale, self.gradient
+        model = first_hessian(gradient, self.radius) if self.hessian is None else self.hessian
+        if model is None:
+            return Step(np.zeros_like(x), 0.0, 0.0, np.eye(len(x)), is_futile=True)
+        lower, upper = (self.space.lower - x) / scale, (self.space.upper - x) / scale
+        move = minimize_model(gradient, model, lower, upper)
+        if (length := largest(move)) > 2 * self.radius:
+            move, length = move * (2 * self.radius / length), 2 * self.radius
+        predicted = -predicted_change(gradient, model, move)
+        rounding = EPSILON * abs(self.value)
+        futile = not predicted > 2 * rounding or max(predicted, self.gain) < 300 * rounding
+        return Step(move, length, predicted, model, futile or is_no_step(move, length, x, scale))
+
+    def reason_to_stop(self, step: Step) -> Quality | None:
+        request, x, value = self.request, self.x, self.value
+        if gradient_is_small(request, self.gradient, x, self.scale, value):
+            return Quality.EXACT
+        if (rivals := request.rivals) is None:
+            return None
+        if self.hessian is not None and rivals.hold_the_goal(x, value, step.move * self.scale):
+            return Quality.KNOWN
+        if rivals.are_ahead(x, value - HOPE * max(step.predicted, self.gain)):
+            return Quality.ROUGH
+        if only_last_digits_left(request, step, value, self.gain):
+            return Quality.CLOSE
+        return None
+
+    def take(self, step: Step) -> Task[bool]:
+        """Search along the step. If that gains, move there, learn from it and return True."""
+        width = self.request.width
+        line = Line(self.space, self.x, self.value, step.move * self.scale)
+        yield from _search(line, float(self.gradient.dot(step.move)), self.differences, width)
+        if line.best_value >= self.value:
+            return False
+        x_old, gradient_old, self.gain = self.x, self.gradient, self.value - line.best_value
+        self.x, self.value = line.best()
+        move = (self.x - x_old) / self.scale
+        length = largest(move)
+        self.radius = max(2 * length, self.radius / 2)
+        probed_ahead = width >= WIDE and line.best_step == 1
+        if self.hessian is not None and not probed_ahead:
+            self.differences.adapt(length, self.value, self.hessian)
+        yield from self.measure_gradient()
+        change = self.gradient - gradient_old
+        self.hessian = updated(step.model, move, change, self._hessian_is_a_guess)
+        self._hessian_is_a_guess = False
+        return True
+
+    def verdict_or_sharpen(self, step: Step) -> Quality | None:
+        """After a step that did not gain, say how the search ends, or improve the differences."""
+        rounding = EPSILON * abs(self.value)
+        sees_a_slope = bool(self.gradient.any()) or self.differences.saw_a_rise
+        in_a_corner = step.length == 0
+        down_to_rounding = step.predicted < 1e3 * rounding and self.gain < 1e6 * rounding
+        if sees_a_slope and (in_a_corner or down_to_rounding):
+            return Quality.EXACT
+        if self.request.rivals and self.request.rivals.are_ahead(self.x, self.value):
+            return Quality.ROUGH
+        has_moved = self.gain < math.inf
+        if self.differences.central and step.is_futile and (sees_a_slope or has_moved):
+            return Quality.EXACT
+        if self.differences.sharpen(self.value, self.hessian, not sees_a_slope):
+            return None
+        negligible = 0 < step.predicted < 1e3 * rounding or 0 < step.length < 1e-8
+        return Quality.EXACT if negligible else Quality.STALLED
+
+
+def _coordinate_search(
+    space: Space, x: Vector, value: float, radius: float, scale: Vector
+) -> Task[tuple[Vector, float, Matrix | None]]:
+    """Search along each coordinate in turn, and keep the curvatures as a first model."""
+    curvatures = [0.0] * space.n
+    for axis in space.movable.tolist():
+        line, unit = Line.along(space, x, value, axis), scale.item(axis)
+        yield from line_search(line, radius * unit, OPENING_POINTS)
+        curvatures[axis] = 2 * line.model_at(line.best_step).bend * unit * unit
+        x, value = line.best()
+    usable = sorted(curvature for curvature in curvatures if 0 < curvature < math.inf)
+    if not usable:
+        return x, value, None
+    typical = usable[len(usable) // 2]
+    return x, value, np.diag([c if 0 < c < math.inf else typical for c in curvatures])
+
+
+def _search(line: Line, slope: float, differences: Differences, width: int) -> Task[None]:
+    """Take the model's step; retreat until it gains, or go on if the parabola promises more."""
+    line.low = 0.0
+    lengths = [1.0]
+    if width >= WIDE and (spare := width - 1 - len(line.space.movable)) >= 0:
+        # Idle workers take the differences that follow if the step is good, and try other lengths.
+        lengths += OTHER_LENGTHS[:spare]
+        probes, _ = differences.probes(line.point(1.0))
+        values = yield [*map(line.point, lengths), *probes]
+        if line.start_value - values[0] > GOOD_SHARE * (line.start_value - min(values)) > 0:
+            yield from line.try_steps([1.0])
+            return
+    yield from line.try_steps(lengths)
+    for _ in range(MOST_RETREATS):
+        if line.best_value < line.start_value:
+            break
+        shortest = line.steps[1]
+        if -slope * shortest < 100 * EPSILON * abs(line.start_value):
+            return  # a shorter step could gain no more than rounding errors
+        bend = (line.values[1] - line.start_value - slope * shortest) / shortest**2
+        vertex = -slope / (2 * bend) if 0 < bend < math.inf else shortest / 4
+        yield from line.try_steps([min(max(vertex, shortest / 10), shortest / 2)])
+    if len(line.steps) == 2:
+        yield from line_search(line, 1.0, STEP_POINTS, slope)

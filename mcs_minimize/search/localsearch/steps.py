@@ -1,0 +1,48 @@
+"""A model's step, and the tests by which the quasi-Newton searches judge it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Matrix, Vector, all_of
+from .differences import EPSILON
+from .request import Request
+
+MOST_RETREATS = 6  # ever shorter tries along a step that does not gain
+# A search is hopeless if this many times its latest gain would not take it to the best value.
+HOPE = 10
+# Lengths of a step, as shares of the scale, that count as small and as nothing.
+SMALL_STEP, NO_STEP = 1e-6, 1e-11
+LAST_DIGITS = 1e-11  # as a share of the descent so far
+
+
+class Step(NamedTuple):
+    move: Vector  # in units of the scale
+    length: float  # its largest entry
+    predicted: float  # the gain that the model expects
+    model: Matrix
+    is_futile: bool  # too small for floating point to tell from no step
+
+
+def is_no_step(move: Vector, length: float, x: Vector, scale: Vector) -> bool:
+    """Tell whether a move is lost beside x. In a huge box, the scale would be no measure."""
+    if length > NO_STEP:
+        return False
+    return all_of(np.abs(move) <= NO_STEP * np.maximum(np.abs(x) / scale, NO_STEP))
+
+
+def only_last_digits_left(request: Request, step: Step, value: float, gain: float) -> bool:
+    """Tell whether the rest of the search can wait until its minimum has proved to be the best."""
+    last_digits = LAST_DIGITS * (request.reference - value)
+    return step.length < SMALL_STEP and max(step.predicted, gain / 1000) < last_digits < math.inf
+
+
+def gradient_is_small(
+    request: Request, gradient: Vector, x: Vector, scale: Vector, value: float
+) -> bool:
+    """Apply the published gradient test, unless its tolerance leaves the end to rounding."""
+    if request.tolerance <= EPSILON:
+        return False
+    size = float(np.abs(gradient) @ np.abs(x / scale))
+    return size < request.tolerance * (request.reference - value) < math.inf

@@ -1,0 +1,112 @@
+"""The main loop of Multi-level Coordinate Search, and the place where its parts are assembled."""
+
+import math
+
+import numpy as np
+
+from ..archive import Archive
+from ..archive.patience import Findings
+from ..archive.status import Status, Stop
+from ..options import Options
+from .descent import Descents, DescentSettings
+from .events import Events
+from .explore import Scene, make_explorers
+from .init import complete_list, initialize
+from .init_list import make_list
+from .jobs import Job, Plan, Task, until_idle
+from .localsearch import choose_method, quasi_newton, triple_descent
+from .recall import Recall
+from .sweep import Tree
+
+
+class Search:
+    """The parts of the method, and the plan that they follow."""
+
+    def __init__(
+        self, archive: Archive, findings: Findings, options: Options, seed: int, events: Events
+    ) -> None:
+        additions, rng = options.additions, np.random.default_rng(seed)
+        self.archive = archive
+        self.options = options
+        self.events = events
+        self.init_list = make_list(archive.problem, options, rng)
+        self.tree = Tree(archive, options.splits_limit, events)
+        method = triple_descent if options.local_method == "triple" else quasi_newton
+        settings = DescentSettings(
+            enabled=options.local_search,
+            most_steps=options.local_maxiter,
+            tolerance=options.local_tol,
+            width=options.batch_size or 1,
+            unit_free=additions.unit_free,
+            opening=additions.opening,
+            early_ends=additions.early_ends,
+            magnifying=additions.magnifying,
+            most_compared=2 if additions.few_probes else None,
+        )
+        self.local = Descents(archive, findings, choose_method(method, archive), settings)
+        self.explorers = make_explorers(Scene(archive, self.local, rng), additions)
+        self.recall = Recall(archive, self.local, self.explorers, seed)
+        self.sweeps = self.static_sweeps = 0
+        self._best_before = math.inf  # when the previous sweep ended
+
+    def plan(self) -> Plan:
+        """Yield the jobs of the whole search. Most runs are ended by a stopping rule, not here."""
+        tree, local, options = self.tree, self.local, self.options
+        yield from self._initialize()
+        if options.additions.head_start:
+            yield local.from_best_point()
+
+        while (yield from self._wait_for_boxes()):
+            spent = tree.account.points
+            yield from tree.sweep()
+            yield from local.from_candidates(tree.take_candidates())
+            yield from self._end_sweep()
+            for explorer in self.explorers:
+                yield from explorer.turns(max(tree.account.points - spent, 1))
+            yield from local.finish_the_best()
+
+        if options.f_min is not None:
+            raise Stop(Status.DIVISION_COMPLETE)
+        raise Stop(Status.CONVERGED, "No box is left to split.")
+
+    def _initialize(self) -> Plan:
+        archive, options, account = self.archive, self.options, self.tree.account
+
+        def task() -> Task[None]:
+            init = yield from complete_list(archive, self.init_list, self.events.scales_known)
+            self._best_before = yield from initialize(self.tree, init, options.additions.unit_free)
+
+        yield Job(task(), account)
+        # The initialization asks for few points at a time; scattered ones fill up its rounds.
+        fillers = [explorer for explorer in self.explorers if explorer.fills_rounds]
+        while account.running:
+            yield fillers[0].job() if fillers and archive.is_calibrated else None
+        # Points that were given may lie at the very bottom, and so make no reference.
+        self.local.reference = self._best_before if self.recall.count else archive.best_value
+        self._best_before = archive.best_value
+
+    def _wait_for_boxes(self) -> Plan:
+        """Tell whether there is anything left to split, once the splits under way are done."""
+        while not self.tree.has_boxes() and self.tree.account.running:
+            yield None
+        may_deepen = self.options.additions.deepening and "splits_limit" not in self.options.given
+        if self.tree.has_boxes() or (may_deepen and self.tree.deepen()):
+            return True
+        yield from self.local.from_candidates(self.tree.take_candidates())
+        yield from until_idle(self.local.all_searches, self.local.account)
+        return False
+
+    def _end_sweep(self) -> Plan:
+        if min(self.options.static_limit, self.options.maxiter) < math.inf:
+            # A sweep can only be judged when its points are in.
+            yield from until_idle(self.tree.account, self.local.account, self.local.all_searches)
+        self.sweeps += 1
+        improved = self.archive.best_value < self._best_before
+        self._best_before = self.archive.best_value
+        self.static_sweeps = 0 if improved else self.static_sweeps + 1
+        if self.events.iteration:
+            self.events.iteration()
+        if self.static_sweeps >= self.options.static_limit:
+            raise Stop(Status.CONVERGED)
+        if self.sweeps >= self.options.maxiter:
+            raise Stop(Status.MAX_ITERATIONS)

@@ -1,0 +1,297 @@
+"""The core's public face: it checks what it is told, and copes with points that never return."""
+
+import math
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from numbers import Integral
+from typing import Any, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..arrays import Matrix, Vector
+from ..options import OptionSource
+from ..problem import Outcome
+from ..problem.constraints import ConstraintValues
+from ..problem.told import read_constraint_values, read_points, read_values
+from ..result import attach_result
+from .core import Core
+from .setup import read_setup
+
+
+class MCSSolver:
+    """The search of `minimize_mcs`, for a loop of your own: ask for a point, and tell its value.
+
+    Use it where no Python function can return the value: in a laboratory, behind a job queue, or
+    in another framework. Asked and told in turn, it makes exactly the run of `minimize_mcs`. Call
+    it from one thread at a time.
+
+    Parameters
+    ----------
+    bounds, options, x0, callback, integrality, rng, warm_start, **kwargs
+        As in `minimize_mcs`. With the option ``checkpoint``, a new solver carries on where the
+        last one was told its last value.
+    constraints : constraint or sequence of constraints, optional
+        As in `minimize_mcs`. A nonlinear one may have None as its function, if you `tell` its
+        values.
+
+    Examples
+    --------
+    >>> from mcs_minimize import MCSSolver
+    >>> solver = MCSSolver([(-2, 2)], maxfev=30)
+    >>> while not solver.done:
+    ...     x = solver.ask()
+    ...     solver.tell(x, (x[0] ** 2 - 1) ** 2 + x[0] / 2)
+    >>> solver.result.x.round(2)
+    array([-1.06])
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        options: OptionSource = None,
+        x0: ArrayLike | None = None,
+        callback: Callable[..., Any] | None = None,
+        constraints: Any = (),
+        integrality: ArrayLike | None = None,
+        rng: Any = None,
+        warm_start: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        setup = read_setup(
+            bounds,
+            options,
+            kwargs,
+            x0=x0,
+            callback=callback,
+            constraints=constraints,
+            integrality=integrality,
+            rng=rng,
+            warm_start=warm_start,
+        )
+        self._constraints = setup.problem.constraints
+        self._screens = any(
+            part.fun is not None and part.limits.keep.any() for part in self._constraints.nonlinear
+        ) and all(part.fun is not None for part in self._constraints.nonlinear)
+        self._measured: dict[bytes, ConstraintValues] = {}  # at points that passed the screen
+        self._has_finished = False
+        self._holds_the_file = True
+        with ExitStack() as files:
+            self._core = Core(setup, files, in_step=False)
+            with self._running():
+                self._core.start()
+                self._screen()
+            self._release_the_file()
+            self._close = weakref.finalize(self, files.pop_all().close)
+
+    @property
+    def done(self) -> bool:
+        """Whether a stopping rule has been met. Points that are still out may yet be told."""
+        return self._core.stop is not None
+
+    @property
+    def result(self) -> OptimizeResult:
+        """The result so far, as from `minimize_mcs`."""
+        result, core = self._core.result(), self._core
+        if self.done and (untold := len(core.rounds.out) + len(core.written_off)):
+            result["message"] += f" {untold} point(s) were asked for and not told."
+        return result
+
+    @overload
+    def ask(self, count: None = None) -> Vector | None: ...
+    @overload
+    def ask(self, count: int) -> Matrix: ...
+    def ask(self, count: int | None = None) -> Vector | Matrix | None:
+        """Return the next point to evaluate, or the next several.
+
+        It may be called again before earlier points are told, and never repeats one.
+
+        Parameters
+        ----------
+        count : int, optional
+            The most points to return. Set the option ``batch_size`` to the number that you
+            usually evaluate side by side.
+
+        Returns
+        -------
+        ndarray or None
+            One point of shape (n,), or with `count` up to that many rows. None, or no rows, if
+            the solver is `done` or has nothing to hand out until more is told.
+
+        Examples
+        --------
+        >>> from mcs_minimize import MCSSolver
+        >>> MCSSolver([(0, 6), (0, 6)], batch_size=3).ask(3).tolist()
+        [[3.0, 3.0], [1.0, 3.0], [5.0, 3.0]]
+        """
+        wanted = 1 if count is None else _read_count(count)
+        core, rounds, points = self._core, self._core.rounds, list[Vector]()
+        with self._holding_the_file(), self._running():
+            while len(points) < wanted and not self.done and core.room() > 0:
+                if not rounds.waiting:
+                    if points and wanted <= rounds.batch_size:
+                        break  # the round is as full as the search can usefully make it
+                    core.write_off(rounds.overdue())
+                    core.advance(ahead=min(wanted - len(points), core.room()))
+                    if not rounds.waiting:
+                        break
+                self._screen()
+                points += [] if self.done else core.hand_out(1)
+        if count is None:
+            return points[0].copy() if points else None
+        return np.array(points).reshape(-1, len(core.problem.lower))
+
+    def tell(self, x: ArrayLike, fun: ArrayLike, *, constraints: Any = None) -> None:
+        """Take in the value at one point, or at several, asked for or not, in any order.
+
+        Parameters
+        ----------
+        x : array_like, shape (n,) or (k, n)
+            The points. One that was asked for is known by all its digits, so do not round it.
+        fun : float or array_like, shape (k,)
+            Their values. NaN means that there is none, as when a measurement has failed.
+        constraints : array_like, optional
+            What the nonlinear constraint's function would return at `x`, in place of calling it.
+            With several such constraints, a list of that for each. With several points, one such
+            entry for each point.
+
+        Raises
+        ------
+        ValueError, TypeError
+            For a wrong shape, a point outside the bounds, a value that is no number, or a second
+            and different value at one point. Nothing is then taken in.
+
+        Examples
+        --------
+        >>> from mcs_minimize import MCSSolver
+        >>> solver = MCSSolver([(0, 1)])
+        >>> solver.tell([[0.2], [0.7]], [5.0, 3.0])
+        >>> solver.result.fun
+        3.0
+        """
+        core = self._core
+        points, is_single = read_points(core.problem, x)
+        values = read_values(fun, len(points)).tolist()
+        rows = self._new_rows(points, values)
+        with self._holding_the_file():
+            if constraints is not None:
+                told = read_constraint_values(
+                    self._constraints, constraints, len(points), is_single
+                )
+                outcomes = [Outcome(values[row], told[row]) for row in rows]
+            else:
+                outcomes = [Outcome(values[row], self._measure(points[row])) for row in rows]
+            for row, outcome in zip(rows, outcomes, strict=True):
+                core.take(points[row], outcome)
+            with self._running():
+                core.write_off(core.rounds.overdue())
+                core.advance()
+                self._screen()
+
+    def close(self) -> None:
+        """Close the checkpoint and any other file. Only `result` and `done` work after that.
+
+        Examples
+        --------
+        >>> from mcs_minimize import MCSSolver
+        >>> solver = MCSSolver([(0, 1)])
+        >>> solver.close()
+        """
+        self._close()
+
+    def __enter__(self) -> Self:
+        self._claim_the_file()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _new_rows(self, points: Matrix, values: list[float]) -> list[int]:
+        """Return which points are news. To tell the same value again is harmless."""
+        archive, rows, told = self._core.archive, [], dict[bytes, float]()
+        for row, (x, value) in enumerate(zip(points[:, archive.problem.free], values, strict=True)):
+            old = told.get(key := x.tobytes())
+            if old is None and key in archive.values and key not in archive.uncalled:
+                old = archive.fun_at(x)
+            if old is None or (math.isfinite(value) and archive.to_minimize(old) == math.inf):
+                rows.append(row)
+                told[key] = value
+            elif archive.to_minimize(old) != archive.to_minimize(value):
+                raise ValueError(
+                    f"x = {points[row].tolist()} has the value {old} already, and cannot also "
+                    f"have {value}"
+                )
+        return rows
+
+    def _measure(self, point: Vector) -> ConstraintValues | None:
+        """Return what the nonlinear constraints give at a point, calling them at most once."""
+        if not self._constraints.nonlinear:
+            return None
+        if (known := self._measured.get(point.tobytes())) is not None:
+            return known
+        self._constraints.require_functions(", or tell must be given its values as constraints=")
+        try:
+            return self._constraints.call(point)
+        except BaseException as error:
+            attach_result(error, self.result)
+            raise
+
+    def _screen(self) -> None:
+        """Answer for the next points for as long as they break a keep_feasible constraint."""
+        core = self._core
+        while self._screens and core.rounds.waiting and not self.done:
+            point = core.problem.expand(next(iter(core.rounds.waiting.values())))
+            measured = self._measure(point)
+            assert measured is not None
+            if not measured.forbid_objective():
+                self._measured[point.tobytes()] = measured
+                return
+            core.take(point, Outcome(None, measured))
+            core.advance()
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        """Let the search run. An exception from inside it leaves it unable to go on."""
+        try:
+            yield
+        except BaseException as error:
+            self._has_finished = True
+            self._core.abort(error)
+            raise
+        if self.done and not self._has_finished:
+            self._has_finished = True
+            self._core.finish(self.result)
+
+    @contextmanager
+    def _holding_the_file(self) -> Iterator[None]:
+        """Outside a ``with`` block nobody need close the solver, so it locks only as it works."""
+        held = self._holds_the_file
+        self._claim_the_file()
+        try:
+            yield
+        finally:
+            if not held:
+                self._release_the_file()
+
+    def _claim_the_file(self) -> None:
+        if not self._close.alive:
+            raise ValueError("this solver is closed; make a new one, with the same checkpoint")
+        if self._core.journal and not self._holds_the_file:
+            self._core.journal.file.reclaim()
+        self._holds_the_file = True
+
+    def _release_the_file(self) -> None:
+        if self._core.journal:
+            self._core.journal.file.release()
+        self._holds_the_file = False
+
+
+def _read_count(count: Any) -> int:
+    if not isinstance(count, Integral) or isinstance(count, bool):
+        raise TypeError(f"count is {count!r}; it must be an integer or None")
+    if count < 0:
+        raise ValueError(f"count is {count!r}; it must be at least 0")
+    return int(count)

@@ -1,0 +1,46 @@
+"""The arguments that every way of running the search shares, checked."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..observers import Observer, usual_observers
+from ..options import Options, OptionSource, read_options
+from ..options.scipy_keywords import translate_keywords
+from ..problem import Problem
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a run needs besides the objective."""
+
+    problem: Problem
+    options: Options
+    observers: Sequence[Observer] = ()
+    rng: Any = None
+    warm_start: Any = None
+
+
+def read_setup(
+    bounds: Any,
+    options: OptionSource,
+    keywords: Mapping[str, Any],
+    *,
+    x0: Any,
+    callback: Callable[..., Any] | None,
+    constraints: Any,
+    integrality: Any,
+    rng: Any,
+    warm_start: Any,
+) -> Setup:
+    keywords, rng = translate_keywords(keywords, rng)
+    settings = read_options(options, keywords)
+    problem = Problem(
+        bounds,
+        x0=x0,
+        constraints=constraints,
+        integrality=integrality,
+        task=settings.task,
+        infinite_bound=settings.infinite_bound,
+    )
+    return Setup(problem, settings, usual_observers(settings, callback), rng, warm_start)

@@ -1,0 +1,56 @@
+"""What both local methods must do on their own, with no global search to cover for them."""
+
+import numpy as np
+import pytest
+from scipy.optimize import lsq_linear, rosen
+
+from mcs_minimize.search.localsearch.quasi_newton import quasi_newton
+from mcs_minimize.search.localsearch.request import Request
+from mcs_minimize.search.localsearch.trust import triple_descent
+
+
+@pytest.fixture(params=[quasi_newton, triple_descent])
+def descend(request, drive, cube):
+    def descend(fun, start, most_steps=200):
+        x = np.array(start, dtype=float)
+        asked = Request(x, fun(x), most_steps, tolerance=2.0**-52, reference=fun(x))
+        space = cube(len(x), -2, 2)
+        end, _ = drive(request.param(space, asked), lambda x: fun(space.snap(x)))
+        assert np.abs(end.x).max() <= 2
+        assert end.value == fun(end.x) <= fun(x)
+        return end
+
+    return descend
+
+
+@pytest.mark.parametrize("start", [[-1.2, 1], [2, -2], [0.5, 0.5, 0.5, 0.5]], ids=str)
+def test_a_curved_valley_is_followed_to_its_end(start, descend):
+    end = descend(rosen, start)
+    assert end.converged
+    assert end.x == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bounded_least_squares_agree_with_scipy(seed, descend):
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((5, 4))
+    wanted = matrix @ rng.uniform(-4, 4, 4)
+    end = descend(lambda x: ((matrix @ x - wanted) ** 2).sum(), rng.uniform(-2, 2, 4))
+    assert end.converged
+    assert end.x == pytest.approx(lsq_linear(matrix, wanted, (-2, 2), "bvls").x, abs=1e-5)
+
+
+def test_a_start_in_a_corner_leaves_the_bounds(descend):
+    end = descend(
+        lambda x: (x[0] - x[1]) ** 2 + (x[1] - 1.9) ** 2 + (x[2] + 1) ** 4 + x[2] ** 2, [2, 2, 2]
+    )
+    assert end.x[:2] == pytest.approx([1.9, 1.9], abs=1e-5)
+
+
+def test_a_search_that_runs_out_of_steps_does_not_claim_a_minimum(descend):
+    assert not descend(rosen, [-1.2, 1], most_steps=2).converged
+
+
+def test_a_minimum_beside_a_region_with_no_value_is_found(descend):
+    end = descend(lambda x: np.inf if x[0] > 1.001 else rosen(x), [0, 0])
+    assert end.x == pytest.approx([1, 1], abs=1e-4)

@@ -1,0 +1,60 @@
+"""The plan of the package: each layer imports only layers below it, and no import is circular."""
+
+import ast
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import mcs_minimize
+
+PACKAGE = Path(mcs_minimize.__file__).parent
+LAYERS = [
+    {"__init__"},
+    {"_released", "compat", "nag", "optuna", "plot", "scipy_method"},
+    {"minimize", "least_squares"},
+    {"execution"},
+    {"solver"},
+    {"observers"},
+    {"checkpoint", "result"},
+    {"search"},
+    {"archive"},
+    {"problem", "options"},
+    {"arrays"},
+]
+DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+
+
+def imports(path):
+    """Yield the files of the package that a file imports, wherever in it the import stands."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                places = [base / f"{alias.name}.py", base.with_suffix(".py"), base / "__init__.py"]
+                yield next(place for place in places if place.is_file())
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            assert "mcs_minimize" not in ast.unparse(node), path
+
+
+GRAPH = {path: set(imports(path)) for path in PACKAGE.rglob("*.py")}
+
+
+def layer(path):
+    return Path(path.relative_to(PACKAGE).parts[0]).stem
+
+
+def test_imports_lead_downwards():
+    upwards = [
+        (path, other)
+        for path, others in GRAPH.items()
+        for other in others
+        if layer(other) != layer(path) and DEPTHS[layer(other)] <= DEPTHS[layer(path)]
+    ]
+    assert upwards == []
+
+
+def test_no_import_is_circular():
+    assert len(list(TopologicalSorter(GRAPH).static_order())) == len(GRAPH)
+
+
+def test_the_top_floor_is_small():
+    assert len(list(PACKAGE.glob("*.py"))) <= 12
