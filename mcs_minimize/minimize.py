@@ -21,6 +21,7 @@ def minimize_mcs(
     callback: Callable[..., Any] | None = None,
     constraints: Any = (),
     integrality: ArrayLike | None = None,
+    jac: Callable[..., Any] | bool | None = None,
     workers: Any = 1,
     vectorized: bool = False,
     rng: Any = None,
@@ -60,6 +61,8 @@ def minimize_mcs(
             Stop on reaching this value.
         task : {"minimize", "maximize", "feasible point"}
             What to look for.
+        log_scale : bool, or one for each variable
+            Whether to search a variable by its order of magnitude. By default the search finds out.
         preset : {"auto", "nag"}
             The set of defaults. ``"nag"`` is the method as NAG documents it for e05kbc.
         checkpoint : path
@@ -77,6 +80,9 @@ def minimize_mcs(
         `~scipy.optimize.Bounds`, or a dict with the keys ``type``, ``fun`` and ``args``.
     integrality : array_like of bool, optional
         Which variables take whole numbers only.
+    jac : callable or bool, optional
+        The gradient, ``jac(x, *args) -> array``, or True if `fun` returns ``(value, gradient)``.
+        The local searches then need no finite differences.
     workers : int, map-like callable, Executor or Dask Client, optional
         Where to evaluate: in this many processes (-1 for all cores), or on a pool of your own.
     vectorized : bool, optional
@@ -99,8 +105,10 @@ def minimize_mcs(
             The best point evaluated (the best feasible one), and its value.
         success, status, message
             Whether and why the run ended; see `Status`.
-        nfev, nlfev, nit
-            The evaluations, those of them made by local searches, and the sweeps.
+        confirmations
+            How many further local searches, started far apart, led to the valley of `x`.
+        nfev, nlfev, njev, nit
+            The evaluations, those of them made by local searches, the gradients, and the sweeps.
         xl, funl
             `x`, then the other distinct local minima found, best first; and their values.
         history
@@ -144,8 +152,9 @@ def minimize_mcs(
         callback=callback,
         constraints=constraints,
         integrality=integrality,
+        jac=jac,
         rng=rng,
         warm_start=warm_start,
     )
-    functions = Functions(fun, args, setup.problem.constraints)
+    functions = Functions(fun, args, setup.problem)
     return solve(functions, setup, workers=workers, vectorized=vectorized)

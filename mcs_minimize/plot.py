@@ -9,7 +9,8 @@ from scipy.optimize import OptimizeResult
 
 from .arrays import Mask, Matrix, Vector
 from .execution.calls import Functions
-from .problem.constraints import read_constraints
+from .problem import Problem
+from .problem.outcome import Order
 from .result.history import History
 
 try:
@@ -231,8 +232,8 @@ def _sample(
     grid = np.meshgrid(*ticks)
     points = np.tile(result.x, (grid[0].size, 1))
     points[:, shown] = np.column_stack([coordinate.ravel() for coordinate in grid])
-    objective = Functions(fun, tuple(args), read_constraints((), len(result.x)))
-    values = np.array([objective(point).value for point in points], dtype=float)
+    objective = Functions(fun, tuple(args), Problem(result.boxes.bounds))
+    values = np.array([objective(Order(point)).value for point in points], dtype=float)
     return [*grid, _drawable(values).reshape(grid[0].shape)]
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from .minimize import minimize_mcs
-from .options.scipy_keywords import ValueOnly, tolerance
+from .options.scipy_keywords import tolerance
 from .problem import Problem
 
 
@@ -30,12 +30,12 @@ def mcs(
 
     Parameters
     ----------
-    fun, args, bounds, constraints, callback
+    fun, args, jac, bounds, constraints, callback
         As in `minimize_mcs`. Bounds are optional, but make for a more thorough search.
     x0 : array_like
         The first point evaluated, moved to the nearest bound if it lies outside.
-    jac, hess, hessp : optional
-        Never called. With ``jac=True``, `fun` returns a value and a gradient.
+    hess, hessp : optional
+        Never called.
     tol : float, optional
         The default of the option ``local_tol``.
     **options
@@ -58,14 +58,12 @@ def mcs(
     >>> minimize(wells, [1.0], method=mcs, bounds=[(-2, 2)]).x.round(2)
     array([-1.06])
     """
-    if jac is True:  # a direct call: minimize takes the pair apart itself
-        fun = ValueOnly(fun)
     if tol is not None:
         options.setdefault("local_tol", tolerance("tol", tol))
     if bounds is not None:
         x0, bounds = _fit_together(x0, bounds)
     return minimize_mcs(
-        fun, bounds, args, x0=x0, constraints=constraints, callback=callback, **options
+        fun, bounds, args, x0=x0, jac=jac, constraints=constraints, callback=callback, **options
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from scipy.optimize import Bounds, minimize, rosen, rosen_der
+from scipy.optimize import Bounds, minimize, rosen, rosen_der, rosen_der
 
 from mcs_minimize import Status, mcs, minimize_mcs
 
@@ -46,9 +46,10 @@ def test_jac_true_with_args():
     assert_array_equal(called_directly.history.fun, through_scipy.history.fun)
 
 
-def test_derivatives_are_never_called():
-    result = minimize(rosen, [0, 0], method=mcs, jac=pytest.fail, hess=pytest.fail, bounds=BOUNDS)
+def test_the_gradient_is_used_and_the_hessian_is_not():
+    result = minimize(rosen, [0, 0], method=mcs, jac=rosen_der, hess=pytest.fail, bounds=BOUNDS)
     assert result.fun < 1e-10
+    assert 0 < result.njev < result.nfev
 
 
 def test_tol_is_the_local_tolerance():

@@ -21,6 +21,7 @@ class Findings:
     """What the local searches have shown of the function."""
 
     valleys: int = 0
+    confirmations: int = 0  # further searches, begun far apart, that led to the best valley
     best_is_smooth: bool = False  # the search that found the best point did not stall
     any_search_ended: bool = False
 

@@ -24,6 +24,7 @@ class Archive:
         self.sign = problem.sign
         self.values: dict[bytes, float] = {}  # to be minimized; infinite where there is none
         self.uncalled: set[bytes] = set()  # keys of the values that no row stands behind
+        self.gradients: dict[bytes, Vector] = {}  # of `values`, where the user gave them
         self.count = 0  # of the rows
         self.gifts: set[bytes] = set()  # keys of the rows that this run did not pay for
         self.best_x: Vector = problem.space.origin
@@ -48,6 +49,8 @@ class Archive:
             self._points[row] = self.problem.expand(x) if self.problem.has_fixed else x
             self._funs[row] = outcome.value
             self.count = row + 1
+            if outcome.gradient is not None:
+                self.gradients[key] = self.sign * outcome.gradient[self.problem.free]
         return self._rank_new(key, x, outcome)
 
     def rows(self) -> tuple[Matrix, Vector]:

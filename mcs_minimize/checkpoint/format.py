@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
 
 VERSION = 1
 SIGNATURE = b"mcs_minimize checkpoint %d\n" % VERSION
@@ -38,6 +38,8 @@ class Record(NamedTuple):
     x: Vector
     fun: float | None
     constraints: tuple[Vector, ...]
+    gradient: Vector | None = None
+    slopes: tuple[Matrix, ...] = ()  # of the constraints
 
 
 class Contents(NamedTuple):
@@ -57,6 +59,10 @@ def encode_record(record: Record) -> bytes:
     fields: dict[str, Any] = {"x": record.x.tolist(), "fun": record.fun}
     if record.constraints:
         fields["constraints"] = [values.tolist() for values in record.constraints]
+    if record.gradient is not None:
+        fields["jac"] = record.gradient.tolist()
+    if record.slopes:
+        fields["constraints_jac"] = [slopes.tolist() for slopes in record.slopes]
     return _line(fields)
 
 
@@ -115,7 +121,12 @@ def _record(fields: Any, header: Header) -> Record:
     constraints = tuple(np.array(v, dtype=float).ravel() for v in fields.get("constraints", ()))
     if x.shape != (len(header.lower),) or len(constraints) != header.constraints:
         raise ValueError
-    return Record(x, None if fun is None else float(fun), constraints)
+    gradient = np.array(fields["jac"], dtype=float).reshape(x.shape) if "jac" in fields else None
+    slopes = tuple(
+        np.array(given, dtype=float).reshape(len(values), len(x))
+        for given, values in zip(fields.get("constraints_jac", ()), constraints, strict=False)
+    )
+    return Record(x, None if fun is None else float(fun), constraints, gradient, slopes)
 
 
 def _check_signature(signature: bytes, name: str) -> None:

@@ -44,8 +44,11 @@ class Journal:
 
     def store(self, x: Vector, outcome: Outcome) -> None:
         """Write an evaluation. An error waits for `check`, so that the round is seen through."""
-        returned = () if outcome.constraints is None else outcome.constraints.returned
-        self._unwritten += encode_record(Record(x, outcome.value, returned))
+        measured = outcome.constraints
+        returned, slopes = (measured.returned, measured.slopes) if measured else ((), ())
+        self._unwritten += encode_record(
+            Record(x, outcome.value, returned, outcome.gradient, slopes)
+        )
         try:
             self.file.append(self._unwritten)
         except OSError as error:
@@ -71,7 +74,7 @@ class Journal:
     def _outcome(self, record: Record) -> Outcome | None:
         """Judge a record by today's constraint limits, which need not be those of its own run."""
         if not record.constraints:
-            return None if record.fun is None else Outcome(record.fun)
+            return None if record.fun is None else Outcome(record.fun, None, record.gradient)
         try:
             measured = self._problem.constraints.residuals(record.constraints)
         except ValueError as error:
@@ -80,7 +83,7 @@ class Journal:
             ) from None
         if record.fun is None and not measured.forbid_objective():
             return None
-        return Outcome(record.fun, measured)
+        return Outcome(record.fun, measured._replace(slopes=record.slopes), record.gradient)
 
     def _foreign(self, difference: str) -> ValueError:
         return ValueError(

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..execution import Functions
-from ..options.scipy_keywords import ValueOnly, tolerance
+from ..options.scipy_keywords import tolerance
 from ..problem import Problem
 
 # The keys of minimizer_kwargs that `read_problem` takes care of. SciPy itself drops "args".
-PROBLEM_KEYS = ("args", "bounds", "constraints")
+PROBLEM_KEYS = ("args", "bounds", "constraints", "jac")
 
 
 def read_problem(
@@ -38,10 +38,8 @@ def read_problem(
         # SciPy's manual tells users to repeat the constraints there; each is to be called once.
         both = [*_listed(constraints), *_listed(local["constraints"])]
         constraints = list({id(each): each for each in both}.values())
-    if local.get("jac") is True:
-        func = ValueOnly(func)
-    problem = Problem(bounds, constraints=constraints, x0=x0)
-    return Functions(func, args, problem.constraints), problem
+    problem = Problem(bounds, constraints=constraints, x0=x0, jac=local.get("jac"))
+    return Functions(func, args, problem), problem
 
 
 def local_tuning(local: Mapping[str, Any], method: str) -> list[str]:

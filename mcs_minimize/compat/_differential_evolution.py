@@ -92,7 +92,7 @@ def differential_evolution(
     (True, array([1., 1.]), (30, 2))
     """
     problem = Problem(bounds, x0=x0, constraints=constraints, integrality=integrality)
-    functions = Functions(func, args, problem.constraints)
+    functions = Functions(func, args, problem)
     tuning = {
         "strategy": strategy,
         "popsize": popsize,

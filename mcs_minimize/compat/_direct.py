@@ -74,7 +74,7 @@ def direct(
     (True, array([-1.06]))
     """
     problem = Problem(bounds)
-    functions = Functions(func, args, problem.constraints)
+    functions = Functions(func, args, problem)
     settings = {
         "maxfev": 1000 * len(problem.lower) if maxfun is None else whole_budget("maxfun", maxfun),
         "maxiter": max(1, whole_budget("maxiter", maxiter, least=0)),

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any
 
-from ..arrays import Vector
-from ..problem.outcome import FAILED, Outcome
+from ..problem.outcome import FAILED, Order, Outcome
 from .runner import Done, Failure, deliver
 from .transport import Task
 
@@ -21,11 +20,11 @@ class ExecutorRunner:
         self._task = task
         self._executor = executor
 
-    def run(self, points: list[Vector], done: Done) -> None:
+    def run(self, orders: list[Order], done: Done) -> None:
         pending: dict[Future[Outcome | Failure], int] = {}
         try:
-            for index, x in enumerate(points):
-                pending[self._executor.submit(self._task, x)] = index
+            for index, order in enumerate(orders):
+                pending[self._executor.submit(self._task, order)] = index
             while pending:
                 wait(pending, return_when=FIRST_COMPLETED)
                 finished = [future for future in pending if future.done()]
@@ -64,8 +63,8 @@ class MapRunner:
         self._task = task
         self._mapper = mapper
 
-    def run(self, points: list[Vector], done: Done) -> None:
-        replies = self._mapper(self._task, [x.copy() for x in points])
+    def run(self, orders: list[Order], done: Done) -> None:
+        replies = self._mapper(self._task, [order._replace(x=order.x.copy()) for order in orders])
         if not isinstance(replies, Iterable):
             raise self._misfit()
         # An iterator may evaluate on demand, so it is not read beyond a failure.
@@ -73,11 +72,11 @@ class MapRunner:
         count = 0
         for group in groups:
             ours = all(isinstance(reply, Outcome | Failure) for reply in group)
-            if not ours or count + len(group) > len(points):
+            if not ours or count + len(group) > len(orders):
                 raise self._misfit()
             deliver(enumerate(group, count), done)
             count += len(group)
-        if count < len(points):
+        if count < len(orders):
             raise self._misfit()
 
     def _misfit(self) -> TypeError:

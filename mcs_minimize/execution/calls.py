@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Matrix, Vector
-from ..problem.constraints import Constraints
-from ..problem.outcome import Outcome, read_number, read_reals
+from ..arrays import Matrix
+from ..problem import Problem
+from ..problem.constraints import ConstraintValues
+from ..problem.outcome import Order, Outcome, read_gradient, read_number, read_reals
 from ..problem.problem import brief
 
 _MARK = "_mcs_raised_by_constraint"
@@ -20,45 +22,77 @@ _MARK = "_mcs_raised_by_constraint"
 class Functions:
     """The user's code, as one callable that can be sent to a worker."""
 
-    def __init__(self, fun: Callable[..., Any], args: Any, constraints: Constraints) -> None:
+    def __init__(self, fun: Callable[..., Any], args: Any, problem: Problem) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be callable, but it is {brief(fun)}")
-        constraints.require_functions()
+        problem.constraints.require_functions()
         self.fun = fun
         self.args = _read_args(args)
-        self.constraints = constraints if constraints.nonlinear else None
+        self.problem = problem
+        self.jac = problem.jac
+        self.constraints = problem.constraints if problem.constraints.nonlinear else None
 
-    def __call__(self, x: Vector) -> Outcome:
+    def __call__(self, order: Order) -> Outcome:
         """Evaluate one point; each function gets a copy of its own."""
-        measured = None
+        x, measured, gradient = order.x, None, None
         if self.constraints is not None:
             with _before_the_objective():
                 measured = self.constraints.call(x)
             if measured.forbid_objective():
                 return Outcome(None, measured)
         value = self.fun(x.copy(), *self.args)
-        return Outcome(float(value) if isinstance(value, float) else read_number(value), measured)
+        if self.jac is True:
+            value, gradient = _value_and_gradient(value)
+        outcome = Outcome(
+            float(value) if isinstance(value, float) else read_number(value), measured
+        )
+        return (
+            self.problem.with_slopes(order, outcome, gradient, self.args) if self.jac else outcome
+        )
 
-    def batch(self, points: Matrix) -> list[Outcome]:
-        """Evaluate the rows of `points` with one vectorized call of each function."""
-        if self.constraints is None:
-            return [Outcome(value, None) for value in self._values(points)]
-        with _before_the_objective():
-            measured = self.constraints.call_batch(points)
-        allowed = [i for i, each in enumerate(measured) if not each.forbid_objective()]
-        values = dict(zip(allowed, self._values(points[allowed]), strict=True)) if allowed else {}
-        return [Outcome(values.get(i), each) for i, each in enumerate(measured)]
+    def batch(self, orders: list[Order]) -> list[Outcome]:
+        """Evaluate the points with one vectorized call of each function."""
+        points = np.array([order.x for order in orders])
+        measured: Sequence[ConstraintValues | None] = [None] * len(points)
+        if self.constraints is not None:
+            with _before_the_objective():
+                measured = self.constraints.call_batch(points)
+        outcomes = [Outcome(None, each) for each in measured]
+        allowed = [i for i, each in enumerate(measured) if not (each and each.forbid_objective())]
+        if allowed:
+            wants_slopes = any(orders[i].wants_slopes for i in allowed)
+            for i, value, gradient in zip(
+                allowed, *self._columns(points[allowed], wants_slopes), strict=True
+            ):
+                outcomes[i] = Outcome(value, measured[i], gradient)
+        return outcomes
 
-    def _values(self, points: Matrix) -> list[float]:
-        count = len(points)
+    def _columns(self, points: Matrix, wants_slopes: bool) -> tuple[list[float], list[Any]]:
+        """Return the value and the gradient, or None, at each point."""
+        count, gradients = len(points), None
         returned = self.fun(points.T.copy(), *self.args)
+        if self.jac is True:
+            returned, gradients = _value_and_gradient(returned)
+        elif callable(self.jac) and wants_slopes:
+            gradients = self.jac(points.T.copy(), *self.args)
         values = read_reals(returned)
         if values is None or np.squeeze(values).shape not in ((count,), ()) or values.size != count:
             raise (TypeError if values is None else ValueError)(
                 f"fun returned {reprlib.repr(returned)} for {count} point(s); with vectorized=True "
                 f"it must return real numbers of shape ({count},), one for each column of x"
             )
-        return [float(value) for value in values.flat]
+        rows = [None] * count if gradients is None else read_gradient(gradients, points.T.shape).T
+        return values.ravel().tolist(), list(rows)
+
+
+def _value_and_gradient(returned: Any) -> tuple[Any, Any]:
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        return returned[0], returned[1]
+    if isinstance(returned, float) and not math.isfinite(returned):
+        return returned, None  # no value here, and so no gradient
+    raise ValueError(
+        f"fun returned {reprlib.repr(returned)}; with jac=True it must return (value, gradient)"
+    )
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def solve(
 
 def _evaluator(core: Core, runner: Runner, clock: Callable[[], float]) -> Evaluate:
     """Return what evaluates points, and gives the core each outcome as it comes."""
-    take, view = core.take, core.view
+    take, view, order_for = core.take, core.view, core.order_for
 
     def evaluate(points: list[Vector]) -> None:
         failed = []
@@ -61,7 +61,7 @@ def _evaluator(core: Core, runner: Runner, clock: Callable[[], float]) -> Evalua
 
         started = clock()
         try:
-            runner.run(points, done)
+            runner.run(list(map(order_for, points)), done)
         except BaseException as error:
             if not came_from_a_constraint(error):
                 for point in failed:

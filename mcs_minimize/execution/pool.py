@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -19,11 +20,10 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Vector
-from ..problem.outcome import FAILED, Outcome
+from ..problem.outcome import FAILED, Order, Outcome
 from .runner import Done, Failure, deliver
 from .transport import Task, TravellingFailure
 
@@ -89,20 +89,20 @@ class PoolRunner:
         self.size = len(workers)
         self._workers = workers
 
-    def run(self, points: list[Vector], done: Done) -> None:
-        waiting = deque(range(len(points)))
+    def run(self, orders: list[Order], done: Done) -> None:
+        waiting = deque(range(len(orders)))
         idle = deque(self._workers)
         busy: dict[Worker, int] = {}
         try:
             while waiting or busy:
                 while waiting and idle:
                     worker, index = idle.popleft(), waiting.popleft()
-                    worker.send(points[index].tobytes())
+                    worker.send(pickle.dumps(orders[index]))
                     busy[worker] = index
                 replies: list[tuple[int, Outcome | Failure]] = []
                 for worker in _answering(list(busy)):
                     index = busy.pop(worker)
-                    replies.append((index, worker.receive(points[index])))
+                    replies.append((index, worker.receive(orders[index].x)))
                     idle.append(worker)
                 deliver(replies, done)
         finally:
@@ -185,7 +185,7 @@ def _serve(pipe: Connection, threads: int) -> None:
         # An objective that catches everything answers even when stopped, with a false value.
         while not stopped:
             pipe.send(reply)
-            reply = task(np.frombuffer(pipe.recv_bytes()))
+            reply = task(pipe.recv())
         sys.exit(128 + signal.SIGTERM)
 
 

@@ -5,10 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol, TypeAlias
 
-import numpy as np
-
-from ..arrays import Vector
-from ..problem.outcome import FAILED, Outcome
+from ..problem.outcome import FAILED, Order, Outcome
 from .calls import Functions
 
 Done: TypeAlias = Callable[[int, Outcome], None]
@@ -19,7 +16,7 @@ class Runner(Protocol):
 
     size: int  # how many points it can work on at once
 
-    def run(self, points: list[Vector], done: Done) -> None:
+    def run(self, orders: list[Order], done: Done) -> None:
         """Call ``done(index, outcome)`` as each point finishes, in any order.
 
         When a call raises, whatever has finished is still reported. That call and any that are
@@ -54,10 +51,10 @@ class SerialRunner:
     def __init__(self, functions: Functions) -> None:
         self._evaluate = functions.__call__  # bound once, as this is the hot path
 
-    def run(self, points: list[Vector], done: Done) -> None:
-        for index, x in enumerate(points):
+    def run(self, orders: list[Order], done: Done) -> None:
+        for index, order in enumerate(orders):
             try:
-                outcome = self._evaluate(x)
+                outcome = self._evaluate(order)
             except BaseException:
                 done(index, FAILED)
                 raise
@@ -72,13 +69,13 @@ class VectorizedRunner:
     def __init__(self, functions: Functions) -> None:
         self._functions = functions
 
-    def run(self, points: list[Vector], done: Done) -> None:
-        if not points:
+    def run(self, orders: list[Order], done: Done) -> None:
+        if not orders:
             return
         try:
-            outcomes = self._functions.batch(np.array(points))
+            outcomes = self._functions.batch(orders)
         except BaseException:
-            for index in range(len(points)):
+            for index in range(len(orders)):
                 done(index, FAILED)
             raise
         deliver(enumerate(outcomes), done)

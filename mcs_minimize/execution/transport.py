@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from ..arrays import Vector
-from ..problem import Outcome
+from ..problem.outcome import Order, Outcome
 from .calls import Functions
 from .runner import Failure
 
@@ -32,9 +31,9 @@ class Task:
         self._functions = functions
         self._packed = packed
 
-    def __call__(self, x: Vector) -> Outcome | Failure:
+    def __call__(self, order: Order) -> Outcome | Failure:
         try:
-            return self.unpack()(x)
+            return self.unpack()(order)
         except BaseException as error:
             return TravellingFailure(error)
 

@@ -122,7 +122,7 @@ def handle_solve_mcs(
     if monit is not None and options.monitor_frequency:
         observers.append(_Monitor(monit, extra, tally, options.monitor_frequency))
     assert objective.formula is not None
-    functions = Functions(objective.formula, (), problem.constraints)
+    functions = Functions(objective.formula, (), problem)
     handle.solving = True
     try:
         result = solve(functions, Setup(problem, options, observers))
@@ -181,7 +181,7 @@ def _make_problem(handle: Handle) -> Problem:
     largest = float(np.max(np.abs(bounds), where=np.isfinite(bounds), initial=0.0))
     options = handle.options()
     size = max(options.infinite_bound, math.nextafter(largest, math.inf))
-    return Problem(bounds, task=options.task, infinite_bound=size)
+    return Problem(bounds, log_scale=options.log_scale, task=options.task, infinite_bound=size)
 
 
 def _warning(result: OptimizeResult) -> Warning:

@@ -23,6 +23,7 @@ class Additions:
     sampler: bool = _measured("an evolution strategy around the best point")
 
     # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
+    gradients: bool = True
     finisher: bool = True
     few_probes: bool = True
     magnifying: bool = True

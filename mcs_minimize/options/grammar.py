@@ -37,6 +37,7 @@ _ARGUMENTS = (
     "workers",
     "vectorized",
     "rng",
+    "jac",
     "warm_start",
 )
 _SUGGESTIONS = (*_SPELLINGS, *_ARGUMENTS, "options", "disp", "Defaults", "Minimize", "Maximize")

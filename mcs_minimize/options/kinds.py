@@ -292,6 +292,31 @@ class Several(Kind):
         return json.dumps(value)
 
 
+class PerVariable(Kind):
+    """A switch for all the variables, or one for each, where None leaves it to the search."""
+
+    @property
+    def allowed(self) -> str:
+        return "True or False, or one of those or None per variable"
+
+    def check(self, value: Any) -> bool | tuple[bool | None, ...]:
+        try:
+            if isinstance(value, str | Mapping) or not np.iterable(value):
+                return Switch().check(value)
+            return tuple(None if each is None else Switch().check(each) for each in value)
+        except (TypeError, ValueError) as error:
+            raise type(error)(self.rule) from None
+
+    def parse(self, text: str) -> Any:
+        if not text.startswith("["):
+            return unquote(text)
+        words = [squeeze(unquote(word.strip())) for word in text.strip("[]").split(",")]
+        return [None if word in ("none", "null") else word for word in words]
+
+    def write(self, value: Any) -> str:
+        return str(list(value) if isinstance(value, tuple) else value)
+
+
 class Coordinate(Kind):
     """An entry of a custom list. The search judges it, since only the search knows the bounds."""
 

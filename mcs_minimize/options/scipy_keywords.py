@@ -3,8 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -130,16 +129,6 @@ def tolerance(name: str, value: Any) -> float:
     if not 0 <= float(value) < math.inf:
         raise ValueError(f"{name} is {value!r}; it must be finite and at least 0")
     return max(float(value), 2 * sys.float_info.epsilon)
-
-
-@dataclass
-class ValueOnly:
-    """An objective written for ``jac=True``, without the gradient that it returns too."""
-
-    fun: Callable[..., Any]
-
-    def __call__(self, x: Any, *args: Any) -> Any:
-        return self.fun(x, *args)[0]
 
 
 def _set_once(options: dict[str, Any], name: str, value: Any, alias: str) -> None:

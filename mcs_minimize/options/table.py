@@ -14,6 +14,7 @@ from .kinds import (
     FilePath,
     Kind,
     Names,
+    PerVariable,
     Real,
     Several,
     Switch,
@@ -139,6 +140,7 @@ GROUPS = (
         Row("maxtime", None, Real(0, above=True, or_inf=True), math.inf),
         Row("patience", None, _LIMIT, None, math.inf),  # None: it grows with the run.
         Row("local_method", None, Choice(("quasi-newton", "triple")), "quasi-newton", "triple"),
+        Row("log_scale", None, PerVariable(), None, False),  # None: the search finds out.
         Row("init_list", None, _INIT_LIST, None),
         Row("init_index", None, _INIT_INDEX, None),
         Row("constraint_tol", None, Real(0), 1e-8),  # About what a local solver can deliver.

@@ -27,6 +27,7 @@ class ConstraintValues(NamedTuple):
     equal: Mask
     keep: Mask  # the keep_feasible inequalities
     returned: tuple[Vector, ...]  # what each function gave, before its limits were applied
+    slopes: tuple[Matrix, ...] = ()  # the Jacobian of each function, where they were wanted
 
     def forbid_objective(self) -> bool:
         """Tell whether a keep_feasible constraint is broken, or has no value."""
@@ -104,6 +105,7 @@ class Nonlinear:
     fun: Callable[..., Any] | None  # None if its values are told
     args: tuple[Any, ...]
     limits: Limits
+    jac: Callable[..., Any] | None = None
     sides: Sides | None = None
 
     def evaluate(self, x: Vector) -> Vector:
@@ -124,6 +126,26 @@ class Nonlinear:
                 f"vectorized=True it must return shape (M, {count}), one column for each point"
             )
         return np.atleast_2d(values).T
+
+    def slopes(self, x: Vector, values: Vector, offsets: Vector) -> Matrix:
+        """Return the Jacobian at `x`: the user's, or else by differences of these `offsets`."""
+        shape = len(values), len(x)
+        if self.jac is not None:
+            given = self.jac(x.copy(), *self.args)
+            matrix = self.read(given.toarray() if hasattr(given, "toarray") else given)
+            if np.squeeze(matrix).shape != tuple(k for k in shape if k != 1):
+                raise ValueError(
+                    f"the jac of {self.limits.name} returned shape {matrix.shape}, not {shape}"
+                )
+            return matrix.reshape(shape)
+        matrix = np.zeros(shape)
+        for i in np.flatnonzero(offsets):
+            probe = x.copy()
+            probe[i] += offsets[i]
+            there = self.evaluate(probe)
+            with np.errstate(all="ignore"):
+                matrix[:, i] = (there - values) / (probe[i] - x[i])
+        return matrix
 
     def lay_out(self, values: Vector) -> tuple[Sides, Vector]:
         """Check the number of `values`, and return them with their layout."""
@@ -200,6 +222,18 @@ class Constraints:
         values = np.concatenate([np.empty(0), *(sides.residuals(v) for sides, v in laid_out)])
         return ConstraintValues(values, *self._nonlinear_kinds, tuple(returned))
 
+    def with_slopes(self, x: Vector, known: ConstraintValues, offsets: Vector) -> ConstraintValues:
+        """Add the Jacobians at `x`, unless a function is missing or has no value there."""
+        if any(part.fun is None for part in self.nonlinear) or np.isnan(known.values).any():
+            return known
+        pairs = zip(self.nonlinear, known.returned, strict=True)
+        return known._replace(slopes=tuple(part.slopes(x, v, offsets) for part, v in pairs))
+
+    def jacobian(self, known: ConstraintValues) -> Matrix:
+        """Return the slopes of the nonlinear residuals, given those of the functions."""
+        pairs = zip(self.nonlinear, known.slopes, strict=True)
+        return np.vstack([p.sides.sign[:, None] * s[p.sides.row] for p, s in pairs if p.sides])
+
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
         """The first values fix the length of each constraint. Undo that if they are refused."""
@@ -259,7 +293,7 @@ def _read(given: Any, name: str, n: int) -> Linear | Nonlinear:
         raise TypeError(f"{name} is {given!r}; it must be {FORMS}")
     limits = Limits(name, given.lb, given.ub, given.keep_feasible)
     if isinstance(given, NonlinearConstraint):
-        return Nonlinear(_function(given.fun, name), (), limits)
+        return Nonlinear(_function(given.fun, name), (), limits, _jacobian(given.jac))
     coefficients = np.eye(n) if isinstance(given, Bounds) else _coefficients(given.A, name, n)
     return Linear(coefficients, limits.sides(len(coefficients)))
 
@@ -274,7 +308,7 @@ def _read_mapping(given: Mapping[str, Any], name: str) -> Nonlinear:
     if "fun" not in given:
         raise TypeError(f"{name} has no key 'fun', as if fun=None; it must be callable")
     limits = Limits(name, 0.0, upper, given.get("keep_feasible", False))
-    return Nonlinear(_function(given["fun"], name), args, limits)
+    return Nonlinear(_function(given["fun"], name), args, limits, _jacobian(given.get("jac")))
 
 
 def _function(fun: Any, name: str) -> Callable[..., Any] | None:
@@ -282,6 +316,11 @@ def _function(fun: Any, name: str) -> Callable[..., Any] | None:
         raise TypeError(f"{name} has fun={fun!r}; it must be callable")
     function: Callable[..., Any] | None = fun
     return function
+
+
+def _jacobian(jac: Any) -> Callable[..., Any] | None:
+    """SciPy also lets it be the name of a kind of difference, which is ours to choose."""
+    return jac if callable(jac) else None
 
 
 def _coefficients(given: Any, name: str, n: int) -> Matrix:

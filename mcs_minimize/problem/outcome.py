@@ -10,11 +10,19 @@ from ..arrays import Vector
 from .constraints import ConstraintValues
 
 
+class Order(NamedTuple):
+    """A point to evaluate, and whether the search would use derivatives there."""
+
+    x: Vector
+    wants_slopes: bool = False
+
+
 class Outcome(NamedTuple):
     """What the user's functions gave at one point."""
 
     value: float | None  # in the user's sign; None where the objective was not called
     constraints: ConstraintValues | None = None  # None without nonlinear constraints
+    gradient: Vector | None = None  # in the user's sign, for every variable
 
 
 # Stands for a call that was made, but raised or was abandoned. Compare by identity.
@@ -30,10 +38,19 @@ def read_number(returned: Any) -> float:
     if returned is None:
         advice = " (is a return statement missing?)"
     elif isinstance(returned, tuple) and len(returned) == 2:
-        advice = " (if that is a value and its gradient, return the value alone)"
+        advice = " (if that is a value and its gradient, pass jac=True)"
     raise (TypeError if values is None else ValueError)(
         f"fun returned {reprlib.repr(returned)}; it must return one real number{advice}"
     )
+
+
+def read_gradient(returned: Any, shape: tuple[int, ...]) -> Vector:
+    gradient = read_reals(returned)
+    if gradient is None or np.squeeze(gradient).shape != tuple(k for k in shape if k != 1):
+        raise (TypeError if gradient is None else ValueError)(
+            f"the gradient is {reprlib.repr(returned)}; it must be real numbers of shape {shape}"
+        )
+    return gradient.reshape(shape).copy()  # the function may reuse its array
 
 
 def read_reals(returned: Any) -> Vector | None:

@@ -1,5 +1,7 @@
 """The user's problem, checked: bounds, fixed variables, constraints, start and sign."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ from scipy.optimize import Bounds
 
 from ..arrays import Mask, Matrix, Vector
 from .constraints import read_constraints
+from .outcome import Order, Outcome, read_gradient
 from .space import Space
 
 MAX_FREE_VARIABLES = 1000
@@ -22,9 +25,12 @@ class Problem:
         x0: Any = None,
         constraints: Any = (),
         integrality: Any = None,
+        jac: Any = None,
+        log_scale: bool | tuple[bool | None, ...] | None = None,
         task: str = "minimize",
         infinite_bound: float = 1e20,
     ) -> None:
+        self.jac = _read_jac(jac)
         self.task = task
         self.sign = -1.0 if task == "maximize" else 1.0
         self.wants_feasibility_only = task == "feasible point"
@@ -42,6 +48,7 @@ class Problem:
         self.space = Space(
             lower[self.free], upper[self.free], self.integers[self.free], infinite_bound
         )
+        self.log_scale = _spread_over(log_scale, self.free)
         self.has_fixed = not self.free.all()
         self._fixed_values = lower
         self.x0 = None if start is None else self._place(start)
@@ -60,6 +67,29 @@ class Problem:
         """Tell for each row whether it lies within the bounds, and is whole where it must be."""
         inside = np.isfinite(points) & (self.lower <= points) & (points <= self.upper)
         return np.asarray((inside & (~self.integers | (points == np.rint(points)))).all(axis=1))
+
+    def with_slopes(
+        self, order: Order, outcome: Outcome, gradient: Any, args: tuple[Any, ...] = ()
+    ) -> Outcome:
+        """Add a `gradient` that came with the value, and call for the derivatives still wanted."""
+        x, measured = order.x, outcome.constraints
+        if outcome.value is None or not math.isfinite(outcome.value):
+            return outcome
+        if order.wants_slopes and gradient is None and callable(self.jac):
+            gradient = self.jac(x.copy(), *args)
+        elif gradient is None:
+            return outcome
+        gradient = read_gradient(gradient, x.shape)
+        if order.wants_slopes and measured is not None:
+            measured = self.constraints.with_slopes(x, measured, self._probing_offsets(x))
+        return outcome._replace(constraints=measured, gradient=gradient)
+
+    def _probing_offsets(self, x: Vector) -> Vector:
+        """Return a small move within the bounds for each variable; zero where it cannot move."""
+        offsets, free = np.zeros(len(x)), self.free
+        scale = self.space.scale_at(x[free])
+        offsets[free] = np.minimum(1e-8 * np.maximum(np.abs(x[free]), 1e-3 * scale), scale / 2)
+        return np.where(self.integers, 0.0, np.where(x + offsets > self.upper, -offsets, offsets))
 
     def _place(self, x0: Vector) -> Vector:
         if len(x0) != len(self.lower):
@@ -91,6 +121,28 @@ def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
         except (TypeError, ValueError, OverflowError):
             raise TypeError(f"{name} must hold real numbers, but holds {brief(entry)}") from None
     return reals
+
+
+def _read_jac(jac: Any) -> Callable[..., Any] | bool:
+    """Return the function, or whether the objective returns the gradient too."""
+    if callable(jac):
+        return jac  # type: ignore[no-any-return]
+    if isinstance(jac, str) and jac in ("2-point", "3-point", "cs"):
+        return False  # SciPy's names for finite differences
+    if jac is not None and not isinstance(jac, bool | np.bool_):
+        raise TypeError(f"jac is {brief(jac)}; it must be callable, True or None")
+    return bool(jac)
+
+
+def _spread_over(log_scale: Any, free: Mask) -> list[bool | None]:
+    """Return the option ``log_scale`` as one entry for each free variable."""
+    entries = log_scale if isinstance(log_scale, tuple) else (log_scale,) * len(free)
+    if len(entries) != len(free):
+        raise ValueError(
+            f"log_scale has {len(entries)} entries, but needs one for each of the "
+            f"{len(free)} variables"
+        )
+    return [entry for entry, is_free in zip(entries, free, strict=True) if is_free]
 
 
 def _read_x0(x0: Any) -> Vector:

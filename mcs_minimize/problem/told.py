@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from .constraints import Constraints, ConstraintValues
-from .outcome import read_reals
+from .outcome import read_gradient, read_reals
 from .problem import Problem, brief
 
 
@@ -46,6 +46,14 @@ def read_values(fun: Any, count: int) -> Vector:
             f"{count} point(s) in x"
         )
     return values.ravel()
+
+
+def read_gradients(problem: Problem, jac: Any, shape: tuple[int, ...]) -> list[Vector | None]:
+    if jac is None:
+        return [None] * shape[0]
+    if not problem.jac:
+        raise ValueError("jac can only be told to a solver that was made with jac=True")
+    return list(read_gradient(jac, shape))
 
 
 def read_constraint_values(

@@ -50,6 +50,8 @@ class RunView:
             status=Status.USER_STOP,
             message="In progress.",
             nfev=archive.nfev,
+            njev=len(archive.gradients),
+            confirmations=local.findings.confirmations,
             nit=self.search.sweeps,
             xl=self.problem.expand(np.array([archive.best_x, *minima])),
             funl=np.array([archive.best_fun, *map(archive.fun_at, minima)]),

@@ -31,6 +31,7 @@ class Search:
         self.events = events
         self.init_list = make_list(archive.problem, options, rng)
         self.tree = Tree(archive, options.splits_limit, events)
+        self.uses_slopes = bool(archive.problem.jac) and additions.gradients
         method = triple_descent if options.local_method == "triple" else quasi_newton
         settings = DescentSettings(
             enabled=options.local_search,

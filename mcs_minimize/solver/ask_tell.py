@@ -15,7 +15,7 @@ from ..arrays import Matrix, Vector
 from ..options import OptionSource
 from ..problem import Outcome
 from ..problem.constraints import ConstraintValues
-from ..problem.told import read_constraint_values, read_points, read_values
+from ..problem.told import read_constraint_values, read_gradients, read_points, read_values
 from ..result import attach_result
 from .core import Core
 from .setup import read_setup
@@ -36,6 +36,8 @@ class MCSSolver:
     constraints : constraint or sequence of constraints, optional
         As in `minimize_mcs`. A nonlinear one may have None as its function, if you `tell` its
         values.
+    jac : callable or bool, optional
+        The gradient as a function, or True if you `tell` it with each value.
 
     Examples
     --------
@@ -57,6 +59,7 @@ class MCSSolver:
         callback: Callable[..., Any] | None = None,
         constraints: Any = (),
         integrality: ArrayLike | None = None,
+        jac: Callable[..., Any] | bool | None = None,
         rng: Any = None,
         warm_start: Any = None,
         **kwargs: Any,
@@ -69,6 +72,7 @@ class MCSSolver:
             callback=callback,
             constraints=constraints,
             integrality=integrality,
+            jac=jac,
             rng=rng,
             warm_start=warm_start,
         )
@@ -144,7 +148,9 @@ class MCSSolver:
             return points[0].copy() if points else None
         return np.array(points).reshape(-1, len(core.problem.lower))
 
-    def tell(self, x: ArrayLike, fun: ArrayLike, *, constraints: Any = None) -> None:
+    def tell(
+        self, x: ArrayLike, fun: ArrayLike, *, constraints: Any = None, jac: ArrayLike | None = None
+    ) -> None:
         """Take in the value at one point, or at several, asked for or not, in any order.
 
         Parameters
@@ -157,6 +163,8 @@ class MCSSolver:
             What the nonlinear constraint's function would return at `x`, in place of calling it.
             With several such constraints, a list of that for each. With several points, one such
             entry for each point.
+        jac : array_like, of the shape of `x`, optional
+            The gradients, for a solver that was made with ``jac=True``.
 
         Raises
         ------
@@ -175,6 +183,7 @@ class MCSSolver:
         core = self._core
         points, is_single = read_points(core.problem, x)
         values = read_values(fun, len(points)).tolist()
+        gradients = read_gradients(core.problem, jac, points.shape)
         rows = self._new_rows(points, values)
         with self._holding_the_file():
             if constraints is not None:
@@ -184,6 +193,11 @@ class MCSSolver:
                 outcomes = [Outcome(values[row], told[row]) for row in rows]
             else:
                 outcomes = [Outcome(values[row], self._measure(points[row])) for row in rows]
+            with self._calling_user_code():
+                outcomes = [
+                    core.problem.with_slopes(core.order_for(points[row]), outcome, gradients[row])
+                    for row, outcome in zip(rows, outcomes, strict=True)
+                ]
             for row, outcome in zip(rows, outcomes, strict=True):
                 core.take(points[row], outcome)
             with self._running():
@@ -233,8 +247,13 @@ class MCSSolver:
         if (known := self._measured.get(point.tobytes())) is not None:
             return known
         self._constraints.require_functions(", or tell must be given its values as constraints=")
-        try:
+        with self._calling_user_code():
             return self._constraints.call(point)
+
+    @contextmanager
+    def _calling_user_code(self) -> Iterator[None]:
+        try:
+            yield
         except BaseException as error:
             attach_result(error, self.result)
             raise

@@ -20,7 +20,7 @@ from ..arrays import Vector
 from ..checkpoint import Journal, read_warm_start
 from ..observers import Audience, Observer
 from ..options.seed import draw_seed
-from ..problem.outcome import FAILED, NOT_CALLED, Outcome
+from ..problem.outcome import FAILED, NOT_CALLED, Order, Outcome
 from ..result import RunView, attach_result
 from ..search import Search
 from ..search.events import Events
@@ -104,6 +104,14 @@ class Core:
         """Return up to `count` points of the current round."""
         points = self.rounds.hand_out(min(count, self.room()))
         return list(map(self.problem.expand, points)) if self.problem.has_fixed else points
+
+    def order_for(self, point: Vector) -> Order:
+        """Return what to evaluate at a point: only the local searches use derivatives."""
+        if not self._search.uses_slopes:
+            return Order(point)
+        return Order(
+            point, point[self.problem.free].tobytes() in self._search.local.all_searches.asked
+        )
 
     def take(self, point: Vector, outcome: Outcome) -> None:
         """Store the outcome at a point, asked for or not. The next `advance` acts on it."""

@@ -30,6 +30,7 @@ def read_setup(
     callback: Callable[..., Any] | None,
     constraints: Any,
     integrality: Any,
+    jac: Any,
     rng: Any,
     warm_start: Any,
 ) -> Setup:
@@ -40,6 +41,8 @@ def read_setup(
         x0=x0,
         constraints=constraints,
         integrality=integrality,
+        jac=jac,
+        log_scale=settings.log_scale,
         task=settings.task,
         infinite_bound=settings.infinite_bound,
     )

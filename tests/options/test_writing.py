@@ -32,6 +32,7 @@ VALUES = {
     "task": st.sampled_from(["minimize", "maximize", "feasible point"]),
     "stats_time": st.sampled_from([True, False, "cpu", "wall clock"]),
     "local_method": st.sampled_from(["triple", "quasi-newton"]),
+    "log_scale": st.booleans() | st.lists(st.none() | st.booleans(), min_size=1, max_size=3),
 }
 INITIALIZATIONS = st.fixed_dictionaries(
     {"init_list": st.lists(st.lists(st.floats(-1e300, 1e300), max_size=4), max_size=3)},
