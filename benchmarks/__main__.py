@@ -6,11 +6,12 @@ import math
 import sys
 from pathlib import Path
 
+from .ours import OURS
 from .quick import refresh_baseline
-from .runner import OURS, Experiment
+from .runner import Experiment
 from .sections import SECTIONS, measure
 from .store import Store
-from .suites import INSTANCE_SETS, SUITES
+from .suites import GROUPS, INSTANCE_SETS, SUITES
 from .tables import rewrite
 from .tune import tune
 
@@ -51,7 +52,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     commands.add_parser("baseline", help="refresh the scores that the tests compare with")
 
     trial = commands.add_parser("tune", help="print our scores and store nothing")
-    trial.add_argument("suites", nargs="+", choices=SUITES)
+    trial.add_argument("suites", nargs="+", choices=[*SUITES, *GROUPS])
     trial.add_argument("--instances", choices=INSTANCE_SETS, default="tuning")
     trial.add_argument("--mode", choices=("budget", "default", "rounds"), default="budget")
     trial.add_argument("--workers", type=int, default=8, help="the batch size in rounds mode")
@@ -61,7 +62,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     trial.add_argument(
         "--detail",
         action="store_true",
-        help="per function and dimension: the scores (shares in %%), then solved/runs@median cost",
+        help="per function and dimension: the scores (shares in %%), then solved/runs@median cost; "
+        "for fits, cec2006 and clusters, each run's cost or miss, with what it spent in brackets",
     )
 
     if not arguments or arguments[0] not in (*commands.choices, "-h", "--help"):
@@ -89,7 +91,8 @@ def main(arguments: list[str]) -> None:
         case "tune":
             experiments = [
                 Experiment(suite, given.solver, given.mode, given.workers, dict(given.option))
-                for suite in given.suites
+                for name in given.suites
+                for suite in GROUPS.get(name, [name])
             ]
             tune(experiments, given.instances, thin=given.thin, detailed=given.detail)
 

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from .suites import Problem
+from .problems.base import Problem
+from .problems.fits import sum_of_squares
 
 FEASIBILITY_TOLERANCE = 1e-6
+EQUALITY_TOLERANCE = 1e-4
 CONSTRAINT_CALLS_PER_EVALUATION = 30
 
 
@@ -37,9 +39,28 @@ class Counter:
         return self.evaluations
 
     def __call__(self, x: np.ndarray) -> float:
+        return self._count(x, self._fun(x))
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        residuals = self.problem.residuals(x)
+        self._count(x, sum_of_squares(residuals))
+        return residuals
+
+    def with_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self.problem.with_gradient(x)
+        return self._count(x, value), gradient
+
+    def constraint(self, x: np.ndarray) -> np.ndarray:
+        self._charge_constraint(x)
+        return self.problem.constraint(x)
+
+    def equality(self, x: np.ndarray) -> np.ndarray:
+        self._charge_constraint(x)
+        return self.problem.equality(x)
+
+    def _count(self, x: np.ndarray, value: float) -> float:
         if self.finished:
             raise Finished
-        value = self._fun(x)
         self.evaluations += 1
         if value <= self._next_target and self._is_feasible(x):
             self._note_hits(value)
@@ -47,19 +68,22 @@ class Counter:
             self._finish()
         return value
 
-    def constraint(self, x: np.ndarray) -> np.ndarray:
-        """The constraints' values. These calls are free, but not endless."""
+    def _charge_constraint(self, x: np.ndarray) -> None:
+        """These calls are free, but not endless."""
         self.constraint_calls += 1
         if self.finished or self.constraint_calls > CONSTRAINT_CALLS_PER_EVALUATION * self.budget:
             self._finish()
-        return self.problem.constraint(x)
 
     def _is_feasible(self, x: np.ndarray) -> bool:
         problem = self.problem
-        violation = max(np.max(problem.lower - x), np.max(x - problem.upper))
+        if problem.equality is not None and not np.all(
+            abs(problem.equality(x)) <= EQUALITY_TOLERANCE
+        ):
+            return False
+        violations = [problem.lower - x, x - problem.upper] if problem.confined else []
         if problem.constraint is not None:
-            violation = max(violation, np.max(problem.constraint(x)))
-        return violation <= FEASIBILITY_TOLERANCE
+            violations.append(problem.constraint(x))
+        return all(np.max(violation) <= FEASIBILITY_TOLERANCE for violation in violations)
 
     def _note_hits(self, value: float) -> None:
         waiting = self.problem.targets[len(self.hits) :]
@@ -71,6 +95,45 @@ class Counter:
     def _finish(self) -> None:
         self.finished = True
         raise Finished
+
+
+class JointCounter(Counter):
+    """Counts each distinct point once, whether its objective or its constraints were asked for."""
+
+    def __init__(self, problem: Problem, budget: int | None):
+        super().__init__(problem, budget)
+        self._seen: set[bytes] = set()
+
+    def __call__(self, x: np.ndarray) -> float:
+        if (key := x.tobytes()) in self._seen:
+            super()._charge_constraint(x)
+            return self._fun(x)
+        self._seen.add(key)
+        return super().__call__(x)
+
+    def _charge_constraint(self, x: np.ndarray) -> None:
+        self(x)
+
+
+class NoisyCounter(Counter):
+    """Adds noise, and scores only the point that the solver answers with, by its true value.
+
+    The solver must live to answer, so only a call beyond the budget raises `Finished`.
+    """
+
+    def __init__(self, problem: Problem, budget: int | None, rng: np.random.Generator):
+        super().__init__(problem, budget)
+        self._rng = rng
+
+    def __call__(self, x: np.ndarray) -> float:
+        if self.evaluations >= self.budget:
+            self._finish()
+        self.evaluations += 1
+        return self._fun(x) + self.problem.noise * self._rng.standard_normal()
+
+    def judge(self, x: np.ndarray) -> None:
+        if self._is_feasible(x):
+            self._note_hits(self._fun(x))
 
 
 class RoundCounter(Counter):

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .peers import BUDGET_PEERS
+from .problems.base import BUDGET_PER_VARIABLE
 from .runner import Experiment
 from .store import Store
-from .suites import BUDGET_PER_VARIABLE, SUITES
+from .suites import SUITES
 from .tables import LABELS
 
 PANELS = {"shifted": "Shifted nine", "bbob": "BBOB", "gkls": "GKLS"}

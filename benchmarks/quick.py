@@ -2,10 +2,11 @@
 
 import math
 
+from .problems.base import Case
 from .runner import Experiment, run_case
 from .scores import Score, scores
 from .store import Store
-from .suites import SUITES, Case
+from .suites import SUITES
 
 
 def subset(suite: str, keep=lambda case: True) -> list[Case]:

@@ -1,7 +1,7 @@
 """Run a solver over a suite, on every core."""
 
 import contextlib
-import math
+import importlib
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -11,17 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import peers
-from .counter import Counter, Finished, RoundCounter
-from .suites import SUITES, Case
+from .counter import Counter, Finished, JointCounter, NoisyCounter, RoundCounter
+from .ours import OURS
+from .peers import PEERS
+from .peers.general import problem_keywords
+from .problems.base import Case
+from .suites import SUITES
 
 # Ample, so that a large batch is not cut short after a few rounds.
 PARALLEL_BUDGET = 50_000
-# Our two presets, as the options that select each and that switch its stopping rule off.
-OURS = {
-    "mcs": ({}, {"patience": math.inf}),
-    "mcs-nag": ({"preset": "nag"}, {"static_limit": 10**9}),
-}
 
 
 @dataclass(frozen=True)
@@ -48,44 +46,54 @@ class Run(NamedTuple):
     hits: list[int]
 
 
-def run_ours(experiment: Experiment, counter: Counter) -> None:
-    from mcs_minimize import minimize_mcs
-
-    preset, never_stop = OURS[experiment.solver]
-    keywords = preset | peers.problem_keywords(counter)
+def run_ours(experiment: Experiment, counter: Counter, seed: int | None) -> np.ndarray:
+    ours = OURS[experiment.solver]
+    objective, keywords = ours.arguments(counter)
+    keywords |= problem_keywords(counter)
+    if seed is not None:
+        keywords["rng"] = seed
     if experiment.mode != "default":
-        keywords |= never_stop | {"maxfev": counter.budget}
+        keywords |= ours.never_stop | {"maxfev": counter.budget}
     if experiment.mode == "rounds":
         keywords |= {"workers": counter.map, "batch_size": experiment.workers}
-    minimize_mcs(counter, counter.problem.bounds, **keywords | experiment.options)
+    solve = getattr(importlib.import_module("mcs_minimize"), ours.call)
+    return solve(objective, counter.problem.bounds, **keywords | experiment.options).x
 
 
-def run_peer(experiment: Experiment, counter: Counter, seed: int) -> None:
-    table = {
-        "budget": peers.BUDGET_PEERS,
-        "default": peers.DEFAULT_PEERS,
-        "rounds": peers.PARALLEL_PEERS,
-    }[experiment.mode]
+def run_peer(experiment: Experiment, counter: Counter, seed: int) -> np.ndarray | None:
+    table = PEERS["noise" if counter.problem.noise else experiment.mode]
     with warnings.catch_warnings(action="ignore"):
-        table[experiment.solver](counter, np.random.default_rng(seed))
+        return table[experiment.solver](counter, np.random.default_rng(seed))
 
 
-def run_solver(experiment: Experiment, counter: Counter, seed: int) -> None:
-    with contextlib.suppress(Finished):
+def run_solver(
+    experiment: Experiment, counter: Counter, seed: int, *, seed_ours: bool = False
+) -> np.ndarray | None:
+    """Return the solver's answer, if it gives one before the counter ends the run."""
+    try:
         if experiment.solver in OURS:
-            run_ours(experiment, counter)
-        else:
-            run_peer(experiment, counter, seed)
+            return run_ours(experiment, counter, seed if seed_ours else None)
+        return run_peer(experiment, counter, seed)
+    except Finished:
+        return None
+
+
+def new_counter(experiment: Experiment, case: Case) -> Counter:
+    problem = SUITES[experiment.suite].problem(case)
+    if experiment.mode == "rounds":
+        return RoundCounter(problem, PARALLEL_BUDGET, experiment.workers)
+    budget = problem.budget if experiment.mode == "budget" else None
+    if problem.noise:
+        return NoisyCounter(problem, budget, case.stream(2))
+    return (JointCounter if problem.joint else Counter)(problem, budget)
 
 
 def run_case(experiment: Experiment, case: Case) -> Run:
-    problem = SUITES[experiment.suite].build(case)
-    if experiment.mode == "rounds":
-        counter = RoundCounter(problem, PARALLEL_BUDGET, experiment.workers)
-    else:
-        counter = Counter(problem, problem.budget if experiment.mode == "budget" else None)
+    counter, seeded = new_counter(experiment, case), SUITES[experiment.suite].seeded
     try:
-        run_solver(experiment, counter, case.seed)
+        answer = run_solver(experiment, counter, case.seed, seed_ours=seeded)
+        if isinstance(counter, NoisyCounter) and answer is not None:
+            counter.judge(answer)
     except Exception as error:
         error.add_note(f"In {experiment.name}, on {case}.")
         raise

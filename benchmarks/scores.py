@@ -1,10 +1,13 @@
 """From runs to the figures in the tables."""
 
+import itertools
 import statistics
+from dataclasses import replace
 from typing import NamedTuple
 
+from .problems.base import CLASSIC_BUDGET
 from .runner import Experiment, Run
-from .suites import CLASSIC_BUDGET, SUITES, Suite
+from .suites import SUITES, Suite
 
 
 class Score(NamedTuple):
@@ -36,8 +39,24 @@ def mean_cost(suite: Suite, runs: list[Run], miss: int | None = None) -> float:
     )
 
 
+def median_cost(runs: list[Run]) -> float:
+    """The median cost of a suite's one target. A miss costs what it spent."""
+    return statistics.median(run.hits[0] if run.hits else run.spent for run in runs)
+
+
 def scores(experiment: Experiment, runs: list[Run]) -> list[Score]:
     suite = SUITES[experiment.suite]
+    if suite.scoring != "by function":
+        return pooled_scores(experiment, suite, runs)
+    groups = itertools.groupby(runs, key=lambda run: run.case.function)
+    return [
+        score
+        for function, group in groups
+        for score in pooled_scores(experiment, replace(suite, title=function), list(group))
+    ]
+
+
+def pooled_scores(experiment: Experiment, suite: Suite, runs: list[Run]) -> list[Score]:
     if experiment.mode == "rounds":
         return [
             Score(f"rounds, {experiment.workers} at once", mean_cost(suite, runs), False),
@@ -49,6 +68,13 @@ def scores(experiment: Experiment, runs: list[Run]) -> list[Score]:
         return [
             Score(f"{suite.title} solved", share(suite, runs), True),
             Score(f"{suite.title} evaluations", spent, False),
+        ]
+    if suite.scoring != "plain":
+        by_function = suite.scoring == "by function"
+        cost = median_cost(runs) if by_function else mean_cost(suite, runs, CLASSIC_BUDGET)
+        return [
+            Score(f"{suite.title} solved", share(suite, runs), True),
+            Score(f"{suite.title} cost", cost, False),
         ]
     if not suite.horizons:
         return [Score(suite.title, mean_cost(suite, runs, CLASSIC_BUDGET), False)]

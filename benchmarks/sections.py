@@ -1,16 +1,24 @@
 """What is published: the experiments of each section, and how to measure and store them."""
 
-import importlib.util
+from collections.abc import Sequence
 
 from . import timing
+from .availability import runnable
+from .ours import OURS
 from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS
-from .runner import OURS, Experiment, run_all
+from .problems.base import Case
+from .runner import Experiment, run_all
 from .scores import scores
 from .store import Store
-from .suites import SUITES, Case
+from .suites import GROUPS, SUITES
 
 BOX_SUITES = ("classic", "shifted", "bbob", "gkls")
 BATCH_SIZES = (1, 8, 32, 128)
+
+
+def crossed(solvers: Sequence[str], suites: Sequence[str], mode="budget") -> list[Experiment]:
+    return [Experiment(suite, solver, mode) for solver in solvers for suite in suites]
+
 
 EXPERIMENTS = {
     "budget": [
@@ -31,6 +39,23 @@ EXPERIMENTS = {
         for solver in ("mcs", *PARALLEL_PEERS)
         for workers in BATCH_SIZES
     ],
+    "fits": [
+        *crossed(("mcs", "de", "cma", "lsq", "trf"), GROUPS["fits"]),
+        # The other boxes reach zero, which has no logarithm.
+        *crossed(("trf-log",), ("nist-narrow", "nist-wide")),
+        *crossed(("dfols",), GROUPS["nist"]),
+    ],
+    "fits-default": crossed(("mcs", "de", "lsq"), GROUPS["fits"], "default"),
+    "cec2006": crossed(("mcs", "de", "multistart"), ("cec2006",)),
+    "clusters": crossed(("mcs", "mcs-no-jac", "basinhopping"), ("clusters",)),
+    "clusters-default": crossed(("mcs", "mcs-no-jac", "basinhopping"), ("clusters",), "default"),
+    "few": crossed(("mcs", "multistart", "cobyqa", "lq-cma", "dlib", "tpe", "bads"), GROUPS["few"]),
+    "noise": [
+        *crossed(("mcs", "mcs-noisy", "cma"), GROUPS["noise"]),
+        # PyBADS takes minutes for each run of 1000n.
+        *crossed(("bads",), GROUPS["noise-100n"]),
+    ],
+    "nan": crossed(("mcs",), ("shifted-nan",)),
 }
 TIMINGS = {"cost": timing.own_cost, "speedup": timing.speedup}
 SECTIONS = (*EXPERIMENTS, *TIMINGS, "ablation")
@@ -45,13 +70,12 @@ def chosen_cases(suite: str, instances: str, thin: bool) -> list[Case]:
 
 
 def run_experiments(experiments: list[Experiment], store: Store) -> None:
-    if importlib.util.find_spec("scipybiteopt") is None:
-        if any(experiment.solver == "biteopt" for experiment in experiments):
-            print("scipybiteopt is not installed: keeping its stored results.")
-        experiments = [experiment for experiment in experiments if experiment.solver != "biteopt"]
+    experiments = runnable(experiments)
     jobs = [(experiment, SUITES[experiment.suite].cases("confirm")) for experiment in experiments]
     for experiment, runs in zip(experiments, run_all(jobs), strict=True):
-        store.write_runs(experiment.name, experiment.solver, runs)
+        store.write_runs(
+            experiment.name, experiment.solver, runs, SUITES[experiment.suite].packages
+        )
         print(experiment.name, *scores(experiment, runs), flush=True)
 
 

@@ -7,18 +7,14 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
+from .ours import OURS
+from .peers import PACKAGES
+from .problems.base import Case
 from .runner import Run
-from .suites import Case
 
 RESULTS = Path(__file__).parent / "results"
 COMMON_PACKAGES = ("numpy", "scipy", "coco-experiment", "gkls")
-SOLVER_PACKAGES = {
-    "mcs": "mcs-minimize",
-    "mcs-nag": "mcs-minimize",
-    "mlsl": "nlopt",
-    "cma": "cma",
-    "biteopt": "scipybiteopt",
-}
+SOLVER_PACKAGES = dict.fromkeys(OURS, "mcs-minimize") | PACKAGES
 COLUMNS = "function n instance spent, then the cost of each target hit (cost*k: k targets at once)"
 
 
@@ -30,9 +26,9 @@ def hardware() -> str:
     return f"{processor}, {os.cpu_count()} cores, {platform.system()}"
 
 
-def header(solver: str) -> str:
+def header(solver: str, packages: tuple[str, ...]) -> str:
     own = [SOLVER_PACKAGES[solver]] if solver in SOLVER_PACKAGES else []
-    versions = [f"{name} {metadata.version(name)}" for name in (*COMMON_PACKAGES, *own)]
+    versions = [f"{name} {metadata.version(name)}" for name in (*COMMON_PACKAGES, *packages, *own)]
     versions.insert(0, f"Python {platform.python_version()}")
     return f"# versions: {', '.join(versions)}\n# hardware: {hardware()}\n"
 
@@ -58,8 +54,10 @@ class Store:
     def __init__(self, folder: Path = RESULTS):
         self.folder = folder
 
-    def write_runs(self, name: str, solver: str, runs: list[Run]) -> None:
-        self._write(name, solver, [f"# columns: {COLUMNS}", *map(format_run, runs)])
+    def write_runs(
+        self, name: str, solver: str, runs: list[Run], packages: tuple[str, ...] = ()
+    ) -> None:
+        self._write(name, solver, [f"# columns: {COLUMNS}", *map(format_run, runs)], packages)
 
     def read_runs(self, name: str) -> list[Run]:
         return [parse_run(line) for line in self._read(name)]
@@ -81,10 +79,12 @@ class Store:
         )
         return list(dict.fromkeys(line[len(prefix) :] for line in lines if line.startswith(prefix)))
 
-    def _write(self, name: str, solver: str, lines: list[str]) -> None:
+    def _write(
+        self, name: str, solver: str, lines: list[str], packages: tuple[str, ...] = ()
+    ) -> None:
         path = self.folder / f"{name}.txt"
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(header(solver) + "".join(f"{line}\n" for line in lines))
+        path.write_text(header(solver, packages) + "".join(f"{line}\n" for line in lines))
 
     def _read(self, name: str) -> list[str]:
         path = self.folder / f"{name}.txt"

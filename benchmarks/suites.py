@@ -1,57 +1,19 @@
-"""The suites: which cases each holds, and the problem that a case stands for."""
+"""The suites: which cases each holds, and how its runs are scored."""
 
-import contextlib
-import tempfile
-import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
 
-import numpy as np
+from .problems import cec2006, clusters, coco, gkls, mixtures, nine, nist
+from .problems.base import Case, Problem
 
-from .classic import NINE
-
-# The defaults are chosen on the first set of instances; the second is the one published.
-INSTANCE_SETS = ("tuning", "confirm")
-CLASSIC_BUDGET = 12_000
-BUDGET_PER_VARIABLE = 1000
-
-
-class Case(NamedTuple):
-    """The name of a problem within its suite."""
-
-    function: str
-    n: int
-    instance: int
-
-    @property
-    def seed(self) -> int:
-        return zlib.crc32(f"{self.function} {self.n} {self.instance}".encode())
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What to minimize, and the values to reach, easiest first."""
-
-    fun: Callable[[np.ndarray], float]
-    lower: np.ndarray
-    upper: np.ndarray
-    targets: list[float]
-    budget: int
-    constraint: Callable[[np.ndarray], np.ndarray] | None = None  # met where <= 0
-    integers: int = 0  # how many of the leading variables are integers
-
-    @property
-    def n(self) -> int:
-        return len(self.lower)
-
-    @property
-    def bounds(self) -> list[tuple[float, float]]:
-        return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
-
-    @property
-    def integrality(self) -> np.ndarray | None:
-        return np.arange(self.n) < self.integers if self.integers else None
+# The defaults are chosen on the first set of instances and checked on the third.
+# The second is the one published.
+INSTANCE_SETS = ("tuning", "confirm", "spare")
+FEW_HORIZONS = (10, 20, 50)
+NOISE_LEVELS = ("1e-5", "0.01", "1")
+NOISE_BUDGETS = (100, 1000)
 
 
 @dataclass(frozen=True)
@@ -63,114 +25,120 @@ class Suite:
     copies: int
     build: Callable[[Case], Problem]
     targets: int = 1
-    # Evaluations per variable at which the share of targets is scored.
+    # Evaluations per variable at which the share of targets is scored. The last is the budget.
     # A suite without any is scored by the evaluations that it takes.
     horizons: tuple[int, ...] = ()
+    # The other two give the share solved beside the cost, over the suite or for each function.
+    scoring: Literal["plain", "solved", "by function"] = "plain"
+    # Whether instances are one problem under different seeds, so that ours takes a seed too.
+    seeded: bool = False
+    # The instances in a set of the suite that this one samples. Skipping as many keeps the
+    # instances tuned on there from being published here.
+    stride: int | None = None
+    packages: tuple[str, ...] = ()  # the optional ones that it needs
 
     def cases(self, instances: str) -> list[Case]:
-        first = 1 + self.copies * INSTANCE_SETS.index(instances)
+        first = 1 + (self.stride or self.copies) * INSTANCE_SETS.index(instances)
         return [
             Case(function, n, instance)
             for function, n in self.functions
             for instance in range(first, first + self.copies)
         ]
 
-
-def classic_problem(case: Case, shift: np.ndarray | float = 0.0) -> Problem:
-    fun, bounds, minimum, _ = NINE[case.function]
-    lower, upper = np.array(bounds, dtype=float).T + shift
-    return Problem(fun, lower, upper, [minimum + 1e-4 * abs(minimum)], CLASSIC_BUDGET)
+    def problem(self, case: Case) -> Problem:
+        problem = self.build(case)
+        return replace(problem, budget=self.horizons[-1] * case.n) if self.horizons else problem
 
 
-def shifted_problem(case: Case) -> Problem:
-    _, bounds, _, minimizer = NINE[case.function]
-    lower, upper = np.array(bounds, dtype=float).T
-    margin = 1e-3  # the listed minimizers are rough
-    rng = np.random.default_rng([case.seed, 1])  # a stream apart from the solvers'
-    while True:
-        shift = rng.uniform(-0.25, 0.25, case.n) * (upper - lower)
-        if np.all((lower + shift + margin < minimizer) & (minimizer < upper + shift - margin)):
-            return classic_problem(case, shift)
-
-
-def ladder(optimum: float, steps: int) -> list[float]:
-    """Targets from optimum + 100 downwards, five to a decade."""
-    return [optimum + 10 ** (2 - step / 5) for step in range(steps)]
-
-
-def bbob_problem(case: Case) -> Problem:
-    import cocoex
-
-    fun = cocoex.BareProblem("bbob", int(case.function[1:]), case.n, case.instance)
-    corner = np.full(case.n, 5.0)
-    targets = ladder(fun.best_value(), SUITES["bbob"].targets)
-    return Problem(fun, -corner, corner, targets, BUDGET_PER_VARIABLE * case.n)
-
-
-# The global minimizer's distance from the paraboloid's vertex, and the radius of its basin.
-GKLS_SHAPES = {"far-wide": (0.9, 0.2), "far-narrow": (0.9, 0.1), "near-wide": (0.66, 0.2)}
-GKLS_CLASSES = [
-    ("far-wide", 2),
-    ("far-narrow", 2),
-    ("near-wide", 3),
-    ("far-wide", 3),
-    ("near-wide", 4),
-]
-
-
-def gkls_problem(case: Case) -> Problem:
-    from gkls import GKLS
-
-    function = GKLS(case.n, 10, [-1, 1], -1, *GKLS_SHAPES[case.function], case.instance)
-    corner = np.ones(case.n)
-    return Problem(function.get_d_f, -corner, corner, [-1 + 1e-4], BUDGET_PER_VARIABLE * case.n)
-
-
-def coco_problem(suite: str, case: Case) -> Problem:
-    import cocoex
-
-    selection = f"dimensions:{case.n} function_indices:{case.function[1:]}"
-    fun = cocoex.Suite(f"bbob-{suite}", f"instances:{case.instance}", selection)[0]
-    # These suites reveal their minimizer only by writing it to the current folder.
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        fun._best_parameter("print")
-        minimizer = np.loadtxt("._bbob_problem_best_parameter.txt")
-    return Problem(
-        fun,
-        np.array(fun.lower_bounds),
-        np.array(fun.upper_bounds),
-        ladder(float(fun(minimizer)), SUITES[suite].targets),
-        BUDGET_PER_VARIABLE * case.n,
-        fun.constraint if fun.number_of_constraints else None,
-        fun.number_of_integer_variables,
+def coco_suite(title: str, name: str, functions: list[tuple[str, int]]) -> Suite:
+    return Suite(
+        title, functions, 1, partial(coco.coco_problem, name), coco.COCO_TARGETS, (100, 1000)
     )
 
 
-def numbered(count: int, dimensions: tuple[int, ...]) -> list[tuple[str, int]]:
-    return [(f"f{number}", n) for number in range(1, count + 1) for n in dimensions]
+def nist_suite(box: str) -> Suite:
+    return Suite(box, nist.FUNCTIONS, 2, partial(nist.nist_problem, box), scoring="solved")
 
 
-NINE_FUNCTIONS = [(name, len(classic.bounds)) for name, classic in NINE.items()]
+def noise_suite(level: str, budget: int) -> Suite:
+    noise = float(level)
+    return replace(
+        FEW_BBOB,
+        title=f"noise {level},",
+        build=partial(coco.noisy_problem, noise),
+        targets=coco.noisy_targets(noise),
+        horizons=(budget,),
+    )
+
+
+SHIFTED = Suite("shifted", nine.FUNCTIONS, 10, nine.shifted_problem)
+BBOB = Suite(
+    "BBOB",
+    coco.numbered(24, (2, 3, 5, 10)),
+    3,
+    coco.bbob_problem,
+    coco.BBOB_TARGETS,
+    (30, 100, 300, 1000),
+)
+FEW_BBOB = replace(
+    BBOB, functions=coco.numbered(24, (2, 5)), copies=1, horizons=FEW_HORIZONS, stride=BBOB.copies
+)
+FEW_SHIFTED = replace(
+    SHIFTED,
+    copies=3,
+    build=nine.graded_problem,
+    targets=nine.GAP_TARGETS,
+    horizons=FEW_HORIZONS,
+    stride=SHIFTED.copies,
+)
+NIST = {f"nist-{box}": nist_suite(box) for box in nist.BOXES}
+NOISE = {
+    f"noise-{level}-{budget}n": noise_suite(level, budget)
+    for level in NOISE_LEVELS
+    for budget in NOISE_BUDGETS
+}
 
 SUITES = {
-    "classic": Suite("classic", NINE_FUNCTIONS, 1, classic_problem),
-    "shifted": Suite("shifted", NINE_FUNCTIONS, 10, shifted_problem),
-    "bbob": Suite("BBOB", numbered(24, (2, 3, 5, 10)), 3, bbob_problem, 51, (30, 100, 300, 1000)),
-    "gkls": Suite("GKLS", GKLS_CLASSES, 15, gkls_problem, 1, (1000,)),
-    "constrained": Suite(
-        "constrained",
-        numbered(54, (2, 3, 5)),
-        1,
-        lambda case: coco_problem("constrained", case),
-        41,
-        (100, 1000),
+    "classic": Suite("classic", nine.FUNCTIONS, 1, nine.classic_problem),
+    "shifted": SHIFTED,
+    "shifted-nan": replace(SHIFTED, title="shifted with NaN", build=nine.failing_problem),
+    "bbob": BBOB,
+    "gkls": Suite("GKLS", gkls.GKLS_CLASSES, 15, gkls.gkls_problem, 1, (1000,)),
+    "constrained": coco_suite("constrained", "constrained", coco.numbered(54, (2, 3, 5))),
+    "mixint": coco_suite("mixed-integer", "mixint", coco.numbered(24, (5, 10))),
+    **NIST,
+    "mixtures": Suite(
+        "mixtures", mixtures.FUNCTIONS, 6, mixtures.mixture_problem, scoring="solved"
     ),
-    "mixint": Suite(
-        "mixed-integer",
-        numbered(24, (5, 10)),
-        1,
-        lambda case: coco_problem("mixint", case),
-        41,
-        (100, 1000),
+    "cec2006": Suite(
+        "CEC 2006",
+        cec2006.FUNCTIONS,
+        3,
+        cec2006.design_problem,
+        scoring="solved",
+        seeded=True,
+        packages=("pymoo",),
     ),
+    "clusters": Suite(
+        "clusters",
+        clusters.FUNCTIONS,
+        9,
+        clusters.cluster_problem,
+        scoring="by function",
+        seeded=True,
+    ),
+    "few-bbob": FEW_BBOB,
+    "few-shifted": FEW_SHIFTED,
+    **NOISE,
+}
+# Names for several suites at once.
+GROUPS = {
+    "nist": (*NIST,),
+    "fits": (*NIST, "mixtures"),
+    "few": ("few-bbob", "few-shifted"),
+    "noise": (*NOISE,),
+    **{
+        f"noise-{budget}n": tuple(name for name in NOISE if NOISE[name].horizons == (budget,))
+        for budget in NOISE_BUDGETS
+    },
 }

@@ -4,16 +4,21 @@ import re
 from pathlib import Path
 
 from .classic import NINE
-from .runner import OURS, Experiment
+from .ours import OURS
+from .problems.base import CLASSIC_BUDGET
+from .runner import Experiment
 from .scores import Score, mean_cost, scores
 from .sections import EXPERIMENTS
 from .store import Store
-from .suites import CLASSIC_BUDGET, SUITES
+from .suites import SUITES
 from .timing import COST_RUNS, MEMORY_RUN
 
 LABELS = {
     "mcs": "minimize_mcs",
     "mcs-nag": 'minimize_mcs, preset="nag"',
+    "mcs-noisy": "minimize_mcs, noisy=True",
+    "mcs-no-jac": "minimize_mcs, without jac",
+    "lsq": "least_squares_mcs",
     "de": "differential_evolution",
     "de-filled": "differential_evolution, filled",
     "shgo": "shgo",
@@ -23,7 +28,17 @@ LABELS = {
     "mlsl": "MLSL",
     "cma": "CMA-ES",
     "biteopt": "BiteOpt",
+    "trf": "TRF multistart",
+    "trf-log": "TRF multistart, logarithms",
+    "dfols": "DFO-LS",
+    "basinhopping": "basinhopping",
+    "cobyqa": "COBYQA",
+    "lq-cma": "lq-CMA-ES",
+    "dlib": "dlib",
+    "tpe": "TPE",
+    "bads": "PyBADS",
 }
+SEE_ONLY_THE_SUM = ("mcs", "de", "cma")
 NOT_MEASURED = "Not measured."
 
 Grid = dict[str, dict[str, Score]]  # by row, then by column
@@ -79,21 +94,39 @@ def cost_grid(store: Store) -> Grid:
     }
 
 
+def sides(grid: Grid) -> tuple[Grid, Grid]:
+    """Our rows, and the peers'."""
+    ours = {row: grid[row] for row in grid if row in OURS}
+    return ours, {row: grid[row] for row in grid if row not in ours}
+
+
 def losses(store: Store) -> str:
-    """Every column of every comparison in which a peer is ahead of us."""
+    """Every column of every comparison in which a peer is ahead of our best row."""
+    fits, default_fits = read_grid(store, "fits"), read_grid(store, "fits-default")
     grids = {
         "budget runs": read_grid(store, "budget", "constrained", "mixint"),
         "default calls": read_grid(store, "default"),
+        "fits": fits,
+        "fits from the sum": {row: fits[row] for row in fits if row in SEE_ONLY_THE_SUM},
+        "default fits from the sum": {
+            row: default_fits[row] for row in default_fits if row in SEE_ONLY_THE_SUM
+        },
+        "engineering designs": read_grid(store, "cec2006"),
+        "clusters": read_grid(store, "clusters"),
+        "clusters, default calls": read_grid(store, "clusters-default"),
+        "few evaluations": read_grid(store, "few"),
+        "noise": read_grid(store, "noise"),
         "parallel rounds": read_grid(store, "rounds"),
         "own cost": cost_grid(store),
     }
-    grids = {title: grid for title, grid in grids.items() if "mcs" in grid}
-    rows = [
-        [title, column, LABELS[best], grid[best][column], ours]
-        for title, grid in grids.items()
-        for column, ours in grid["mcs"].items()
-        if grid[best := leader(grid, column)][column].merit > ours.merit
-    ]
+    grids = {title: grid for title, grid in grids.items() if OURS.keys() & grid.keys()}
+    rows = []
+    for title, grid in grids.items():
+        ours, _ = sides(grid)
+        for column in columns(ours):
+            best, our_best = leader(grid, column), ours[leader(ours, column)][column]
+            if grid[best][column].merit > our_best.merit:
+                rows.append([title, column, LABELS[best], grid[best][column], our_best])
     if grids and not rows:
         return "No peer leads in any column."
     return markdown(["table", "column", "leader", "its figure", "ours"], rows, 3)
@@ -117,6 +150,18 @@ def nine(store: Store) -> str:
         ]
         rows.append([label, *(f"{cost:,.0f}" for cost in costs)])
     return markdown(["function", *measured], rows) if measured else NOT_MEASURED
+
+
+def failures(store: Store) -> str:
+    """What points with no value add to the cost of the shifted nine."""
+    measured = {name: store.read_runs(Experiment(name).name) for name in ("shifted", "shifted-nan")}
+    if not all(measured.values()):
+        return NOT_MEASURED
+    whole, failing = (
+        mean_cost(SUITES[name], runs, CLASSIC_BUDGET) for name, runs in measured.items()
+    )
+    row = [LABELS["mcs"], f"{whole:,.0f}", f"{failing:,.0f}", f"{failing / whole:.2f}"]
+    return markdown(["solver", "shifted", "shifted with NaN", "ratio"], [row])
 
 
 def growth_and_memory(store: Store) -> str:
@@ -165,7 +210,7 @@ def ablation(store: Store) -> str:
 def headline(store: Store) -> str:
     """Ours beside differential_evolution and the best other solver, in every budget run."""
     grid = read_grid(store, "budget", "constrained", "mixint")
-    peers = {row: grid[row] for row in grid if row not in OURS}
+    _, peers = sides(grid)
     rows = []
     for column in columns(peers):
         best = leader(peers, column)
@@ -188,11 +233,12 @@ def setup(store: Store) -> str:
 
 
 def blocks(store: Store) -> dict[str, str]:
-    compared = ("budget", "default", "constrained", "mixint", "rounds")
+    compared = [section for section in EXPERIMENTS if section not in ("nag", "nan")]
     return {section: comparison(read_grid(store, section)) for section in compared} | {
         "cost": comparison(cost_grid(store)),
         "memory": growth_and_memory(store),
         "nag": nine(store),
+        "nan": failures(store),
         "speedup": speedup(store),
         "ablation": ablation(store),
         "losses": losses(store),

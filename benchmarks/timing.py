@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from .classic import NINE
 from .counter import Counter
+from .problems.base import Problem
 from .runner import Experiment, run_solver
-from .suites import Problem
 
 COST_SOLVERS = ("mcs", "de", "annealing", "direct")
 # Variables, evaluations, and the repeats of which the fastest counts.

@@ -2,6 +2,7 @@
 
 import itertools
 
+from .availability import runnable
 from .runner import Experiment, Run, run_all
 from .scores import Score, scores
 from .sections import chosen_cases
@@ -20,12 +21,27 @@ def brief(score: Score) -> str:
     return f"{100 * score.value:3.0f}" if score.is_share else f"{score.value:5.0f}"
 
 
+def outcome(run: Run) -> str:
+    """The cost of the target, and what the run spent if that is more."""
+    if run.hits == [run.spent]:
+        return str(run.spent)
+    return f"{run.hits[0] if run.hits else 'miss'}({run.spent})"
+
+
+def listing(function: str, runs: list[Run]) -> str:
+    solved = f"{sum(bool(run.hits) for run in runs)}/{len(runs)}"
+    outcomes = "".join(f" {outcome(run):>12}" for run in runs)
+    return f"  {function:13} n={runs[0].case.n:<2} {solved:>5}{outcomes}"
+
+
 def detail(experiment: Experiment, runs: list[Run]) -> list[str]:
     """A line for each function and one for all, with a cell for each dimension."""
     groups = [
         (function, list(group))
         for function, group in itertools.groupby(runs, key=lambda run: run.case.function)
     ]
+    if SUITES[experiment.suite].scoring != "plain":
+        return [listing(function, group) for function, group in groups]
     if len(groups) < len(SUITES[experiment.suite].functions):
         groups.append(("all", runs))
     width = max(len(function) for function, _ in groups)
@@ -40,6 +56,7 @@ def detail(experiment: Experiment, runs: list[Run]) -> list[str]:
 
 
 def tune(experiments: list[Experiment], instances: str, *, thin: bool, detailed: bool) -> None:
+    experiments = runnable(experiments)
     jobs = [(job, chosen_cases(job.suite, instances, thin)) for job in experiments]
     for experiment, runs in zip(experiments, run_all(jobs), strict=True):
         figures = [f"{score.column}: {score}" for score in scores(experiment, runs)]

@@ -10,12 +10,13 @@ from benchmarks import plot, tables, timing
 from benchmarks.__main__ import ROOT, main, option, parse
 from benchmarks.classic import NINE, PEAKS
 from benchmarks.counter import Counter, Finished, RoundCounter
+from benchmarks.problems.base import Case, Problem
 from benchmarks.quick import QUICK, clearly_worse, quick_scores, read_baseline
 from benchmarks.runner import Experiment, Run, run_all, run_case
 from benchmarks.scores import Score, scores
 from benchmarks.sections import EXPERIMENTS, measure, variants
 from benchmarks.store import Store
-from benchmarks.suites import SUITES, Case, Problem
+from benchmarks.suites import SUITES
 
 # Python 3.12 warns of a fork in a process with threads, as pytest-xdist's are.
 uses_a_pool = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")

@@ -1,17 +1,14 @@
-"""The other solvers, each as a function of a counter and a random generator.
-
-In a budget run the counter ends the run by raising, so a peer that returns early starts again.
-The optional packages are imported on use: ours can be measured without them.
-"""
+"""The peers that need only values, on problems of any kind."""
 
 import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
-from .counter import Counter, Finished, RoundCounter
+from ..counter import EQUALITY_TOLERANCE, Counter, Finished, RoundCounter
 
 # Beyond this, shgo's triangulation takes minutes for each problem.
 SHGO_MAX_DIMENSION = 6
@@ -21,20 +18,34 @@ def new_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(1, 2**31))
 
 
-def problem_keywords(counter: Counter) -> dict:
+def problem_keywords(counter: Counter, slack: float = 0.0) -> dict:
     """Constraints and integers, in the form that differential_evolution and ours share."""
-    keywords = {}
+    keywords, constraints = {}, []
     if counter.problem.constraint is not None:
-        keywords["constraints"] = optimize.NonlinearConstraint(counter.constraint, -np.inf, 0)
+        constraints.append(optimize.NonlinearConstraint(counter.constraint, -np.inf, 0))
+    if counter.problem.equality is not None:
+        constraints.append(optimize.NonlinearConstraint(counter.equality, -slack, slack))
+    if constraints:
+        keywords["constraints"] = constraints
     if counter.problem.integers:
         keywords["integrality"] = counter.problem.integrality
     return keywords
 
 
 def slsqp_constraints(counter: Counter) -> list[dict] | None:
-    if counter.problem.constraint is None:
-        return None
-    return [{"type": "ineq", "fun": lambda x: -counter.constraint(x)}]
+    constraints = []
+    if counter.problem.constraint is not None:
+        constraints.append({"type": "ineq", "fun": lambda x: -counter.constraint(x)})
+    if counter.problem.equality is not None:
+        constraints.append({"type": "eq", "fun": counter.equality})
+    return constraints or None
+
+
+def sobol_points(n: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Scrambled Sobol points in the unit cube, without end."""
+    sobol = qmc.Sobol(n, seed=new_seed(rng))
+    while True:
+        yield sobol.random()[0]
 
 
 def in_unit_cube(counter: Counter):
@@ -51,7 +62,8 @@ def restarted(solver):
 
 
 def de(counter, rng, **settings):
-    settings |= problem_keywords(counter)
+    # Sampling never meets an equality exactly, so it gets the band that the score allows.
+    settings |= problem_keywords(counter, EQUALITY_TOLERANCE)
     optimize.differential_evolution(counter, counter.problem.bounds, seed=new_seed(rng), **settings)
 
 
@@ -99,11 +111,10 @@ def doubling_shgo(counter, rng):
 
 def multistart(counter, rng):
     problem = counter.problem
-    sobol = qmc.Sobol(problem.n, seed=new_seed(rng))
-    while True:
+    for start in sobol_points(problem.n, rng):
         optimize.minimize(
             counter,
-            qmc.scale(sobol.random(), problem.lower, problem.upper)[0],
+            qmc.scale([start], problem.lower, problem.upper)[0],
             method="SLSQP",
             bounds=problem.bounds,
             constraints=slsqp_constraints(counter) or (),
@@ -171,17 +182,3 @@ def biteopt(counter, rng):
 
     bounds = counter.problem.bounds
     scipybiteopt.biteopt(objective, bounds, iters=counter.budget, attempts=1, tol=None)
-
-
-BUDGET_PEERS = {
-    "de": restarted(de),
-    "shgo": doubling_shgo,
-    "direct": exhaustive_direct,
-    "annealing": restarted(annealing),
-    "multistart": multistart,
-    "mlsl": restarted(mlsl),
-    "cma": restarted(cma_es),
-    "biteopt": biteopt,
-}
-DEFAULT_PEERS = {"de": de, "shgo": shgo, "direct": direct, "annealing": annealing}
-PARALLEL_PEERS = {"de": restarted(parallel_de), "de-filled": restarted(filled_de)}

@@ -1,0 +1,63 @@
+"""The peers that see the residuals of a fit."""
+
+import contextlib
+
+import numpy as np
+from scipy import optimize
+
+from .general import new_seed, sobol_points
+
+# Beyond this, DFO-LS's own arithmetic takes minutes for each problem.
+DFOLS_BUDGET_PER_VARIABLE = 100
+
+
+def trf_multistart(residuals, lower, upper, rng, **settings):
+    for start in sobol_points(len(lower), rng):
+        # It raises where the residuals at the start, or a Jacobian, are not finite.
+        with contextlib.suppress(ValueError):
+            optimize.least_squares(
+                residuals,
+                lower + (upper - lower) * start,
+                bounds=(lower, upper),
+                x_scale="jac",
+                gtol=None,  # it is absolute, and ends the fits with tiny residuals too soon
+                **settings,
+            )
+
+
+def trf(counter, rng):
+    # Relative steps, since the default ones are larger than some of the parameters.
+    problem, step = counter.problem, np.finfo(float).eps ** 0.5
+    trf_multistart(counter.residuals, problem.lower, problem.upper, rng, diff_step=step)
+
+
+def trf_in_logarithms(counter, rng):
+    """For boxes in which no range reaches zero."""
+    ends = np.array([counter.problem.lower, counter.problem.upper])
+    sign, (lower, upper) = np.sign(ends[0]), np.sort(np.log(abs(ends)), axis=0)
+
+    def residuals(logarithms):
+        return counter.residuals(np.clip(sign * np.exp(logarithms), *ends))
+
+    trf_multistart(residuals, lower, upper, rng)
+
+
+def dfo_ls(counter, rng):
+    import dfols
+
+    problem = counter.problem
+    np.random.seed(new_seed(rng))  # noqa: NPY002, as it draws from the global generator
+    for start in sobol_points(problem.n, rng):
+        if (left := DFOLS_BUDGET_PER_VARIABLE * problem.n - counter.evaluations) <= 0:
+            return
+        with contextlib.suppress(ValueError, OverflowError):  # from residuals that are not finite
+            dfols.solve(
+                lambda x: counter.residuals(np.clip(x, problem.lower, problem.upper)),
+                problem.lower + (problem.upper - problem.lower) * start,
+                bounds=(problem.lower, problem.upper),
+                scaling_within_bounds=True,
+                maxfun=left,
+                rhoend=1e-10,
+                user_params={"model.abs_tol": 0.0},
+                do_logging=False,
+            )

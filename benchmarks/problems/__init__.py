@@ -1,0 +1,1 @@
+"""One module for each family of problems. Each turns a `Case` into a `Problem`."""

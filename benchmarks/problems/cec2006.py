@@ -1,0 +1,51 @@
+"""The constrained problems of CEC 2006, as pymoo ships them."""
+
+import functools
+import math
+
+import numpy as np
+
+from .base import BUDGET_PER_VARIABLE, Case, Problem
+
+DIMENSIONS = (13, 20, 10, 5, 4, 2, 10, 2, 7, 8, 2, 3, 5, 10, 3, 5, 6, 9, 15, 24, 7, 22, 9, 2)
+# The best known point of g20 is infeasible.
+FUNCTIONS = [(f"g{number}", n) for number, n in enumerate(DIMENSIONS, 1) if number != 20]
+# The point that pymoo lists for g18 falls short of this by more than the tolerance.
+BETTER_VALUES = {"g18": -math.sqrt(3) / 2}
+
+
+def evaluate_g12(x: np.ndarray, out: dict) -> None:
+    """pymoo's g12 without its loop over 729 balls, of which only the nearest matters."""
+    out["F"] = -1 + 0.01 * np.sum((x - 5) ** 2)
+    out["G"] = np.sum((x - np.clip(np.round(x), 1, 9)) ** 2) - 0.0625
+
+
+def design_problem(case: Case) -> Problem:
+    from pymoo.problems import get_problem
+
+    design = get_problem(case.function)
+    # The public `evaluate` spends longer on its checks than on the formulas.
+    evaluate = evaluate_g12 if case.function == "g12" else design._evaluate
+
+    @functools.lru_cache(maxsize=1024)  # holds a generation of differential_evolution
+    def outputs(point: bytes) -> dict:
+        out = {}
+        with np.errstate(all="ignore"):
+            evaluate(np.frombuffer(point).reshape(1, -1).copy(), out)
+        return out
+
+    def output(name: str):
+        return lambda x: np.array(outputs(x.tobytes())[name], dtype=float).ravel()
+
+    objective = output("F")
+    best = BETTER_VALUES.get(case.function, float(np.min(design.pareto_front())))
+    return Problem(
+        lambda x: objective(x).item(),
+        np.array(design.xl, dtype=float),
+        np.array(design.xu, dtype=float),
+        [best + 1e-4 * max(1, abs(best))],
+        BUDGET_PER_VARIABLE * case.n,
+        constraint=output("G") if design.n_ieq_constr else None,
+        equality=output("H") if design.n_eq_constr else None,
+        joint=True,
+    )
