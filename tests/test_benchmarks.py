@@ -1,22 +1,26 @@
 """The benchmark harness, and the quick subset that guards our evaluation counts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import approx_fprime, minimize
 
 from benchmarks import plot, tables, timing
 from benchmarks.__main__ import ROOT, main, option, parse
+from benchmarks.availability import runnable
 from benchmarks.classic import NINE, PEAKS
-from benchmarks.counter import Counter, Finished, RoundCounter
+from benchmarks.counter import Counter, Finished, JointCounter, NoisyCounter, RoundCounter
+from benchmarks.peers import PACKAGES
+from benchmarks.problems import cec2006, nist
 from benchmarks.problems.base import Case, Problem
 from benchmarks.quick import QUICK, clearly_worse, quick_scores, read_baseline
 from benchmarks.runner import Experiment, Run, run_all, run_case
 from benchmarks.scores import Score, scores
 from benchmarks.sections import EXPERIMENTS, measure, variants
 from benchmarks.store import Store
-from benchmarks.suites import SUITES
+from benchmarks.suites import GROUPS, INSTANCE_SETS, SUITES
 
 # Python 3.12 warns of a fork in a process with threads, as pytest-xdist's are.
 uses_a_pool = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
@@ -89,6 +93,151 @@ def test_the_published_instances_are_not_the_tuned_ones(name, size, tmp_path, mo
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("name", SUITES)
+def test_the_sets_of_instances_are_disjoint(name):
+    cases = [case for instances in INSTANCE_SETS for case in SUITES[name].cases(instances)]
+    assert len(set(cases)) == len(cases)
+
+
+@pytest.mark.parametrize(
+    ("sample", "whole"),
+    [("few-bbob", "bbob"), ("noise-1-100n", "bbob"), ("few-shifted", "shifted")],
+)
+@pytest.mark.parametrize("instances", INSTANCE_SETS)
+def test_a_sample_of_a_suite_stays_within_the_same_set(sample, whole, instances):
+    assert set(SUITES[sample].cases(instances)) < set(SUITES[whole].cases(instances))
+
+
+@pytest.mark.parametrize(("name", "n"), nist.FUNCTIONS)
+def test_each_nist_model_gives_the_certified_sum(name, n):
+    data = nist.read_dataset(name)
+    for suite in GROUPS["nist"]:
+        problem = SUITES[suite].problem(Case(name, n, 1))
+        assert np.all((problem.lower < data.parameters) & (data.parameters < problem.upper))
+        assert np.all((problem.lower * problem.upper == 0) == (suite == "nist-zero"))
+        total = problem.fun(data.parameters)
+        assert total == pytest.approx(data.sum_of_squares, rel=1e-8, abs=1e-19)
+        assert total <= problem.targets[0]
+
+
+def test_a_model_that_overflows_is_silent_and_ranks_worst():
+    problem = SUITES["nist-wide"].problem(Case("MGH10", 3, 1))
+    assert problem.fun(np.array([1, 1e6, 1])) == math.inf
+    assert problem.fun(np.array([0, 1e6, 1])) == math.inf  # zero times inf
+
+
+@pytest.mark.parametrize(("name", "n"), SUITES["mixtures"].functions)
+def test_the_target_of_a_mixture_is_at_the_level_of_its_noise(name, n):
+    problem = SUITES["mixtures"].problem(Case(name, n, 1))
+    assert problem.n == n
+    assert problem.targets[0] == pytest.approx(400 * 0.05**2, rel=0.3)
+
+
+def test_a_call_for_residuals_counts_once_and_can_hit():
+    problem = SUITES["nist-narrow"].problem(Case("BoxBOD", 2, 1))
+    counter = Counter(problem, None)
+    assert np.sum(counter.residuals(problem.upper) ** 2) == pytest.approx(counter(problem.upper))
+    counter.residuals(nist.read_dataset("BoxBOD").parameters)
+    assert (counter.hits, counter.spent) == ([3], 3)
+
+
+@pytest.mark.parametrize(("name", "n"), cec2006.FUNCTIONS)
+def test_each_design_agrees_with_pymoo(name, n):
+    design = pytest.importorskip("pymoo.problems").get_problem(name)
+    problem = SUITES["cec2006"].problem(Case(name, n, 1))
+    for x in np.random.default_rng(0).uniform(problem.lower, problem.upper, (5, n)):
+        expected = design.evaluate(x, return_values_of=["F", "G", "H"])
+        parts = (problem.fun, problem.constraint, problem.equality)
+        for part, values in zip(parts, expected, strict=True):
+            assert np.ravel(part(x) if part else []) == pytest.approx(values)
+
+
+def test_the_gradient_of_a_cluster_is_that_of_its_energy():
+    problem = SUITES["clusters"].problem(Case("LJ7", 21, 1))
+    assert np.sum(problem.lower == problem.upper) == 6
+    x = 1.1 * np.indices((2, 2, 2)).reshape(3, -1).T[:7].ravel() + np.linspace(0, 0.2, 21)
+    energy, gradient = problem.with_gradient(x)
+    assert gradient == pytest.approx(approx_fprime(x, problem.fun), abs=1e-4)
+    assert energy == problem.fun(x)
+    assert problem.fun(np.zeros(21)) == math.inf
+
+
+def test_one_point_in_ten_has_no_value_and_always_the_same():
+    case = Case("branin", 2, 1)
+    failing, whole = SUITES["shifted-nan"].problem(case), SUITES["shifted"].problem(case)
+    points = np.random.default_rng(0).uniform(whole.lower, whole.upper, (2000, 2))
+    values = np.array([failing.fun(x) for x in points])
+    assert np.mean(np.isnan(values)) == pytest.approx(0.1, abs=0.02)
+    np.testing.assert_array_equal(values, [failing.fun(x) for x in points])
+    assert values[~np.isnan(values)].tolist() == [whole.fun(x) for x in points[~np.isnan(values)]]
+
+
+@pytest.mark.parametrize("name", GROUPS["noise"])
+def test_the_last_target_under_noise_is_a_tenth_of_the_noise(name):
+    suite, case = SUITES[name], Case("f1", 2, 1)
+    problem = suite.problem(case)
+    optimum = problem.targets[0] - 100
+    assert problem.targets[-1] - optimum == pytest.approx(problem.noise / 10, rel=1e-3)
+    assert len(problem.targets) == suite.targets
+    assert name.endswith(f"-{problem.budget // 2}n")
+
+
+def test_under_noise_only_the_true_value_of_the_answer_counts():
+    counter = NoisyCounter(replace(slope([5, 3, 1]), noise=2), 500, np.random.default_rng(0))
+    assert np.std([counter(np.zeros(1)) for _ in range(500)]) == pytest.approx(2, rel=0.1)
+    assert counter.hits == []
+    counter.judge(np.array([2.0]))
+    assert counter.hits == [500, 500]
+    with pytest.raises(Finished):
+        visit(counter, 0)
+
+
+def test_a_joint_evaluation_counts_once_and_must_meet_the_equalities():
+    problem = replace(slope([5], constraint=lambda x: 1 - x), equality=lambda x: x - 3)
+    counter = JointCounter(problem, None)
+    for x in np.array([[9], [3.001], [3.001], [3.00001]]):
+        counter.constraint(x)
+        counter.equality(x)
+        counter(x)
+    assert (counter.hits, counter.spent) == ([3], 3)
+
+
+@pytest.mark.parametrize(
+    ("suite", "solver", "case"),
+    [
+        ("nist-narrow", "mcs", Case("Misra1a", 2, 1)),
+        ("nist-narrow", "trf", Case("Nelson", 3, 1)),
+        ("nist-wide", "trf-log", Case("Nelson", 3, 1)),
+        ("clusters", "basinhopping", Case("LJ7", 21, 1)),
+        ("few-shifted", "mcs", Case("branin", 2, 1)),
+        ("noise-1e-5-100n", "mcs", Case("f1", 2, 1)),
+    ],
+)
+def test_an_easy_case_is_solved(suite, solver, case):
+    assert len(run_case(Experiment(suite, solver), case).hits) >= min(SUITES[suite].targets, 31)
+
+
+def test_only_suites_that_vary_by_seed_give_ours_one(monkeypatch):
+    seeds = []
+
+    def spy(fun, bounds, rng=None, **options):
+        seeds.append(rng)
+        raise Finished
+
+    monkeypatch.setattr("mcs_minimize.minimize_mcs", spy)
+    cluster = Case("LJ7", 21, 1)
+    run_case(Experiment("clusters"), cluster)
+    run_case(Experiment("shifted"), Case("branin", 2, 1))
+    assert seeds == [cluster.seed, None]
+
+
+def test_a_peer_that_is_not_installed_is_skipped_with_a_notice(monkeypatch, capsys):
+    monkeypatch.setitem(PACKAGES, "tpe", "no-such-package")
+    ours, peer = Experiment("few-shifted"), Experiment("few-shifted", "tpe")
+    assert runnable([ours, peer]) == [ours]
+    assert "no-such-package is not installed" in capsys.readouterr().out
+
+
 def test_the_counter_notes_each_first_hit_and_ends_the_run_at_the_last():
     counter = Counter(slope([5, 4, 3, 1]), 100)
     visit(counter, 9, 5, 7, math.nan, 2, 2)
@@ -151,6 +300,9 @@ def test_scores():
         [60, 0.5]
     )
     assert values(Experiment("gkls", mode="default"), hit_and_miss) == pytest.approx([1 / 3, 75])
+    assert values(Experiment("mixtures"), hit_and_miss[:2]) == pytest.approx([0.5, 600])
+    clusters = [*hit_and_miss[:2], Run(Case("f2", 2, 1), 7, [7])]
+    assert values(Experiment("clusters"), clusters) == [0.5, 75, 1, 7]
     ladder = [Run(case, 2000, [60, 61, 61, 2000])]
     assert values(Experiment("bbob"), ladder) == pytest.approx(np.array([1, 3, 3, 4]) / 51)
 
@@ -212,6 +364,16 @@ def test_the_report_marks_the_best_and_lists_our_losses(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_fit_is_lost_only_if_a_peer_that_sees_as_much_is_ahead(tmp_path):
+    store = Store(tmp_path)
+    for solver, cost in [("mcs", 300), ("de", 200), ("lsq", 50), ("trf", 100)]:
+        run = Run(Case("BoxBOD", 2, 3), cost, [cost])
+        store.write_runs(Experiment("nist-wide", solver).name, "de", [run])
+    assert tables.losses(store).splitlines()[2:] == [
+        "| fits from the sum | wide cost | differential_evolution | 200 | 300 |"
+    ]
+
+
 def test_only_text_between_known_markers_is_rewritten():
     text = "a\n<!-- one -->old<!-- /one -->\nb\n<!-- two -->kept<!-- /two -->"
     expected = "a\n<!-- one -->\n\n\\1\n\n<!-- /one -->\nb\n<!-- two -->kept<!-- /two -->"
@@ -240,3 +402,13 @@ def test_tune_passes_options_on_and_prints_a_breakdown(capsys):
     summary, *breakdown = capsys.readouterr().out.splitlines()
     assert summary == "classic: 12,000"
     assert [line.split()[0] for line in breakdown] == list(NINE)
+
+
+@uses_a_pool
+def test_tune_lists_the_misses_of_each_fit(capsys):
+    main(["tune", "nist-wide", "--mode", "default", "--option", "maxfev=2", "--detail"])
+    summary, *breakdown = capsys.readouterr().out.splitlines()
+    assert summary == "wide solved: 0.000   wide evaluations: 2"
+    assert [line.split() for line in breakdown] == [
+        [name, f"n={n}", "0/2", "miss(2)", "miss(2)"] for name, n in nist.FUNCTIONS
+    ]

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from .general import new_seed, sobol_points
 
-# Beyond this, DFO-LS's own arithmetic takes minutes for each problem.
+# DFO-LS is made for small budgets, and is slow to spend a large one.
 DFOLS_BUDGET_PER_VARIABLE = 100
 
 
