@@ -51,7 +51,7 @@ def minimize_mcs(
         file. The manual lists them all. The most used are:
 
         maxfev : int
-            The most calls of `fun`.
+            The most calls of `fun`; ``math.inf`` for no limit.
         maxtime : float
             Seconds after which no new evaluation starts.
         patience : int

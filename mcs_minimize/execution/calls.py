@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Matrix
 from ..problem import Problem
 from ..problem.constraints import ConstraintValues
-from ..problem.outcome import Order, Outcome, read_gradient, read_number, read_reals
+from ..problem.outcome import BadReturnError, Order, Outcome, read_gradient, read_number, read_reals
 from ..problem.problem import brief
 
 _MARK = "_mcs_raised_by_constraint"
@@ -77,7 +77,7 @@ class Functions:
             gradients = self.jac(points.T.copy(), *self.args)
         values = read_reals(returned)
         if values is None or np.squeeze(values).shape not in ((count,), ()) or values.size != count:
-            raise (TypeError if values is None else ValueError)(
+            raise BadReturnError(
                 f"fun returned {reprlib.repr(returned)} for {count} point(s); with vectorized=True "
                 f"it must return real numbers of shape ({count},), one for each column of x"
             )
@@ -90,7 +90,7 @@ def _value_and_gradient(returned: Any) -> tuple[Any, Any]:
         return returned[0], returned[1]
     if isinstance(returned, float) and not math.isfinite(returned):
         return returned, None  # no value here, and so no gradient
-    raise ValueError(
+    raise BadReturnError(
         f"fun returned {reprlib.repr(returned)}; with jac=True it must return (value, gradient)"
     )
 

@@ -25,7 +25,8 @@ class ProgressBar(Observer):
         # tqdm's monitor thread would outlive the run, and make later forks unsafe.
         self._new_bar = type("Bar", (tqdm,), {"monitor_interval": 0})
         # Most runs stop long before the default budget, so a time left based on it would mislead.
-        self._total = options.maxfev if "maxfev" in options.given else None
+        has_end = "maxfev" in options.given and options.maxfev < math.inf
+        self._total = options.maxfev if has_end else None
         self._bar: Any = None
         self._best = math.nan
 

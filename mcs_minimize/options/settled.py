@@ -25,7 +25,7 @@ class Options:
     constraint_tol: float
     log_scale: bool | tuple[bool | None, ...] | None
 
-    maxfev: int
+    maxfev: float
     maxiter: float
     maxtime: float
     splits_limit: int

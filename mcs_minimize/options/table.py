@@ -110,7 +110,7 @@ GROUPS = (
         Row(
             "maxfev",
             "MCS Max Objective Calls",
-            Whole(1),
+            _LIMIT,
             PerDimension("10000 n", lambda n: 10_000 * n),  # A backstop: patience ends most runs.
             PerDimension("100 n²", lambda n: 100 * n**2),
         ),

@@ -30,6 +30,10 @@ FAILED = Outcome(math.nan)
 NOT_CALLED = Outcome(None)
 
 
+class BadReturnError(TypeError, ValueError):
+    """The user's function returned the wrong thing. SciPy's solvers raise either kind for that."""
+
+
 def read_number(returned: Any) -> float:
     values = read_reals(returned)
     if values is not None and values.size == 1:
@@ -39,7 +43,7 @@ def read_number(returned: Any) -> float:
         advice = " (is a return statement missing?)"
     elif isinstance(returned, tuple) and len(returned) == 2:
         advice = " (if that is a value and its gradient, pass jac=True)"
-    raise (TypeError if values is None else ValueError)(
+    raise BadReturnError(
         f"fun returned {reprlib.repr(returned)}; it must return one real number{advice}"
     )
 
@@ -47,7 +51,7 @@ def read_number(returned: Any) -> float:
 def read_gradient(returned: Any, shape: tuple[int, ...]) -> Vector:
     gradient = read_reals(returned)
     if gradient is None or np.squeeze(gradient).shape != tuple(k for k in shape if k != 1):
-        raise (TypeError if gradient is None else ValueError)(
+        raise BadReturnError(
             f"the gradient is {reprlib.repr(returned)}; it must be real numbers of shape {shape}"
         )
     return gradient.reshape(shape).copy()  # the function may reuse its array

@@ -59,6 +59,7 @@ class Core:
         self.archive = make_archive(problem, options.constraint_tol)
         self.stop: Stop | None = None
         self._stopping = Stopping(self.archive, findings := Findings(), options)
+        self._budget = int(min(options.maxfev, sys.maxsize))
         self._audience = audience = Audience(list(setup.observers))
         # Most of the default search's evaluations belong to no box, so each round is a step too.
         steps = [Observer.on_step] if options.additions.rounds_as_steps else []
@@ -98,7 +99,7 @@ class Core:
     def room(self) -> int:
         """Return how many more points the budget allows to be handed out."""
         spent = self.archive.nfev + len(self._arrived) + len(self.written_off)
-        return self._stopping.maxfev - spent - len(self.rounds.out)
+        return self._budget - spent - len(self.rounds.out)
 
     def hand_out(self, count: int) -> list[Vector]:
         """Return up to `count` points of the current round."""

@@ -39,8 +39,9 @@ def test_any_one_real_number_is_a_value(three):
     "returned", [None, 1j, np.complex128(1), "3", (1.0, np.ones(2)), (1.0, 2.0), [], {}], ids=repr
 )
 def test_anything_else_is_refused_at_the_first_call(returned):
-    with pytest.raises((TypeError, ValueError), match="one real number") as caught:
+    with pytest.raises(TypeError, match="one real number") as caught:
         minimize_mcs(lambda x: returned, BOUNDS)
+    assert isinstance(caught.value, ValueError)
     assert caught.value.mcs_result.nfev == 1
 
 

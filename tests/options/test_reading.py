@@ -146,7 +146,7 @@ def test_disp_asks_for_level_two():
     [
         ("maxfev", -1),
         ("maxfev", 2.5),
-        ("maxfev", math.inf),
+        ("maxfev", -math.inf),
         ("static_limit", 0),
         ("local_maxiter", 0),
         ("local_tol", 2e-16),

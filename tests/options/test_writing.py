@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mcs_minimize import minimize_mcs
 from mcs_minimize.nag import from_nag_options, to_nag_options
 from mcs_minimize.options import read_options
 from mcs_minimize.options.table import PUBLIC
-from mcs_minimize.options.writing import write_listing
+from mcs_minimize.options.writing import write_listing, write_strings
 
 COUNTS = st.integers(5, 10**20)
 TOLERANCES = st.floats(2.0**-52, 1e300) | st.sampled_from([1.02648e-4, 2.22045e-16, 1e-6])
@@ -86,3 +87,11 @@ def test_what_no_string_can_hold_is_refused_but_listed(destination):
         to_nag_options(print_file=destination)
     listing = write_listing(read_options(None, {"print_file": destination}))
     assert read_options(io.StringIO("\n".join(listing)), {}).print_file == 6
+
+
+def test_a_budget_without_limit_reads_back_and_runs():
+    strings = write_strings({"maxfev": math.inf})
+    assert read_options(strings, {}).maxfev == math.inf
+    unlimited = minimize_mcs(lambda x: x @ x, [(-1, 2)], options=strings, preset="nag")
+    assert unlimited.success
+    assert unlimited.nfev == minimize_mcs(lambda x: x @ x, [(-1, 2)], preset="nag").nfev
