@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from scipy.optimize import Bounds, minimize, rosen, rosen_der, rosen_der
+from scipy.optimize import Bounds, minimize, rosen, rosen_der
 
 from mcs_minimize import Status, mcs, minimize_mcs
 

@@ -13,6 +13,9 @@ from .store import Archive
 # Violating a constraint by its whole spread costs this many spreads of the objective: much while
 # no feasible point is known, and then little, so that the search can cut across corners.
 FIRST_PENALTY, PENALTY = 10.0, 1.0
+# The same within the tolerance. It is more than a multiplier is likely to be, in these units.
+HANDICAP = 1e3
+EPSILON = float(np.finfo(float).eps)
 
 
 class Trial(NamedTuple):
@@ -42,6 +45,7 @@ class ConstrainedArchive(Archive):
         self._unscaled = np.ones_like(self.equal)
         self._tolerance = tolerance
         self.is_calibrated = False
+        self.knows_sizes = not constraints.nonlinear
         self._standing = (math.inf, math.inf)
         self._feasible: set[bytes] = set()
         self._rows: list[bytes] = []  # the key of each
@@ -57,7 +61,8 @@ class ConstrainedArchive(Archive):
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         with np.errstate(all="ignore"):
             residuals = self.constraints.matrix @ self.problem.expand(x) - self.constraints.offset
-            if outcome.constraints is not None:
+            if outcome.constraints is not None and not outcome.constraints.is_blank:
+                self.knows_sizes = True
                 if len(residuals) + len(outcome.constraints.values) > len(self.equal):
                     self._learn_sizes(outcome.constraints)
                 residuals = np.concatenate([residuals, outcome.constraints.values])
@@ -113,11 +118,19 @@ class ConstrainedArchive(Archive):
     def is_feasible(self, x: Vector) -> bool:
         return x.tobytes() in self._feasible
 
+    def needs_no_correction(self, x: Vector) -> bool:
+        key = x.tobytes()
+        return key in self._feasible and self.values[key] == self.trials[key].objective
+
     def feasibility_of_rows(self) -> Mask:
         new = [key in self._feasible for key in self._rows[len(self._row_is_feasible) :]]
         self._row_is_feasible = np.concatenate([self._row_is_feasible, np.array(new, dtype=bool)])
-        self._row_is_feasible.flags.writeable = False
-        return self._row_is_feasible
+        # What beats the best point only by missing an inequality does not count as feasible.
+        least = self.best.objective if self.best and self.best_is_feasible else -math.inf
+        is_too_good = (self.sign * self.rows()[1] < least) & (
+            not self.problem.wants_feasibility_only
+        )
+        return self._row_is_feasible & ~is_too_good
 
     def constraints_of_rows(self) -> tuple[Matrix, ...]:
         for index, old in enumerate(self._row_values):
@@ -141,13 +154,17 @@ class ConstrainedArchive(Archive):
     def _rank(self, key: bytes, trial: Trial) -> bool:
         violations = self.violations(trial.residuals)
         called = trial.fun is not None
-        feasible = called and bool((violations <= self.tolerances).all())
+        is_blank = trial.nonlinear is not None and trial.nonlinear.is_blank
+        feasible = called and not is_blank and bool((violations <= self.tolerances).all())
         if feasible:
             self._feasible.add(key)
         largest = float(violations.max(initial=0.0))
-        largest = math.inf if math.isnan(largest) else largest
+        largest = math.inf if is_blank or math.isnan(largest) else largest
 
-        value = trial.objective if feasible else self._merit(trial, violations)
+        if feasible:
+            value = trial.objective + self._handicap(trial)
+        else:
+            value = math.inf if is_blank and called else self._merit(trial, violations)
         self.values[key] = value
         # Points with a value come first, and among those the feasible ones.
         has_value = trial.objective < math.inf
@@ -158,6 +175,20 @@ class ConstrainedArchive(Archive):
         self.best_x, self.best_value, self.best_is_feasible = trial.x, value, feasible
         self.best_fun = self.fun_at(trial.x)
         return True
+
+    def _handicap(self, trial: Trial) -> float:
+        """Return more than a point can have gained by missing inequalities within the tolerance."""
+        if not self.insists_on_inequalities:
+            return 0.0
+        missed = np.where(self.equal, 0.0, np.maximum(trial.residuals, 0.0))
+        holds = not missed.any() and (
+            trial.objective >= self.best_value
+            or self.constraints.linear_inequalities_hold(self.problem.expand(trial.x))
+        )
+        if holds or not math.isfinite(trial.objective):
+            return 0.0
+        excess = float((missed / self.spreads).sum())
+        return HANDICAP * (self.objective_spread * (excess + EPSILON) + math.ulp(trial.objective))
 
     def _merit(self, trial: Trial, violations: Vector) -> float:
         """Return the value that guides the search through infeasible points."""

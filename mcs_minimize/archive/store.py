@@ -16,6 +16,7 @@ class Archive:
     """
 
     withholds_points = False
+    insists_on_inequalities = False  # to miss one within the tolerance is a handicap
     is_calibrated = True  # the values are final, and can be compared
 
     def __init__(self, problem: Problem) -> None:
@@ -76,6 +77,9 @@ class Archive:
                 return None
             values.append(value)
         return values
+
+    def gradient_at(self, x: Vector) -> Vector | None:
+        return self.gradients.get(x.tobytes())
 
     def was_paid_for(self, key: bytes) -> bool:
         """Tell whether a point that is in `values` counts in `nfev`."""

@@ -24,6 +24,9 @@ class Additions:
 
     # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
     gradients: bool = True
+    margins: bool = True
+    feasible_moves: bool = True
+    exact_inequalities: bool = True
     finisher: bool = True
     few_probes: bool = True
     magnifying: bool = True

@@ -28,6 +28,7 @@ class ConstraintValues(NamedTuple):
     keep: Mask  # the keep_feasible inequalities
     returned: tuple[Vector, ...]  # what each function gave, before its limits were applied
     slopes: tuple[Matrix, ...] = ()  # the Jacobian of each function, where they were wanted
+    is_blank: bool = False  # a bare NaN came before the number of values was known
 
     def forbid_objective(self) -> bool:
         """Tell whether a keep_feasible constraint is broken, or has no value."""
@@ -149,8 +150,7 @@ class Nonlinear:
 
     def lay_out(self, values: Vector) -> tuple[Sides, Vector]:
         """Check the number of `values`, and return them with their layout."""
-        if values.size == 1 and np.isnan(values[0]):
-            # A bare NaN is the natural way to say that a whole vector has no value.
+        if _is_bare_nan(values):
             values = np.full(self.sides.size if self.sides else self.limits.lower.size, np.nan)
         if self.sides is None:
             self.sides = self.limits.sides(values.size)
@@ -216,7 +216,12 @@ class Constraints:
 
     def residuals(self, returned: Sequence[Vector]) -> ConstraintValues:
         """Apply the limits to what the nonlinear functions returned at one point."""
-        laid_out = [part.lay_out(v) for part, v in zip(self.nonlinear, returned, strict=True)]
+        pairs = list(zip(self.nonlinear, returned, strict=True))
+        if any(p.sides is None and p.limits.lower.size == 1 and _is_bare_nan(v) for p, v in pairs):
+            keep = np.array([any(part.limits.keep.any() for part in self.nonlinear)])
+            nothing = np.full(1, np.nan), np.zeros(1, dtype=bool), keep
+            return ConstraintValues(*nothing, tuple(returned), is_blank=True)
+        laid_out = [part.lay_out(v) for part, v in pairs]
         if self._nonlinear_kinds is None:
             self._nonlinear_kinds = _kinds([sides for sides, _ in laid_out])
         values = np.concatenate([np.empty(0), *(sides.residuals(v) for sides, v in laid_out)])
@@ -246,6 +251,14 @@ class Constraints:
             self._nonlinear_kinds = kinds
             raise
 
+    def linear_inequalities_hold(self, x: Vector) -> bool:
+        """Tell that as the user would compute it, which may round in another way than `matrix`."""
+        linear = (part for part in self.parts if isinstance(part, Linear))
+        return all(
+            (part.sides.equal | (part.sides.residuals(part.coefficients @ x) <= 0)).all()
+            for part in linear
+        )
+
     def violations(self, x: Vector, known: ConstraintValues | None) -> list[Vector]:
         """Return each constraint's violations at `x`, in the order given; NaN where unknown."""
         returned = iter(known.returned if known else ())
@@ -253,10 +266,18 @@ class Constraints:
         for part in self.parts:
             if isinstance(part, Linear):
                 sides, values = part.sides, part.coefficients @ x
+            elif _is_bare_nan(values := next(returned, np.array([np.nan]))) and not part.sides:
+                violations.append(values)
+                continue
             else:
-                sides, values = part.lay_out(next(returned, np.array([np.nan])))
+                sides, values = part.lay_out(values)
             violations.append(sides.violations(values))
         return violations
+
+
+def _is_bare_nan(values: Vector) -> bool:
+    """That is the natural way to say that a whole vector has no value."""
+    return values.size == 1 and bool(np.isnan(values[0]))
 
 
 def stacked(rows: Sequence[Vector]) -> Matrix:

@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Mask, Matrix, Vector
+from ..arrays import Mask, Matrix, Vector, all_of
 
 # A search with no bound gives up no sooner than here, and in any case while squares are finite.
 NEAREST_HORIZON, FARTHEST_HORIZON = 1e20, 1e150
+MARGIN = 1e-9  # that a search keeps from a bound, as a share of the range or of the bound itself
 
 
 def subint(start: float, end: float) -> float:
@@ -64,13 +65,54 @@ class Space:
         self.core_upper = np.where(integers, np.ceil(self.core_upper), self.core_upper)
         self.scale = self.core_upper - self.core_lower
         self.movable = np.arange(self.n)
+        self.outer_lower, self.outer_upper = self.lower, self.upper  # these two have no margin
+        self._clear_below, self._clear_above = self.lower, self.upper
         self._zeros = np.zeros(self.n)
+
+    def with_margin(self) -> Space:
+        """Return the space that ends just inside the bounds, on which many functions fail."""
+
+        def margin(bound: Vector) -> Vector:
+            size = np.where(bound == 0, self.scale, np.minimum(self.scale, np.abs(bound)))
+            width = np.maximum(MARGIN * size, 4 * np.spacing(np.abs(bound)))
+            return np.where(self.integers | (width > self.scale / 8), 0.0, width)
+
+        inner = copy.copy(self)
+        inner.lower = self.lower + np.where(self.open_below, 0.0, margin(self.lower))
+        inner.upper = self.upper - np.where(self.open_above, 0.0, margin(self.upper))
+        # A step that aims at the margin may end a rounding error short of it.
+        inner._clear_below = inner.lower + (inner.lower - self.lower)
+        inner._clear_above = inner.upper + (inner.upper - self.upper)
+        return inner
+
+    def opened_at(self, x: Vector, slopes: Vector | None = None) -> Space:
+        """Return the space without the margins that `x` has reached, where the `slopes` fall on.
+
+        A margin that `x` has already crossed goes in any case.
+        """
+        if self.is_clear_of_bounds(x):
+            return self
+        below, above = x < self.lower, x > self.upper
+        if slopes is not None:
+            below |= (x <= self._clear_below) & (slopes > 0)
+            above |= (x >= self._clear_above) & (slopes < 0)
+        opened = copy.copy(self)
+        opened.lower = np.where(below, self.outer_lower, self.lower)
+        opened.upper = np.where(above, self.outer_upper, self.upper)
+        return opened
 
     def count_points(self) -> float:
         """Return the number of points in the space: infinite unless every variable is whole."""
         if not self.integers.all():
             return math.inf
         return math.prod((self.upper - self.lower + 1).tolist())
+
+    def is_clear_of_bounds(self, x: Vector) -> bool:
+        return all_of((self._clear_below < x) & (x < self._clear_above))
+
+    def inwards_at(self, x: Vector) -> Vector:
+        """Return for each coordinate the sign of a move away from its nearer bound."""
+        return np.where(x - self.lower < self.upper - x, 1.0, -1.0)
 
     def snap(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return the nearest points that the objective may see."""
@@ -120,6 +162,8 @@ class Space:
         part = copy.copy(self)
         part.lower = np.where(self.integers, x, self.lower)
         part.upper = np.where(self.integers, x, self.upper)
+        part.outer_lower = np.where(self.integers, x, self.outer_lower)
+        part.outer_upper = np.where(self.integers, x, self.outer_upper)
         part.movable = np.flatnonzero(~self.integers)
         part.has_integers = False
         return part

@@ -4,9 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..archive import Archive
 from ..archive.patience import Findings
 from ..arrays import Matrix, Vector
+from ..problem import Space
+from ..problem.space import moved
 from .basket import Basket
 from .box import Box
 from .jobs import Account, Job, Tally, Task
@@ -27,6 +31,7 @@ class DescentSettings:
     width: int  # how many points can be evaluated side by side
     unit_free: bool
     opening: bool
+    uses_slopes: bool
     early_ends: bool
     magnifying: bool
     most_compared: int | None  # basket points towards which a candidate is probed
@@ -36,17 +41,23 @@ class Descents:
     """Runs the local searches, and tells each what the others have found."""
 
     def __init__(
-        self, archive: Archive, findings: Findings, method: Method, settings: DescentSettings
+        self,
+        archive: Archive,
+        space: Space,
+        findings: Findings,
+        method: Method,
+        settings: DescentSettings,
     ) -> None:
         self.archive = archive
         self.findings = findings
         self.settings = settings
-        self.space = archive.space
+        self.space = space
         self.account = Account()  # for the searches that no explorer pays for
         self.all_searches = Tally()
         self.basket = Basket(self.space, settings.most_compared)
         self.reference = math.inf  # the best value of the initialization
         self._method = method
+        self._landed_from: Vector | None = None
 
     def from_best_point(self) -> Job:
         """Return a search from the best point so far."""
@@ -63,6 +74,8 @@ class Descents:
         end = self.basket.best()
         if end is not None and end.unfinished and not self.are_ahead(end.x, end.value):
             yield Job(self.finish(end), self.account)
+        if not self.space.is_clear_of_bounds(x := self.archive.best_x) and self._is_new_landing(x):
+            yield Job(self._land(x, self.archive.best_value), self.account)
 
     def finish(self, end: End) -> Task[None]:
         """Carry an unfinished search through to its minimum."""
@@ -111,6 +124,22 @@ class Descents:
         distance = float(before.dot(before))
         return distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance
 
+    def _is_new_landing(self, x: Vector) -> bool:
+        is_new, self._landed_from = x is not self._landed_from, x
+        return is_new
+
+    def _land(self, x: Vector, value: float) -> Task[None]:
+        """Move a point from the margin onto the bounds, along each axis where that looks better."""
+        space = self.space
+        inwards = space.inwards_at(x)
+        opened = space.opened_at(x, inwards)
+        bounds = np.where(inwards > 0, opened.lower, opened.upper)
+        gaps = np.where(np.where(inwards > 0, space.lower, space.upper) == bounds, 0.0, x - bounds)
+        if axes := np.flatnonzero(gaps).tolist():
+            values = yield [moved(x, i, x[i] + 10 * gaps[i]) for i in axes]
+            falling = [i for i, inside in zip(axes, values, strict=True) if inside > value]
+            yield [np.where(np.isin(range(space.n), falling), bounds, x)]
+
     def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
         if start := (yield from self.basket.screen(x, value)):
             yield from self._search(self._request(*start, FIRST_RADIUS))
@@ -128,12 +157,13 @@ class Descents:
             opening=opening and settings.opening,
             rivals=self if settings.early_ends else None,
             width=settings.width,
+            gradient_at=self.archive.gradient_at if settings.uses_slopes else None,
         )
 
     def _search(self, request: Request, supersedes: End | None = None) -> Task[bool]:
         yield self.all_searches
         best_before = self.archive.best_value
-        end = yield from self._method(self.space, request)
+        end = yield from self._method(self.space.opened_at(request.x), request)
         holds_the_best = min(end.value, best_before) > self.archive.best_value or (
             end.quality is Quality.STALLED and not self.are_ahead(end.x, end.value)
         )
@@ -160,7 +190,7 @@ class Descents:
         """
         for _ in range(MOST_MAGNIFICATIONS):
             x, value = self.archive.best_x, self.archive.best_value
-            if (space := self.space.magnified_at(x)) is None:
+            if (space := self.space.opened_at(x).magnified_at(x)) is None:
                 break
             request = self._request(x, value, FIRST_RADIUS)._replace(rivals=None)
             end = (yield from self._method(space, request))._replace(hessian=None)

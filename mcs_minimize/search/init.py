@@ -54,7 +54,7 @@ def initialize(tree: Tree, init: InitList, unit_free: bool) -> Task[float]:
 
     Return the best value that the list gave.
     """
-    space, x = tree.archive.space, init.start
+    space, x = tree.space, init.start
     first_arm = [moved(x, 0, position) for along in init.positions[:1] for position in along]
     start_value, *_ = yield [x, *first_arm]
     values_along, best_indices = [], []

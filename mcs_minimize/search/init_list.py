@@ -43,7 +43,9 @@ def make_list(problem: Problem, options: Options, rng: np.random.Generator) -> I
         start = np.where(straddles_zero, 0.0, low + space.scale / 2)
         if options.init_method == "simple off-bounds":
             inset = np.where(space.open, 0.0, space.scale / 6)
-            low, high = low + inset, high - inset
+            if options.additions.margins:  # also from the one bound of a half-open range
+                inset = np.where([space.open_below, space.open_above], 0.0, space.scale / 6)
+            low, high = np.array([low, high]) + inset * [[1], [-1]]
         positions = np.array([low, start, high]).T.tolist()
         if options.init_method == "linesearch":
             start = space.origin

@@ -15,6 +15,7 @@ from .init import complete_list, initialize
 from .init_list import make_list
 from .jobs import Job, Plan, Task, until_idle
 from .localsearch import choose_method, quasi_newton, triple_descent
+from .localsearch.request import Method
 from .recall import Recall
 from .sweep import Tree
 
@@ -26,25 +27,29 @@ class Search:
         self, archive: Archive, findings: Findings, options: Options, seed: int, events: Events
     ) -> None:
         additions, rng = options.additions, np.random.default_rng(seed)
+        archive.insists_on_inequalities = additions.exact_inequalities
         self.archive = archive
         self.options = options
         self.events = events
+        space = archive.space.with_margin() if additions.margins else archive.space
         self.init_list = make_list(archive.problem, options, rng)
-        self.tree = Tree(archive, options.splits_limit, events)
+        self.tree = Tree(archive, space, options.splits_limit, events)
         self.uses_slopes = bool(archive.problem.jac) and additions.gradients
-        method = triple_descent if options.local_method == "triple" else quasi_newton
+        method: Method = triple_descent if options.local_method == "triple" else quasi_newton
+        method = choose_method(method, archive, additions.feasible_moves)
         settings = DescentSettings(
             enabled=options.local_search,
             most_steps=options.local_maxiter,
             tolerance=options.local_tol,
             width=options.batch_size or 1,
             unit_free=additions.unit_free,
-            opening=additions.opening,
+            opening=additions.opening and not self.uses_slopes,
+            uses_slopes=self.uses_slopes,
             early_ends=additions.early_ends,
             magnifying=additions.magnifying,
             most_compared=2 if additions.few_probes else None,
         )
-        self.local = Descents(archive, findings, choose_method(method, archive), settings)
+        self.local = Descents(archive, space, findings, method, settings)
         self.explorers = make_explorers(Scene(archive, self.local, rng), additions)
         self.recall = Recall(archive, self.local, self.explorers, seed)
         self.sweeps = self.static_sweeps = 0

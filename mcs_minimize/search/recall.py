@@ -52,7 +52,7 @@ class Recall:
         """Return a job for when every other waits: a point anywhere, which may find a valley."""
 
         def task() -> Task[None]:
-            space = self._archive.space
+            space = self._local.space
             x = space.snap(self._rng.uniform(*space.window_at(self._archive.best_x)))
             yield [x]
             self._news.append(x)

@@ -38,6 +38,11 @@ class Splitter:
         self.log = log
         self.lower: list[float] = space.lower.tolist()
         self.upper: list[float] = space.upper.tolist()
+        # The outermost boxes are drawn up to the bounds, although their cuts keep a margin.
+        self._drawn_at = [
+            {self.lower[i]: space.outer_lower.item(i), self.upper[i]: space.outer_upper.item(i)}
+            for i in range(space.n)
+        ]
         self.whole: list[bool] = space.integers.tolist()
         # subint compares with 1 and 1000, so a search free of units keeps it for open ranges.
         self.guarded: list[bool] = (space.open | (not unit_free)).tolist()
@@ -142,7 +147,8 @@ class Splitter:
             gain = model.rise(target - base)
         sides = parent.sides.copy()
         sides[axis] = Side(axis, opposite, splits, side.rank, neighbours, gain, target)
-        index = self.log.add(parent.index, axis, base, opposite)
+        drawn = self._drawn_at[axis].get
+        index = self.log.add(parent.index, axis, drawn(base, base), drawn(opposite, opposite))
         return Box(x, value, sides, parent.level + rise, index)
 
     def _is_bare(self, axis: int, base: float, opposite: float, neighbours: Neighbours) -> bool:

@@ -7,6 +7,7 @@ from heapq import heappop, heappush
 
 from ..archive import Archive
 from ..arrays import Vector
+from ..problem import Space
 from .box import Box, BoxLog
 from .events import Events
 from .jobs import Account, Job, Task
@@ -23,8 +24,9 @@ class Tree:
 
     splitter: Splitter  # known once the initialization list is
 
-    def __init__(self, archive: Archive, splits_limit: int, events: Events) -> None:
+    def __init__(self, archive: Archive, space: Space, splits_limit: int, events: Events) -> None:
         self.archive = archive
+        self.space = space
         self.splits_limit = splits_limit
         self.events = events
         self.account = Account()

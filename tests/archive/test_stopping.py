@@ -13,7 +13,20 @@ from mcs_minimize import Status, minimize_mcs
 
 BOX = PEAKS.bounds
 FIELDS = {
-    *("x", "fun", "success", "status", "message", "nfev", "nit", "xl", "funl", "nlfev"),
+    *(
+        "x",
+        "fun",
+        "success",
+        "status",
+        "message",
+        "nfev",
+        "nit",
+        "xl",
+        "funl",
+        "nlfev",
+        "njev",
+        "confirmations",
+    ),
     *("nboxes", "nsplits", "ninit_splits", "lowest_level", "history", "boxes"),
 }
 

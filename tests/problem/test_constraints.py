@@ -52,7 +52,7 @@ def test_nonlinear_forms_mix_and_keep_their_order():
         at_least_zero(lambda x, a, b: a * x[0] - b, args=(3, 1)),
         {"type": "EQ", "fun": lambda x, a: x - a, "args": 1, "jac": None},
     ]
-    values, equal, keep, _ = read_constraints(iter(given), 2).call(X)
+    values, equal, keep, _, *_ = read_constraints(iter(given), 2).call(X)
     assert_array_equal(values, [0, 2, -6, -5, 1, 2])
     assert_array_equal(equal, [True, False, False, False, True, True])
     assert_array_equal(keep, [False, True, True, False, False, False])

@@ -38,7 +38,7 @@ class Explorer(ABC):
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self.archive = scene.archive
-        self.space = scene.archive.space
+        self.space = scene.local.space
         self.account = Account()
         self._earned = 0.0
         self._reward = self._fruitless = 0

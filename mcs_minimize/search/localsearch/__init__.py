@@ -3,6 +3,7 @@
 from functools import partial
 
 from ...archive import Archive, ConstrainedArchive
+from .allocation import feasible_guesses
 from .constrained import constrained_descent
 from .lattice import lattice_descent
 from .quasi_newton import quasi_newton
@@ -12,8 +13,10 @@ from .trust import triple_descent
 __all__ = ["choose_method", "quasi_newton", "triple_descent"]
 
 
-def choose_method(method: Method, archive: Archive) -> Method:
+def choose_method(method: Method, archive: Archive, feasible_moves: bool) -> Method:
     """Return the method that was asked for, or what constraints and integers call for instead."""
+    guess = None
     if isinstance(archive, ConstrainedArchive):
         method = partial(constrained_descent, archive)
-    return partial(lattice_descent, method) if archive.space.has_integers else method
+        guess = partial(feasible_guesses, archive) if feasible_moves else None
+    return partial(lattice_descent, method, guess) if archive.space.has_integers else method

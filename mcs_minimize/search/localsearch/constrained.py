@@ -8,7 +8,7 @@ import numpy as np
 from ...archive.constrained import ConstrainedArchive, Trial
 from ...arrays import Matrix, Vector, largest
 from ...problem.space import Space
-from ..jobs import Task
+from ..jobs import Tally, Task
 from .bfgs import first_hessian, updated
 from .differences import EPSILON
 from .linearization import Linearization, Linearizer
@@ -23,8 +23,25 @@ MEMORY = 8
 
 def constrained_descent(archive: ConstrainedArchive, space: Space, request: Request) -> Task[End]:
     """Descend from the request's point, which need not be feasible."""
+    task, values = _descend(archive, space, request), None
+    if archive.knows_sizes:
+        return (yield from task)
+    # The first value of the nonlinear constraints tells how many they are, and voids every model.
+    while True:
+        try:
+            points = task.send(values)  # type: ignore[arg-type]
+        except StopIteration as end:
+            return end.value  # type: ignore[no-any-return]
+        values = yield points
+        if archive.knows_sizes:
+            assert not isinstance(points, Tally)
+            x = archive.space.snap(points[int(np.argmin(values))])
+            return (yield from _descend(archive, space, request._replace(x=x, hessian=None)))
+
+
+def _descend(archive: ConstrainedArchive, space: Space, request: Request) -> Task[End]:
     scale = space.scale_at(request.x)
-    linearizer = Linearizer(archive, space, scale)
+    linearizer = Linearizer(archive, space, scale, request.gradient_at is not None)
     radius, hessian = request.radius, request.hessian
     here = yield from linearizer.at(archive.trial_at(request.x))
     merit = Merit(archive)
@@ -44,8 +61,9 @@ def constrained_descent(archive: ConstrainedArchive, space: Space, request: Requ
         slopes = here.gradient + multipliers @ here.jacobian
         # However tiny, a step onto the constraints is worth taking.
         negligible = is_no_step(step, length, x, scale) or not predicted > 4 * EPSILON * abs(value)
-        nothing_left = length == 0 or (feasible and negligible)
-        if feasible and gradient_is_small(request, slopes, x, scale, value):
+        is_inside = archive.needs_no_correction(x)
+        nothing_left = length == 0 or (is_inside and negligible)
+        if is_inside and gradient_is_small(request, slopes, x, scale, value):
             quality = Quality.EXACT
             break
         if request.rivals and not nothing_left and hessian is not None:

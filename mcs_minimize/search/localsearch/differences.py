@@ -1,5 +1,7 @@
 """Finite differences whose spacing follows the steps and the noise in the values."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...arrays import Matrix, Vector, all_of
@@ -67,6 +69,24 @@ class Differences:
         moves[self.space.movable] = offsets * self.scale[self.space.movable]
         inside = (self.space.lower <= x - moves) & (x - moves <= self.space.upper)
         return self._star(x, np.where(inside, x - moves, x + moves / 2))
+
+    def given(
+        self, x: Vector, gradient_at: Callable[[Vector], Vector | None]
+    ) -> Task[Vector | None]:
+        """Return the user's own gradient, unless it is missing, or a failed step casts doubt."""
+        if self.central:
+            return None
+        if (gradient := gradient_at(x)) is None:
+            # It is computed only along with a value, and x was not evaluated for a local search.
+            yield [beside := self.beside(x)]
+            gradient = gradient_at(beside)
+        if gradient is None or not all_of(np.isfinite(gradient)):
+            return None
+        return np.where(self._moves.any(axis=0), gradient * self.scale, 0.0)
+
+    def beside(self, x: Vector) -> Vector:
+        """Return the probe of the first movable coordinate."""
+        return self.space.snap(self.probes(x)[0][0])
 
     def gradient(self, x: Vector, value: float, hessian: Matrix | None) -> Task[Vector]:
         axes = self._axes

@@ -1,6 +1,7 @@
 """The local search with integer variables: whole steps, around a method for the other ones."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,8 +19,13 @@ NEIGHBOURS_FOLLOWED = 4  # the best ones, whose real variables are then searched
 REAL_SPACING = 1e-3  # of a real variable in the model, as a share of its scale
 LARGEST_MODEL = 30  # variables; a model costs half the square of this in evaluations
 
+# Evaluates promising points around one, and returns them by value.
+Guesser = Callable[[Space, Vector], Task[list[tuple[float, Vector]]]]
 
-def lattice_descent(method: Method, space: Space, request: Request) -> Task[End]:
+
+def lattice_descent(
+    method: Method, guess: Guesser | None, space: Space, request: Request
+) -> Task[End]:
     """Try ever dearer kinds of move, and go back to the cheapest whenever one gains."""
 
     def settle(end: End) -> Task[End]:
@@ -27,6 +33,17 @@ def lattice_descent(method: Method, space: Space, request: Request) -> Task[End]
         if space.integers.all():
             return end._replace(quality=Quality.EXACT)
         return (yield from method(space.with_integers_at(end.x), request.resumed_at(end)))
+
+    def follow_the_constraints(guess: Guesser, end: End) -> Task[End]:
+        for _ in range(request.most_steps):
+            guesses = yield from guess(space, end.x)
+            if not guesses:
+                break
+            value, x = guesses[0]
+            if not (other := (yield from settle(end._replace(x=x, value=value)))).value < end.value:
+                break
+            end = other
+        return end
 
     end = End(request.x, request.value, Quality.ROUGH, request.hessian)
     first_steps = np.maximum(np.rint(request.radius * space.scale_at(end.x)), 1)
@@ -44,6 +61,10 @@ def lattice_descent(method: Method, space: Space, request: Request) -> Task[End]
         if request.rivals and request.rivals.are_ahead(end.x, end.value):
             return end._replace(quality=Quality.ROUGH)
 
+        if guess and (better := (yield from follow_the_constraints(guess, end))) is not end:
+            end = better
+            continue
+
         # In a slanted valley, every single step climbs: several variables must move together.
         guesses = (yield from _model_moves(space, end)) if 1 < space.n <= LARGEST_MODEL else []
         if guesses and guesses[0].value < end.value:
@@ -51,8 +72,8 @@ def lattice_descent(method: Method, space: Space, request: Request) -> Task[End]
             continue
         if space.integers.all():
             return end
-        for guess in [*guesses[:1], *(yield from _neighbours(space, end))[:NEIGHBOURS_FOLLOWED]]:
-            if (other := (yield from settle(guess))).value < end.value:
+        for each in [*guesses[:1], *(yield from _neighbours(space, end))[:NEIGHBOURS_FOLLOWED]]:
+            if (other := (yield from settle(each))).value < end.value:
                 end = other
                 break
         else:
@@ -108,7 +129,7 @@ def _model_moves(space: Space, end: End) -> Task[list[End]]:
     gradient, hessian = model.gradient * spacing, model.hessian * np.outer(spacing, spacing)
     steps = _low_lattice_steps(gradient, hessian, lower, upper, space.integers)
     guesses = yield from _ranked(space, end, [model.x + step * spacing for step in steps])
-    if model.value < min([end.value, *(guess.value for guess in guesses[:1])]):
+    if model.value < min([end.value, *(each.value for each in guesses[:1])]):
         guesses.insert(0, end._replace(x=model.x, value=model.value))
     return guesses
 

@@ -29,6 +29,7 @@ class Line:
         self.best_step, self.best_value = 0.0, value
         self.axis: int | None = None
         self.whole = False
+        self._points: dict[float, Vector] = {}
         self.low, self.high = -math.inf, math.inf
 
     @classmethod
@@ -51,14 +52,12 @@ class Line:
         line.low, line.high = space.lower.item(axis), space.upper.item(axis)
         return line
 
-    def unsnapped(self, step: float) -> Vector:
+    def point(self, step: float) -> Vector:
         if self.axis is not None:
             return moved(self.origin, self.axis, step + 0.0)
-        return self.origin + step * self.direction
-
-    def point(self, step: float) -> Vector:
-        x = self.unsnapped(step)
-        return self.space.snap(x) if self.axis is None else x
+        if (x := self._points.get(step)) is None:
+            x = self._points[step] = self.space.snap(self.origin + step * self.direction)
+        return x
 
     def best(self) -> tuple[Vector, float]:
         return self.point(self.best_step), self.best_value
@@ -69,7 +68,7 @@ class Line:
         for step in map(self._allowed, steps):
             if step not in self.steps and step not in new:
                 new.append(step)
-                points.append(self.unsnapped(step))
+                points.append(self.point(step))
         if not new:
             return False
         values = yield points

@@ -18,8 +18,11 @@ SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
 class Linearizer:
     """Takes the differences of the objective and of all constraints from the same probes."""
 
-    def __init__(self, archive: ConstrainedArchive, space: Space, scale: Vector) -> None:
+    def __init__(
+        self, archive: ConstrainedArchive, space: Space, scale: Vector, given: bool
+    ) -> None:
         self.archive = archive
+        self._given = given  # the user's derivatives are at hand
         self.space = space
         self.scale = scale
         self._differences = Differences(space, scale)
@@ -39,6 +42,13 @@ class Linearizer:
             # The model need not be curved where the constraints hold it, so it cannot set a floor.
             length = largest(step)
             self._differences.spacing = np.full(self.space.n, min(max(1e-4 * length, 1e-9), 1e-8))
+        self._differences.space = self.space.opened_at(trial.x)
+        if self._given and not self._differences.central:
+            if (slopes := self._given_slopes(trial)) is None:
+                yield [beside := self._differences.beside(trial.x)]
+                slopes = self._given_slopes(self.archive.trial_at(beside))
+            if slopes is not None:
+                return Linearization(self, trial, slopes)
         slopes = yield from self._slopes(trial)
         here = Linearization(self, trial, slopes)
         wanted = slopes[1:] if trial.fun is None else slopes
@@ -50,6 +60,17 @@ class Linearizer:
                 slopes = np.where(np.isnan(slopes), (yield from self._slopes(inner)), slopes)
                 here = Linearization(self, trial, slopes)
         return here
+
+    def _given_slopes(self, trial: Trial) -> Matrix | None:
+        rows = [self.archive.gradient_at(trial.x)]
+        if rows[0] is None or (trial.nonlinear and not trial.nonlinear.slopes):
+            return None
+        problem = self.archive.problem
+        rows.append(problem.constraints.matrix[:, problem.free])
+        if trial.nonlinear:
+            rows.append(problem.constraints.jacobian(trial.nonlinear)[:, problem.free])
+        slopes = np.vstack(rows) * self.scale  # type: ignore[arg-type]
+        return slopes if np.isfinite(slopes).all() else None
 
     def _slopes(self, trial: Trial) -> Task[Matrix]:
         """Return a row of slopes for the objective and for each residual; NaN where unknown."""
@@ -69,7 +90,7 @@ class Linearizer:
         return slopes
 
     def _rises(self, trial: Trial, points: Matrix) -> Matrix:
-        trials = map(self.archive.trial_at, [trial.x, *self.space.snap(points)])
+        trials = map(self.archive.trial_at, [trial.x, *self.archive.space.snap(points)])
         table = np.array([[each.objective, *each.residuals] for each in trials])
         rises = (table[1:] - table[0]).T
         return np.where(np.isfinite(rises), rises, np.nan)
@@ -80,6 +101,8 @@ class Linearization:
 
     def __init__(self, owner: Linearizer, trial: Trial, slopes: Matrix) -> None:
         self.archive, self.space, self.scale = owner.archive, owner.space, owner.scale
+        # Whether a bound is worth reaching depends on the constraints too, so the step decides.
+        self.space = self.space.opened_at(trial.x, self.space.inwards_at(trial.x))
         self.trial = trial = self.archive.trial_at(trial.x)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         self.gradient: Vector = slopes[0]
@@ -98,6 +121,9 @@ class Linearization:
         violated = self.equal | (self.residuals > 0)
         for share in SHARES_OF_VIOLATION:
             residuals = np.where(violated, share * self.residuals, self.residuals)
+            if self.archive.insists_on_inequalities and self.archive.is_feasible(self.trial.x):
+                # So near, the miss may be the function's own rounding: aim as far inside.
+                residuals = np.where(violated & ~self.equal, 2 * residuals, residuals)
             # Meeting the constraints comes before staying within the reach of the model.
             for limit in (reach, 8 * reach) if reach < 0.1 else (reach,):
                 if answer := self._solve(self.gradient, hessian, residuals, limit):
@@ -135,13 +161,17 @@ class Linearization:
         jacobian = self.jacobian[:, axes]
         # Aim inside by the rounding error, and leave out what no step can change.
         residuals = (residuals + np.where(equal, 0.0, self.rounding)) * jacobian.any(axis=1)
-        below = np.minimum((self.trial.x - self.space.lower) / self.scale, reach)[axes]
-        above = np.minimum((self.space.upper - self.trial.x) / self.scale, reach)[axes]
         unit = np.eye(len(axes))
         normals = np.vstack([jacobian[rows], unit, -unit])
-        offsets = np.concatenate([residuals[rows], -above, -below])
         kinds = np.concatenate([equal[rows], np.zeros(2 * len(axes), dtype=bool)])
-        answer = solve_program(gradient[axes], hessian[axes][:, axes], normals, offsets, kinds)
+        space, x = self.space, self.trial.x
+        # The constraints may leave no point within the margins, as when they hold a variable at 0.
+        for lower, upper in (space.lower, space.upper), (space.outer_lower, space.outer_upper):
+            room = np.minimum(np.array([upper - x, x - lower]) / self.scale, reach)[:, axes]
+            offsets = np.concatenate([residuals[rows], -room.ravel()])
+            answer = solve_program(gradient[axes], hessian[axes][:, axes], normals, offsets, kinds)
+            if answer is not None or space.lower is space.outer_lower:
+                break
         if answer is None:
             return None
         step = np.zeros(self.space.n)

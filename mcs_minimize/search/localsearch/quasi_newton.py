@@ -49,7 +49,7 @@ class _Descent:
     gradient: Vector
 
     def __init__(self, space: Space, request: Request) -> None:
-        self.space = space
+        self.space = self._inner = space
         self.request = request
         self.x, self.value, self.radius = request.x, request.value, request.radius
         self.hessian = request.hessian
@@ -70,7 +70,13 @@ class _Descent:
     def measure_gradient(self) -> Task[None]:
         descent = max(abs(self.request.reference - self.value), self.request.value - self.value)
         self.differences.cliff = descent or math.inf
-        self.gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
+        gradient = None
+        if self.request.gradient_at:
+            gradient = yield from self.differences.given(self.x, self.request.gradient_at)
+        if gradient is None:
+            gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
+        self.gradient = gradient
+        self.space = self.differences.space = self._inner.opened_at(self.x, gradient)
 
     def propose(self) -> Step:
         """Return the model's minimizer within the bounds, drawn back to twice the radius."""
@@ -103,7 +109,7 @@ class _Descent:
 
     def take(self, step: Step) -> Task[bool]:
         """Search along the step. If that gains, move there, learn from it and return True."""
-        width = self.request.width
+        width = 1 if self.request.gradient_at else self.request.width
         line = Line(self.space, self.x, self.value, step.move * self.scale)
         yield from _search(line, float(self.gradient.dot(step.move)), self.differences, width)
         if line.best_value >= self.value:

@@ -61,6 +61,7 @@ class Request(NamedTuple):
     hessian: Matrix | None = None
     rivals: Rivals | None = None  # None: go all the way
     width: int = 1  # how many points can be evaluated side by side
+    gradient_at: Callable[[Vector], Vector | None] | None = None  # where the user has given one
 
     def resumed_at(self, end: End) -> "Request":
         return self._replace(x=end.x, value=end.value, hessian=end.hessian, opening=False)

@@ -1,0 +1,153 @@
+"""Whole steps under constraints, where a step along any one coordinate may be infeasible.
+
+The objective and each constraint are modelled as a sum of one parabola for each variable. An
+integer program then chooses the moves that the model likes best among those that it holds
+feasible.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from ...archive import ConstrainedArchive
+from ...arrays import Matrix, Vector
+from ...problem.space import Space, moved
+from ..jobs import Task
+
+SHORT_MOVES = (1, 2, 3, 4)  # longer ones double
+REAL_SPACING, REAL_REACH = 1e-4, 0.1  # shares of the scale
+MOST_NODES = 200  # of one integer program: a count, so that the run does not depend on the clock
+PAIRS_PER_VARIABLE = 4
+
+
+class Moves(NamedTuple):
+    """Moves of one variable each, and how the model expects each to change the terms."""
+
+    axes: NDArray[np.intp]
+    lengths: Vector
+    changes: Matrix  # a row for each move: the objective, and then each residual
+
+
+def feasible_guesses(
+    archive: ConstrainedArchive, space: Space, x: Vector
+) -> Task[list[tuple[float, Vector]]]:
+    """Evaluate points that the model expects to be better than `x`, until one is; best first."""
+    slopes, bends = yield from _parabolas(archive, space, x)
+    value, residuals = archive.values[x.tobytes()], np.nan_to_num(archive.trial_at(x).residuals)
+    tried: list[tuple[float, Vector]] = []
+
+    def gains(step: Vector) -> Task[bool]:
+        point = space.snap(x + step)
+        if (point != x)[space.integers].any():
+            (there,) = yield [point]
+            tried.append((there, point))
+        return bool(tried) and tried[-1][0] < value
+
+    if slopes.shape[1] != 1 + len(residuals):
+        return []  # the constraints have only now shown how many they are
+    reach = float(space.scale_at(x)[space.integers].max())
+    while reach >= 1:
+        step = _best_step(archive, space, _moves(space, x, slopes, bends, reach), residuals)
+        if step is None or (yield from gains(step)):
+            break
+        longest = float(np.abs(step[space.integers]).max())
+        reach = max(longest // 3, longest > 1)
+    if not (tried and tried[-1][0] < value):
+        # What the model leaves out is how the variables interact.
+        for step in _pairs(archive, space.n, _moves(space, x, slopes, bends, 1, 0), residuals):
+            if (yield from gains(step)):
+                break
+    return sorted(tried, key=lambda pair: pair[0])
+
+
+def _parabolas(archive: ConstrainedArchive, space: Space, x: Vector) -> Task[tuple[Matrix, Matrix]]:
+    """Return, with a row for each variable, the slopes and half the curvatures of the terms."""
+
+    def terms(point: Vector) -> Vector:
+        trial = archive.trial_at(point)
+        return np.array([trial.objective, *trial.residuals])
+
+    spacings = np.where(space.integers, 1.0, REAL_SPACING * space.scale_at(x))
+    offsets = [
+        [d for d in spacing * np.array([-1, 1, -2, 2]) if low <= here + d <= high]
+        for spacing, low, here, high in zip(spacings, space.lower, x, space.upper, strict=True)
+    ]
+    points = [[moved(x, i, x[i] + d + 0.0) for d in along] for i, along in enumerate(offsets)]
+    yield [point for along in points for point in along[:2]]
+    # Where keep_feasible hides the objective on one side, go further on the other.
+    counts = [2 + 2 * any(archive.trial_at(p).fun is None for p in along[:2]) for along in points]
+    yield [point for along, count in zip(points, counts, strict=True) for point in along[2:count]]
+
+    centre = terms(x)
+    slopes, bends = np.zeros((2, space.n, len(centre)))
+    slopes[:, 0] = np.nan
+    for axis, count in enumerate(counts):
+        rises = np.reshape([terms(p) - centre for p in points[axis][:count]], (-1, len(centre)))
+        for term, column in enumerate(rises.T):
+            known = [
+                (d, r / d) for d, r in zip(offsets[axis], column, strict=False) if math.isfinite(r)
+            ]
+            if known:
+                (a, slope_a), (b, slope_b) = known[0], known[:2][-1]
+                bends[axis, term] = (slope_b - slope_a) / (b - a) if a != b else 0.0
+                slopes[axis, term] = slope_a - bends[axis, term] * a
+    # A variable whose every neighbour is hidden is worth a try, so it gets the steepest slope.
+    hidden = np.isnan(slopes[:, 0])
+    slopes[hidden, 0] = -space.inwards_at(x)[hidden] * np.abs(slopes[~hidden, 0]).max(initial=0.0)
+    return slopes, bends
+
+
+def _moves(
+    space: Space, x: Vector, slopes: Matrix, bends: Matrix, reach: float, real: float = REAL_REACH
+) -> Moves:
+    sizes = [*SHORT_MOVES, *(2.0**k for k in range(3, min(int(math.log2(reach)) + 1, 20)))]
+    whole = np.outer([-1, 1], [size for size in sizes if size <= reach]).ravel()
+    shares = real * np.outer([-1, 1], [1, 0.1]).ravel()
+    along = [
+        np.unique(np.clip(whole if is_whole else shares * scale, low, high))
+        for is_whole, scale, low, high in zip(
+            space.integers, space.scale_at(x), space.lower - x, space.upper - x, strict=True
+        )
+    ]
+    axes, lengths = np.repeat(range(space.n), list(map(len, along))), np.concatenate(along)
+    axes, t = axes[lengths != 0], lengths[lengths != 0, None]
+    return Moves(axes, t.ravel(), t * (slopes[axes] + t * bends[axes]))
+
+
+def _best_step(
+    archive: ConstrainedArchive, space: Space, moves: Moves, residuals: Vector
+) -> Vector | None:
+    """Choose at most one move of each integer, and a blend of those of each real variable."""
+    sizes = np.abs(moves.changes).min(axis=0, where=moves.changes != 0, initial=np.inf)
+    sizes = np.fmax(
+        np.where(sizes < np.inf, sizes, 1), 1e-6 * np.abs(moves.changes).max(axis=0, initial=0)
+    )
+    changes, room = moves.changes / sizes, -residuals / sizes[1:]
+    if not (len(changes) and np.isfinite(changes.sum() + room.sum())):
+        return None
+    one_each = moves.axes == np.arange(space.n)[:, None]
+    answer = milp(
+        changes[:, 0],
+        integrality=space.integers[moves.axes].astype(int),
+        bounds=Bounds(0, 1),
+        constraints=[
+            LinearConstraint(one_each.astype(float), 0, 1),
+            LinearConstraint(changes[:, 1:].T, np.where(archive.equal, room, -np.inf), room),
+        ],
+        options={"node_limit": MOST_NODES, "presolve": False},
+    )
+    return None if answer.x is None else np.asarray(one_each @ (answer.x * moves.lengths)).round(12)
+
+
+def _pairs(archive: ConstrainedArchive, n: int, moves: Moves, residuals: Vector) -> list[Vector]:
+    """Return the steps of one unit in two integers that the model holds feasible, best first."""
+    first, second = np.nonzero(moves.axes[:, None] < moves.axes)
+    changes = moves.changes[first] + moves.changes[second]
+    missed = archive.violations(residuals + changes[:, 1:]) > archive.tolerances
+    order = np.flatnonzero(~missed.any(axis=1))
+    order = order[changes[order, 0].argsort(kind="stable")[: PAIRS_PER_VARIABLE * n]]
+    singles = np.eye(n)[moves.axes] * moves.lengths[:, None]
+    return list(singles[first[order]] + singles[second[order]])
