@@ -35,6 +35,9 @@ if sys.platform == "win32":
         file.seek(2**40)
         msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
 
+    def _sync(file: io.FileIO) -> None:
+        os.fsync(file.fileno())
+
 else:
     import fcntl
 
@@ -45,6 +48,14 @@ else:
 
     def _unlock(file: io.FileIO) -> None:
         fcntl.flock(file, fcntl.LOCK_UN)
+
+    def _sync(file: io.FileIO) -> None:
+        # On macOS, fsync stops at the drive's cache. Not every file system there can do better.
+        if (full_sync := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(file, full_sync)
+                return
+        os.fsync(file.fileno())
 
 
 class LockedFile:
@@ -101,7 +112,7 @@ class LockedFile:
             while rest:  # a write may be partial; the next one then tells why
                 rest = rest[self._file.write(rest) :]
             if time.monotonic() - self._synced >= SYNC_INTERVAL:
-                os.fsync(self._file.fileno())
+                _sync(self._file)
                 self._synced = time.monotonic()
             self._sound, self._may_be_torn = self._sound + len(text), False
         except OSError as error:
@@ -112,10 +123,17 @@ class LockedFile:
             )
             raise
 
+    def keep_lines(self, count: int) -> None:
+        """Cut off all but the first lines."""
+        with open(self._file.fileno(), "rb", closefd=False) as buffered:
+            buffered.seek(0)
+            self._sound = sum(len(buffered.readline()) for _ in range(count))
+        self._file.truncate(self._sound)
+
     def close(self) -> None:
         # By now the result is safe in memory, and an error here would only lose it.
         with contextlib.suppress(OSError), self._file:
-            os.fsync(self._file.fileno())
+            _sync(self._file)
 
     def _take_lock(self) -> None:
         try:

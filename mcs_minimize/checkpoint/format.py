@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Matrix, Vector
 
 VERSION = 1
+HEADER_LINES = 2
 SIGNATURE = b"mcs_minimize checkpoint %d\n" % VERSION
 ANY_SIGNATURE = re.compile(rb"mcs_minimize checkpoint ([1-9][0-9]*)\r?\n")
 
@@ -40,6 +41,7 @@ class Record(NamedTuple):
     constraints: tuple[Vector, ...]
     gradient: Vector | None = None
     slopes: tuple[Matrix, ...] = ()  # of the constraints
+    failure: str | None = None
 
 
 class Contents(NamedTuple):
@@ -63,6 +65,8 @@ def encode_record(record: Record) -> bytes:
         fields["jac"] = record.gradient.tolist()
     if record.slopes:
         fields["constraints_jac"] = [slopes.tolist() for slopes in record.slopes]
+    if record.failure is not None:
+        fields["failure"] = record.failure
     return _line(fields)
 
 
@@ -126,7 +130,8 @@ def _record(fields: Any, header: Header) -> Record:
         np.array(given, dtype=float).reshape(len(values), len(x))
         for given, values in zip(fields.get("constraints_jac", ()), constraints, strict=False)
     )
-    return Record(x, None if fun is None else float(fun), constraints, gradient, slopes)
+    failure = str(fields["failure"]) if "failure" in fields else None
+    return Record(x, None if fun is None else float(fun), constraints, gradient, slopes, failure)
 
 
 def _check_signature(signature: bytes, name: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Vector
 from ..problem import Outcome, Problem
 from .file import LockedFile
-from .format import Header, Record, encode_header, encode_record
+from .format import HEADER_LINES, Header, Record, encode_header, encode_record
 
 
 class Journal:
@@ -33,6 +33,7 @@ class Journal:
                 raise self._foreign(difference)
             self.seed = (stored or header).seed
             self._stored = self._usable(records)
+            self._held_a_value = any(r.fun is not None and r.failure is None for r in records)
         except BaseException:
             self.file.close()
             raise
@@ -46,8 +47,10 @@ class Journal:
         """Write an evaluation. An error waits for `check`, so that the round is seen through."""
         measured = outcome.constraints
         returned, slopes = (measured.returned, measured.slopes) if measured else ((), ())
+        if outcome.failure is not None:  # every reader expects an entry for each constraint
+            returned = (np.array([np.nan]),) * len(self._problem.constraints.nonlinear)
         self._unwritten += encode_record(
-            Record(x, outcome.value, returned, outcome.gradient, slopes)
+            Record(x, outcome.value, returned, outcome.gradient, slopes, outcome.failure)
         )
         try:
             self.file.append(self._unwritten)
@@ -56,6 +59,12 @@ class Journal:
         else:
             self._unwritten, self._error = b"", None
 
+    def start_afresh(self) -> None:
+        """Drop every record, unless one of an earlier run holds a value."""
+        if not self._held_a_value:
+            self._unwritten = b""
+            self.file.keep_lines(HEADER_LINES)
+
     def check(self) -> None:
         """Raise the error of the latest write, if it failed."""
         if self._error is not None:
@@ -63,7 +72,11 @@ class Journal:
             raise error
 
     def _usable(self, records: list[Record]) -> list[tuple[Vector, Outcome]]:
-        latest = {(record.x + 0.0).tobytes(): record for record in records}.values()
+        # A later record replaces an earlier one, but each failed try was a call and still counts.
+        latest = {
+            (record.x + 0.0).tobytes() if record.failure is None else place: record
+            for place, record in enumerate(records)
+        }.values()
         points = np.array([record.x for record in latest]).reshape(-1, len(self._problem.lower))
         return [
             (record.x, outcome)
@@ -73,6 +86,8 @@ class Journal:
 
     def _outcome(self, record: Record) -> Outcome | None:
         """Judge a record by today's constraint limits, which need not be those of its own run."""
+        if record.failure is not None:
+            return Outcome(record.fun, failure=record.failure)
         if not record.constraints:
             return None if record.fun is None else Outcome(record.fun, None, record.gradient)
         try:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from ..problem.constraints import stacked
+from ..problem.outcome import FailedPoint
 from .format import decode
 
 
@@ -23,6 +25,7 @@ class StoredRun:
     bounds: Matrix
     task: str
     seed: int
+    failures: Sequence[FailedPoint] = ()  # older pickles find this default on the class
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
@@ -52,6 +55,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
             The option ``task``.
         seed : int
             The seed of the first run's random numbers.
+        failures : list
+            The points whose last evaluation failed, each with its ``x`` and ``reason``.
 
     Raises
     ------
@@ -78,6 +83,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         header, records, _ = decode(file, name)
     if header is None:
         raise ValueError(f"checkpoint {name!r} is empty: no run has yet stored its problem there")
+    latest = {record.x.tobytes(): record for record in records}.values()
     return StoredRun(
         x=np.array([record.x for record in records]).reshape(len(records), len(header.lower)),
         fun=np.array([record.fun for record in records], dtype=float),
@@ -89,4 +95,5 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         bounds=np.column_stack([header.lower, header.upper]),
         task=header.task,
         seed=header.seed,
+        failures=[FailedPoint(last.x, last.failure) for last in latest if last.failure is not None],
     )

@@ -1,5 +1,6 @@
 """Reads the argument ``warm_start``: a result, a checkpoint, or the user's own table."""
 
+import math
 import os
 from typing import Any
 
@@ -33,9 +34,15 @@ def read_warm_start(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]
             rows[x.tobytes()] = x, values.item(i), tuple(table[i] for table in tables)
     if not constraints.nonlinear:
         return [(x, Outcome(value)) for x, value, _ in rows.values()]
-    measured = _constraint_values(list(rows.values()), constraints)
-    pairs = zip(rows.values(), measured, strict=True)
-    return [(x, Outcome(value, each)) for (x, value, _), each in pairs]
+    sound = {key: row for key, row in rows.items() if not _has_failed(row)}
+    measured = dict(zip(sound, _constraint_values(list(sound.values()), constraints), strict=True))
+    return [(x, Outcome(value, measured.get(key))) for key, (x, value, _) in rows.items()]
+
+
+def _has_failed(row: Row) -> bool:
+    """Tell whether no function gave anything at a point, so that none should meet it again."""
+    _, value, returned = row
+    return bool(returned) and math.isnan(value) and all(np.isnan(each).all() for each in returned)
 
 
 def _tables(given: Any, size: int) -> list[tuple[Matrix, Vector, tuple[Matrix, ...]]]:

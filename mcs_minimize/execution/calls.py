@@ -100,7 +100,7 @@ def _before_the_objective() -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        vars(error)[_MARK] = True  # an attribute, so that it also comes back from a worker
+        vars(error)[_MARK] = True
         raise
 
 

@@ -1,7 +1,8 @@
-"""Turns the arguments ``workers`` and ``vectorized`` into a way of evaluating rounds of points."""
+"""Turns the arguments ``workers`` and ``vectorized`` into a way of evaluating points."""
 
 from __future__ import annotations
 
+import math
 import sys
 import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -11,19 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from .borrowed import ExecutorRunner, MapRunner, open_dask
+from ..options import Options
+from .borrowed import ExecutorWorkers, MapWorkers
 from .calls import Functions
 from .pool import MOST_WORKERS, open_pool, usable_cores
-from .runner import Runner, SerialRunner, VectorizedRunner
 from .transport import Task
+from .workers import InPlace, Vectorized, Workers
 
 KINDS = "a positive integer, -1 for all cores, a map-like callable, an Executor or a Dask Client"
 
 
-def open_runner(
-    functions: Functions, workers: Any, vectorized: bool
-) -> AbstractContextManager[Runner]:
-    """Check `workers` and `vectorized`, and return a context that holds their runner."""
+def open_workers(
+    functions: Functions, workers: Any, vectorized: bool, options: Options
+) -> AbstractContextManager[Workers]:
+    """Check `workers` and `vectorized`, and return a context that holds what they ask for."""
     if not isinstance(vectorized, Integral | np.bool_):
         raise TypeError(f"vectorized is {vectorized!r}; it must be True or False")
     workers = 1 if workers is None else workers
@@ -31,36 +33,56 @@ def open_runner(
     is_number = isinstance(workers, Real) and not isinstance(workers, bool)
     is_count = is_number and float(workers).is_integer()
     if is_count and workers == 1:
-        return nullcontext(VectorizedRunner(functions) if vectorized else SerialRunner(functions))
-    runner = _own(functions, int(workers)) if is_count else _borrowed(Task(functions), workers)
+        return _alone(functions, vectorized, options)
+    if is_count:
+        chosen = _own(functions, int(workers), options.eval_timeout)
+    else:
+        chosen = _borrowed(Task(functions, options.eval_timeout), workers, options.asynchronous)
     if vectorized:
         warnings.warn(
             "workers overrides vectorized=True: the functions get one point at a time",
             UserWarning,
             stacklevel=4,
         )
-    return runner
+    return chosen
 
 
-def _own(functions: Functions, count: int) -> AbstractContextManager[Runner]:
+def _alone(
+    functions: Functions, vectorized: bool, options: Options
+) -> AbstractContextManager[Workers]:
+    is_timed = options.eval_timeout < math.inf
+    if vectorized and (is_timed or options.asynchronous):
+        raise ValueError(
+            f"{'eval_timeout' if is_timed else 'asynchronous'} concerns single evaluations, "
+            "so it cannot be combined with vectorized=True"
+        )
+    if is_timed:  # only a process can be killed
+        return _own(functions, 1, options.eval_timeout)
+    return nullcontext(Vectorized(functions) if vectorized else InPlace(functions))
+
+
+def _own(functions: Functions, count: int, timeout: float) -> AbstractContextManager[Workers]:
     if count < 1 and count != -1:
         raise ValueError(f"workers is {count}; it must be {KINDS}")
     if count > MOST_WORKERS:
         raise ValueError(f"workers is {count}; this system allows at most {MOST_WORKERS}")
-    return open_pool(Task(functions), min(usable_cores(), MOST_WORKERS) if count == -1 else count)
+    size = min(usable_cores(), MOST_WORKERS) if count == -1 else count
+    return open_pool(Task(functions), size, timeout)
 
 
-def _borrowed(task: Task, workers: Any) -> AbstractContextManager[Runner]:
+def _borrowed(task: Task, workers: Any, asynchronous: bool) -> AbstractContextManager[Workers]:
     # `executor.map` stands for its executor, whose futures tell of each point as it finishes.
     owner = getattr(workers, "__self__", workers)
     source = owner if getattr(workers, "__name__", None) == "map" else workers
     distributed = sys.modules.get("distributed")  # whoever holds a Client has imported it
     if distributed is not None and isinstance(source, distributed.Client):
+        from .cluster import open_dask
+
         return open_dask(task, source)
     if isinstance(source, Executor):
         if isinstance(source, ProcessPoolExecutor):
             task.pack()
-        return nullcontext(ExecutorRunner(task, source, _size(source)))
+        return nullcontext(ExecutorWorkers(task, source, _size(source)))
     if not callable(workers):
         advice = " (pass its map method)" if hasattr(workers, "map") else ""
         raise TypeError(f"workers is {workers!r}; it must be {KINDS}{advice}")
@@ -68,7 +90,12 @@ def _borrowed(task: Task, workers: Any) -> AbstractContextManager[Runner]:
         raise ValueError(
             f"workers is {workers!r}; it must return its results in order, as map does"
         )
-    return nullcontext(MapRunner(task, workers, 1 if workers is map else _size(owner)))
+    if asynchronous:
+        raise ValueError(
+            f"workers is {workers!r}, which takes whole rounds; with asynchronous=True it must "
+            "be a number, an Executor or a Dask Client"
+        )
+    return nullcontext(MapWorkers(task, workers, 1 if workers is map else _size(owner)))
 
 
 def _size(pool: object) -> int:

@@ -8,11 +8,14 @@ from scipy.optimize import OptimizeResult
 
 from ..archive.status import Stop
 from ..arrays import Vector
-from ..problem.outcome import FAILED, Outcome
+from ..options import Options
+from ..problem.outcome import FAILED
+from ..result import attach_result
 from ..solver import Core, Setup
-from .calls import Functions, came_from_a_constraint
-from .choice import open_runner
-from .runner import Runner
+from .calls import Functions
+from .choice import open_workers
+from .failures import FailurePolicy
+from .workers import Failure, InPlace, Vectorized, Workers
 
 Evaluate = Callable[[list[Vector]], None]
 
@@ -26,48 +29,92 @@ def solve(
     afterwards: Callable[[Core, Evaluate], None] | None = None,
 ) -> OptimizeResult:
     """Run the search to its end. `afterwards` may then evaluate further points of its own."""
-    with ExitStack() as stack:
-        runner = stack.enter_context(open_runner(functions, workers, vectorized))
-        core = Core(setup, stack, workers=runner.size, in_step=True)
-        evaluate = _evaluator(core, runner, setup.options.clock)
+    options, result = setup.options, None
+    try:
+        with ExitStack() as stack:
+            crew = stack.enter_context(open_workers(functions, workers, vectorized, options))
+            core = Core(setup, stack, workers=crew.size, in_step=not options.asynchronous)
+            driver = Driver(core, crew, options)
+            try:
+                driver.run(afterwards)
+            except BaseException as error:
+                result = core.abort(error, driver.policy.advice, is_last=True)
+                raise
+            core.finish(result := core.result(is_last=True))
+            return result
+    except BaseException as error:  # also one from closing down, such as a second Ctrl-C
+        if result is not None:
+            attach_result(error, result)
+        raise
+
+
+class Driver:
+    """Carries points from the core to the workers, and each outcome back as it comes."""
+
+    def __init__(self, core: Core, workers: Workers, options: Options) -> None:
+        self._core = core
+        self._workers = workers
+        self._clock = options.clock
+        self._search = self._asynchronously if options.asynchronous else self._in_rounds
+        is_remote = not isinstance(workers, InPlace | Vectorized)
+        self.policy = FailurePolicy(core, options, is_remote)
+
+    def run(self, afterwards: Callable[[Core, Evaluate], None] | None = None) -> None:
+        core = self._core
         try:
             core.start()
-            while core.stop is None:
-                evaluate(core.hand_out(core.points_per_call))
-                core.advance()
+            self._search()
+            self.policy.at_the_end()
             if afterwards:
-                afterwards(core, evaluate)
+                afterwards(core, self._evaluate)
         except Stop as stop:  # from the objective, as NAG's may ask for
+            self._salvage()
             core.end(stop)
-        except BaseException as error:
-            core.abort(error)
+        except BaseException:
+            self._salvage()
             raise
-        core.finish(result := core.result())
-        return result
 
+    def _in_rounds(self) -> None:
+        core = self._core
+        while core.stop is None:
+            self._evaluate(core.hand_out(core.points_per_call))
+            core.advance()
 
-def _evaluator(core: Core, runner: Runner, clock: Callable[[], float]) -> Evaluate:
-    """Return what evaluates points, and gives the core each outcome as it comes."""
-    take, view, order_for = core.take, core.view, core.order_for
+    def _asynchronously(self) -> None:
+        """Replace each point as it returns. Those that run when the search ends are awaited."""
+        core, running = self._core, 0
+        while (points := core.top_up()) or running:
+            started = self._clock()
+            self._workers.submit(core.orders_for(points))
+            running += len(points) - 1
+            self._collect()
+            core.view.objective_time += self._clock() - started
 
-    def evaluate(points: list[Vector]) -> None:
-        failed = []
-
-        def done(index: int, outcome: Outcome) -> None:
-            if outcome is FAILED:
-                failed.append(points[index])
-            else:
-                take(points[index], outcome)
-
-        started = clock()
+    def _evaluate(self, points: list[Vector]) -> None:
+        """Evaluate a round. Its retries come last, so that timing decides nothing."""
+        core, started = self._core, self._clock()
         try:
-            runner.run(list(map(order_for, points)), done)
-        except BaseException as error:
-            if not came_from_a_constraint(error):
-                for point in failed:
-                    take(point, FAILED)
-            raise
+            while points:
+                self._workers.submit(core.orders_for(points))
+                retries = 0
+                for _ in points:
+                    retries += self._collect()
+                points = core.hand_out(retries) if retries else []
         finally:
-            view.objective_time += clock() - started
+            core.view.objective_time += self._clock() - started
 
-    return evaluate
+    def _collect(self) -> bool:
+        """Give the core the next outcome, and tell whether its point is to be tried again."""
+        order, answer = self._workers.collect()
+        if isinstance(answer, Failure):
+            return self.policy.settle(order.x, answer)
+        self._core.take(order.x, answer)
+        return False
+
+    def _salvage(self) -> None:
+        """Keep the values that are in, and count the calls that will give none."""
+        for order, answer in self._workers.abandon():
+            if isinstance(answer, Failure):
+                self.policy.abandon(order.x, answer)
+            else:
+                self._core.take(order.x, answer, to_keep=answer is not FAILED)

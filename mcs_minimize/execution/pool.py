@@ -1,42 +1,33 @@
 """The worker processes that we start ourselves.
 
 Each has a pipe of its own. Unlike the standard pools, that tells which point a dead worker held,
-lets busy workers be stopped at once, and puts no thread between the search and its workers.
+lets one worker be killed and replaced, and puts no thread between the search and its workers.
 """
 
 from __future__ import annotations
 
 import contextlib
+import math
 import multiprocessing
 import os
 import pickle
 import signal
 import sys
-import threading
 import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import wait
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from ..problem.outcome import FAILED, Order
+from .family import GRACE, Guardian, end_families
+from .serving import serve
+from .transport import Task
+from .workers import Failure, Reply, overrun
 
-from ..arrays import Vector
-from ..problem.outcome import FAILED, Order, Outcome
-from .runner import Done, Failure, deliver
-from .transport import Task, TravellingFailure
-
-GRACE = 1.0  # seconds that a stopped worker has to clean up before it is killed
 PULSE = 0.5  # seconds between looks at a process whose end of the pipe others may hold open
 MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows waits on no more pipes
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 DIED_AT_START = (
     "before it was ready. If processes are spawned, as on Windows and macOS, the script must be a "
     "file that calls the solver under `if __name__ == '__main__':`"
@@ -51,161 +42,157 @@ def usable_cores() -> int:
 
 
 class Worker:
-    """One process, and our end of its pipe."""
+    """One process, our end of its pipe, and what it is doing."""
 
     def __init__(self, context: Any, threads: int) -> None:
-        self.pipe, self._far_end = context.Pipe()
+        self.pipe, far_end = context.Pipe()
         # Not a daemon, so that the objective may start processes of its own.
-        self.process = context.Process(target=_serve, args=(self._far_end, threads))
-
-    def start(self) -> None:
-        with self._far_end:
+        self.process = context.Process(target=serve, args=(far_end, threads), daemon=False)
+        self.is_ready = False
+        self.order: Order | None = None
+        self.deadline = math.inf
+        with far_end, _even_as_a_daemon():
             self.process.start()
 
     def send(self, message: bytes) -> None:
         with contextlib.suppress(ConnectionError):  # a death is reported by `receive`
             self.pipe.send_bytes(message)
 
-    def receive(self, x: Vector | None) -> Any:
-        """Return the reply about the point `x`, or about starting up; a death is a `Failure`."""
-        with contextlib.suppress(EOFError, OSError):
-            if self.process.is_alive() or self.pipe.poll():
+    def receive(self) -> Any:
+        """Return the answer to its order, or about starting up. Raise EOFError if it has died."""
+        with contextlib.suppress(OSError):
+            if self.pipe.poll():
                 return self.pipe.recv()
-        self.process.join(GRACE)
-        when = DIED_AT_START
-        if x is not None:
-            when = f"at x={x.tolist()}. The objective may have crashed, or run out of memory"
-        return Failure(
-            BrokenProcessPool(
-                f"a worker process died with exit code {self.process.exitcode} {when}"
-            )
+        raise EOFError
+
+    def obituary(self) -> BrokenProcessPool:
+        code, when = self.process.exitcode, DIED_AT_START
+        if self.order is not None:
+            cause = signal.strsignal(-code) if code < 0 else None
+            when = f"at x={self.order.x.tolist()}" + (f" ({cause})" if cause else "")
+            when += ". The objective may have crashed, or run out of memory"
+        return BrokenProcessPool(f"a worker process died with exit code {code} {when}")
+
+
+class Pool:
+    """Hands each point to the next idle worker, and replaces those that die or overrun."""
+
+    def __init__(self, task: Task, size: int, timeout: float) -> None:
+        self.size = size
+        self._packed = task.pack()  # even under fork, so that a script behaves alike everywhere
+        self._timeout = timeout
+        # Asking for the default context would fix the start method for the whole program.
+        method = multiprocessing.get_start_method(allow_none=True)
+        self._context = multiprocessing.get_context(
+            method or multiprocessing.get_all_start_methods()[0]
         )
+        self._workers: list[Worker] = []
+        self._queue: deque[Order] = deque()
+        self._replies: deque[Reply] = deque()
+        self._guardian = Guardian()
 
+    def start(self) -> None:
+        """Start the workers, and wait until each has loaded the task."""
+        self._hire()
+        while not all(worker.is_ready for worker in self._workers):
+            self._listen()
 
-class PoolRunner:
-    """Hands each point to the next idle worker."""
+    def submit(self, orders: list[Order]) -> None:
+        self._queue += orders
+        self._dispatch()
 
-    def __init__(self, workers: list[Worker]) -> None:
-        self.size = len(workers)
-        self._workers = workers
+    def collect(self) -> Reply:
+        while not self._replies:
+            self._dispatch()
+            self._listen()
+        return self._replies.popleft()
 
-    def run(self, orders: list[Order], done: Done) -> None:
-        waiting = deque(range(len(orders)))
-        idle = deque(self._workers)
-        busy: dict[Worker, int] = {}
+    def abandon(self) -> list[Reply]:
+        for worker in self._workers:
+            if worker.order is not None:
+                answer = FAILED
+                with contextlib.suppress(Exception):  # Ctrl-C may have cut a message in two
+                    answer = worker.receive()
+                self._replies.append((worker.order, answer))
+        return list(self._replies)
+
+    def close(self) -> None:
         try:
-            while waiting or busy:
-                while waiting and idle:
-                    worker, index = idle.popleft(), waiting.popleft()
-                    worker.send(pickle.dumps(orders[index]))
-                    busy[worker] = index
-                replies: list[tuple[int, Outcome | Failure]] = []
-                for worker in _answering(list(busy)):
-                    index = busy.pop(worker)
-                    replies.append((index, worker.receive(orders[index].x)))
-                    idle.append(worker)
-                deliver(replies, done)
+            self._dismiss(self._workers)
         finally:
-            for index in busy.values():  # calls that were made, and are now abandoned
-                done(index, FAILED)
+            self._guardian.close()
+
+    def _hire(self) -> None:
+        """Fill the vacant places."""
+        first, threads = len(self._workers), max(1, usable_cores() // self.size)
+        while len(self._workers) < self.size:
+            self._workers.append(Worker(self._context, threads))
+            self._guardian.watch(worker.process.pid for worker in self._workers)
+        # Sent only now, so that the workers start side by side however large the task is.
+        for worker in self._workers[first:]:
+            worker.send(self._packed)
+
+    def _dismiss(self, leaving: list[Worker]) -> None:
+        self._workers = [worker for worker in self._workers if worker not in leaving]
+        busy = [worker.process for worker in leaving if worker.order is not None]
+        end_families([worker.process for worker in leaving], busy)
+        self._guardian.watch(worker.process.pid for worker in self._workers)
+        for worker in leaving:
+            worker.pipe.close()
+
+    def _dispatch(self) -> None:
+        for worker in self._workers:
+            is_idle = worker.is_ready and worker.order is None
+            if self._queue and is_idle and worker.process.is_alive():
+                worker.order = self._queue.popleft()
+                worker.deadline = time.monotonic() + self._timeout
+                worker.send(pickle.dumps(worker.order))
+        if self._queue:
+            self._hire()
+
+    def _listen(self) -> None:
+        """Wait a while for workers to answer, die or overrun, and deal with those that do."""
+        patience = min(worker.deadline for worker in self._workers) - time.monotonic()
+        wait([worker.pipe for worker in self._workers], min(max(patience, 0.0), PULSE))
+        for worker in self._workers:
+            if not worker.process.is_alive() or worker.pipe.poll():
+                self._hear(worker)
+            elif worker.order is not None and time.monotonic() >= worker.deadline:
+                self._replies.append((worker.order, overrun(self._timeout, "killed")))
+                self._dismiss([worker])
+
+    def _hear(self, worker: Worker) -> None:
+        try:
+            answer = worker.receive()
+        except EOFError:
+            worker.process.join(GRACE)  # for its own exit code
+            self._dismiss([worker])
+            if worker.is_ready and worker.order is None:
+                return  # it died at rest, and no point is to blame
+            answer = Failure(worker.obituary())
+        if worker.order is not None:
+            self._replies.append((worker.order, answer))
+        elif answer is not None:
+            raise answer.error
+        worker.is_ready, worker.order, worker.deadline = True, None, math.inf
 
 
 @contextlib.contextmanager
-def open_pool(task: Task, size: int) -> Iterator[PoolRunner]:
-    """Start `size` workers and wait until each has loaded `task`; stop them all on the way out."""
-    packed = task.pack()  # even under fork, so that a script behaves alike on every system
-    # Asking for the default context would fix the start method for the whole program.
-    method = multiprocessing.get_start_method(allow_none=True)
-    context = multiprocessing.get_context(method or multiprocessing.get_all_start_methods()[0])
-    workers: list[Worker] = []
+def open_pool(task: Task, size: int, timeout: float) -> Iterator[Pool]:
+    """Start `size` workers, and end them on the way out with all that they started."""
+    with contextlib.closing(Pool(task, size, timeout)) as pool:
+        pool.start()
+        yield pool
+
+
+@contextlib.contextmanager
+def _even_as_a_daemon() -> Iterator[None]:
+    """A worker of another pool may have no children, lest they be orphaned. Ours never are."""
+    caller = multiprocessing.current_process()
+    if was_daemon := caller.daemon:
+        caller.daemon = False
     try:
-        for _ in range(size):
-            workers.append(Worker(context, threads=max(1, usable_cores() // size)))
-            workers[-1].start()
-        # Sent only now, so that the workers start side by side however large the task is.
-        for worker in workers:
-            worker.send(packed)
-        for worker in workers:
-            while not _answering([worker]):
-                pass
-            if failure := worker.receive(None):
-                raise failure.error
-        yield PoolRunner(workers)
+        yield
     finally:
-        _stop(workers)
-
-
-def _answering(workers: list[Worker]) -> list[Worker]:
-    """Wait a while for workers that have replied or died."""
-    ready = wait([worker.pipe for worker in workers], PULSE)
-    return [w for w in workers if w.pipe in ready or not w.process.is_alive()]
-
-
-def _stop(workers: list[Worker]) -> None:
-    processes = [worker.process for worker in workers if worker.process.pid is not None]
-    try:
-        for process in processes:
-            process.terminate()
-        deadline = time.monotonic() + GRACE
-        for process in processes:
-            process.join(max(0.0, deadline - time.monotonic()))
-    finally:  # reached at once by a second Ctrl-C
-        for process in processes:
-            process.kill()
-        for process in processes:
-            process.join()
-        for worker in workers:
-            worker.pipe.close()
-
-
-def _serve(pipe: Connection, threads: int) -> None:
-    """The life of a worker: load the task, then answer points until stopped."""
-    stopped = False
-
-    def unwind(*_: object) -> None:
-        # An exception lets the objective remove its files and end its own children.
-        nonlocal stopped
-        if not stopped:
-            stopped = True
-            sys.exit(128 + signal.SIGTERM)
-
-    signal.signal(signal.SIGTERM, unwind)
-    # Ctrl-C is the parent's to handle. SIG_IGN would be inherited by the objective's children.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
-    with contextlib.suppress(EOFError, ConnectionError):
-        task = Task(None, pipe.recv_bytes())
-        try:
-            task.unpack()
-        except TypeError as error:
-            pipe.send(TravellingFailure(error))
-            return
-        _cap_threads(threads)  # after unpacking, which loads the objective's libraries
-        reply = None
-        # An objective that catches everything answers even when stopped, with a false value.
-        while not stopped:
-            pipe.send(reply)
-            reply = task(pipe.recv())
-        sys.exit(128 + signal.SIGTERM)
-
-
-def _follow_parent(parent: int) -> None:
-    """End this worker if its parent is killed, even in the middle of a long evaluation."""
-    owner = multiprocessing.parent_process()
-    while owner is not None and owner.is_alive() and os.getppid() == parent:
-        owner.join(PULSE)
-    os.kill(os.getpid(), signal.SIGTERM)
-    time.sleep(GRACE)
-    os._exit(1)
-
-
-def _cap_threads(threads: int) -> None:
-    """Lower, and never raise, the threads of BLAS and OpenMP."""
-    for library in ThreadpoolController().lib_controllers:
-        if (library.num_threads or 0) > threads:
-            library.set_num_threads(threads)
-    # For libraries that the objective loads later, and for programs that it starts.
-    for name in THREAD_VARIABLES:
-        given = os.environ.get(name, "")
-        if not (given.isdecimal() and 0 < int(given) <= threads):
-            os.environ[name] = str(threads)
+        if was_daemon:
+            caller.daemon = True

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
+import math
 import pickle
+import queue
+import threading
 import traceback
 from typing import Any, NamedTuple
 
@@ -11,7 +15,7 @@ import cloudpickle
 
 from ..problem.outcome import Order, Outcome
 from .calls import Functions
-from .runner import Failure
+from .workers import Failure, overrun
 
 
 class WorkerTraceback(Exception):
@@ -23,22 +27,40 @@ class Task:
 
     It is pickled only if a worker needs that, and then by cloudpickle, so lambdas can reach the
     processes of any pool while threads can run what does not pickle at all.
+
+    The `timeout` is for workers that we cannot kill. The call is then made in a thread of its own,
+    so that the worker can leave it behind, and time spent in a queue does not count.
     """
 
-    __name__ = "mcs_evaluation"  # the label on Dask's dashboard
+    __name__ = "mcs_evaluation"  # some pools label their tasks
 
-    def __init__(self, functions: Functions | None, packed: bytes | None = None) -> None:
+    def __init__(
+        self, functions: Functions | None, timeout: float = math.inf, packed: bytes | None = None
+    ) -> None:
+        self.timeout = timeout
         self._functions = functions
         self._packed = packed
 
     def __call__(self, order: Order) -> Outcome | Failure:
         try:
-            return self.unpack()(order)
-        except BaseException as error:
-            return TravellingFailure(error)
+            functions = self.unpack()
+        except TypeError as error:
+            return TravellingFailure(error, was_called=False, is_fatal=True)
+        if self.timeout == math.inf:
+            return _attempt(functions, order)
+        answers: queue.SimpleQueue[Outcome | Failure] = queue.SimpleQueue()
+        threading.Thread(
+            target=contextvars.copy_context().run,
+            args=(lambda: answers.put(_attempt(functions, order)),),
+            daemon=True,
+        ).start()
+        try:
+            return answers.get(timeout=min(self.timeout, threading.TIMEOUT_MAX))
+        except queue.Empty:
+            return overrun(self.timeout, "abandoned")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Task, (None, self.pack())
+        return Task, (None, self.timeout, self.pack())
 
     def pack(self) -> bytes:
         """Pickle the functions, once."""
@@ -63,6 +85,13 @@ class Task:
         return self._functions
 
 
+def _attempt(functions: Functions, order: Order) -> Outcome | Failure:
+    try:
+        return functions(order)
+    except BaseException as error:
+        return TravellingFailure.of_user_code(error)
+
+
 class TravellingFailure(Failure):
     """A failure that survives pickling, whatever its exception holds."""
 
@@ -71,7 +100,7 @@ class TravellingFailure(Failure):
         trace = "".join(traceback.format_exception(error))
         attributes = {name: _portable(value) for name, value in vars(error).items()}
         parts = type(error), tuple(_portable(arg) for arg in error.args), attributes
-        return _arrive, (_packed(parts), _packed(Recipe(error)), trace)
+        return _arrive, (_packed(parts), _packed(Recipe(error)), trace, *self[1:])
 
 
 class Recipe(NamedTuple):
@@ -83,7 +112,7 @@ class Recipe(NamedTuple):
         return self.error.__reduce__()
 
 
-def _arrive(parts: bytes, recipe: bytes, trace: str) -> Failure:
+def _arrive(parts: bytes, recipe: bytes, trace: str, *verdict: Any) -> Failure:
     error: BaseException = RuntimeError("a worker raised an exception that could not be sent back")
     with contextlib.suppress(Exception):
         # Without the constructor, as that of many exceptions does not take their own ``args``.
@@ -97,7 +126,7 @@ def _arrive(parts: bytes, recipe: bytes, trace: str) -> Failure:
         if repr(rebuilt.args) == repr(error.args):
             error = rebuilt
     error.__cause__ = WorkerTraceback(f"\n\n{trace}")
-    return Failure(error)
+    return Failure(error, *verdict)
 
 
 def _packed(thing: object) -> bytes:

@@ -31,14 +31,22 @@ class ProgressBar(Observer):
         self._best = math.nan
 
     def on_start(self, run: RunView) -> None:
-        # miniters=1: after a fast replay, tqdm would otherwise sit out many slow evaluations.
-        self._bar = self._new_bar(total=self._total, desc="MCS", unit=" evaluations", miniters=1)
+        # miniters=1: after some fast evaluations, tqdm would otherwise sit out many slow ones.
+        self._bar = self._new_bar(
+            total=self._total,
+            initial=run.stored_calls,  # they take no time, and so must not count in the rate
+            desc="MCS",
+            unit=" evaluations",
+            miniters=1,
+        )
 
     def on_round(self, run: RunView) -> None:
         self._show(run.archive.nfev, run.archive.best_fun)
 
     def on_finish(self, run: RunView, result: OptimizeResult) -> None:
         self._show(result.nfev, result.fun)
+        if self._total is not None:
+            self._bar.total = self._bar.n  # a notebook shows a bar that falls short as an error
 
     def close(self) -> None:
         if self._bar is not None:
@@ -48,4 +56,8 @@ class ProgressBar(Observer):
         if best != self._best and math.isfinite(best):
             self._best = best
             self._bar.set_postfix_str(f"best={best:.8g}", refresh=False)
-        self._bar.update(nfev - self._bar.n)
+        if nfev > self._bar.n:
+            self._bar.update(nfev - self._bar.n)
+        elif nfev == self._bar.initial:  # the replay is over
+            self._bar.unpause()
+            self._bar.refresh()

@@ -46,6 +46,10 @@ class Options:
     local_tol: float
 
     batch_size: int | None
+    asynchronous: bool
+    on_error: str
+    eval_timeout: float
+    retries: int
     checkpoint: Path | None
     progress: bool
     monitor_frequency: int

@@ -145,6 +145,10 @@ GROUPS = (
         Row("init_index", None, _INIT_INDEX, None),
         Row("constraint_tol", None, Real(0), 1e-8),  # About what a local solver can deliver.
         Row("batch_size", None, Whole(1), None),  # None: one point for each worker.
+        Row("asynchronous", None, Switch(), False),  # Rounds make a run repeatable.
+        Row("on_error", None, Choice(("raise", "skip")), "raise"),  # Most exceptions are bugs.
+        Row("eval_timeout", None, Real(0, above=True, or_inf=True), math.inf),
+        Row("retries", None, Whole(0), 0),
         Row("checkpoint", None, FilePath(), None),
         Row("progress", None, Switch(), False),
     ),

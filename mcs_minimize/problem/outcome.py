@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,9 +24,18 @@ class Outcome(NamedTuple):
     value: float | None  # in the user's sign; None where the objective was not called
     constraints: ConstraintValues | None = None  # None without nonlinear constraints
     gradient: Vector | None = None  # in the user's sign, for every variable
+    failure: str | None = None  # the reason, if a function raised, died or ran out of time
 
 
-# Stands for a call that was made, but raised or was abandoned. Compare by identity.
+@dataclass(frozen=True, eq=False)
+class FailedPoint:
+    """A point `x` whose last evaluation failed, and the `reason`."""
+
+    x: Vector
+    reason: str
+
+
+# Stands for a call that was made, and was cut short by the end of the run. Compare by identity.
 FAILED = Outcome(math.nan)
 NOT_CALLED = Outcome(None)
 

@@ -10,6 +10,7 @@ from ..archive import ConstrainedArchive
 from ..archive.status import SUCCESSES, Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
+from ..problem.outcome import FailedPoint
 from ..search import Search
 from .boxes import Boxes
 from .history import History
@@ -26,6 +27,8 @@ class RunView:
         self.problem = search.archive.problem
         self._stopping = stopping
         self.objective_time = 0.0  # kept by whoever calls the objective
+        self.stored_calls = 0  # those that a resumed run takes from its checkpoint
+        self.failures: dict[bytes, FailedPoint] = {}
 
     @property
     def x(self) -> Vector:
@@ -60,6 +63,7 @@ class RunView:
             nsplits=tree.nsplits,
             ninit_splits=tree.ninit_splits,
             lowest_level=tree.lowest_level,
+            failures=list(self.failures.values()),
             history=self._history(),
             boxes=Boxes(tree.log, self.problem),
         )
@@ -74,13 +78,17 @@ class RunView:
         result["convergence"] = self.convergence
         return result
 
-    def final_result(self, stop: Stop) -> OptimizeResult:
+    def final_result(self, stop: Stop, is_last: bool = False) -> OptimizeResult:
+        """Return a result with a history of its own. The last takes the archive's, uncopied."""
         verdict, result = self._stopping.verdict(stop), self.result()
+        message = verdict.message
+        if self.failures:
+            message += f" The evaluation failed at {len(self.failures)} point(s); see failures."
         result.update(
             success=verdict.status in SUCCESSES,
             status=verdict.status,
-            message=verdict.message,
-            history=copy.deepcopy(result["history"]),
+            message=message,
+            history=_owned(result["history"], takes_the_points=is_last),
         )
         return result
 
@@ -96,9 +104,22 @@ class RunView:
         return part(slice(gifts, None), part(slice(gifts), None) if gifts else None)
 
 
-def attach_result(error: BaseException, result: OptimizeResult) -> None:
+def _owned(history: History, takes_the_points: bool) -> History:
+    """Return a history that the user may write to. Only its points are large."""
+    points = history.x
+    if takes_the_points:
+        points.flags.writeable = True
+    else:
+        with suppress(MemoryError):  # a history that is read-only is better than none
+            points = points.copy()
+    earlier = history.earlier and _owned(history.earlier, takes_the_points)
+    rest = copy.deepcopy((history.fun, history.feasible, history.constraints))
+    return History(points, *rest, earlier)
+
+
+def attach_result(error: BaseException, result: OptimizeResult, advice: str = "") -> None:
     """Leave the result on the exception. With nested solves, the outermost one's stays."""
     with suppress(AttributeError, TypeError):  # an exception may refuse new attributes
         error.mcs_result = result  # type: ignore[attr-defined]
-        if NOTE not in getattr(error, "__notes__", ()):
-            error.add_note(NOTE)
+        if not any(NOTE in note for note in getattr(error, "__notes__", ())):
+            error.add_note(f"{NOTE} {advice}".strip())

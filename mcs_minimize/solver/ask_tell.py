@@ -20,6 +20,8 @@ from ..result import attach_result
 from .core import Core
 from .setup import read_setup
 
+ABOUT_CALLING = ("asynchronous", "on_error", "eval_timeout", "retries")
+
 
 class MCSSolver:
     """The search of `minimize_mcs`, for a loop of your own: ask for a point, and tell its value.
@@ -76,6 +78,12 @@ class MCSSolver:
             rng=rng,
             warm_start=warm_start,
         )
+        for name in ABOUT_CALLING:
+            if name in setup.options.given:
+                raise ValueError(
+                    f"{name} concerns calling the objective, which MCSSolver leaves to you; "
+                    "ask whenever a worker is free, and tell NaN for a point that fails"
+                )
         self._constraints = setup.problem.constraints
         self._screens = any(
             part.fun is not None and part.limits.keep.any() for part in self._constraints.nonlinear
@@ -193,9 +201,10 @@ class MCSSolver:
                 outcomes = [Outcome(values[row], told[row]) for row in rows]
             else:
                 outcomes = [Outcome(values[row], self._measure(points[row])) for row in rows]
+            orders = core.orders_for(list(points))
             with self._calling_user_code():
                 outcomes = [
-                    core.problem.with_slopes(core.order_for(points[row]), outcome, gradients[row])
+                    core.problem.with_slopes(orders[row], outcome, gradients[row])
                     for row, outcome in zip(rows, outcomes, strict=True)
                 ]
             for row, outcome in zip(rows, outcomes, strict=True):

@@ -4,8 +4,9 @@ Its state follows from the outcomes taken, and their order, alone. So a run is r
 the stored outcomes again.
 """
 
+import mmap
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from numbers import Integral
 
@@ -20,15 +21,17 @@ from ..arrays import Vector
 from ..checkpoint import Journal, read_warm_start
 from ..observers import Audience, Observer
 from ..options.seed import draw_seed
-from ..problem.outcome import FAILED, NOT_CALLED, Order, Outcome
+from ..problem.outcome import FAILED, NOT_CALLED, FailedPoint, Order, Outcome
 from ..result import RunView, attach_result
 from ..search import Search
 from ..search.events import Events
 from ..search.init_list import make_list
 from ..search.rounds import Rounds
+from .retries import Arrival, Retries
 from .setup import Setup
 
 MOST_EMPTY_ROUNDS = 5000  # in a row: budgets alone cannot end a run that evaluates nothing
+RESERVE = 2**25  # bytes, mapped and never touched, that make room for a result when memory runs out
 
 
 class Core:
@@ -55,7 +58,9 @@ class Core:
         for observer in setup.observers:
             files.callback(observer.close)
 
+        self._reserve = files.enter_context(mmap.mmap(-1, RESERVE))
         self.problem = problem
+        self._options = options
         self.archive = make_archive(problem, options.constraint_tol)
         self.stop: Stop | None = None
         self._stopping = Stopping(self.archive, findings := Findings(), options)
@@ -72,19 +77,24 @@ class Core:
 
         self._sorts_rounds = in_step and batch_size > 1
         # A lone worker takes a whole request at once, unless the run may end or show in its middle.
-        interruptible = self._on_round or self._stopping.may_strike_at_any_point
+        outlives_failures = options.on_error == "skip" or options.retries > 0
+        interruptible = (
+            self._on_round or self._stopping.may_strike_at_any_point or outlives_failures
+        )
         self.points_per_call = sys.maxsize if workers == batch_size == 1 else batch_size
         self.points_per_call = batch_size if interruptible else self.points_per_call
-        self._arrived: dict[bytes, tuple[Vector, Outcome, bool]] = {}  # and whether it was asked
+        self._arrived: dict[bytes, Arrival] = {}
+        self._retries = Retries()
         self.written_off: set[bytes] = set()
 
     def start(self) -> None:
         """Make the first round, and go through the evaluations that are already paid for."""
+        stored = self.journal.take_stored() if self.journal else []
+        self.view.stored_calls = sum(outcome.value is not None for _, outcome in stored)
         for observer in self._audience.observers:
             observer.on_start(self.view)
         first = self.problem.first_points[:, self.problem.free]
         self.rounds.begin_with({x.tobytes(): x for x in first})
-        stored = self.journal.take_stored() if self.journal else []
         in_the_file = {x.tobytes() for x, _ in stored} if self._gifts else set()
         gifts, self._gifts = [g for g in self._gifts if g[0].tobytes() not in in_the_file], []
         self.advance()
@@ -99,26 +109,54 @@ class Core:
     def room(self) -> int:
         """Return how many more points the budget allows to be handed out."""
         spent = self.archive.nfev + len(self._arrived) + len(self.written_off)
-        return self._budget - spent - len(self.rounds.out)
+        return self._budget - spent - self._retries.calls - len(self.rounds.out)
 
     def hand_out(self, count: int) -> list[Vector]:
         """Return up to `count` points of the current round."""
         points = self.rounds.hand_out(min(count, self.room()))
         return list(map(self.problem.expand, points)) if self.problem.has_fixed else points
 
-    def order_for(self, point: Vector) -> Order:
-        """Return what to evaluate at a point: only the local searches use derivatives."""
-        if not self._search.uses_slopes:
-            return Order(point)
-        return Order(
-            point, point[self.problem.free].tobytes() in self._search.local.all_searches.asked
-        )
+    def top_up(self) -> list[Vector]:
+        """Act on what was taken, and hand out points until `batch_size` of them are out."""
+        rounds, points = self.rounds, list[Vector]()
+        while free := rounds.batch_size - len(rounds.out):
+            # Points are made only as they can be handed out, so each knows the latest values.
+            self.advance(ahead=0 if rounds.waiting else free)
+            if self.stop or not (more := self.hand_out(free)):
+                break
+            points += more
+        return points
 
-    def take(self, point: Vector, outcome: Outcome) -> None:
-        """Store the outcome at a point, asked for or not. The next `advance` acts on it."""
-        if self.journal and outcome is not FAILED:
+    def orders_for(self, points: list[Vector]) -> list[Order]:
+        """Return what to evaluate at the points: only the local searches use derivatives."""
+        if not self._search.uses_slopes:
+            return list(map(Order, points))
+        asked = self._search.local.all_searches.asked
+        return [Order(point, self._key(point) in asked) for point in points]
+
+    def take(self, point: Vector, outcome: Outcome, to_keep: bool = True) -> None:
+        """Take the outcome at a point, asked for or not. The next `advance` acts on it."""
+        if self.journal and to_keep:
             self.journal.store(point, outcome)
         self._receive(point, outcome)
+
+    def take_and_retry(self, point: Vector, failed: Outcome) -> None:
+        """Take a failure that is not the last word: the point is the next to be handed out."""
+        if self.journal:
+            self.journal.store(point, failed)
+        self._put_back(point, failed)
+
+    def failed_tries(self, point: Vector) -> int:
+        """Return how often a point has failed, if it is still to be tried again."""
+        return self._retries.count(self._key(point))
+
+    def has_had_a_value(self) -> bool:
+        """Tell whether any call of the objective, a stored one included, has not failed."""
+        arrived = (outcome for _, outcome, _ in self._arrived.values())
+        if any(each.failure is None and each.value is not None for each in arrived):
+            return True
+        keys = self.archive.values.keys() - self.view.failures.keys()
+        return any(map(self.archive.was_paid_for, keys))
 
     def advance(self, ahead: int = 0) -> None:
         """Act on what was taken, until there are points to hand out or the run has ended.
@@ -137,7 +175,7 @@ class Core:
                     stopping.after_points()
                 if ahead or rounds.is_over():
                     self._gather(ahead or rounds.batch_size)
-                stopping.before_points(len(self.written_off))
+                stopping.before_points(len(self.written_off) + self._retries.calls)
                 if not (has_news := self.archive.withholds_points and self._withhold()):
                     break
                 ahead = 0
@@ -154,12 +192,14 @@ class Core:
     def end(self, stop: Stop) -> None:
         """End the run, if it has not ended, with whatever has been taken."""
         self.stop = self.stop or stop
+        self._arrived = self._retries.give_up(but_for=self._arrived) | self._arrived
         self._enter_arrived()
         if not self.archive.is_calibrated:
             self.archive.calibrate()
 
-    def result(self) -> OptimizeResult:
-        return self.view.final_result(self.stop) if self.stop else self.view.result()
+    def result(self, is_last: bool = False) -> OptimizeResult:
+        """Return the result so far. If it `is_last`, the core must not be used again."""
+        return self.view.final_result(self.stop, is_last) if self.stop else self.view.result()
 
     def finish(self, result: OptimizeResult) -> None:
         """Show the observers the result of a run that has ended."""
@@ -170,11 +210,19 @@ class Core:
             attach_result(error, result)
             raise
 
-    def abort(self, error: BaseException) -> None:
+    def abort(
+        self, error: BaseException, advice: str = "", is_last: bool = False
+    ) -> OptimizeResult:
         """End the run for an exception, and leave the result on it."""
+        self._reserve.close()
         self.stop = Stop(Status.USER_STOP, f"Interrupted by {type(error).__name__}.")
-        self.end(self.stop)
-        attach_result(error, self.result())
+        with suppress(MemoryError):  # the archive cannot grow, and the result has what it holds
+            self.end(self.stop)
+        attach_result(error, result := self.result(is_last), advice)
+        return result
+
+    def _key(self, point: Vector) -> bytes:
+        return point[self.problem.free].tobytes()
 
     def _receive(self, point: Vector, outcome: Outcome) -> bool:
         x = point[self.problem.free] if self.problem.has_fixed else point
@@ -182,23 +230,46 @@ class Core:
         self._arrived[key] = x, outcome, was_asked
         return was_asked
 
+    def _put_back(self, point: Vector, failed: Outcome) -> bool:
+        rounds, x = self.rounds, point[self.problem.free]
+        self._retries.add(key := x.tobytes(), x, failed, was_asked=rounds.tick_off(key))
+        # In the order of the round, so that timing does not decide who gets the last of the budget.
+        waiting = {key: x} | rounds.waiting
+        first = [key] if key not in rounds.latest else [k for k in rounds.latest if k in waiting]
+        rounds.waiting = {k: waiting[k] for k in first} | waiting
+        return True
+
     def _replay(self, evaluations: list[tuple[Vector, Outcome]], are_gifts: bool) -> None:
         """Take old evaluations in their order. Those that the search is waiting for move it on."""
-        remaining = iter(evaluations)
+        remaining, rounds = enumerate(evaluations), self.rounds
+        has_failures = any(outcome.failure is not None for _, outcome in evaluations)
+        last = {x.tobytes(): i for i, (x, _) in enumerate(evaluations)} if has_failures else {}
+        tops_up = self._options.asynchronous and not are_gifts
 
-        def receive(point: Vector, outcome: Outcome) -> bool:
+        def receive(place: int, point: Vector, outcome: Outcome) -> bool:
             if are_gifts:
-                self.archive.gifts.add(point[self.problem.free].tobytes())
+                self.archive.gifts.add(self._key(point))
+            if outcome.failure is not None:
+                has_tries_left = self.failed_tries(point) < self._options.retries and not self.stop
+                if has_tries_left or place < last[point.tobytes()]:
+                    return self._put_back(point, outcome)
             return self._receive(point, outcome)
 
         try:
-            for point, outcome in remaining:
-                was_asked = receive(point, outcome)
-                if not (self._sorts_rounds and was_asked and self.rounds.waiting) or self.stop:
+            if tops_up and evaluations:
+                self.top_up()
+            for place, (point, outcome) in remaining:
+                was_asked = receive(place, point, outcome)
+                if tops_up and was_asked:
+                    self.top_up()
+                elif not (self._sorts_rounds and was_asked and rounds.waiting) or self.stop:
                     self.advance()
         finally:
-            for point, outcome in remaining:  # a callback raised, and the result must be whole
-                receive(point, outcome)
+            for place, (point, outcome) in remaining:  # a callback raised; the result must be whole
+                receive(place, point, outcome)
+        if rounds.out:  # these were running when the earlier run was cut short
+            rounds.begin_with({key: np.frombuffer(key) for key in rounds.out} | rounds.waiting)
+            rounds.out.clear()
 
     def _enter_arrived(self) -> bool:
         arrived, self._arrived = self._arrived, {}
@@ -206,6 +277,8 @@ class Core:
             arrived = {key: arrived[key] for key in self.rounds.latest if key in arrived} | arrived
         archive, stopping = self.archive, self._stopping
         for key, (x, outcome, was_asked) in arrived.items():
+            if outcome.failure is not None or self.view.failures or self._retries.points:
+                was_asked = self._enter_failures(key, x, outcome, was_asked)
             if is_best := archive.enter(key, x, outcome):
                 stopping.note_best()
             if not was_asked:
@@ -216,6 +289,23 @@ class Core:
                     archive.calibrate()  # or a stored point could not meet the target
                     stopping.note_best()
         return bool(arrived)
+
+    def _enter_failures(self, key: bytes, x: Vector, last: Outcome, was_asked: bool) -> bool:
+        """Enter a point's earlier tries, and list it if it failed. Return whether it was asked."""
+        if tried := self._retries.pop(key):
+            was_asked = tried.was_asked
+            for failed in tried.outcomes:
+                self.archive.enter(key, x, failed)
+                self._list_failure(key, x, failed)
+        if last is not FAILED:
+            self._list_failure(key, x, last)
+        return was_asked
+
+    def _list_failure(self, key: bytes, x: Vector, outcome: Outcome) -> None:
+        if outcome.failure is None:
+            self.view.failures.pop(key, None)
+        else:
+            self.view.failures[key] = FailedPoint(self.problem.expand(x).copy(), outcome.failure)
 
     def _gather(self, size: int) -> None:
         rounds, stopping = self.rounds, self._stopping

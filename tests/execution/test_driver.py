@@ -45,7 +45,7 @@ def test_an_exception_from_the_objective_carries_the_result_so_far(kind, at_call
 
 def test_an_exception_from_a_callback_carries_the_result_so_far():
     with pytest.raises(KeyError) as caught:
-        minimize_mcs(peaks, BOX, callback=failing(KeyError(), 2, lambda x: None))
+        minimize_mcs(peaks, BOX, callback=failing(KeyError(), 2, lambda x: None), preset="nag")
     result = caught.value.mcs_result
     assert (result.nit, result.fun) == (2, result.history.fun.min())
 

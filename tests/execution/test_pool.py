@@ -198,7 +198,7 @@ def test_exceptions_that_pickle_badly_still_arrive():
     with pytest.raises(FileNotFoundError) as caught:
         minimize_mcs(lambda x: os.stat("no such mesh"), BOUNDS, workers=2)
     assert caught.value.filename == "no such mesh"
-    with pytest.raises(SystemExit) as caught:
+    with pytest.raises(SystemExit) as caught, pytest.warns(RuntimeWarning, match="on_error"):
         minimize_mcs(lambda x: sys.exit(4), BOUNDS, workers=2)
     assert caught.value.code == 4
 

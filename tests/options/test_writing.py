@@ -17,17 +17,18 @@ TOLERANCES = st.floats(2.0**-52, 1e300) | st.sampled_from([1.02648e-4, 2.22045e-
 PATHS = st.sampled_from(["log", "7", "default", "a b/c=d.txt", "r\u00e9sultat.txt", "'q'"])
 DESTINATIONS = st.integers(-1, 9) | PATHS
 VALUES = {
-    **dict.fromkeys(["maxfev", "splits_limit", "local_maxiter", "batch_size"], COUNTS),
+    **dict.fromkeys(["retries", "splits_limit", "local_maxiter", "batch_size"], COUNTS),
     **dict.fromkeys(["monitor_frequency", "print_frequency"], COUNTS),
-    **dict.fromkeys(["static_limit", "patience", "maxiter"], COUNTS | st.just(math.inf)),
+    **dict.fromkeys(["maxfev", "static_limit", "patience", "maxiter"], COUNTS | st.just(math.inf)),
     **dict.fromkeys(["local_tol", "f_min_rtol", "f_min_atol", "constraint_tol"], TOLERANCES),
-    **dict.fromkeys(["local_search", "repeatable", "progress"], st.booleans()),
+    **dict.fromkeys(["local_search", "repeatable", "progress", "asynchronous"], st.booleans()),
     **dict.fromkeys(["print_options", "print_solution"], st.booleans()),
     **dict.fromkeys(["print_level", "monitoring_level"], st.integers(0, 5)),
     **dict.fromkeys(["print_file", "monitoring_file"], DESTINATIONS),
     "f_min": st.floats(max_value=1e308),
     "infinite_bound": st.floats(min_value=1000),
-    "maxtime": st.floats(min_value=1e-3),
+    **dict.fromkeys(["maxtime", "eval_timeout"], st.floats(min_value=1e-3)),
+    "on_error": st.sampled_from(["raise", "skip"]),
     "checkpoint": PATHS,
     "preset": st.sampled_from(["auto", "nag"]),
     "task": st.sampled_from(["minimize", "maximize", "feasible point"]),
