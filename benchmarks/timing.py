@@ -1,8 +1,13 @@
 """The measures that read a clock or the heap. They want an otherwise idle machine."""
 
 import math
+import multiprocessing
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,6 +21,26 @@ COST_SOLVERS = ("mcs", "de", "annealing", "direct")
 # Variables, evaluations, and the repeats of which the fastest counts.
 COST_RUNS = ((2, 10_000, 15), (5, 10_000, 15), (10, 10_000, 15), (10, 100_000, 3))
 MEMORY_RUN = (10, 20_000)
+USERS_SCRIPT = """
+import math, multiprocessing, sys, time
+import numpy as np
+from mcs_minimize import minimize_mcs
+
+def slow(x):
+    end = time.process_time() + 0.01
+    while time.process_time() < end:
+        pass
+    return np.sum(x * x - np.cos(5 * x))
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method(sys.argv[1])
+    minimize_mcs(slow, [(-1, 2)], maxfev=1)  # so that neither run pays for the imports
+    for workers in (1, 2):
+        start = time.perf_counter()
+        budget = {"maxfev": int(sys.argv[2]), "patience": math.inf}
+        minimize_mcs(slow, [(-1, 2)] * 6, workers=workers, **budget)
+        print(time.perf_counter() - start)
+"""
 
 
 class TimedRastrigin:
@@ -95,4 +120,18 @@ def speedup(evaluations: int = 1500, seconds: float = 0.01) -> list[dict]:
         )
         elapsed = round(time.perf_counter() - start, 3)
         rows.append({"workers": workers, "evaluations": result.nfev, "seconds": elapsed})
+    return rows
+
+
+def speedup_by_start_method(evaluations: int = 300) -> list[dict]:
+    """The same on a run short enough for the start-up to show, in a script as users write it."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        (script := Path(folder, "script.py")).write_text(USERS_SCRIPT)
+        for method in multiprocessing.get_all_start_methods():
+            printed = subprocess.check_output([sys.executable, script, method, str(evaluations)])
+            one, two = map(float, printed.split())
+            rows.append(
+                {"method": method, "seconds": round(two, 3), "speedup": round(one / two, 2)}
+            )
     return rows

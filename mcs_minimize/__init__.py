@@ -1,12 +1,29 @@
 """Global minimization by Multi-level Coordinate Search."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from . import _released  # noqa: F401 (importing it is what lets old pickles load)
 from .archive.status import Status
 from .checkpoint import read_checkpoint
 from .minimize import minimize_mcs
 from .options.scipy_keywords import IgnoredKeywordWarning
-from .scipy_method import mcs
-from .solver import MCSSolver
 
 __all__ = ["IgnoredKeywordWarning", "MCSSolver", "Status", "mcs", "minimize_mcs", "read_checkpoint"]
 __version__ = "0.1.0"
+
+# Each spawned worker imports this package, and SciPy would take most of its time to start.
+_NEED_SCIPY = {"MCSSolver": "solver", "mcs": "scipy_method"}
+
+if TYPE_CHECKING:
+    from .scipy_method import mcs
+    from .solver import MCSSolver
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _NEED_SCIPY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f".{_NEED_SCIPY[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_NEED_SCIPY]

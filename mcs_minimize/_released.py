@@ -2,6 +2,8 @@
 
 import importlib
 import sys
+from types import ModuleType
+from typing import Any
 
 MOVED = {
     "box": "search.box",
@@ -11,5 +13,15 @@ MOVED = {
     "status": "archive.status",
 }
 
-for old, new in MOVED.items():
-    sys.modules[f"{__package__}.{old}"] = importlib.import_module(f"{__package__}.{new}")
+
+class Moved(ModuleType):
+    """Stands in for a module, and imports its successor only when a name is wanted."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # tools probe every loaded module for such names
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        package, _, old = self.__name__.rpartition(".")
+        return getattr(importlib.import_module(f"{package}.{MOVED[old]}"), name)
+
+
+sys.modules.update({(path := f"{__package__}.{old}"): Moved(path) for old in MOVED})

@@ -1,14 +1,16 @@
 """The entry point: check the call, run the search, return the result."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
-from .execution import Functions, solve
 from .options import OptionSource
-from .solver import read_setup
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 
 def minimize_mcs(
@@ -67,14 +69,20 @@ def minimize_mcs(
             The set of defaults. ``"nag"`` is the method as NAG documents it for e05kbc.
         checkpoint : path
             A file that stores each evaluation, so that the same call resumes the run.
+        on_error : {"raise", "skip"}
+            Whether an exception or a crash ends the run, or makes a point with no value.
+        eval_timeout, retries : float, int
+            The seconds allowed to one evaluation, and the further tries of one that fails.
+        asynchronous : bool
+            Give each worker a new point as soon as it is free, instead of working in rounds.
         disp : bool
             Print a log.
     x0 : array_like, optional
         A guess within the bounds. It is evaluated first.
     callback : callable, optional
-        Called after each iteration as ``callback(intermediate_result)`` if its parameter has that
-        name, else as ``callback(xk)`` or ``callback(xk, convergence)``. Returning True or
-        raising ``StopIteration`` ends the run.
+        Called after each sweep and, under the default preset, every few evaluations: as
+        ``callback(intermediate_result)`` if its parameter has that name, else as ``callback(xk)``
+        or ``callback(xk, convergence)``. Returning True or raising ``StopIteration`` ends the run.
     constraints : constraint or sequence of constraints, optional
         Each a `~scipy.optimize.NonlinearConstraint`, `~scipy.optimize.LinearConstraint`,
         `~scipy.optimize.Bounds`, or a dict with the keys ``type``, ``fun`` and ``args``.
@@ -113,6 +121,8 @@ def minimize_mcs(
             `x`, then the other distinct local minima found, best first; and their values.
         history
             Every evaluation in order: ``history.x``, ``history.fun``, ``history.feasible``.
+        failures
+            The points whose evaluation failed, each with its ``x`` and ``reason``.
         nboxes, nsplits, ninit_splits, lowest_level
             The boxes made, the splits, those of them by the initialization list, and the
             lowest level that holds an unsplit box.
@@ -144,6 +154,10 @@ def minimize_mcs(
     >>> result.success, round(result.fun, 6)
     (True, -1.031628)
     """
+    # A spawned worker imports the user's script, and so this file. It has no use for the search.
+    from .execution import Functions, solve
+    from .solver import read_setup
+
     setup = read_setup(
         bounds,
         options,
