@@ -96,20 +96,18 @@ class Driver:
         try:
             while points:
                 self._workers.submit(core.orders_for(points))
-                retries = 0
                 for _ in points:
-                    retries += self._collect()
-                points = core.hand_out(retries) if retries else []
+                    self._collect()
+                points = core.hand_out_retries()
         finally:
             core.view.objective_time += self._clock() - started
 
-    def _collect(self) -> bool:
-        """Give the core the next outcome, and tell whether its point is to be tried again."""
+    def _collect(self) -> None:
         order, answer = self._workers.collect()
         if isinstance(answer, Failure):
-            return self.policy.settle(order.x, answer)
-        self._core.take(order.x, answer)
-        return False
+            self.policy.settle(order.x, answer)
+        else:
+            self._core.take(order.x, answer)
 
     def _salvage(self) -> None:
         """Keep the values that are in, and count the calls that will give none."""

@@ -35,8 +35,8 @@ class FailurePolicy:
         self._count = 0
         self.advice = ""  # for whoever meets the exception that ends the run
 
-    def settle(self, point: Vector, failure: Failure) -> bool:
-        """Tell the core of a failure, and return whether the point is to be tried again."""
+    def settle(self, point: Vector, failure: Failure) -> None:
+        """Tell the core of a failure, and raise its error if that ends the run."""
         core, error = self._core, failure.error
         is_an_accident = isinstance(error, Exception | SystemExit) and not isinstance(error, Stop)
         if failure.is_fatal or not is_an_accident:
@@ -59,7 +59,6 @@ class FailurePolicy:
             if core.journal:
                 core.journal.start_afresh()  # or the mended objective would never see these points
             self._give_up(self._first, ALL_FAILED)
-        return again
 
     def abandon(self, point: Vector, failure: Failure) -> None:
         """Count a call that says nothing about its point, as the run is ending."""

@@ -1,6 +1,7 @@
 """A run as its observers and its caller see it: in the user's coordinates and sign."""
 
 import copy
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -21,14 +22,16 @@ NOTE = "The result so far is attached to this exception as .mcs_result."
 class RunView:
     """Builds results from the archive and the search, and changes neither."""
 
-    def __init__(self, search: Search, stopping: Stopping) -> None:
+    def __init__(
+        self, search: Search, stopping: Stopping, failures: Mapping[bytes, FailedPoint]
+    ) -> None:
         self.search = search
         self.archive = search.archive
         self.problem = search.archive.problem
         self._stopping = stopping
         self.objective_time = 0.0  # kept by whoever calls the objective
         self.stored_calls = 0  # those that a resumed run takes from its checkpoint
-        self.failures: dict[bytes, FailedPoint] = {}
+        self.failures = failures
 
     @property
     def x(self) -> Vector:

@@ -21,13 +21,13 @@ from ..arrays import Vector
 from ..checkpoint import Journal, read_warm_start
 from ..observers import Audience, Observer
 from ..options.seed import draw_seed
-from ..problem.outcome import FAILED, NOT_CALLED, FailedPoint, Order, Outcome
+from ..problem.outcome import NOT_CALLED, Order, Outcome
 from ..result import RunView, attach_result
 from ..search import Search
 from ..search.events import Events
 from ..search.init_list import make_list
 from ..search.rounds import Rounds
-from .retries import Arrival, Retries
+from .setbacks import Arrival, Setbacks
 from .setup import Setup
 
 MOST_EMPTY_ROUNDS = 5000  # in a row: budgets alone cannot end a run that evaluates nothing
@@ -73,7 +73,8 @@ class Core:
         events = Events(self._calibrate, *map(audience.signal, hooks))
         self._search = Search(self.archive, findings, options, seed, events)
         self.rounds = Rounds(self._search, batch_size)
-        self.view = audience.view = RunView(self._search, self._stopping)
+        self._setbacks = Setbacks(self.archive, self.rounds)
+        self.view = audience.view = RunView(self._search, self._stopping, self._setbacks.failed)
 
         self._sorts_rounds = in_step and batch_size > 1
         # A lone worker takes a whole request at once, unless the run may end or show in its middle.
@@ -84,7 +85,6 @@ class Core:
         self.points_per_call = sys.maxsize if workers == batch_size == 1 else batch_size
         self.points_per_call = batch_size if interruptible else self.points_per_call
         self._arrived: dict[bytes, Arrival] = {}
-        self._retries = Retries()
         self.written_off: set[bytes] = set()
 
     def start(self) -> None:
@@ -109,12 +109,19 @@ class Core:
     def room(self) -> int:
         """Return how many more points the budget allows to be handed out."""
         spent = self.archive.nfev + len(self._arrived) + len(self.written_off)
-        return self._budget - spent - self._retries.calls - len(self.rounds.out)
+        return self._budget - spent - self._setbacks.calls - len(self.rounds.out)
 
     def hand_out(self, count: int) -> list[Vector]:
         """Return up to `count` points of the current round."""
+        if self._setbacks.to_retry:
+            count = self._setbacks.bring_forward(count)
         points = self.rounds.hand_out(min(count, self.room()))
         return list(map(self.problem.expand, points)) if self.problem.has_fixed else points
+
+    def hand_out_retries(self) -> list[Vector]:
+        """Return the next points to be tried again, as far as the budget allows."""
+        count = len(self._setbacks.to_retry)
+        return self.hand_out(count) if count else []
 
     def top_up(self) -> list[Vector]:
         """Act on what was taken, and hand out points until `batch_size` of them are out."""
@@ -144,18 +151,18 @@ class Core:
         """Take a failure that is not the last word: the point is the next to be handed out."""
         if self.journal:
             self.journal.store(point, failed)
-        self._put_back(point, failed)
+        self._setbacks.put_back(point[self.problem.free], failed)
 
     def failed_tries(self, point: Vector) -> int:
         """Return how often a point has failed, if it is still to be tried again."""
-        return self._retries.count(self._key(point))
+        return self._setbacks.tries(self._key(point))
 
     def has_had_a_value(self) -> bool:
         """Tell whether any call of the objective, a stored one included, has not failed."""
         arrived = (outcome for _, outcome, _ in self._arrived.values())
         if any(each.failure is None and each.value is not None for each in arrived):
             return True
-        keys = self.archive.values.keys() - self.view.failures.keys()
+        keys = self.archive.values.keys() - self._setbacks.failed.keys()
         return any(map(self.archive.was_paid_for, keys))
 
     def advance(self, ahead: int = 0) -> None:
@@ -175,7 +182,7 @@ class Core:
                     stopping.after_points()
                 if ahead or rounds.is_over():
                     self._gather(ahead or rounds.batch_size)
-                stopping.before_points(len(self.written_off) + self._retries.calls)
+                stopping.before_points(len(self.written_off) + self._setbacks.calls)
                 if not (has_news := self.archive.withholds_points and self._withhold()):
                     break
                 ahead = 0
@@ -192,7 +199,7 @@ class Core:
     def end(self, stop: Stop) -> None:
         """End the run, if it has not ended, with whatever has been taken."""
         self.stop = self.stop or stop
-        self._arrived = self._retries.give_up(but_for=self._arrived) | self._arrived
+        self._arrived = self._setbacks.give_up(but_for=self._arrived) | self._arrived
         self._enter_arrived()
         if not self.archive.is_calibrated:
             self.archive.calibrate()
@@ -230,15 +237,6 @@ class Core:
         self._arrived[key] = x, outcome, was_asked
         return was_asked
 
-    def _put_back(self, point: Vector, failed: Outcome) -> bool:
-        rounds, x = self.rounds, point[self.problem.free]
-        self._retries.add(key := x.tobytes(), x, failed, was_asked=rounds.tick_off(key))
-        # In the order of the round, so that timing does not decide who gets the last of the budget.
-        waiting = {key: x} | rounds.waiting
-        first = [key] if key not in rounds.latest else [k for k in rounds.latest if k in waiting]
-        rounds.waiting = {k: waiting[k] for k in first} | waiting
-        return True
-
     def _replay(self, evaluations: list[tuple[Vector, Outcome]], are_gifts: bool) -> None:
         """Take old evaluations in their order. Those that the search is waiting for move it on."""
         remaining, rounds = enumerate(evaluations), self.rounds
@@ -252,7 +250,8 @@ class Core:
             if outcome.failure is not None:
                 has_tries_left = self.failed_tries(point) < self._options.retries and not self.stop
                 if has_tries_left or place < last[point.tobytes()]:
-                    return self._put_back(point, outcome)
+                    self._setbacks.put_back(point[self.problem.free], outcome)
+                    return True
             return self._receive(point, outcome)
 
         try:
@@ -275,10 +274,10 @@ class Core:
         arrived, self._arrived = self._arrived, {}
         if self._sorts_rounds and len(arrived) > 1:
             arrived = {key: arrived[key] for key in self.rounds.latest if key in arrived} | arrived
-        archive, stopping = self.archive, self._stopping
+        archive, stopping, setbacks = self.archive, self._stopping, self._setbacks
         for key, (x, outcome, was_asked) in arrived.items():
-            if outcome.failure is not None or self.view.failures or self._retries.points:
-                was_asked = self._enter_failures(key, x, outcome, was_asked)
+            if outcome.failure is not None or setbacks.failed or setbacks.to_retry:
+                was_asked = setbacks.close(key, x, outcome, was_asked)
             if is_best := archive.enter(key, x, outcome):
                 stopping.note_best()
             if not was_asked:
@@ -289,23 +288,6 @@ class Core:
                     archive.calibrate()  # or a stored point could not meet the target
                     stopping.note_best()
         return bool(arrived)
-
-    def _enter_failures(self, key: bytes, x: Vector, last: Outcome, was_asked: bool) -> bool:
-        """Enter a point's earlier tries, and list it if it failed. Return whether it was asked."""
-        if tried := self._retries.pop(key):
-            was_asked = tried.was_asked
-            for failed in tried.outcomes:
-                self.archive.enter(key, x, failed)
-                self._list_failure(key, x, failed)
-        if last is not FAILED:
-            self._list_failure(key, x, last)
-        return was_asked
-
-    def _list_failure(self, key: bytes, x: Vector, outcome: Outcome) -> None:
-        if outcome.failure is None:
-            self.view.failures.pop(key, None)
-        else:
-            self.view.failures[key] = FailedPoint(self.problem.expand(x).copy(), outcome.failure)
 
     def _gather(self, size: int) -> None:
         rounds, stopping = self.rounds, self._stopping
