@@ -20,7 +20,7 @@ def branin(point):
 
 def log(intermediate_result):
     now = intermediate_result
-    logging.info("sweep %3d: %.6f after %d evaluations", now.nit, now.fun, now.nfev)
+    logging.info("%.6f after %d evaluations and %d sweeps", now.fun, now.nfev, now.nit)
 
 
 logging.basicConfig(level=logging.INFO, format="%(message)s")
@@ -47,7 +47,7 @@ def redraw(intermediate_result):
     plt.pause(0.01)
 
 
-# Drawing costs far more than this objective, so redraw only after every 200 boxes.
+# Drawing costs far more than this objective, so redraw only after every 200 steps.
 watched = minimize_mcs(branin, BOUNDS, callback=redraw, monitor_frequency=200)
 assert watched.fun == logged.fun  # watching does not change the search
 redraw(watched)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..archive.status import Status, Stop
+from ..observers.callback import Steadily
 from ..observers.observer import Observer
 from ..result import RunView
 from ._arguments import check_callback, wants_result
@@ -19,24 +20,23 @@ def obey(callback: Callable[..., Any], *args: Any, **keywords: Any) -> None:
         raise Stop(Status.USER_STOP)
 
 
-class EverySweep(Observer):
-    """The callback of ``shgo`` and ``direct``, which pay no heed to what it returns.
+def unheeded(callback: Callable[..., Any] | None) -> list[Observer]:
+    """Return what calls back for ``shgo`` and ``direct``, which pay no heed to the answer.
 
     Their users rely on that: ``lambda x: bar.update()`` returns True whenever tqdm redraws.
     """
+    check_callback(callback)
+    if callback is None:
+        return []
+    takes_result = wants_result(callback)
 
-    def __init__(self, callback: Callable[..., Any] | None) -> None:
-        check_callback(callback)
-        self._callback = callback
-        self._wants_result = callback is not None and wants_result(callback)
-
-    def on_iteration(self, run: RunView) -> None:
-        if self._callback is None:
-            return
+    def call(run: RunView) -> None:
         try:
-            if self._wants_result:
-                self._callback(intermediate_result=run.intermediate_result())
+            if takes_result:
+                callback(intermediate_result=run.intermediate_result())
             else:
-                self._callback(run.x)
+                callback(run.x)
         except StopIteration:
             raise Stop(Status.USER_STOP) from None
+
+    return [Steadily(call)]

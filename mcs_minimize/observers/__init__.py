@@ -26,5 +26,5 @@ def usual_observers(options: Options, callback: Callable[..., Any] | None) -> li
     return [
         *report_observers(options),
         *([ProgressBar(options)] if options.progress else []),
-        *callback_observers(callback, options.monitor_frequency),
+        *callback_observers(callback, options),
     ]

@@ -2,51 +2,79 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from ..archive.status import Status, Stop
+from ..options import Options
 from ..result import RunView
 from .observer import Observer
+from .pace import Paced
+
+Call = Callable[[RunView], None]  # shows the run to the user, and may raise `Stop`
 
 
-def callback_observers(callback: Callable[..., Any] | None, frequency: int) -> list[Observer]:
-    """Return what calls `callback` once per iteration, or every `frequency` steps."""
+def callback_observers(callback: Callable[..., Any] | None, options: Options) -> list[Observer]:
+    """Return what calls `callback` as often as the options say."""
     if callback is None:
         return []
-    return [EveryFewSteps(callback, frequency) if frequency else EveryIteration(callback)]
+    call = partial(_obey, _adapt(callback))
+    if options.monitor_frequency:
+        return [EveryFewSteps(call, options.monitor_frequency)]
+    return [Steadily(call) if options.additions.rounds_as_steps else EveryIteration(call)]
 
 
-class Callback(Observer):
-    def __init__(self, callback: Callable[..., Any]) -> None:
-        self._call = _adapt(callback)
+class EveryIteration(Observer):
+    def __init__(self, call: Call) -> None:
+        self._call = call
 
-    def call(self, run: RunView) -> None:
-        try:
-            answer = self._call(run)
-        except StopIteration:
-            answer = True
-        # Only a true boolean stops: a callback's last expression may return anything by accident.
-        if isinstance(answer, bool | np.bool_) and answer:
-            raise Stop(Status.USER_STOP)
-
-
-class EveryIteration(Callback):
     def on_iteration(self, run: RunView) -> None:
-        self.call(run)
+        self._call(run)
 
 
-class EveryFewSteps(Callback):
-    def __init__(self, callback: Callable[..., Any], frequency: int) -> None:
-        super().__init__(callback)
+class Steadily(Paced):
+    """Calls after each sweep, at a steady pace in between, and for the last evaluations."""
+
+    def __init__(self, call: Call) -> None:
+        self._call = call
+
+    def report(self, run: RunView) -> None:
+        super().report(run)
+        self._call(run)
+
+    def on_iteration(self, run: RunView) -> None:
+        self.report(run)
+
+    def on_finish(self, run: RunView, result: OptimizeResult) -> None:
+        if result["status"] is not Status.USER_STOP and run.archive.nfev > self.reported_at:
+            with suppress(Stop):  # it is too late to stop
+                self.report(run)
+
+
+class EveryFewSteps(Observer):
+    def __init__(self, call: Call, frequency: int) -> None:
+        self._call = call
         self._frequency = frequency
         self._steps = 0
 
     def on_step(self, run: RunView) -> None:
         self._steps += 1
         if self._steps % self._frequency == 0:
-            self.call(run)
+            self._call(run)
+
+
+def _obey(ask: Callable[[RunView], Any], run: RunView) -> None:
+    try:
+        answer = ask(run)
+    except StopIteration:
+        answer = True
+    # Only a true boolean stops: a callback's last expression may return anything by accident.
+    if isinstance(answer, bool | np.bool_) and answer:
+        raise Stop(Status.USER_STOP)
 
 
 def _adapt(callback: Callable[..., Any]) -> Callable[[RunView], Any]:

@@ -12,6 +12,8 @@ from ..search.events import Signal
 class Observer:
     """Watches a run, and may end it by raising `Stop`. Only overridden hooks are called."""
 
+    needs_every_point = True  # if it listens to rounds: even where that narrows vectorized calls
+
     def on_start(self, run: RunView) -> None:
         """The input has been checked, and nothing is evaluated yet."""
 
@@ -42,13 +44,22 @@ class Audience:
     def __init__(self, observers: list[Observer]) -> None:
         self.observers = observers
 
+    @property
+    def needs_every_point(self) -> bool:
+        """Whether some observer must be able to report, or end the run, after any point."""
+        return any(
+            observer.needs_every_point
+            and (_overrides(observer, Observer.on_round) or _overrides(observer, Observer.on_step))
+            for observer in self.observers
+        )
+
     def signal(self, *hooks: Any) -> Signal:
         """Return what tells the observers that override these hooks, if any does."""
         calls = [
             getattr(observer, hook.__name__)
             for hook in hooks
             for observer in self.observers
-            if getattr(type(observer), hook.__name__) is not hook
+            if _overrides(observer, hook)
         ]
         callers_state: Any = np.geterr()
 
@@ -58,3 +69,7 @@ class Audience:
                     call(self.view)
 
         return signal if calls else None
+
+
+def _overrides(observer: Observer, hook: Any) -> bool:
+    return getattr(type(observer), hook.__name__) is not hook

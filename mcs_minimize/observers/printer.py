@@ -12,6 +12,7 @@ from ..result import RunView
 from . import layouts
 from .destinations import IoManager, Sink, Target, resolve
 from .observer import Observer
+from .pace import Paced
 
 # The kind of objective when there is none, and the search is given a constant in its place.
 NO_OBJECTIVE = "None"
@@ -37,7 +38,8 @@ def report_observers(
         if printers and printers[0].target == target:
             # Two printers would overwrite or double each other's lines.
             level = max(level, printers.pop().level)
-        printers.append(Printer(name, target, level, options, lists_options, objective))
+        kind = PacedPrinter if level > 1 and options.additions.rounds_as_steps else Printer
+        printers.append(kind(name, target, level, options, lists_options, objective))
     return list(printers)
 
 
@@ -74,6 +76,9 @@ class Printer(Observer):
             self._sink.write(layouts.LOG_HEADING)
 
     def on_split(self, run: RunView) -> None:
+        self.report(run)
+
+    def report(self, run: RunView) -> None:
         sweep = run.search.sweeps + 1  # The one under way.
         if self.level > 1 and sweep % self._options.print_frequency == 0:
             splits, archive = run.search.tree.nsplits, run.archive
@@ -93,6 +98,14 @@ class Printer(Observer):
 
     def close(self) -> None:
         self._sink.close()
+
+
+class PacedPrinter(Paced, Printer):
+    """Also logs a line when some evaluations have gone by without a split."""
+
+    def report(self, run: RunView) -> None:
+        Paced.report(self, run)
+        Printer.report(self, run)
 
 
 def _bounds(problem: Problem) -> tuple[Vector, Vector]:

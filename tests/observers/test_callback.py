@@ -1,7 +1,10 @@
 """SciPy's three forms of callback, and how a callback ends a run."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from benchmarks.classic import PEAKS, peaks
 from mcs_minimize import Status, minimize_mcs
@@ -18,7 +21,10 @@ def test_intermediate_results_are_snapshots_of_each_iteration(preset):
         preset=preset,
         callback=lambda intermediate_result: seen.append(intermediate_result),
     )
-    assert [each.nit for each in seen] == list(range(1, result.nit + 1))
+    sweeps = [each.nit for each in seen]
+    if preset == "auto":  # it also calls within sweeps, the first included
+        sweeps = [nit for nit, _ in groupby(sweeps) if nit]
+    assert sweeps == list(range(1, result.nit + 1))
     for each in seen:
         assert set(each) == {*result, "convergence"}
         assert each.fun == peaks(each.x) == each.history.fun.min()
@@ -34,7 +40,7 @@ def test_one_parameter_gets_the_best_point():
         maxiter=4,
         callback=lambda intermediate_result: expected.append(intermediate_result.x),
     )
-    assert len(points) == 4
+    assert len(points) > 4
     np.testing.assert_array_equal(points, expected)
 
 
@@ -52,7 +58,7 @@ def test_an_optional_second_parameter_is_filled_only_if_it_asks_for_convergence(
         peaks, BOX, maxiter=1, callback=lambda xk, convergence=-1: seen.append(convergence)
     )
     assert seen[0] == "mine"
-    assert 0 <= seen[1] <= 1
+    assert 0 <= seen[-1] <= 1
 
 
 def raise_stop_iteration():
@@ -108,3 +114,44 @@ def test_steps_follow_every_evaluation_of_the_default_search():
 
     minimize_mcs(lambda x: x @ x, [(-1, 2)] * 3, callback=watch, monitor_frequency=1, maxfev=100)
     assert counts == set(range(1, 101))
+
+
+def counts_at_calls(fun, bounds, **options):
+    counts = []
+    result = minimize_mcs(
+        fun,
+        bounds,
+        callback=lambda intermediate_result: counts.append(intermediate_result.nfev),
+        **options,
+    )
+    return result, counts
+
+
+@pytest.mark.parametrize(
+    ("n", "maxfev", "pace"), [(2, 7, 10), (2, 60, 10), (3, 1000, 10), (12, 300, 24)]
+)
+def test_calls_follow_the_whole_default_run_at_a_steady_pace(n, maxfev, pace):
+    result, counts = counts_at_calls(rosen, [(-2, 3)] * n, maxfev=maxfev)
+    gaps = np.diff([0, *counts])
+    assert counts[-1] == result.nfev
+    assert gaps.max() <= pace
+    # Only the end of a sweep, or of the run, brings a call forward.
+    assert np.count_nonzero(gaps < pace) <= result.nit + 1
+
+
+def test_the_opening_local_search_can_be_stopped():
+    result = minimize_mcs(
+        rosen, [(-2, 3)] * 2, callback=lambda intermediate_result: intermediate_result.nlfev > 0
+    )
+    assert (result.status, result.nit, result.nfev) == (Status.USER_STOP, 0, 10)
+
+
+def test_the_last_call_comes_too_late_to_change_the_status():
+    result = minimize_mcs(peaks, BOX, maxfev=7, callback=lambda xk: True)
+    assert result.status is Status.MAX_EVALUATIONS
+
+
+def test_maxiter_still_counts_sweeps():
+    result, counts = counts_at_calls(peaks, BOX, maxiter=2)
+    assert (result.nit, result.nfev) == (2, minimize_mcs(peaks, BOX, maxiter=2).nfev)
+    assert len(counts) > 2

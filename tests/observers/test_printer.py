@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from benchmarks.classic import peaks
 from mcs_minimize import minimize_mcs
@@ -79,9 +80,20 @@ def test_the_log_has_a_true_line_for_each_split(task, best):
     assert re.search(rf"objective +{re.escape(f'{result.fun:.5E}')}\n.* {result.nfev}\n", text)
 
 
-def test_the_print_frequency_picks_sweeps():
-    every = log_rows(printed(disp=True)[1])
-    some = log_rows(printed(disp=True, print_frequency=3)[1])
+@pytest.mark.parametrize("maxfev", [60, 500])
+def test_the_default_log_follows_the_whole_run(maxfev):
+    result, text = printed(fun=rosen, preset="auto", disp=True, maxfev=maxfev)
+    splits, values, _, evaluations = log_rows(text).T
+    assert np.diff([0, *evaluations, result.nfev]).max() <= 10
+    assert set(splits) == set(range(1, result.nsplits + 1))
+    so_far = [result.history.fun[: int(count)].min() for count in evaluations]
+    assert values == pytest.approx(so_far, rel=5e-3)
+
+
+@pytest.mark.parametrize("preset", ["auto", "nag"])
+def test_the_print_frequency_picks_sweeps(preset):
+    every = log_rows(printed(disp=True, preset=preset)[1])
+    some = log_rows(printed(disp=True, preset=preset, print_frequency=3)[1])
     assert len(some) > 0
     assert np.array_equal(some, every[every[:, 2] % 3 == 0])
 
