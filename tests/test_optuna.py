@@ -1,0 +1,250 @@
+"""MCSSampler under the real Optuna."""
+
+import math
+import pickle
+import subprocess
+import sys
+import threading
+
+import optuna
+import pytest
+from optuna.trial import TrialState
+
+from benchmarks.classic import peaks
+from mcs_minimize.optuna import MCSSampler
+
+PEAKS_MINIMUM = -6.551133332835
+PENALTIES = {"sgd": 0.7, None: 1.0, "adam": 0.0, 3: 0.4}
+
+
+@pytest.fixture(autouse=True)
+def quiet():
+    before = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    yield
+    optuna.logging.set_verbosity(before)
+
+
+def new_study(seed=0, **keywords):
+    return optuna.create_study(sampler=MCSSampler(seed=seed), **keywords)
+
+
+def bowl(trial):
+    x, y = trial.suggest_float("x", -1, 2), trial.suggest_float("y", 1e-3, 10, log=True)
+    return (x - 0.3) ** 2 + (math.log(y) + x) ** 2
+
+
+def mixed(trial):
+    height = peaks([trial.suggest_float("x", -3, 3), trial.suggest_float("y", -3, 3)])
+    rate = trial.suggest_float("rate", 1e-6, 1, log=True)
+    layers = trial.suggest_int("layers", 1, 12)
+    kind = trial.suggest_categorical("kind", list(PENALTIES))
+    return height + (math.log10(rate) + 3.7) ** 2 + 0.1 * (layers - 4) ** 2 + PENALTIES[kind]
+
+
+def points(study):
+    return [tuple(trial.params.values()) for trial in study.trials]
+
+
+@pytest.mark.parametrize(("seed", "sign"), [(0, 1), (1, -1), (2, 1)])
+def test_peaks_with_every_kind_of_parameter_is_solved_in_400_trials(seed, sign):
+    study = new_study(seed, direction="minimize" if sign > 0 else "maximize")
+    study.optimize(lambda trial: sign * mixed(trial), n_trials=400)
+    assert sign * study.best_value == pytest.approx(PEAKS_MINIMUM, abs=1e-6)
+    assert (study.best_params["layers"], study.best_params["kind"]) == (4, "adam")
+    assert len(set(points(study))) == 400
+
+
+def test_steps_logarithmic_integers_and_the_ends_of_ranges():
+    def objective(trial):
+        share = trial.suggest_float("share", 0.1, 0.9, step=0.1)
+        even = trial.suggest_int("even", -10, 30, step=2)
+        width = trial.suggest_int("width", 1, 4096, log=True)
+        rate = trial.suggest_float("rate", 1e-5, 0.1, log=True)
+        only = trial.suggest_float("only", 2, 2)
+        misfit = (share - 0.7) ** 2 + (even - 14) ** 2 / 100 + math.log(width / 12) ** 2
+        return misfit - math.log(rate) + only
+
+    study = new_study()
+    study.optimize(objective, n_trials=200)
+    best = {"share": pytest.approx(0.7), "even": 14, "width": 12, "rate": 0.1, "only": 2}
+    assert study.best_params == best
+    assert len(set(points(study))) == 200
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_small_space_is_covered_and_the_study_goes_on(log):
+    study = new_study()
+    study.optimize(lambda trial: (trial.suggest_int("k", 1, 6, log=log) - 2) ** 2, n_trials=9)
+    assert sorted(points(study)[:6]) == [(k,) for k in range(1, 7)]
+    assert [trial.state for trial in study.trials] == [TrialState.COMPLETE] * 9
+
+
+@pytest.mark.parametrize("ending", [KeyError, optuna.TrialPruned, math.nan, math.inf])
+def test_trials_without_a_value_are_steered_around(ending):
+    def objective(trial):
+        if trial.suggest_float("x", -1, 2) < 0.45:  # before y is drawn
+            if isinstance(ending, float):
+                bowl(trial)
+                return ending
+            trial.report(-100.0, step=0)
+            raise ending
+        return bowl(trial) - 2 * trial.params["x"]
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = new_study()
+    study.optimize(objective, n_trials=100, catch=KeyError)
+    assert study.best_params["x"] == pytest.approx(1.3, abs=1e-4)
+    assert any(trial.params["x"] < 0.45 for trial in study.trials[1:])
+
+
+def test_hyperband_which_hides_trials_from_each_other():
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(9):
+            trial.report(value, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = new_study(pruner=optuna.pruners.HyperbandPruner(max_resource=9), study_name="bands")
+    study.optimize(objective, n_trials=150)
+    assert study.best_value < 1e-4
+    assert study.get_trials(states=[TrialState.PRUNED])
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="an older Optuna")
+def test_a_trial_that_breaks_a_constraint_has_no_value():
+    def objective(trial):
+        x = trial.suggest_float("x", -2, 2)
+        trial.set_constraint("right", -x)
+        return (x**2 - 1) ** 2 + x / 2
+
+    study = new_study()
+    study.optimize(objective, n_trials=40)
+    assert study.best_params["x"] == pytest.approx(0.9304, abs=1e-4)
+
+
+def test_the_search_carries_on_from_an_enqueued_trial():
+    def needle(trial):
+        x, y = trial.suggest_float("x", 0, 100), trial.suggest_float("y", 0, 100)
+        return min(0.0, (x - 71.3) ** 2 + (y - 12.9) ** 2 - 1)
+
+    study = new_study()
+    study.optimize(needle, n_trials=10)
+    study.enqueue_trial({"x": 71, "y": 13.2})
+    study.optimize(needle, n_trials=70)
+    assert study.best_value == pytest.approx(-1, abs=1e-8)
+
+
+def test_enqueued_trials_may_be_partial_repeated_or_out_of_range():
+    study = new_study()
+    study.optimize(bowl, n_trials=3)
+    for params in [{"x": 1.5}] * 3 + [study.trials[1].params, {"x": 7, "y": 1}]:
+        study.enqueue_trial(params)
+    with pytest.warns(UserWarning, match="out of range"):
+        study.optimize(lambda trial: bowl(trial) + (trial.number == 6), n_trials=60)
+    assert len(set(points(study)[3:6])) == 3
+    assert study.best_value < 1e-8
+
+
+def test_parameters_of_only_some_trials_go_to_the_independent_sampler(caplog):
+    drawn = set()
+
+    class Spy(optuna.samplers.RandomSampler):
+        def sample_independent(self, study, trial, name, distribution):
+            drawn.update([name] if trial.number >= 30 else [])
+            return super().sample_independent(study, trial, name, distribution)
+
+    def objective(trial):
+        if trial.suggest_categorical("deep", [True, False]):
+            return bowl(trial) + 1 + trial.suggest_float("depth", 0, 1)
+        return bowl(trial)
+
+    study = optuna.create_study(sampler=MCSSampler(independent_sampler=Spy(seed=0)))
+    optuna.logging.enable_propagation()
+    try:
+        study.optimize(objective, n_trials=150)
+    finally:
+        optuna.logging.disable_propagation()
+    assert drawn == {"depth"}
+    assert {record.message.split()[2] for record in caplog.records} == {"'depth'"}
+    assert study.best_value < 1e-8
+
+
+def test_threads_get_distinct_points_side_by_side():
+    together = threading.Barrier(3)
+
+    def objective(trial):
+        value = bowl(trial)
+        if 30 <= trial.number < 33:
+            together.wait(timeout=60)
+        return value
+
+    study = new_study()
+    study.optimize(objective, n_trials=200, n_jobs=3)
+    assert len(set(points(study))) == 200
+    assert study.best_value < 1e-6
+
+
+def test_two_samplers_on_one_storage_share_the_work():
+    storage = optuna.storages.InMemoryStorage()
+    studies = [new_study(storage=storage, study_name="one", load_if_exists=True) for _ in range(2)]
+    studies[0].optimize(bowl, n_trials=1)
+    for _ in range(60):
+        started = [(study, trial := study.ask(), bowl(trial)) for study in studies]
+        for study, trial, value in started:
+            study.tell(trial, value)
+    assert len(set(points(studies[0]))) == 121
+    assert studies[0].best_value < 1e-8
+
+
+def test_a_study_resumed_from_a_database_makes_the_trials_of_an_unbroken_one(tmp_path):
+    def objective(trial):
+        if trial.suggest_float("x", -3, 3) < -1.5:
+            raise optuna.TrialPruned
+        return mixed(trial)
+
+    unbroken = new_study()
+    unbroken.optimize(objective, n_trials=30)
+    for _ in range(2):
+        storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path / 'study.db'}")
+        study = new_study(storage=storage, study_name="one", load_if_exists=True)
+        study.optimize(objective, n_trials=15)
+        params = [trial.params for trial in study.trials]
+        storage.remove_session()
+        storage.engine.dispose()
+    assert params == [trial.params for trial in unbroken.trials]
+
+
+def test_a_study_pickles_and_a_sampler_serves_a_second_study():
+    study = new_study()
+    study.optimize(bowl, n_trials=20)
+    twin = pickle.loads(pickle.dumps(study))
+    for each in (study, twin):
+        each.optimize(bowl, n_trials=20)
+    assert points(twin) == points(study)
+
+    second = optuna.create_study(sampler=study.sampler, direction="maximize")
+    second.optimize(lambda trial: 5 - bowl(trial), n_trials=60)
+    assert second.best_value == pytest.approx(5, abs=1e-8)
+
+
+def test_several_objectives_are_refused_before_one_is_computed():
+    study = new_study(directions=["minimize", "maximize"])
+    with pytest.raises(ValueError, match="2 objectives, but MCSSampler takes one"):
+        study.optimize(lambda trial: pytest.fail(str(bowl(trial))), n_trials=1)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"seed": "1"}, {"seed": -1}, {"independent_sampler": optuna.samplers.TPESampler}]
+)
+def test_bad_arguments_are_named(keywords):
+    with pytest.raises((TypeError, ValueError), match=f"{next(iter(keywords))} is"):
+        MCSSampler(**keywords)
+
+
+def test_without_optuna_only_this_module_is_missing():
+    script = "import sys; sys.modules['optuna'] = None; import mcs_minimize.optuna"
+    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert finished.stderr.endswith('pip install "mcs-minimize[optuna]")\n')
