@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from .minimize import minimize_mcs
+from .execution import Functions
+from .execution.closing import solve_and_close
 from .options.scipy_keywords import tolerance
 from .problem import Problem
+from .solver import read_setup
 
 
 def mcs(
@@ -45,7 +47,8 @@ def mcs(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        As from `minimize_mcs`.
+        As from `minimize_mcs`. A run that ends on ``maxfev`` or ``maxiter`` makes its last
+        evaluation beside ``x``, for the fitting packages that then keep the last point.
 
     Examples
     --------
@@ -62,15 +65,17 @@ def mcs(
         options.setdefault("local_tol", tolerance("tol", tol))
     if bounds is not None:
         x0, bounds = _fit_together(x0, bounds)
-    return minimize_mcs(
-        fun, bounds, args, x0=x0, jac=jac, constraints=constraints, callback=callback, **options
-    )
+    where = {name: options.pop(name) for name in ("workers", "vectorized") if name in options}
+    named = {name: options.pop(name, None) for name in ("integrality", "rng", "warm_start")}
+    named.update(x0=x0, jac=jac, constraints=constraints, callback=callback)
+    setup = read_setup(bounds, options.pop("options", None), options, **named)
+    return solve_and_close(Functions(fun, args, setup.problem), setup, **where)
 
 
 def _fit_together(x0: Any, bounds: Any) -> tuple[Any, Any]:
     """Repeat a single pair of bounds and clip `x0`, as SciPy's own methods do."""
     box, size = Problem(bounds), np.size(x0)
     if len(box.lower) not in (1, size) or np.ndim(x0) > 1:
-        return x0, bounds  # for minimize_mcs to explain
+        return x0, bounds  # for `Problem` to explain
     pairs = np.broadcast_to(np.c_[box.lower, box.upper], (size, 2))
     return np.clip(x0, box.lower, box.upper), pairs

@@ -16,9 +16,18 @@ def with_gradient(x, shift=0.0):
 
 
 @pytest.mark.parametrize("bounds", [BOUNDS, Bounds(-2, 3), [(-2, 3)]])
-def test_the_run_is_that_of_minimize_mcs(bounds):
+def test_the_run_is_that_of_minimize_mcs_but_ends_beside_the_best_point(bounds):
     result = minimize(rosen, [0, 2], method=mcs, bounds=bounds, options={"maxfev": 200})
-    direct = minimize_mcs(rosen, BOUNDS, x0=[0, 2], maxfev=200)
+    direct = minimize_mcs(rosen, BOUNDS, x0=[0, 2], maxfev=199)
+    assert_array_equal(result.history.x[:199], direct.history.x)
+    assert_allclose(result.history.x[199:], [direct.x], rtol=1e-7)
+
+
+@pytest.mark.parametrize("limit", [{"maxfev": 90}, {"maxiter": 2}])
+def test_the_published_method_makes_no_closing_evaluation(limit):
+    options = {"preset": "nag", **limit}
+    result = minimize(rosen, [0, 2], method=mcs, bounds=BOUNDS, options=options)
+    direct = minimize_mcs(rosen, BOUNDS, x0=[0, 2], **options)
     assert_array_equal(result.history.x, direct.history.x)
 
 
@@ -43,7 +52,8 @@ def test_jac_true_with_args():
     through_scipy = minimize(with_gradient, [0, 0], (0.5,), mcs, jac=True, bounds=BOUNDS)
     assert_allclose(through_scipy.x, 1.5, atol=1e-4)
     called_directly = mcs(with_gradient, [0, 0], (0.5,), jac=True, bounds=BOUNDS)
-    assert_array_equal(called_directly.history.fun, through_scipy.history.fun)
+    reference = minimize_mcs(with_gradient, BOUNDS, (0.5,), x0=[0, 0], jac=True)
+    assert_array_equal(called_directly.history.fun, reference.history.fun)
 
 
 def test_the_gradient_is_used_and_the_hessian_is_not():
@@ -71,7 +81,7 @@ def test_constraints_and_callback_arrive():
         callback=lambda intermediate_result: seen.append(intermediate_result.nit),
     )
     assert_allclose(result.x, 0.5, atol=1e-5)
-    assert seen == list(range(1, result.nit + 1))
+    assert sorted(set(seen)) == list(range(result.nit + 1))
 
 
 def test_any_keyword_of_minimize_mcs_is_an_option():

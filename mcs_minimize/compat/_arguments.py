@@ -1,5 +1,6 @@
 """Reads the arguments that several of SciPy's solvers share."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -7,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ..execution import Functions
 from ..options.scipy_keywords import tolerance
@@ -38,8 +40,25 @@ def read_problem(
         # SciPy's manual tells users to repeat the constraints there; each is to be called once.
         both = [*_listed(constraints), *_listed(local["constraints"])]
         constraints = list({id(each): each for each in both}.values())
+    if x0 is not None:
+        box, start = Problem(bounds), Problem(None, x0=x0).x0
+        if start is not None and len(box.lower) in (1, len(start)):
+            x0 = np.clip(start, box.lower, box.upper)  # annealing may start outside
     problem = Problem(bounds, constraints=constraints, x0=x0, jac=local.get("jac"))
     return Functions(func, args, problem), problem
+
+
+def kept_feasible(constraints: Any) -> Any:
+    """Return copies with ``keep_feasible`` set. What is no constraint is left for `Problem`."""
+    if isinstance(constraints, Mapping):
+        return {**constraints, "keep_feasible": True}
+    if isinstance(constraints, Bounds | LinearConstraint | NonlinearConstraint):
+        kept: Any = copy.copy(constraints)
+        kept.keep_feasible = True
+        return kept
+    if isinstance(constraints, Iterable) and not isinstance(constraints, str):
+        return [kept_feasible(each) for each in constraints]
+    return constraints
 
 
 def local_tuning(local: Mapping[str, Any], method: str) -> list[str]:

@@ -1,6 +1,6 @@
 """`scipy.optimize.differential_evolution`, run by MCS."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..execution import Functions, solve
+from ..execution.closing import solve_and_close, within_clients_limit
 from ..observers import report_observers
 from ..options import read_options
 from ..options.scipy_keywords import (
@@ -19,11 +20,14 @@ from ..options.scipy_keywords import (
 )
 from ..problem import Problem
 from ..solver import Setup
+from ._arguments import kept_feasible
+from ._errors import with_scipys_errors
 from ._polish import Polish
 from ._population import Generations, population_size, read_starting_points
 from ._success import accept_if_settled, advise
 
 
+@with_scipys_errors
 def differential_evolution(
     func: Callable[..., Any],
     bounds: Any,
@@ -56,8 +60,11 @@ def differential_evolution(
 
     Parameters
     ----------
-    func, bounds, args, rng, workers, constraints, x0, integrality, vectorized
+    func, bounds, args, rng, workers, x0, integrality, vectorized
         As in `~mcs_minimize.minimize_mcs`.
+    constraints : constraint or sequence of constraints, optional
+        As there, but `func` is not called where an inequality is violated, except by a callable
+        `polish`.
     maxiter : int, optional
         The search makes at most ``maxiter + 1`` generations of calls, local searches included.
     callback : callable, optional
@@ -80,8 +87,9 @@ def differential_evolution(
     scipy.optimize.OptimizeResult
         As from `~mcs_minimize.minimize_mcs`, but ``nit`` counts generations. ``population`` and
         ``population_energies`` hold the best points evaluated. With constraints there are also
-        ``constr`` and ``constr_violation``. A run that spends its budget is a ``success`` if its
-        value had long settled, to within `tol` and `atol`.
+        ``constr`` and ``constr_violation``, and with `polish` there is ``jac``, the gradient at
+        ``x`` by differences. A run that spends its budget is a ``success`` if its value had long
+        settled, to within `tol` and `atol`.
 
     Examples
     --------
@@ -91,7 +99,10 @@ def differential_evolution(
     >>> result.success, result.x.round(3), result.population.shape
     (True, array([1., 1.]), (30, 2))
     """
-    problem = Problem(bounds, x0=x0, constraints=constraints, integrality=integrality)
+    constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
+    problem = Problem(
+        bounds, x0=x0, constraints=kept_feasible(constraints), integrality=integrality
+    )
     functions = Functions(func, args, problem)
     tuning = {
         "strategy": strategy,
@@ -116,13 +127,18 @@ def differential_evolution(
     rng = either_rng(rng, seed)
     settings = {"maxfev": (maxiter + 1) * size, "local_search": bool(polish), "disp": bool(disp)}
     options = read_options(None, settings)
-    own_polish = Polish(polish, constraints) if callable(polish) else None
     generations = Generations(size, maxiter, callback)
     warn_ignored(changed_tuning(tuning))
 
     setup = Setup(problem, options, [*report_observers(options), generations], rng)
-    result = solve(functions, setup, workers=workers, vectorized=vectorized, afterwards=own_polish)
-    result.update(own_polish.fields if own_polish else {})
+    where = {"workers": workers, "vectorized": vectorized}
+    if callable(polish):
+        unkept = Functions(func, args, Problem(bounds, constraints=constraints))
+        own = Polish(polish, constraints, unkept, vectorized and workers == 1)
+        result = solve(functions, within_clients_limit(functions, setup), afterwards=own, **where)
+        result.update(own.fields)
+    else:
+        result = solve_and_close(functions, setup, wants_jac=bool(polish), **where)
     accept_if_settled(result, problem.space.n, slack=atol + tol * abs(result["fun"]))
     advise(result, "maxiter")
     return result

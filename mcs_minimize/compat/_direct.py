@@ -7,13 +7,15 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from ..archive.status import Status
-from ..execution import Functions, solve
+from ..execution import Functions
+from ..execution.closing import solve_and_close
 from ..options import read_options
 from ..options.scipy_keywords import changed_tuning, warn_ignored, whole_budget
 from ..problem import Problem
 from ..solver import Setup
 from ._arguments import target_options
-from ._callbacks import EverySweep
+from ._callbacks import unheeded
+from ._errors import with_scipys_errors
 from ._success import accept_if_settled, advise
 
 # SciPy's codes for the nearest endings. Those above 2 are its successes.
@@ -28,6 +30,7 @@ CODES = {
 SAMPLING_FAILED = -5
 
 
+@with_scipys_errors
 def direct(
     func: Callable[..., Any],
     bounds: Any,
@@ -56,7 +59,7 @@ def direct(
     f_min, f_min_rtol : float, optional
         Stop within this relative distance of a known minimum (absolute, if that is zero).
     callback : callable, optional
-        Called as ``callback(xk)`` after each sweep.
+        Called as ``callback(xk)`` after each sweep, and every few evaluations.
     eps, locally_biased, vol_tol, len_tol : optional
         These tune DIRECT. Changing one gives an `~mcs_minimize.IgnoredKeywordWarning`.
 
@@ -80,11 +83,11 @@ def direct(
         "maxiter": max(1, whole_budget("maxiter", maxiter, least=0)),
         **target_options(f_min, "f_min_rtol", f_min_rtol),
     }
-    options, observer = read_options(None, settings), EverySweep(callback)
+    options, observers = read_options(None, settings), unheeded(callback)
     tuning = {"eps": eps, "locally_biased": locally_biased, "vol_tol": vol_tol, "len_tol": len_tol}
     warn_ignored(changed_tuning(tuning))
 
-    result = solve(functions, Setup(problem, options, [observer]))
+    result = solve_and_close(functions, Setup(problem, options, observers))
     if options.f_min is None:
         accept_if_settled(result, problem.space.n)
     advise(result, "maxfun")

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..archive.status import Status
-from ..execution import solve
+from ..archive.status import Status, Stop
+from ..execution.closing import solve_and_close
 from ..observers.observer import Observer
 from ..options import read_options
 from ..options.scipy_keywords import (
@@ -22,6 +23,7 @@ from ..result import RunView
 from ..solver import Setup
 from ._arguments import check_callback, local_tuning, read_problem
 from ._callbacks import obey
+from ._errors import with_scipys_errors
 from ._success import advise
 
 DEFAULT_MAXITER = 1000
@@ -30,6 +32,7 @@ DEFAULT_MAXITER = 1000
 LEAST_PER_VARIABLE = 200
 
 
+@with_scipys_errors
 def dual_annealing(
     func: Callable[..., Any],
     bounds: Any,
@@ -53,14 +56,14 @@ def dual_annealing(
     Parameters
     ----------
     func, bounds, args, x0, rng
-        As in `~mcs_minimize.minimize_mcs`.
+        As in `~mcs_minimize.minimize_mcs`, but an `x0` outside the bounds is moved onto them.
     maxiter : int, optional
         Each iteration allows two calls of `func` per variable, as annealing makes. With local
         searches, at least 200 per variable are allowed. Raising `maxiter` above its default also
         makes the search wait longer for an improvement.
     minimizer_kwargs : dict, optional
-        Its ``bounds`` and ``constraints`` are added to the problem, and ``jac=True`` means that
-        `func` returns a value and a gradient. The rest tunes SciPy's local method.
+        Its ``bounds`` and ``constraints`` are added to the problem, and its ``jac`` is as in
+        `~mcs_minimize.minimize_mcs`. The rest tunes SciPy's local method.
     maxfun : int, optional
         The most calls of `func`.
     no_local_search : bool, optional
@@ -76,7 +79,7 @@ def dual_annealing(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        As from `~mcs_minimize.minimize_mcs`, with ``njev`` and ``nhev``, which are zero. As in
+        As from `~mcs_minimize.minimize_mcs`, with ``nhev``, which is zero. As in
         SciPy, ``message`` is a list, ``nit`` counts the iterations of `maxiter`, and to use them
         all is a ``success``, with ``status`` 0.
 
@@ -106,13 +109,15 @@ def dual_annealing(
     warn_ignored([*changed_tuning(tuning), *local_tuning(local, method="L-BFGS-B")])
 
     observers = [] if callback is None else [EveryNewBest(callback)]
-    result = solve(functions, Setup(problem, read_options(None, settings), observers, rng))
+    result = solve_and_close(
+        functions, Setup(problem, read_options(None, settings), observers, rng)
+    )
     if result["status"] is Status.MAX_EVALUATIONS and allowed < maxfun:
         message = "The iterations are spent. Raise maxiter to search longer."
         result.update(success=True, status=Status.CONVERGED, message=message)
     advise(result, "maxfun")
     nit = min(maxiter, math.ceil(result["nfev"] / (2 * n)))
-    result.update(nit=nit, njev=0, nhev=0, message=[result["message"]])
+    result.update(nit=nit, nhev=0, message=[result["message"]])
     return result
 
 
@@ -128,3 +133,8 @@ class EveryNewBest(Observer):
             self._best = run.archive.best_fun
             is_local = run.search.local.all_searches.running > 0
             obey(self._callback, run.x, run.archive.best_fun, int(is_local))
+
+    def on_finish(self, run: RunView, result: OptimizeResult) -> None:
+        if result["status"] is not Status.USER_STOP:
+            with suppress(Stop):  # the closing evaluation may be the best, too late to stop
+                self.on_round(run)

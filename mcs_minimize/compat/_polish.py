@@ -7,7 +7,10 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from ..archive.status import Status
+from ..arrays import Vector
+from ..execution import Functions
 from ..execution.driver import Evaluate
+from ..problem.outcome import NOT_CALLED, BadReturnError, Order, Outcome
 from ..solver import Core
 
 
@@ -16,12 +19,17 @@ class Polish:
 
     So its evaluations are counted and recorded, stay inside the bounds, and become the answer
     only if they are feasible, whatever the function reports. As in SciPy, they come on top of the
-    budget.
+    budget, are made in this process, and may break a constraint: `functions` has those as the user
+    wrote them, for a local method needs values on both sides.
     """
 
-    def __init__(self, polish: Callable[..., Any], constraints: Any) -> None:
+    def __init__(
+        self, polish: Callable[..., Any], constraints: Any, functions: Functions, vectorized: bool
+    ) -> None:
         self._polish = polish
         self._constraints = constraints
+        self._functions = functions
+        self._vectorized = vectorized
         self.fields: dict[str, Any] = {}  # what it adds to the result
 
     def __call__(self, core: Core, evaluate: Evaluate) -> None:
@@ -33,16 +41,20 @@ class Polish:
 
         def func(point: Any, *args: Any) -> float:  # the objective has its `args` already
             x = problem.space.snap(np.array(point, dtype=float).ravel()[problem.free])
-            if archive.forbids(x):
-                return np.nan
-            if x.tobytes() not in archive.values:
-                evaluate([problem.expand(x)])
+            if x.tobytes() not in archive.values or x.tobytes() in archive.uncalled:
+                core.take(full := problem.expand(x), self._outcome(full))
                 core.advance()
             return archive.fun_at(x)
 
         polished = self._polish(func, start, bounds=box, constraints=self._constraints)
         if not isinstance(polished, OptimizeResult):
-            raise ValueError(f"polish returned {polished!r}; it must return an OptimizeResult")
+            raise BadReturnError(f"polish returned {polished!r}; it must return an OptimizeResult")
         func(polished["x"])
         if "jac" in polished and np.array_equal(polished["x"], core.view.x):
             self.fields["jac"] = polished["jac"]
+
+    def _outcome(self, x: Vector) -> Outcome:
+        functions, linear = self._functions, self._functions.problem.constraints
+        if (linear.matrix @ x > linear.offset)[linear.linear_keep].any():
+            return NOT_CALLED
+        return functions.batch([Order(x)])[0] if self._vectorized else functions(Order(x))

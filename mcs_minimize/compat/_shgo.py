@@ -8,23 +8,28 @@ from scipy.optimize import OptimizeResult
 
 from ..archive.status import Status
 from ..execution import solve
+from ..execution.closing import within_clients_limit
 from ..observers import report_observers
 from ..options import read_options
-from ..options.scipy_keywords import changed_tuning, read_mapping, warn_ignored, whole_budget
+from ..options.scipy_keywords import read_mapping, warn_ignored, whole_budget
 from ..solver import Setup
 from ._arguments import local_tuning, read_problem, target_options
-from ._callbacks import EverySweep
+from ._callbacks import unheeded
+from ._errors import with_scipys_errors
 from ._success import advise
+from ._survey import Survey, samples_asked
 
 # To shgo a limit is a stopping rule like any other, and it fails only without a feasible point.
 LIMITS = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.DIVISION_COMPLETE}
 # One of shgo's iterations refines its whole grid and runs local searches to their end. That is
 # worth many sweeps, so it counts as this many evaluations per variable.
 ITERATION_PER_VARIABLE = 100
+SAMPLING_METHODS = ("simplicial", "sobol", "halton")
 # The options that tune shgo and whose default is neither None nor False.
 ON_BY_DEFAULT = ("minimize_every_iter", "infty_constraints")
 
 
+@with_scipys_errors
 def shgo(
     func: Callable[..., Any],
     bounds: Any,
@@ -45,24 +50,28 @@ def shgo(
     ----------
     func, bounds, args, constraints, workers
         As in `~mcs_minimize.minimize_mcs`.
+    n, iters, sampling_method : optional
+        If they ask for more than SciPy's few default samples, the search goes on to look for all
+        the local minima: it samples at least twice as many points as SciPy would, and descends
+        from each that is below its neighbours.
     callback : callable, optional
-        Called as ``callback(xk)`` or ``callback(intermediate_result)`` after each sweep.
+        Called as ``callback(xk)`` or ``callback(intermediate_result)`` after each sweep, and every
+        few evaluations.
     minimizer_kwargs : dict, optional
-        Its ``bounds`` and ``constraints`` are added to the problem, and ``jac=True`` means that
-        `func` returns a value and a gradient. The rest tunes SciPy's local method.
+        Its ``bounds`` and ``constraints`` are added to the problem, and its ``jac`` is as in
+        `~mcs_minimize.minimize_mcs`. The rest tunes SciPy's local method.
     options : dict, optional
         ``maxfev`` and ``maxev`` limit the calls of `func`, and so does ``maxiter``, at 100 per
-        variable and iteration. ``maxtime``, ``f_min``, ``f_tol``, ``jac=True`` and ``disp`` are
-        as in SciPy. The rest tunes SHGO.
-    n, iters, sampling_method : optional
-        These tune SHGO. Any change of tuning gives an `~mcs_minimize.IgnoredKeywordWarning`.
+        variable and iteration. ``maxtime``, ``f_min``, ``f_tol``, ``jac`` and ``disp`` are as in
+        SciPy. The rest tunes SHGO. Any change of tuning, and a `sampling_method` of your own,
+        gives an `~mcs_minimize.IgnoredKeywordWarning`.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        As from `~mcs_minimize.minimize_mcs`, with ``nljev`` and ``nlhev``, which are zero.
-        ``nit`` counts the iterations of ``maxiter``. As in SciPy, a run that ends on a limit is a
-        ``success`` if it found a feasible point.
+        As from `~mcs_minimize.minimize_mcs`, with ``nljev``, the gradients that the local searches
+        were given, and ``nlhev``, which is zero. ``nit`` counts the iterations of ``maxiter``. As
+        in SciPy, a run that ends on a limit is a ``success`` if it found a feasible point.
 
     Examples
     --------
@@ -73,24 +82,29 @@ def shgo(
     """
     local = read_mapping("minimizer_kwargs", minimizer_kwargs)
     given = {k: v for k, v in read_mapping("options", options).items() if v is not None}
-    if given.get("jac") is True:
+    if given.get("jac") is True or callable(given.get("jac")):
         local["jac"] = given.pop("jac")
     functions, problem = read_problem(func, bounds, args, local, constraints=constraints)
     iteration = ITERATION_PER_VARIABLE * len(problem.lower)
-    settings, observer = read_options(None, _take_settings(given, iteration)), EverySweep(callback)
+    settings, watchers = read_options(None, _take_settings(given, iteration)), unheeded(callback)
+    samples = samples_asked(n, iters, sampling_method, problem.space.n)
     warn_ignored(
         [
-            *changed_tuning({"n": n, "iters": iters, "sampling_method": sampling_method}),
+            *([] if sampling_method in SAMPLING_METHODS else ["sampling_method"]),
             *local_tuning(local, method="SLSQP"),
             *(f"options[{k!r}]" for k, value in given.items() if value is not (k in ON_BY_DEFAULT)),
         ]
     )
 
-    observers = [*report_observers(settings), observer]
-    result = solve(functions, Setup(problem, settings, observers), workers=workers)
+    observers = [*report_observers(settings), *watchers]
+    setup = within_clients_limit(functions, Setup(problem, settings, observers))
+    survey = Survey(samples, observers, settings.maxtime)
+    result = solve(functions, setup, workers=workers, afterwards=survey)
     result["success"] |= result["status"] in LIMITS
     advise(result, "the limit in options")
-    result.update(nit=math.ceil(result["nfev"] / iteration), nljev=0, nlhev=0)
+    # With jac=True, the gradients that came with the other evaluations were not used.
+    nljev = min(result["njev"], result["nlfev"])
+    result.update(nit=math.ceil(result["nfev"] / iteration), nljev=nljev, nlhev=0)
     return result
 
 

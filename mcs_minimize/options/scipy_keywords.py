@@ -93,8 +93,11 @@ def changed_tuning(keywords: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def warn_ignored(names: Iterable[str], stacklevel: int = 2) -> None:
-    """Give one warning for all of `names`; `stacklevel` counts from the caller."""
+def warn_ignored(names: Iterable[str], stacklevel: int = 3) -> None:
+    """Give one warning for all of `names`; `stacklevel` counts from the caller.
+
+    The default points at the call of a solver of `compat`, which has one decorator.
+    """
     if listed := ", ".join(names):
         message = f"These arguments tune another algorithm and do not steer MCS: {listed}."
         warnings.warn(message, IgnoredKeywordWarning, stacklevel=stacklevel + 1)

@@ -12,7 +12,7 @@ from mcs_minimize import IgnoredKeywordWarning, compat
 BOUNDS = [(-2, 3)] * 2
 TUNING = {
     "differential_evolution": {"strategy": "rand1bin", "mutation": 0.9, "init": "halton"},
-    "shgo": {"n": 64, "sampling_method": "sobol", "minimizer_kwargs": {"method": "COBYLA"}},
+    "shgo": {"sampling_method": pytest.fail, "minimizer_kwargs": {"method": "COBYLA"}},
     "direct": {"eps": 0.1, "locally_biased": False},
     "dual_annealing": {"visit": 2.0, "minimizer_kwargs": {"options": {"ftol": 1e-3}}},
 }

@@ -38,8 +38,8 @@ def test_convergence_has_a_code_of_success(maxfun):
     assert (result.status, result.success) == (5, True)
 
 
-def test_the_callback_gets_the_best_point_of_each_sweep():
+def test_the_callback_gets_the_best_point_at_a_steady_pace():
     values = []
     result = direct(raised, BOUNDS, callback=lambda xk: values.append(raised(xk)) or True)
-    assert len(values) == result.nit > 1
+    assert len(values) >= result.nfev / 10
     assert values == sorted(values, reverse=True)

@@ -71,7 +71,7 @@ def test_options_that_tune_shgo_warn_only_when_changed():
         shgo(bowl, BOUNDS, options={"symmetry": True, "maxfeb": 5})
 
 
-def test_both_forms_of_callback_run_each_sweep_and_cannot_stop_by_returning():
+def test_both_forms_of_callback_run_and_cannot_stop_by_returning():
     points, values = [], []
     result = shgo(rosen, BOUNDS, callback=lambda xk: points.append(xk) or True)
     shgo(rosen, BOUNDS, callback=lambda intermediate_result: values.append(intermediate_result.fun))

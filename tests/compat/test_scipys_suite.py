@@ -1,0 +1,69 @@
+"""The tests that are installed with SciPy for its four global solvers, run against ours.
+
+Each must pass unless `intended_failures.toml` lists it, and each that is listed must fail.
+"""
+
+import importlib
+import inspect
+import tomllib
+import warnings
+from pathlib import Path
+
+import pytest
+import scipy.optimize
+
+from mcs_minimize import compat
+
+FILES = {
+    "differential_evolution": "test__differential_evolution",
+    "shgo": "test__shgo",
+    "direct": "test_direct",
+    "dual_annealing": "test__dual_annealing",
+}
+LIST = tomllib.loads(Path(__file__).with_name("intended_failures.toml").read_text("utf-8"))
+# In another version a test may have another body, or not exist.
+IS_REVIEWED = scipy.__version__.startswith(f"{LIST.pop('scipy')}.")
+REASONS = {
+    (solver, name): reason
+    for reason, group in LIST.items()
+    for solver, names in group.items()
+    for name in names
+}
+
+with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkWarning):
+    MODULES = {
+        solver: importlib.import_module(f"scipy.optimize.tests.{file}")
+        for solver, file in FILES.items()
+    }
+SOLVERS = {module.__name__: solver for solver, module in MODULES.items()}
+THEIRS = {
+    name: member
+    for module in MODULES.values()
+    for name, member in vars(module).items()
+    if name.lower().startswith("test") and (inspect.isclass(member) or inspect.isfunction(member))
+}
+globals().update(THEIRS)
+
+pytestmark = pytest.mark.filterwarnings("ignore::mcs_minimize.IgnoredKeywordWarning")
+
+
+@pytest.fixture(autouse=True)
+def our_solver(request, monkeypatch):
+    solver = SOLVERS.get(request.function.__module__)
+    if solver is None:
+        return
+    for namespace in (MODULES[solver], scipy.optimize):
+        monkeypatch.setattr(namespace, solver, getattr(compat, solver))
+    if reason := REASONS.get((solver, request.function.__name__)):
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=IS_REVIEWED))
+
+
+@pytest.mark.skipif(not IS_REVIEWED, reason="the list is for another version of SciPy")
+def test_every_listed_test_exists():
+    functions = [
+        function
+        for member in THEIRS.values()
+        for function in (vars(member).values() if inspect.isclass(member) else [member])
+        if inspect.isfunction(function)
+    ]
+    assert set(REASONS) <= {(SOLVERS[each.__module__], each.__name__) for each in functions}
