@@ -54,6 +54,8 @@ def main():
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is how an older Python finds out)
         sys.exit(f"mcs_minimize needs Python 3.11 or later, but this is {sys.version.split()[0]}.")
     requirement, arguments = COMMANDS[given.command]
+    # The matrices are tiny, and on cores that are busy with tests BLAS's threads only wait.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     run(prepare(given.venv.resolve(), requirement), *arguments, *further)
 
 

@@ -16,11 +16,12 @@ from ..execution.driver import Evaluate
 from ..observers import Audience, Observer
 from ..options.scipy_keywords import whole_budget
 from ..search.jobs import Account, Job, Task
+from ..search.localsearch.request import Quality
 from ..solver import Core
 
 DEFAULT_N = 100
 OVERSAMPLING = 2  # our samples are not SciPy's, so a well that its own hit must not slip through
-FEWEST_PER_VARIABLE = 150  # samples; less than the search has spent on making sure of its best
+FEWEST_PER_VARIABLE = 128  # samples; less than the search has spent on making sure of its best
 FIRST_MOVE = 0.25  # of the distance to the nearest sample: a small well must not be left
 
 
@@ -51,17 +52,16 @@ class Survey:
 
     def __call__(self, core: Core, evaluate: Evaluate) -> None:
         n = core.problem.space.n
-        # Half of what is left of the budget is kept for the descents.
-        count = int(
-            min(max(OVERSAMPLING * self._samples, FEWEST_PER_VARIABLE * n), core.room() / 2)
-        )
         has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
-        if not (self._samples and has_converged and count > 1 and n):
+        if not (self._samples and has_converged and n and core.room() >= 4):
             return
+        # Sobol's points are even only in powers of two. The descents keep half of the budget.
+        wanted = max(OVERSAMPLING * self._samples, FEWEST_PER_VARIABLE * n)
+        power = int(min(math.ceil(math.log2(wanted)), math.log2(core.room() / 2)))
         self._audience.view = core.view
         show = self._audience.signal(Observer.on_round)
         try:
-            for points in _requests(Job(_survey(core, count), Account()), core):
+            for points in _requests(Job(_survey(core, power), Account()), core):
                 if core.room() <= 0:
                     raise Stop(Status.MAX_EVALUATIONS)
                 if time.perf_counter() >= self._deadline:
@@ -85,33 +85,45 @@ def _requests(job: Job, core: Core) -> Iterator[list[Vector]]:
             yield points[first : first + size]
 
 
-def _survey(core: Core, count: int) -> Task[None]:
+def _survey(core: Core, power: int) -> Task[None]:
+    from scipy.stats import qmc  # slow to import
+
     space, local = core.problem.space, core.view.search.local
     local.settings = replace(local.settings, early_ends=False)
     lower, upper = space.window_at(core.archive.best_x)
-    shares = _even_samples(count, space.n)
+    # Half a cell moves the samples off the faces, where a function may have no value.
+    shares = qmc.Sobol(space.n, scramble=False).random_base2(power) + math.ldexp(0.5, -power)
     points = space.snap(lower + shares * (upper - lower))
-    values = np.array((yield points))
-    for row, room in _lowest_among_neighbours(shares, values):
-        yield from local.descend(points[row], values.item(row), FIRST_MOVE * room, opening=False)
+    samples = _Samples(shares, np.array((yield points)))
+    for row, room in samples.lowest():
+        value = samples.values.item(row)
+        yield from local.descend(points[row], value, FIRST_MOVE * room, opening=False)
+    # A search stalls at a kink, which is a minimum too if the samples around it are higher.
+    for end in [end for end in local.basket.ends if end.quality is Quality.STALLED]:
+        if end.value < samples.least_near((end.x - lower) / (upper - lower)):
+            local.basket.discard(end)
+            local.basket.add(end._replace(quality=Quality.EXACT))
 
 
-def _even_samples(count: int, n: int) -> Matrix:
-    """Return Sobol's points in the unit cube, moved by half a cell so that none is on a face."""
-    from scipy.stats import qmc  # slow to import
+class _Samples:
+    """Points of the unit cube with their values. Each has two neighbours for each variable."""
 
-    power = math.ceil(math.log2(count))
-    return qmc.Sobol(n, scramble=False).random_base2(power)[:count] + math.ldexp(0.5, -power)
+    def __init__(self, points: Matrix, values: Vector) -> None:
+        self.values = values
+        self._tree = KDTree(points)
+        self._ranks = range(1, min(2 * points.shape[1], len(points) - 1) + 1)
 
+    def lowest(self) -> list[tuple[int, float]]:
+        """Return the rows that are below their neighbours, best first, and how near those are."""
+        values = self.values
+        distances, neighbours = self._tree.query(self._tree.data, [k + 1 for k in self._ranks])
+        around, nearest = values[neighbours], np.min(distances, axis=1)
+        # A plateau is no well: some neighbour must be higher.
+        is_lowest = (values <= around.min(axis=1)) & (values < around.max(axis=1))
+        # Neighbourhood goes both ways, or a point on a slope might see only those above it.
+        is_lowest[np.asarray(neighbours)[around > values[:, None]]] = False
+        rows = sorted(np.flatnonzero(is_lowest).tolist(), key=values.item)
+        return [(row, nearest.item(row)) for row in rows]
 
-def _lowest_among_neighbours(points: Matrix, values: Vector) -> list[tuple[int, float]]:
-    """Return their rows, best first, each with the distance to its nearest neighbour."""
-    count, n = points.shape
-    distances, neighbours = KDTree(points).query(points, range(2, min(2 * n + 1, count) + 1))
-    around, nearest = values[neighbours], np.min(distances, axis=1)
-    # A plateau is no well: some neighbour must be higher.
-    is_lowest = (values <= around.min(axis=1)) & (values < around.max(axis=1))
-    # Neighbourhood goes both ways, or a point on a slope might see only those above it.
-    is_lowest[np.asarray(neighbours)[around > values[:, None]]] = False
-    rows = np.flatnonzero(is_lowest)
-    return [(row, nearest.item(row)) for row in sorted(rows.tolist(), key=values.item)]
+    def least_near(self, point: Vector) -> float:
+        return float(self.values[self._tree.query(point, self._ranks)[1]].min())
