@@ -120,8 +120,8 @@ class Core:
 
     def hand_out_retries(self) -> list[Vector]:
         """Return the next points to be tried again, as far as the budget allows."""
-        count = len(self._setbacks.to_retry)
-        return self.hand_out(count) if count else []
+        to_retry = self._setbacks.to_retry
+        return self.hand_out(len(to_retry.keys() & self.rounds.waiting)) if to_retry else []
 
     def top_up(self) -> list[Vector]:
         """Act on what was taken, and hand out points until `batch_size` of them are out."""
@@ -141,11 +141,14 @@ class Core:
         asked = self._search.local.all_searches.asked
         return [Order(point, self._key(point) in asked) for point in points]
 
-    def take(self, point: Vector, outcome: Outcome, to_keep: bool = True) -> None:
-        """Take the outcome at a point, asked for or not. The next `advance` acts on it."""
+    def take(self, point: Vector, outcome: Outcome, to_keep: bool = True) -> bool:
+        """Take the outcome at a point, for the next `advance`. Return whether it was asked for."""
         if self.journal and to_keep:
             self.journal.store(point, outcome)
-        self._receive(point, outcome)
+        x = point[self.problem.free] if self.problem.has_fixed else point
+        was_asked = self.rounds.tick_off(key := x.tobytes())
+        self._arrived[key] = x, outcome, was_asked
+        return was_asked
 
     def take_and_retry(self, point: Vector, failed: Outcome) -> None:
         """Take a failure that is not the last word: the point is the next to be handed out."""
@@ -231,12 +234,6 @@ class Core:
     def _key(self, point: Vector) -> bytes:
         return point[self.problem.free].tobytes()
 
-    def _receive(self, point: Vector, outcome: Outcome) -> bool:
-        x = point[self.problem.free] if self.problem.has_fixed else point
-        was_asked = self.rounds.tick_off(key := x.tobytes())
-        self._arrived[key] = x, outcome, was_asked
-        return was_asked
-
     def _replay(self, evaluations: list[tuple[Vector, Outcome]], are_gifts: bool) -> None:
         """Take old evaluations in their order. Those that the search is waiting for move it on."""
         remaining, rounds = enumerate(evaluations), self.rounds
@@ -252,7 +249,7 @@ class Core:
                 if has_tries_left or place < last[point.tobytes()]:
                     self._setbacks.put_back(point[self.problem.free], outcome)
                     return True
-            return self._receive(point, outcome)
+            return self.take(point, outcome, to_keep=False)
 
         try:
             if tops_up and evaluations:

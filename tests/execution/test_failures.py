@@ -108,6 +108,16 @@ def test_retries_stay_within_every_budget(batch_size, asynchronous):
     assert max(Counter(fun.calls).values()) == 3
 
 
+def test_a_retry_that_meets_the_target_ends_the_run_at_once():
+    calls = []
+
+    def flaky(x):
+        calls.append(x)
+        return 1 / 0 if len(calls) == 2 else float(len(calls) != 3)
+
+    assert minimize_mcs(flaky, BOX, retries=1, f_min=0).nfev == 3
+
+
 @pytest.mark.parametrize("maxfev", [2, 3, 4])
 def test_an_error_is_raised_when_its_retries_or_the_budget_run_out(maxfev):
     with pytest.raises(ZeroDivisionError) as caught:
