@@ -1,8 +1,8 @@
 """A Dask cluster as workers.
 
 When a worker dies, Dask silently runs its tasks again elsewhere, which would spend calls that
-nobody counts. So each task first sets a flag on the scheduler, and calls nothing if it finds that
-set. The flag also tells which of the abandoned calls had begun.
+nobody counts. So each task has a permit on the scheduler, which is good for one call. The permits
+also tell which of the abandoned calls had begun.
 """
 
 from __future__ import annotations
@@ -22,12 +22,12 @@ from .transport import Task
 from .workers import Failure
 
 
-def mcs_evaluation(task: Task, order: Order, flag: str) -> Outcome | Failure | None:
+def mcs_evaluation(task: Task, order: Order, name: str) -> Outcome | Failure | None:
     """Evaluate a point, unless that was begun before. The name is the dashboard's label."""
-    has_begun = Event(flag)
-    if has_begun.is_set():
+    permit = Event(name)
+    if not permit.is_set():
         return None
-    has_begun.set()
+    permit.clear()
     return task(order)
 
 
@@ -38,7 +38,7 @@ class DaskWorkers(ExecutorWorkers):
         size = max(1, sum(client.nthreads().values()))
         super().__init__(task, client.get_executor(pure=False), size)
         self._client = client
-        self._flags: dict[Future[Any], Any] = {}
+        self._permits: dict[Future[Any], Any] = {}
         # Workers come and go on a cluster, so a point keeps the further tries that Dask would give.
         self._allowed_deaths = client.run_on_scheduler(
             lambda dask_scheduler: dask_scheduler.allowed_failures
@@ -49,9 +49,10 @@ class DaskWorkers(ExecutorWorkers):
         self._ask(lambda: self._executor.shutdown(wait=False))
 
     def _start(self, order: Order) -> Future[Any]:
-        flag = Event(f"mcs-{uuid.uuid4().hex}", self._client)
-        future = self._executor.submit(mcs_evaluation, self._task, order, flag.name)
-        self._flags[future] = flag
+        permit = Event(f"mcs-{uuid.uuid4().hex}", self._client)
+        permit.set()
+        future = self._executor.submit(mcs_evaluation, self._task, order, permit.name)
+        self._permits[future] = permit
         return future
 
     def _withdraw(self, future: Future[Any]) -> bool:
@@ -62,7 +63,7 @@ class DaskWorkers(ExecutorWorkers):
             answer: Outcome | Failure | None = future.result()
             if answer is None:
                 lost = SimpleNamespace(address="one that has since left")
-                raise KilledWorker(self._flags[future].name, lost, self._allowed_deaths)
+                raise KilledWorker(self._permits[future].name, lost, self._allowed_deaths)
         except KilledWorker as error:
             # Dask also blames the tasks that only waited on that worker.
             was_called = self._has_begun(future)
@@ -73,12 +74,15 @@ class DaskWorkers(ExecutorWorkers):
             answer = Failure(error, self._has_begun(future), is_fatal=True)
         except Exception as error:
             answer = Failure(error, self._has_begun(future), is_fatal=True)
-        self._ask(self._flags.pop(future).clear)
+        del self._permits[future]
         return answer
 
     def _has_begun(self, future: Future[Any]) -> bool:
-        """Without a scheduler nobody knows, and the call is taken to have been made."""
-        return self._ask(self._flags[future].is_set) is not False
+        """Take back a permit, and tell whether it was used. Without a scheduler, assume so."""
+        permit = self._permits[future]
+        if is_unused := self._ask(permit.is_set):
+            self._ask(permit.clear)
+        return not is_unused
 
     def _ask(self, question: Callable[[], Any]) -> Any:
         """Return the scheduler's answer, or None if it is gone. The futures then tell of that."""

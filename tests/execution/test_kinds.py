@@ -3,13 +3,14 @@
 import contextlib
 import multiprocessing
 import os
+import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, get_client
 from scipy.optimize import NonlinearConstraint
 
 from mcs_minimize import minimize_mcs, read_checkpoint
@@ -157,6 +158,56 @@ def test_a_dead_dask_worker_ends_the_run(client):
     client.wait_for_workers(2, timeout=60)
 
 
+def test_dasks_own_retries_are_counted_and_a_lost_scheduler_leaves_the_result(tmp_path):
+    log = tmp_path / "calls"
+
+    def deadly(x):
+        with log.open("a") as file:
+            print(x, file=file)
+        return os._exit(1) if (x == 1).all() else camel(x)
+
+    settings = {"x0": [1, 1], "batch_size": 1, "on_error": "skip"}
+    with loopback_cluster(allowed_failures=1) as client:
+        result = minimize_mcs(deadly, BOUNDS, workers=client, maxfev=5, **settings)
+        assert result.nfev == len(log.read_text().splitlines()) == 5
+        assert np.isnan(result.history.fun).tolist() == [True, True, False, False, False]
+        assert ["KilledWorker" in failure.reason for failure in result.failures] == [True]
+
+        def close_the_scheduler(dask_scheduler):
+            dask_scheduler.loop.add_callback(dask_scheduler.close)
+
+        def last_words(x):
+            if x[0] != 1:
+                get_client().run_on_scheduler(close_the_scheduler)
+                time.sleep(3600)
+            return 7.0
+
+        with pytest.raises(CancelledError, match="scheduler is lost") as caught:
+            minimize_mcs(last_words, BOUNDS, workers=client, **settings)
+    assert caught.value.mcs_result.fun == 7
+    assert caught.value.mcs_result.failures == []
+
+
+def test_failures_are_skipped_and_retried_alike(workers):
+    def fragile(x):
+        return 1 / 0 if x[0] > 1 else sys.exit() if x[0] < -1.5 else camel(x)
+
+    settings = {"on_error": "skip", "retries": 1, "batch_size": 3, "maxfev": 25}
+    result = minimize_mcs(fragile, BOUNDS, workers=workers, eval_timeout=600, **settings)
+    serial = minimize_mcs(fragile, BOUNDS, **settings)
+    np.testing.assert_array_equal(result.history.x, serial.history.x)
+    np.testing.assert_array_equal(result.history.fun, serial.history.fun)
+    assert [each.reason for each in result.failures] == [each.reason for each in serial.failures]
+    assert len({each.reason for each in result.failures}) == 2
+
+
+@pytest.mark.parametrize("workers", ["count", "threads", "processes", "dask"], indirect=True)
+def test_an_asynchronous_run_reaches_the_target(workers):
+    result = minimize_mcs(camel, BOUNDS, workers=workers, asynchronous=True, f_min=-1.0316285)
+    assert result.success
+    assert len(np.unique(result.history.x, axis=0)) == result.nfev
+
+
 def test_a_closed_dask_client_is_refused(client):
     with Client(client.scheduler.address, set_as_default=False) as closed:
         pass
@@ -183,9 +234,10 @@ def test_an_executor_is_not_waited_for_and_its_running_calls_count():
     assert caught.value.mcs_result.nfev == len(calls)
 
 
-def test_a_broken_executor_ends_the_run():
+@pytest.mark.parametrize("on_error", ["raise", "skip"])
+def test_a_broken_executor_ends_the_run(on_error):
     with ProcessPoolExecutor(2) as executor, pytest.raises(RuntimeError) as caught:
-        minimize_mcs(lambda x: os._exit(1), BOUNDS, workers=executor)
+        minimize_mcs(lambda x: os._exit(1), BOUNDS, workers=executor, on_error=on_error)
     assert caught.value.mcs_result.nfev >= 1
 
 

@@ -1,7 +1,10 @@
 """The processes that we start: how they begin, and that they always end."""
 
+import ctypes
+import json
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -15,10 +18,11 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
-from mcs_minimize import minimize_mcs
+from mcs_minimize import Status, minimize_mcs, read_checkpoint
 
 BOUNDS = [(-1, 2), (-1, 2)]
 HOUR = 3600  # a test that waited for such an evaluation would never end
+HOLD_THE_GIL = f"ctypes.PyDLL(None).sleep({HOUR})"  # as a compiled simulation does
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -259,3 +263,181 @@ def test_no_process_outlives_an_interrupted_run(how, tmp_path):
     wait_until(lambda: all(map(has_ended, family)))
     if how != "kill the parent":
         assert (out, err) == ("7.0\n", "")
+
+
+@posix_only
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_workers_that_hold_the_gil_end_with_their_parent_and_so_do_their_programs(method, tmp_path):
+    script = start_script(
+        tmp_path,
+        f"""
+        import ctypes, multiprocessing, subprocess
+        from mcs_minimize import minimize_mcs
+
+        def simulate(x):
+            subprocess.Popen(["sh", "-c", "trap '' TERM; sleep 0.1; touch $$.pid; sleep {HOUR}"])
+            {HOLD_THE_GIL}
+
+        if __name__ == "__main__":
+            multiprocessing.set_start_method("{method}")
+            minimize_mcs(simulate, [(0, 1)], workers=2)
+        """,
+    )
+    wait_until(lambda: list(tmp_path.glob("*.pid")))
+    family = [child.pid for child in psutil.Process(script.pid).children(recursive=True)]
+    os.killpg(script.pid, signal.SIGKILL)
+    script.communicate(timeout=60)
+    wait_until(lambda: all(map(has_ended, family)))
+
+
+@posix_only
+def test_a_timeout_kills_the_call_and_its_programs_even_with_one_worker(tmp_path):
+    def simulate(x):
+        if x[0] == 1:
+            for detached in (False, sys.platform == "linux"):
+                program = subprocess.Popen(["sleep", str(HOUR)], start_new_session=detached)
+                (tmp_path / str(program.pid)).touch()
+            ctypes.PyDLL(None).sleep(HOUR)
+        return sum(not has_ended(int(path.name)) for path in tmp_path.iterdir())
+
+    result = minimize_mcs(simulate, BOUNDS, x0=[1, 1], eval_timeout=1.5, on_error="skip", maxfev=3)
+    assert len(list(tmp_path.iterdir())) == 2
+    np.testing.assert_array_equal(result.history.fun, [np.nan, 0, 0])
+    assert "eval_timeout=1.5 and was killed" in result.failures[0].reason
+
+
+def test_a_timeout_ends_the_run_by_default():
+    with pytest.raises(TimeoutError, match="on_error") as caught:
+        minimize_mcs(lambda x: time.sleep(HOUR), BOUNDS, eval_timeout=0.05, retries=1)
+    assert caught.value.mcs_result.nfev == 2
+
+
+@posix_only
+def test_a_worker_that_dies_at_rest_is_replaced_and_no_point_is_blamed():
+    killed = []
+
+    def kill_the_worker(intermediate_result):
+        if not killed:
+            killed.append(int(intermediate_result.fun))
+            os.kill(killed[0], signal.SIGKILL)
+            wait_until(lambda: killed[0] not in [p.pid for p in multiprocessing.active_children()])
+
+    result = minimize_mcs(
+        lambda x: os.getpid(), BOUNDS, eval_timeout=HOUR, callback=kill_the_worker, maxfev=150
+    )
+    assert result.failures == []
+    assert len(set(result.history.fun)) == 2
+
+
+def test_workers_start_inside_the_workers_of_other_pools(tmp_path):
+    pytest.importorskip("joblib")
+    script = start_script(
+        tmp_path,
+        """
+        import joblib, multiprocessing
+        from mcs_minimize import minimize_mcs
+
+        def solve():
+            result = minimize_mcs(lambda x: x @ x, [(-1, 2)], workers=2, maxfev=6)
+            return result.nfev, multiprocessing.current_process().daemon
+
+        if __name__ == "__main__":
+            with multiprocessing.Pool(1) as daemons:
+                print(*daemons.apply(solve))
+            print(*joblib.Parallel(2)([joblib.delayed(solve)()])[0])
+        """,
+    )
+    assert script.communicate(timeout=120) == ("6 True\n6 False\n", "")
+
+
+def test_a_spawned_worker_does_not_load_scipy(tmp_path):
+    script = start_script(
+        tmp_path,
+        """
+        import multiprocessing, sys
+        from mcs_minimize import Status, minimize_mcs, read_checkpoint
+
+        def has_scipy(x):
+            return "scipy" in sys.modules
+
+        if __name__ == "__main__":
+            multiprocessing.set_start_method("spawn")
+            rule = {"type": "ineq", "fun": sum}
+            print(minimize_mcs(has_scipy, [(0, 1)], constraints=rule, workers=2, maxfev=1).fun)
+        """,
+    )
+    assert script.communicate(timeout=120) == ("0.0\n", "")
+
+
+UNRELIABLE_RUN = f"""
+    import ctypes, os, pickle, random, resource, subprocess, sys
+    from mcs_minimize import minimize_mcs
+
+    def note(name, text):
+        with open(name, "a") as file:
+            print(text, file=file)
+
+    def hang():
+        note("pids", subprocess.Popen(["sleep", "{HOUR}"]).pid)
+        {HOLD_THE_GIL}
+
+    def crash():
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        ctypes.string_at(0)
+
+    ACCIDENTS = [lambda: 1 / 0, crash, sys.exit, hang]
+    # Chance might spare us one kind, so each is sure to strike a point of the first list.
+    SURE = dict(zip([(-2.5, 0), (2.5, 0), (-2, 0), (2, 0)], ACCIDENTS))
+
+    def simulate(x):
+        note("calls", x.tolist())
+        note("pids", os.getpid())
+        luck = random.Random(x.tobytes())
+        SURE.get(tuple(x), luck.choices([*ACCIDENTS, int], [3, 3, 3, 1, 90])[0])()
+        if os.path.exists("doomed") and len(open("run.mcs").readlines()) > 25:
+            note("stuck", "")
+            hang()
+        u, v = x
+        return (4 - 2.1 * u**2 + u**4 / 3) * u**2 + u * v + (4 * v**2 - 4) * v**2
+
+    if __name__ == "__main__":
+        result = minimize_mcs(
+            simulate,
+            [(-3, 3), (-2, 2)],
+            init_list=[[-2.5, -2, 0, 2, 2.5], [-1, 0, 1]],
+            workers=3,
+            asynchronous=ASYNCHRONOUS,
+            on_error="skip",
+            eval_timeout=1,
+            checkpoint="run.mcs",
+            f_min=-1.0316285,
+        )
+        with open("result", "wb") as file:
+            pickle.dump(result, file)
+"""
+
+
+@posix_only
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_run_outlives_every_accident_and_its_own_death(asynchronous, tmp_path):
+    source = UNRELIABLE_RUN.replace("ASYNCHRONOUS", str(asynchronous))
+    (tmp_path / "doomed").touch()
+    first = start_script(tmp_path, source)
+    wait_until((tmp_path / "stuck").exists)
+    first.kill()
+    first.communicate(timeout=60)  # which waits for the workers too, as they hold its output open
+    stored = read_checkpoint(tmp_path / "run.mcs").x.tolist()
+    assert len(stored) > 20
+
+    (tmp_path / "doomed").unlink()
+    (tmp_path / "calls").unlink()
+    assert start_script(tmp_path, source).communicate(timeout=120) == ("", "")
+    result = pickle.loads((tmp_path / "result").read_bytes())
+    assert result.status is Status.TARGET_REACHED
+    calls = [json.loads(line) for line in (tmp_path / "calls").read_text().splitlines()]
+    assert sorted(stored + calls) == sorted(result.history.x.tolist())
+    assert len(np.unique(result.history.x, axis=0)) == result.nfev
+    reasons = " ".join(failure.reason for failure in result.failures)
+    for accident in ("ZeroDivisionError", "exit code -11", "SystemExit", "eval_timeout"):
+        assert accident in reasons
+    wait_until(lambda: all(has_ended(int(pid)) for pid in (tmp_path / "pids").read_text().split()))
