@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolEx
 
 import numpy as np
 import pytest
-from distributed import Client, KilledWorker, LocalCluster, get_client
+from distributed import Client, KilledWorker, LocalCluster
 from scipy.optimize import NonlinearConstraint
 
 from mcs_minimize import minimize_mcs, read_checkpoint
@@ -166,6 +166,17 @@ def test_dasks_own_retries_are_counted_and_a_lost_scheduler_leaves_the_result(tm
             print(x, file=file)
         return os._exit(1) if (x == 1).all() else camel(x)
 
+    def last_words(x):
+        if x[0] != 1:
+            log.touch()
+            time.sleep(3600)
+        return 7.0
+
+    def close_when_called(cluster, log):
+        while not log.exists():
+            time.sleep(0.01)
+        cluster.close()
+
     settings = {"x0": [1, 1], "batch_size": 1, "on_error": "skip"}
     with loopback_cluster(allowed_failures=1) as client:
         result = minimize_mcs(deadly, BOUNDS, workers=client, maxfev=5, **settings)
@@ -173,17 +184,12 @@ def test_dasks_own_retries_are_counted_and_a_lost_scheduler_leaves_the_result(tm
         assert np.isnan(result.history.fun).tolist() == [True, True, False, False, False]
         assert ["KilledWorker" in failure.reason for failure in result.failures] == [True]
 
-        def close_the_scheduler(dask_scheduler):
-            dask_scheduler.loop.add_callback(dask_scheduler.close)
-
-        def last_words(x):
-            if x[0] != 1:
-                get_client().run_on_scheduler(close_the_scheduler)
-                time.sleep(3600)
-            return 7.0
-
+        closing = threading.Thread(target=close_when_called, args=(client.cluster, log))
+        log.unlink()
+        closing.start()
         with pytest.raises(CancelledError, match="scheduler is lost") as caught:
             minimize_mcs(last_words, BOUNDS, workers=client, **settings)
+        closing.join()
     assert caught.value.mcs_result.fun == 7
     assert caught.value.mcs_result.failures == []
 
