@@ -31,7 +31,7 @@ from .setbacks import Arrival, Setbacks
 from .setup import Setup
 
 MOST_EMPTY_ROUNDS = 5000  # in a row: budgets alone cannot end a run that evaluates nothing
-RESERVE = 2**25  # bytes, mapped and never touched, that make room for a result when memory runs out
+RESERVE = 2**26  # bytes, mapped and never touched, that make room for a result when memory runs out
 
 
 class Core:
@@ -271,6 +271,14 @@ class Core:
         arrived, self._arrived = self._arrived, {}
         if self._sorts_rounds and len(arrived) > 1:
             arrived = {key: arrived[key] for key in self.rounds.latest if key in arrived} | arrived
+        try:
+            self._enter(arrived)
+        except BaseException:  # Ctrl-C, or no memory: what was paid for waits for `abort`
+            self._arrived = {key: arrived[key] for key in arrived if key not in self.archive.values}
+            raise
+        return bool(arrived)
+
+    def _enter(self, arrived: dict[bytes, Arrival]) -> None:
         archive, stopping, setbacks = self.archive, self._stopping, self._setbacks
         for key, (x, outcome, was_asked) in arrived.items():
             if outcome.failure is not None or setbacks.failed or setbacks.to_retry:
@@ -284,7 +292,6 @@ class Core:
                 if not archive.is_calibrated and archive.count > 2 * archive.space.n:
                     archive.calibrate()  # or a stored point could not meet the target
                     stopping.note_best()
-        return bool(arrived)
 
     def _gather(self, size: int) -> None:
         rounds, stopping = self.rounds, self._stopping

@@ -1,8 +1,10 @@
 """Every kind of workers gives the same run, and fails in the same way."""
 
+import asyncio
 import contextlib
 import multiprocessing
 import os
+import queue
 import sys
 import threading
 import time
@@ -10,7 +12,7 @@ from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolEx
 
 import numpy as np
 import pytest
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, Scheduler, Worker
 from scipy.optimize import NonlinearConstraint
 
 from mcs_minimize import minimize_mcs, read_checkpoint
@@ -158,24 +160,13 @@ def test_a_dead_dask_worker_ends_the_run(client):
     client.wait_for_workers(2, timeout=60)
 
 
-def test_dasks_own_retries_are_counted_and_a_lost_scheduler_leaves_the_result(tmp_path):
+def test_dasks_own_retries_are_counted(tmp_path):
     log = tmp_path / "calls"
 
     def deadly(x):
         with log.open("a") as file:
             print(x, file=file)
         return os._exit(1) if (x == 1).all() else camel(x)
-
-    def last_words(x):
-        if x[0] != 1:
-            log.touch()
-            time.sleep(3600)
-        return 7.0
-
-    def close_when_called(cluster, log):
-        while not log.exists():
-            time.sleep(0.01)
-        cluster.close()
 
     settings = {"x0": [1, 1], "batch_size": 1, "on_error": "skip"}
     with loopback_cluster(allowed_failures=1) as client:
@@ -184,14 +175,39 @@ def test_dasks_own_retries_are_counted_and_a_lost_scheduler_leaves_the_result(tm
         assert np.isnan(result.history.fun).tolist() == [True, True, False, False, False]
         assert ["KilledWorker" in failure.reason for failure in result.failures] == [True]
 
-        closing = threading.Thread(target=close_when_called, args=(client.cluster, log))
-        log.unlink()
-        closing.start()
-        with pytest.raises(CancelledError, match="scheduler is lost") as caught:
-            minimize_mcs(last_words, BOUNDS, workers=client, **settings)
-        closing.join()
-    assert caught.value.mcs_result.fun == 7
-    assert caught.value.mcs_result.failures == []
+
+def test_a_lost_scheduler_is_no_fault_of_a_point_and_leaves_the_result(tmp_path):
+    called, over, address = tmp_path / "called", tmp_path / "over", queue.Queue()
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
+
+    async def serve_until_called():
+        async with Scheduler(port=0, **local) as scheduler, Worker(scheduler.address, **local):
+            address.put(scheduler.address)
+            while not (called.exists() or over.exists()):
+                await asyncio.sleep(0.01)
+            await scheduler.close()
+
+    def objective(x):
+        while x[0] != 1 and not over.exists():
+            called.touch()
+            time.sleep(0.01)
+        return 7.0
+
+    serving = threading.Thread(target=asyncio.run, args=(serve_until_called(),))
+    serving.start()
+    try:
+        with (
+            Client(address.get(timeout=60), set_as_default=False) as client,
+            pytest.raises(CancelledError, match="scheduler is lost") as caught,
+        ):
+            minimize_mcs(
+                objective, BOUNDS, x0=[1, 1], workers=client, batch_size=1, on_error="skip"
+            )
+    finally:
+        over.touch()
+        serving.join()
+    result = caught.value.mcs_result
+    assert (result.fun, result.nfev, result.failures) == (7, 2, [])
 
 
 def test_failures_are_skipped_and_retried_alike(workers):
