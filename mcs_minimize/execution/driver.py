@@ -33,7 +33,8 @@ def solve(
     try:
         with ExitStack() as stack:
             crew = stack.enter_context(open_workers(functions, workers, vectorized, options))
-            core = Core(setup, stack, workers=crew.size, in_step=not options.asynchronous)
+            in_step, is_vectorized = not options.asynchronous, isinstance(crew, Vectorized)
+            core = Core(setup, stack, workers=crew.size, in_step=in_step, vectorized=is_vectorized)
             driver = Driver(core, crew, options)
             try:
                 driver.run(afterwards)

@@ -38,6 +38,8 @@ class FailurePolicy:
     def settle(self, point: Vector, failure: Failure) -> None:
         """Tell the core of a failure, and raise its error if that ends the run."""
         core, error = self._core, failure.error
+        if isinstance(error, MemoryError) and not self._is_remote:
+            core.reserve.close()  # even to count the call takes memory
         is_an_accident = isinstance(error, Exception | SystemExit) and not isinstance(error, Stop)
         if failure.is_fatal or not is_an_accident:
             self.abandon(point, failure)

@@ -41,7 +41,15 @@ class Core:
     before the next; its outcomes enter in the order asked, whichever came first.
     """
 
-    def __init__(self, setup: Setup, files: ExitStack, *, workers: int = 1, in_step: bool) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        files: ExitStack,
+        *,
+        workers: int = 1,
+        in_step: bool,
+        vectorized: bool = False,
+    ) -> None:
         problem, options = setup.problem, setup.options
         options.check_custom_list()
         options = options.for_dimension(problem.space.n)
@@ -58,7 +66,7 @@ class Core:
         for observer in setup.observers:
             files.callback(observer.close)
 
-        self._reserve = files.enter_context(mmap.mmap(-1, RESERVE))
+        self.reserve = files.enter_context(mmap.mmap(-1, RESERVE))
         self.problem = problem
         self._options = options
         self.archive = make_archive(problem, options.constraint_tol)
@@ -78,12 +86,11 @@ class Core:
 
         self._sorts_rounds = in_step and batch_size > 1
         # A lone worker takes a whole request at once, unless the run may end or show in its middle.
+        is_watched = audience.needs_every_point if vectorized else bool(self._on_round)
         outlives_failures = options.on_error == "skip" or options.retries > 0
-        interruptible = (
-            self._on_round or self._stopping.may_strike_at_any_point or outlives_failures
-        )
-        self.points_per_call = sys.maxsize if workers == batch_size == 1 else batch_size
-        self.points_per_call = batch_size if interruptible else self.points_per_call
+        interruptible = is_watched or outlives_failures or self._stopping.may_strike_at_any_point
+        takes_it_whole = workers == batch_size == 1 and not interruptible
+        self.points_per_call = sys.maxsize if takes_it_whole else batch_size
         self._arrived: dict[bytes, Arrival] = {}
         self.written_off: set[bytes] = set()
 
@@ -224,7 +231,7 @@ class Core:
         self, error: BaseException, advice: str = "", is_last: bool = False
     ) -> OptimizeResult:
         """End the run for an exception, and leave the result on it."""
-        self._reserve.close()
+        self.reserve.close()
         self.stop = Stop(Status.USER_STOP, f"Interrupted by {type(error).__name__}.")
         with suppress(MemoryError):  # the archive cannot grow, and the result has what it holds
             self.end(self.stop)

@@ -93,3 +93,14 @@ def test_keep_feasible_shields_the_objective(vectorized):
         root, BOUNDS, constraints=shield, vectorized=vectorized, batch_size=3, maxfev=300
     )
     assert result.fun == pytest.approx(0.09, abs=1e-2)
+
+
+def test_a_callback_does_not_narrow_vectorized_calls():
+    def widths(**settings):
+        seen = []
+        minimize_mcs(
+            lambda x: seen.append(x.shape[1]) or bowl(x), BOUNDS, vectorized=True, **settings
+        )
+        return seen
+
+    assert widths(maxfev=99, callback=lambda x: None) == widths(maxfev=99) != [1] * 99
