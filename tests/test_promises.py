@@ -96,6 +96,8 @@ option_sets = st.fixed_dictionaries(
         "local_maxiter": st.sampled_from([1, 3, 50]),
         "local_tol": st.sampled_from([1e-10, 1e-2]),
         "batch_size": st.sampled_from([1, 2, 3, 8, 40]),
+        "asynchronous": st.booleans(),
+        "on_error": st.sampled_from(["raise", "skip"]),
         "task": st.sampled_from(["minimize"] * 3 + ["maximize"] * 2 + ["feasible point"]),
         "splits_limit": st.sampled_from([8, 12, 10**9]),
         "patience": st.sampled_from([1, 50, math.inf]),
@@ -273,7 +275,10 @@ def check_promises(case):
     except Failure as error:
         result, raised = error.mcs_result, error
     should_fail = case.fails_at is not None and len(witness.points) >= case.fails_at
-    assert raised is (witness.failure if should_fail else None)
+    skips = case.options.get("on_error") == "skip"
+    assert raised is (witness.failure if should_fail and not skips else None)
+    failed = [witness.points[case.fails_at - 1].tolist()] if should_fail else []
+    assert [failure.x.tolist() for failure in result.failures] == failed
     check_calls(witness, result)
     check_answer(witness, result)
     assert np.geterr() == witness.error_state

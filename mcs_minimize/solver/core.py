@@ -66,7 +66,7 @@ class Core:
         for observer in setup.observers:
             files.callback(observer.close)
 
-        self.reserve = files.enter_context(mmap.mmap(-1, RESERVE))
+        self.reserve = files.enter_context(_set_aside(RESERVE))
         self.problem = problem
         self._options = options
         self.archive = make_archive(problem, options.constraint_tol)
@@ -324,3 +324,10 @@ class Core:
         self.archive.calibrate()
         self._stopping.note_best()
         self._stopping.check_best()
+
+
+def _set_aside(size: int) -> mmap.mmap:
+    try:
+        return mmap.mmap(-1, size)
+    except OSError:  # under so tight a limit the run needs all that there is
+        return mmap.mmap(-1, 1)
