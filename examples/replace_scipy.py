@@ -1,14 +1,9 @@
 """Replace a differential_evolution call and a shgo call: only the import changes."""
 
-import warnings
-
 import numpy as np
 from scipy import optimize
 
-from mcs_minimize import IgnoredKeywordWarning, compat
-
-# shgo's n sizes its own sampling. MCS has no use for it, and would say so.
-warnings.filterwarnings("ignore", category=IgnoredKeywordWarning)
+from mcs_minimize import compat
 
 
 def eggholder(point):

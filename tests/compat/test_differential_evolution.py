@@ -180,3 +180,55 @@ def test_disp_prints(capsys):
 def test_bad_arguments_are_named(keywords):
     with pytest.raises((TypeError, ValueError), match=f"{next(iter(keywords))} is"):
         differential_evolution(pytest.fail, BOUNDS, **keywords)
+
+
+def tilted(x):
+    return (x[0] - 0.3) ** 2 + 2 * x[1] - 3 * x[2]
+
+
+@pytest.mark.parametrize("keywords", [{}, {"maxiter": 2}, {"vectorized": True}])
+def test_a_polished_result_has_the_gradient(keywords):
+    result = differential_evolution(tilted, [(-2, 3)] * 3, **keywords)
+    assert_allclose(result.jac, [0, 2, -3], atol=1e-6)
+    assert result.nfev <= (keywords.get("maxiter", 1000) + 1) * 45
+    assert "jac" not in differential_evolution(tilted, [(-2, 3)] * 3, maxiter=2, polish=False)
+
+
+def test_the_gradient_is_measured_on_the_feasible_side_and_only_where_it_exists():
+    result = differential_evolution(
+        tilted,
+        [(0.3, 0.3), (-2, 3), (-2, 3)],
+        integrality=[0, 1, 0],
+        constraints=NonlinearConstraint(lambda x: x[2], -np.inf, 1),
+    )
+    assert_allclose(result.jac, [np.nan, np.nan, -3], atol=1e-6)
+    assert result.history.feasible.all()
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_polish_function_has_values_on_both_sides_of_a_constraint(vectorized):
+    seen = []
+
+    def polish(func, x, **keywords):
+        seen.append(func([2.5, 2.5]))
+        return minimize(func, x, method="SLSQP", **keywords)
+
+    disc = NonlinearConstraint(lambda x: x[0] ** 2 + x[1] ** 2, 0, 0.25)
+    result = differential_evolution(
+        bowl, BOUNDS, constraints=disc, maxiter=0, polish=polish, vectorized=vectorized
+    )
+    assert seen == [bowl([2.5, 2.5])]
+    assert result.maxcv <= 1e-8
+
+
+def test_a_polish_function_obeys_the_users_own_keep_feasible():
+    def polish(func, x, **keywords):
+        assert np.isnan([func([2.5, 0]), func([0, 2.5])]).all()
+        return OptimizeResult(x=x)
+
+    kept = [
+        LinearConstraint([1, 0], ub=1, keep_feasible=True),
+        NonlinearConstraint(lambda x: x[1], -np.inf, 1, keep_feasible=True),
+    ]
+    result = differential_evolution(bowl, BOUNDS, constraints=kept, maxiter=0, polish=polish)
+    assert result.history.x.max() <= 1

@@ -1,6 +1,6 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import LinearConstraint, rosen
+from scipy.optimize import LinearConstraint, rosen, rosen_der
 
 from mcs_minimize.compat import dual_annealing
 
@@ -56,3 +56,22 @@ def test_constraints_of_the_local_method_count():
     )
     assert_allclose(result.x, 1, atol=1e-5)
     assert min(values) == result.fun
+
+
+def test_the_gradient_is_used_with_args_and_counted():
+    calls = []
+
+    def slopes(x, shift):
+        calls.append(x)
+        return rosen_der(x - shift)
+
+    def shifted(x, shift):
+        return rosen(x - shift)
+
+    result = dual_annealing(shifted, BOUNDS, (0.5,), minimizer_kwargs={"jac": slopes})
+    assert_allclose(result.x, 1.5, atol=1e-6)
+    assert 0 < result.njev == len(calls) <= result.nlfev
+
+
+def test_a_start_outside_the_bounds_is_moved_onto_them():
+    assert dual_annealing(rosen, BOUNDS, x0=[9, 0], maxfun=1).x.tolist() == [3, 0]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.optimize
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der
 
@@ -46,6 +47,17 @@ def test_jac_true_means_that_func_returns_a_pair(where):
     result = shgo(lambda x: (rosen(x), rosen_der(x)), BOUNDS, **{where: given})
     assert result.fun < 1e-10
     assert given == {"jac": True}
+    assert 0 < result.nljev == result.nlfev < result.njev == result.nfev
+
+
+@pytest.mark.parametrize("where", ["options", "minimizer_kwargs"])
+@pytest.mark.parametrize("iters", [1, 2])
+def test_a_gradient_function_is_used_and_counted(where, iters):
+    calls = []
+    given = {"jac": lambda x: calls.append(x) or rosen_der(x)}
+    result = shgo(rosen, BOUNDS, iters=iters, **{where: given})
+    assert result.fun < 1e-10
+    assert 0 < result.nljev == result.njev == len(calls)
 
 
 def test_constraints_of_the_local_method_count_and_are_called_once():
@@ -89,3 +101,55 @@ def test_local_minima_are_listed_best_first():
 def test_disp_prints(capsys):
     shgo(bowl, BOUNDS, options={"disp": True, "maxiter": 1})
     assert capsys.readouterr().out
+
+
+def ripples(x):
+    return np.sum(x * x - 10 * np.cos(2 * np.pi * x))
+
+
+RIPPLED = [(-3.3, 3.4)] * 2  # seven wells along each side
+
+
+@pytest.mark.parametrize(
+    "thorough",
+    [{"n": 128, "sampling_method": "sobol"}, {"n": 200}, {"iters": 5}, {"n": None, "iters": 4}],
+)
+def test_a_thorough_call_lists_as_many_true_minima_as_scipys(thorough):
+    result, theirs = (
+        solver(ripples, RIPPLED, **thorough) for solver in (shgo, scipy.optimize.shgo)
+    )
+    wells = np.unique(result.xl.round(), axis=0)
+    assert len(result.xl) == len(wells) >= len(np.unique(theirs.xl.round(), axis=0))
+    assert_allclose(2 * result.xl + 20 * np.pi * np.sin(2 * np.pi * result.xl), 0, atol=1e-3)
+    assert result.funl.tolist() == sorted(map(ripples, result.xl))
+
+
+def test_only_a_thorough_call_pays_for_that():
+    quick, thorough = shgo(ripples, RIPPLED), shgo(ripples, RIPPLED, n=256)
+    assert len(quick.xl) < len(thorough.xl) == 49
+    assert np.array_equal(thorough.history.x[: quick.nfev], quick.history.x)
+
+
+def test_minima_at_kinks_are_listed():
+    result = shgo(lambda x: abs(np.sin(x[0])) + x[0] / 50, [(2, 29)], n=60)
+    assert_allclose(result.xl[:, 0], np.pi * np.arange(1, 10), atol=1e-4)
+
+
+def test_the_survey_keeps_to_the_budget_and_to_keep_feasible():
+    left = scipy.optimize.LinearConstraint([1, 0], ub=1.3, keep_feasible=True)
+    budget = shgo(ripples, RIPPLED, constraints=left).nfev + 150
+    result = shgo(ripples, RIPPLED, constraints=left, n=256, options={"maxfev": budget})
+    assert (result.nfev, result.status, result.success) == (budget, Status.MAX_EVALUATIONS, True)
+    assert result.history.x[:, 0].max() <= 1.3
+
+
+def test_a_callback_follows_the_survey_and_can_stop_it():
+    enough = shgo(ripples, RIPPLED).nfev + 100
+
+    def stop(intermediate_result):
+        if intermediate_result.nfev >= enough:
+            raise StopIteration
+
+    result = shgo(ripples, RIPPLED, n=256, callback=stop)
+    assert result.status is Status.USER_STOP
+    assert enough <= result.nfev < enough + 10
