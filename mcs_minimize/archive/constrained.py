@@ -154,7 +154,8 @@ class ConstrainedArchive(Archive):
     def _rank(self, key: bytes, trial: Trial) -> bool:
         violations = self.violations(trial.residuals)
         called = trial.fun is not None
-        is_blank = trial.nonlinear is not None and trial.nonlinear.is_blank
+        measured = trial.nonlinear  # None under nonlinear constraints if the call has failed
+        is_blank = measured.is_blank if measured else called and bool(self.constraints.nonlinear)
         feasible = called and not is_blank and bool((violations <= self.tolerances).all())
         if feasible:
             self._feasible.add(key)

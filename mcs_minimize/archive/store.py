@@ -46,7 +46,7 @@ class Archive:
             if self.uncalled:
                 self.uncalled.discard(key)  # it was given up for lost, and has come after all
             if (row := self.count) == len(self._funs):
-                self._points, self._funs = _with_room(self._points), _with_room(self._funs)
+                self._make_room()
             self._points[row] = self.problem.expand(x) if self.problem.has_fixed else x
             self._funs[row] = outcome.value
             self.count = row + 1
@@ -113,6 +113,22 @@ class Archive:
     def has_feasible_point(self) -> bool:
         return True
 
+    def _make_room(self) -> None:
+        """Add an eighth to the rows, or a few if memory is short."""
+        try:
+            self._resize(self.count + max(self.count // 8, 256))
+        except MemoryError:
+            self._resize(self.count + 16)
+
+    def _resize(self, rows: int) -> None:
+        shape = rows, len(self.problem.lower)
+        try:
+            self._points.resize(shape)  # in place, so that the points are never held twice
+        except ValueError:  # a result is looking at them
+            self._points, old = np.empty(shape), self._points
+            self._points[: self.count] = old[: self.count]
+        self._funs = np.resize(self._funs, rows)
+
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         fun = outcome.value
         value = self.values[key] = self.to_minimize(fun)
@@ -121,10 +137,3 @@ class Archive:
             self.best_is_feasible = True
             return True
         return False
-
-
-def _with_room(rows: Matrix) -> Matrix:
-    """Return a copy with as many rows again. They take no memory until they are written."""
-    larger = np.empty((2 * len(rows), *rows.shape[1:]))
-    larger[: len(rows)] = rows
-    return larger

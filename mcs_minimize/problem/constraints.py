@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ..arrays import Mask, Matrix, Vector
 
@@ -298,6 +297,9 @@ def _kinds(sides: list[Sides]) -> tuple[Mask, Mask]:
 
 def read_constraints(constraints: Any, n: int) -> Constraints:
     """Check the ``constraints`` argument of a problem in `n` variables; no function is called."""
+    # Imported here and in `_read`, so that a worker process need not load SciPy.
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
     if isinstance(constraints, NonlinearConstraint | LinearConstraint | Bounds | Mapping):
         return Constraints([_read(constraints, "constraints", n)], n)
     if constraints is None:
@@ -308,6 +310,8 @@ def read_constraints(constraints: Any, n: int) -> Constraints:
 
 
 def _read(given: Any, name: str, n: int) -> Linear | Nonlinear:
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
     if isinstance(given, Mapping):
         return _read_mapping(given, name)
     if not isinstance(given, NonlinearConstraint | LinearConstraint | Bounds):

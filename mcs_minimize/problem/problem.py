@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
 
 from ..arrays import Mask, Matrix, Vector
 from .constraints import read_constraints
@@ -153,6 +152,8 @@ def _read_x0(x0: Any) -> Vector:
 
 
 def _read_bounds(bounds: Any, size_of_x0: int | None) -> tuple[Vector, Vector]:
+    from scipy.optimize import Bounds  # here, so that a worker process need not load SciPy
+
     if bounds is None:
         if size_of_x0 is None:
             raise ValueError(

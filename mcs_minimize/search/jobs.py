@@ -13,6 +13,8 @@ import numpy as np
 from ..archive import Archive
 from ..arrays import Matrix, Vector
 
+MOST_UNCOUNTED = 256  # keys that a tally may hold on to; each is as large as its point
+
 
 @dataclass(slots=True)
 class Account:
@@ -82,6 +84,8 @@ class Job:
                             missing[key] = x
                 self.account.points += len(missing)
                 if self.tally:
+                    if len(self.tally.asked) > MOST_UNCOUNTED:
+                        self.tally.calls(archive)
                     self.tally.asked.update(missing)
         except StopIteration:
             self.account.running -= 1

@@ -2,6 +2,9 @@
 
 import gc
 import math
+import os
+import subprocess
+import sys
 import time
 import tracemalloc
 import weakref
@@ -138,6 +141,45 @@ def test_nothing_of_a_problem_outlives_its_run():
     gc.collect()
     assert reference() is None
     assert result.nfev == 100
+
+
+OUT_OF_MEMORY = """
+import math, resource, sys
+import numpy as np, psutil
+from mcs_minimize import minimize_mcs
+
+calls = 0
+
+def bumpy(x):
+    global calls
+    calls += 1
+    return np.sum((x - 1) ** 2 - np.cos(9 * x))
+
+minimize_mcs(sum, [(0, 1)] * 2, maxfev=200)
+np.linalg.eigh(np.ones((300, 300)) @ np.eye(300))  # BLAS would not survive a want of its buffers
+limit = psutil.Process().memory_info().vms + int(sys.argv[1]) * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+try:
+    minimize_mcs(bumpy, [(-5, 5)] * 1000, patience=math.inf)
+except MemoryError as error:
+    result = error.mcs_result
+    print(calls, result.nfev, result.fun == np.nanmin(result.history.fun))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+@pytest.mark.parametrize("megabytes", [180, 400])
+def test_a_run_that_exhausts_the_memory_leaves_its_result(megabytes):
+    printed = subprocess.check_output(
+        [sys.executable, "-c", OUT_OF_MEMORY, str(megabytes)],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        text=True,
+        timeout=120,
+    )
+    calls, nfev, has_the_best = printed.split()
+    assert int(nfev) > 1000
+    assert int(calls) - int(nfev) in (0, 1)  # memory may run out as a value is being taken
+    assert has_the_best == "True"
 
 
 def test_the_history_of_a_result_may_be_written_to():

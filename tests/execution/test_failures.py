@@ -289,3 +289,12 @@ def test_what_cannot_work_is_refused(settings, message, path):
     with pytest.raises(ValueError, match=message):
         minimize_mcs(pytest.fail, BOX, checkpoint=path, **settings)
     assert not path.exists()
+
+
+def test_a_failed_first_point_does_not_pass_for_feasible():
+    rule = NonlinearConstraint(lambda x: x[0], 1, np.inf)
+    result = minimize_mcs(
+        lambda x: 1 / float(x[0]), BOX, constraints=rule, task="feasible point", on_error="skip"
+    )
+    assert (result.status, points_of(result.failures)[0]) == (Status.FEASIBLE_POINT, [0, 0])
+    assert result.x[0] >= 1

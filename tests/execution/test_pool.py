@@ -349,6 +349,25 @@ def test_workers_start_inside_the_workers_of_other_pools(tmp_path):
     assert script.communicate(timeout=120) == ("6 True\n6 False\n", "")
 
 
+def test_a_spawned_worker_does_not_load_scipy(tmp_path):
+    script = start_script(
+        tmp_path,
+        """
+        import multiprocessing, sys
+        from mcs_minimize import Status, minimize_mcs, read_checkpoint
+
+        def has_scipy(x):
+            return "scipy" in sys.modules
+
+        if __name__ == "__main__":
+            multiprocessing.set_start_method("spawn")
+            rule = {"type": "ineq", "fun": sum}
+            print(minimize_mcs(has_scipy, [(0, 1)], constraints=rule, workers=2, maxfev=1).fun)
+        """,
+    )
+    assert script.communicate(timeout=120) == ("0.0\n", "")
+
+
 UNRELIABLE_RUN = f"""
     import ctypes, os, pickle, random, resource, subprocess, sys
     from mcs_minimize import minimize_mcs
