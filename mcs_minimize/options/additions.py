@@ -21,6 +21,9 @@ class Additions:
     axes: bool = _measured("scans along each coordinate through the best point")
     hops: bool = _measured("local searches from near the best point")
     sampler: bool = _measured("an evolution strategy around the best point")
+    scales: bool = _measured("variables are searched by their logarithms where that suits them")
+    revival: bool = _measured("variables that have stopped mattering are tried afresh together")
+    redraws: bool = _measured("local searches from the best point with some variables redrawn")
 
     # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
     gradients: bool = True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from ..arrays import Mask, Matrix, Vector, all_of
 # A search with no bound gives up no sooner than here, and in any case while squares are finite.
 NEAREST_HORIZON, FARTHEST_HORIZON = 1e20, 1e150
 MARGIN = 1e-9  # that a search keeps from a bound, as a share of the range or of the bound itself
+LIMITS = (
+    *("lower", "upper", "outer_lower", "outer_upper", "core_lower", "core_upper"),
+    *("_clear_below", "_clear_above", "origin"),
+)
 
 
 def subint(start: float, end: float) -> float:
@@ -72,6 +77,7 @@ class Space:
     def with_margin(self) -> Space:
         """Return the space that ends just inside the bounds, on which many functions fail."""
 
+        @np.errstate(all="ignore")
         def margin(bound: Vector) -> Vector:
             size = np.where(bound == 0, self.scale, np.minimum(self.scale, np.abs(bound)))
             width = np.maximum(MARGIN * size, 4 * np.spacing(np.abs(bound)))
@@ -147,25 +153,30 @@ class Space:
         beyond = (x <= self._horizon_below) | (x >= self._horizon_above)
         return bool(beyond.any())
 
-    def magnified_at(self, x: Vector) -> Space | None:
-        """Return the space with each tiny coordinate of `x` as its own scale, if there is one."""
-        sizes = np.abs(x)
-        tiny = (sizes > 0) & (sizes < 1e-3 * self.scale) & ~self.integers
-        if not tiny.any():
-            return None
-        magnified = copy.copy(self)
-        magnified.scale = np.where(tiny, np.maximum(4 * sizes, 1e-30 * self.scale), self.scale)
-        return magnified
+    def mapped(
+        self, inward: Callable[[Vector], Vector], axes: Mask, longest: float, lengths: Vector | None
+    ) -> Space:
+        """Return the space in other coordinates along some `axes`, with no scale above `longest`.
 
-    def with_integers_at(self, x: Vector) -> Space:
-        """Return the slice of the space in which the integer variables stay as they are in `x`."""
+        The other axes take `lengths` as their scales, if those are given.
+        """
+        other = copy.copy(self)
+        for name in LIMITS:
+            setattr(other, name, inward(getattr(self, name)))
+        plain = self.scale if lengths is None else np.where(self.open, self.scale, lengths)
+        other.open = self.open & ~axes
+        other.has_open = bool(other.open.any())
+        other.scale = np.where(axes, np.minimum(other.upper - other.lower, longest), plain)
+        return other
+
+    def holding(self, held: Mask, x: Vector) -> Space:
+        """Return the slice of the space in which some variables stay as they are in `x`."""
         part = copy.copy(self)
-        part.lower = np.where(self.integers, x, self.lower)
-        part.upper = np.where(self.integers, x, self.upper)
-        part.outer_lower = np.where(self.integers, x, self.outer_lower)
-        part.outer_upper = np.where(self.integers, x, self.outer_upper)
-        part.movable = np.flatnonzero(~self.integers)
-        part.has_integers = False
+        for name in ("lower", "upper", "outer_lower", "outer_upper"):
+            setattr(part, name, np.where(held, x, getattr(self, name)))
+        part.movable = np.flatnonzero(part.lower < part.upper)
+        part.integers = self.integers & ~held
+        part.has_integers = bool(part.integers.any())
         return part
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..arrays import Vector, all_of
-from ..problem.space import Space
 from .jobs import Task
 from .localsearch.request import End, Quality
+from .scales import Scales
 
 # Shares of the scale within which two points are one: if both are minima, and if either is rough.
 SAME_MINIMUM, SAME_ROUGH_END = 1e-5, 1e-3
@@ -17,8 +17,9 @@ CAPACITY = 500  # the worst ends go beyond this, so that a look into the basket 
 class Basket:
     """The end points of the local searches."""
 
-    def __init__(self, space: Space, most_compared: int | None) -> None:
-        self.space = space
+    def __init__(self, scales: Scales, most_compared: int | None) -> None:
+        self.space = space = scales.space
+        self._lengths_at = scales.lengths_at
         self.most_compared = most_compared
         self.ends: list[End] = []
         self.points = np.empty((0, space.n))
@@ -111,13 +112,13 @@ class Basket:
         return all_of(np.abs(x - y) <= self._tolerance(x, share))
 
     def _tolerance(self, x: Vector, share: float) -> Vector:
-        tolerance = share * self.space.scale_at(x)
+        tolerance = share * self._lengths_at(x)
         return (
             np.where(self.space.integers, 0.0, tolerance) if self.space.has_integers else tolerance
         )
 
     def _share_a_valley(self, a: End, b: End, slack: float) -> Task[bool]:
-        if Quality.ROUGH in (a.quality, b.quality):
+        if {Quality.ROUGH, Quality.PAUSED} & {a.quality, b.quality}:
             return self.coincide(a.x, b.x, SAME_ROUGH_END)
         if self.coincide(a.x, b.x):
             return True
@@ -134,7 +135,7 @@ class Basket:
         return [self.space.snap(start + share * (end - start)) for share in (1 / 3, 2 / 3)]
 
     def _squared_distances(self, x: Vector) -> Vector:
-        offsets = (self.points - x) / self.space.scale_at(x)
+        offsets = (self.points - x) / self._lengths_at(x)
         return np.asarray((offsets * offsets).dot(self._ones))
 
     def _nearest(self, x: Vector, count: int | None, no_worse_than: float = math.inf) -> list[End]:

@@ -1,24 +1,29 @@
 """Takes a starting point through a local search and into the basket."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..archive import Archive
 from ..archive.patience import Findings
-from ..arrays import Matrix, Vector
-from ..problem import Space
-from ..problem.space import moved
+from ..arrays import Mask, Matrix, Vector
+from ..problem.space import Space, moved
 from .basket import Basket
 from .box import Box
 from .jobs import Account, Job, Tally, Task
 from .localsearch.request import End, Method, Quality, Request
+from .pilot import Pilot
+from .scales import Scales
 
 # Shares of the scale: the first moves of a new search and of a resumed one, and the distance from
 # a better end point at which a search has nothing new to find.
 FIRST_RADIUS, FINISHING_RADIUS, NEARLY_THERE = 0.1, 1e-3, 0.02
+REFINING_RADIUS = 0.03
+# Reports of progress before a search may pause for the remedy, and their growth each time it fails.
+FIRST_PAUSE, BACKING_OFF = 3, 5
 MOST_MAGNIFICATIONS = 6
 FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
 
@@ -43,7 +48,7 @@ class Descents:
     def __init__(
         self,
         archive: Archive,
-        space: Space,
+        scales: Scales,
         findings: Findings,
         method: Method,
         settings: DescentSettings,
@@ -51,11 +56,14 @@ class Descents:
         self.archive = archive
         self.findings = findings
         self.settings = settings
-        self.space = space
+        self.space = scales.space
+        self.scales = scales
         self.account = Account()  # for the searches that no explorer pays for
         self.all_searches = Tally()
-        self.basket = Basket(self.space, settings.most_compared)
+        self.basket = Basket(scales, settings.most_compared)
         self.reference = math.inf  # the best value of the initialization
+        self.remedy: Callable[[], Task[Any]] | None = None  # what may do better than creeping on
+        self._is_remedying = False
         self._method = method
         self._landed_from: Vector | None = None
 
@@ -99,6 +107,15 @@ class Descents:
         request = self._request(x, value, radius, opening and hessian is None)
         return (yield from self._search(request._replace(hessian=hessian)))
 
+    def refine(self, x: Vector, value: float, axes: Mask, steps: int) -> Task[tuple[Vector, float]]:
+        """Take a few steps in some of the variables, to a point that is not meant as a minimum."""
+        if value == math.inf or not axes.any():
+            return x, value
+        yield self.all_searches
+        request = self._request(x, value, REFINING_RADIUS)._replace(most_steps=steps, rivals=None)
+        end = yield from self._pilot(self.space.holding(~axes, x)).search(request)
+        return end.x, end.value
+
     def other_minima(self, best: Vector) -> list[Vector]:
         """Return the feasible local minima other than the best point, best first."""
         archive = self.archive
@@ -111,15 +128,14 @@ class Descents:
         best = self.archive
         return best.best_value < value and not self.basket.coincide(x, best.best_x)
 
-    def hold_the_goal(self, x: Vector, value: float, step: Vector) -> bool:
+    def hold_the_goal(self, x: Vector, value: float, goal: Vector) -> bool:
         """Tell whether a step from `x` halves the way to a better end point, or is nearly there."""
-        goal = x + step
         known = self.basket.nearest_better(goal, value)
         if known is None or (self.space.has_integers and (known != x)[self.space.integers].any()):
             return False
         if not self.archive.is_feasible(known):
             return False
-        scale = self.space.scale_at(x)
+        scale = self.scales.lengths_at(x)
         before, after = (known - x) / scale, (known - goal) / scale
         distance = float(before.dot(before))
         return distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance
@@ -163,11 +179,15 @@ class Descents:
     def _search(self, request: Request, supersedes: End | None = None) -> Task[bool]:
         yield self.all_searches
         best_before = self.archive.best_value
-        end = yield from self._method(self.space.opened_at(request.x), request)
+        end = yield from self._to_the_end(request)
         holds_the_best = min(end.value, best_before) > self.archive.best_value or (
             end.quality is Quality.STALLED and not self.are_ahead(end.x, end.value)
         )
-        if holds_the_best and not end.converged and self.settings.magnifying:
+        if (
+            holds_the_best
+            and end.quality in (Quality.STALLED, Quality.ROUGH, Quality.KNOWN)
+            and self.settings.magnifying
+        ):
             end = yield from self._magnify(end)
         if supersedes is not None:
             self.basket.discard(supersedes)
@@ -182,6 +202,31 @@ class Descents:
         self.findings.any_search_ended = True
         return is_new
 
+    def _pilot(self, space: Space) -> Pilot:
+        # A linear constraint would be curved in logarithms.
+        return Pilot(self._method, self.scales, space, not self.archive.problem.constraints)
+
+    def _to_the_end(self, request: Request) -> Task[End]:
+        """Search; and whenever the best search only creeps, try the `remedy` before going on."""
+        patience = FIRST_PAUSE
+        while True:
+            end = yield from self._pilot(self.space).search(
+                request, patience if self.remedy else math.inf
+            )
+            if (
+                end.quality is not Quality.PAUSED
+                or self._is_remedying
+                or self.are_ahead(end.x, end.value)
+            ):
+                return end
+            if self.remedy:
+                self._is_remedying = True
+                yield from self.remedy()
+                self._is_remedying = False
+            if self.are_ahead(end.x, end.value):
+                return end
+            request, patience = request.resumed_at(end), BACKING_OFF * patience
+
     def _magnify(self, end: End) -> Task[End]:
         """Search on from the best point, for a variable that lives far below its range.
 
@@ -190,10 +235,11 @@ class Descents:
         """
         for _ in range(MOST_MAGNIFICATIONS):
             x, value = self.archive.best_x, self.archive.best_value
-            if (space := self.space.opened_at(x).magnified_at(x)) is None:
+            if not (small := self.scales.small_at(x)).any():
                 break
             request = self._request(x, value, FIRST_RADIUS)._replace(rivals=None)
-            end = (yield from self._method(space, request))._replace(hessian=None)
+            logarithms = small | self.scales.in_question(x)
+            end = yield from self._pilot(self.space).search(request._replace(logarithms=logarithms))
             if end.value > value - self._slack(value):
                 break
         return end

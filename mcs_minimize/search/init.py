@@ -6,16 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ..archive import Archive
+from ..arrays import Mask
 from ..problem.space import Space, moved
 from .box import Box, Side
 from .init_list import InitList, usable
 from .jobs import Task
 from .localsearch.line import Line, scan
 from .parabola import parabola_at
+from .scales import Scales
 from .split import Cut, Splitter
 from .sweep import Tree
 
 SCAN_GRID, SCAN_POINTS, SCAN_MINIMA = 13, 25, 5
+WIDE = 8  # ratio of its ends from which a range is worth a look by decades
 
 
 def complete_list(
@@ -30,6 +33,36 @@ def complete_list(
     if init.is_a_draft:
         return (yield from _list_by_line_searches(archive.space, init))
     return init
+
+
+def choose_view(scales: Scales, init: InitList, keeps_start: bool) -> Task[InitList]:
+    """Return the list spread over the decades, if their middle is better than the ranges' middle.
+
+    The variables that the user wants by their logarithms are spread so in any case.
+    """
+
+    def by_decades(axes: Mask) -> InitList:
+        chart = scales.whole(axes, init.start)
+        low, high = chart.space.core_lower, chart.space.core_upper
+        table = chart.outward(low + np.array([[1], [3], [5]]) / 6 * (high - low))
+        start = init.start if keeps_start else np.where(axes, table[1], init.start)
+        positions = [
+            usable(scales.space, axis, [*table[:, axis], start[axis]]) if axes[axis] else along
+            for axis, along in enumerate(init.positions)
+        ]
+        return InitList(positions, start)
+
+    if scales.told.any():
+        init = by_decades(scales.told)
+    wide = scales.one_sign & (WIDE * scales.near < scales.far) & ~scales.told & ~scales.space.open
+    if keeps_start or not wide.any():
+        return init
+    other = by_decades(wide)
+    plain, logarithmic = yield [init.start, other.start]
+    if plain <= logarithmic and plain < math.inf:
+        return init
+    scales.believed |= wide
+    return other
 
 
 def _list_by_line_searches(space: Space, init: InitList) -> Task[InitList]:

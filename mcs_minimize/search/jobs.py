@@ -73,8 +73,8 @@ class Job:
                 else:
                     request = task.send(list(map(known.__getitem__, self.keys)))
                 if isinstance(request, Tally):
+                    request.running += self.tally is None
                     self.tally, self.keys = request, None
-                    request.running += 1
                     continue
                 keys = self.keys = []
                 if count := len(request):

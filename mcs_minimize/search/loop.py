@@ -11,12 +11,13 @@ from ..options import Options
 from .descent import Descents, DescentSettings
 from .events import Events
 from .explore import Scene, make_explorers
-from .init import complete_list, initialize
+from .init import choose_view, complete_list, initialize
 from .init_list import make_list
 from .jobs import Job, Plan, Task, until_idle
 from .localsearch import choose_method, quasi_newton, triple_descent
 from .localsearch.request import Method
 from .recall import Recall
+from .scales import Scales
 from .sweep import Tree
 
 
@@ -32,6 +33,7 @@ class Search:
         self.options = options
         self.events = events
         space = archive.space.with_margin() if additions.margins else archive.space
+        self.scales = Scales(space, archive.problem.log_scale, additions.scales)
         self.init_list = make_list(archive.problem, options, rng)
         self.tree = Tree(archive, space, options.splits_limit, events)
         self.uses_slopes = bool(archive.problem.jac) and additions.gradients
@@ -49,7 +51,7 @@ class Search:
             magnifying=additions.magnifying,
             most_compared=2 if additions.few_probes else None,
         )
-        self.local = Descents(archive, space, findings, method, settings)
+        self.local = Descents(archive, self.scales, findings, method, settings)
         self.explorers = make_explorers(Scene(archive, self.local, rng), additions)
         self.recall = Recall(archive, self.local, self.explorers, seed)
         self.sweeps = self.static_sweeps = 0
@@ -80,6 +82,8 @@ class Search:
 
         def task() -> Task[None]:
             init = yield from complete_list(archive, self.init_list, self.events.scales_known)
+            if "init_method" not in options.given and options.init_list is None:
+                init = yield from choose_view(self.scales, init, archive.problem.x0 is not None)
             self._best_before = yield from initialize(self.tree, init, options.additions.unit_free)
 
         yield Job(task(), account)

@@ -7,6 +7,8 @@ from .axes import Axes
 from .explorer import Explorer, Scene
 from .finisher import Finisher
 from .hops import Hops
+from .redraws import Redraws
+from .revival import Revival
 from .sampler import Sampler
 from .scatter import Scatter
 
@@ -17,6 +19,8 @@ def make_explorers(scene: Scene, additions: Additions) -> list[Explorer]:
     """Return the explorers that are switched on, in the order of their turns."""
     descends = scene.local.settings.enabled
     kinds: list[tuple[Callable[[Scene], Explorer], bool]] = [
+        (Revival, additions.revival and descends),
+        (Redraws, additions.redraws and descends),
         (Scatter, additions.scatter and descends),
         (Axes, additions.axes),
         (Hops, additions.hops and descends),

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from ...arrays import Matrix, Vector
 from ..jobs import Task
 from .explorer import Explorer, Scene
+from .spread import Spread
 
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
@@ -26,10 +27,9 @@ class Scatter(Explorer):
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
         n = self.space.n
-        self._strides = _golden_strides(n)
-        self._first = scene.rng.random(n)
+        self._spread = Spread(n, scene.rng)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
-        self._drawn = self._turns = 0
+        self._turns = 0
         self._repeats = 0.0  # how many searches have lately ended in known valleys
         self._empty_pool()
 
@@ -57,11 +57,8 @@ class Scatter(Explorer):
     def _draw(self) -> Matrix:
         """Return the next points: more for each search as the run goes on, or repeats itself."""
         space = self.space
-        wanted = max(4, int(3 * space.n * (1 + self._repeats)), self._drawn // 10)
-        count = min(wanted, LARGEST_DRAW)
-        places = np.arange(self._drawn, self._drawn + count)
-        self._drawn += count
-        shares = (self._first + places[:, None] * self._strides) % 1
+        wanted = max(4, int(3 * space.n * (1 + self._repeats)), self._spread.drawn // 10)
+        shares = self._spread.next(min(wanted, LARGEST_DRAW))
         lower, upper = self._window()
         margin = space.integers / 2  # so that rounding gives every integer the same chance
         return space.snap(lower - margin + shares * (upper - lower + 2 * margin))
@@ -121,15 +118,3 @@ class Scatter(Explorer):
     def _squared_distances(self, some: Matrix, others: Matrix) -> Matrix:
         scale = self.space.scale_at(self.archive.best_x)
         return cdist(some / scale, others / scale, "sqeuclidean")
-
-
-def _golden_strides(n: int) -> Vector:
-    """Return the strides of an additive recurrence that fills the unit cube evenly.
-
-    They are the powers of the generalized golden ratio. Importing `scipy.stats.qmc` for such a
-    sequence would take longer than most runs.
-    """
-    ratio = 2.0
-    for _ in range(40):
-        ratio = (1 + ratio) ** (1 / (n + 1))
-    return np.asarray(ratio ** -np.arange(1.0, n + 1))

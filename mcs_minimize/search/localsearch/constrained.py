@@ -67,7 +67,7 @@ def _descend(archive: ConstrainedArchive, space: Space, request: Request) -> Tas
             quality = Quality.EXACT
             break
         if request.rivals and not nothing_left and hessian is not None:
-            if request.rivals.hold_the_goal(x, archive.values[x.tobytes()], step * scale):
+            if request.rivals.hold_the_goal(x, archive.values[x.tobytes()], x + step * scale):
                 quality = Quality.KNOWN
                 break
             hoped = here.trial.objective - HOPE * max(predicted, gain)

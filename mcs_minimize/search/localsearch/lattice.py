@@ -10,7 +10,7 @@ from ...problem.space import Space, moved
 from ..jobs import Task
 from .line import Line, line_search
 from .quadratic import minimize_model
-from .request import End, Method, Quality, Request
+from .request import End, Method, Quality, Request, Searching
 from .triple import Model, triple_search
 
 LINE_POINTS = 8
@@ -25,16 +25,16 @@ Guesser = Callable[[Space, Vector], Task[list[tuple[float, Vector]]]]
 
 def lattice_descent(
     method: Method, guess: Guesser | None, space: Space, request: Request
-) -> Task[End]:
+) -> Searching:
     """Try ever dearer kinds of move, and go back to the cheapest whenever one gains."""
 
-    def settle(end: End) -> Task[End]:
+    def settle(end: End) -> Searching:
         """Find the best real variables for these integers."""
-        if space.integers.all():
+        if space.integers[space.movable].all():
             return end._replace(quality=Quality.EXACT)
-        return (yield from method(space.with_integers_at(end.x), request.resumed_at(end)))
+        return (yield from method(space.holding(space.integers, end.x), request.resumed_at(end)))
 
-    def follow_the_constraints(guess: Guesser, end: End) -> Task[End]:
+    def follow_the_constraints(guess: Guesser, end: End) -> Searching:
         for _ in range(request.most_steps):
             guesses = yield from guess(space, end.x)
             if not guesses:
@@ -81,7 +81,7 @@ def lattice_descent(
     return end._replace(quality=Quality.ROUGH)
 
 
-def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Task[End]:
+def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Searching:
     """Search along each integer coordinate, until no step of one unit gains."""
     x, value, before = end.x, end.value, math.inf
     while value < before:

@@ -11,7 +11,7 @@ from .bfgs import first_hessian, updated
 from .differences import EPSILON, Differences
 from .line import Line, line_search
 from .quadratic import minimize_model, predicted_change
-from .request import End, Quality, Request
+from .request import End, Quality, Request, Searching
 from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
 
 OPENING_POINTS, STEP_POINTS = 4, 6
@@ -22,16 +22,18 @@ OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
 GOOD_SHARE = 0.7
 
 
-def quasi_newton(space: Space, request: Request) -> Task[End]:
+def quasi_newton(space: Space, request: Request) -> Searching:
     """Descend from the request's point until a minimum, or until it is not worth going on."""
     descent = _Descent(space, request)
     yield from descent.begin()
     quality: Quality | None = None
-    for _ in range(request.most_steps):
+    for count in range(request.most_steps):
         step = descent.propose()
         if not step.is_futile:
             if quality := descent.reason_to_stop(step):
                 break
+            if count % (2 + space.n // 4) == 0 and count:
+                yield End(descent.x, descent.value, Quality.ROUGH, descent.hessian)
             if (yield from descent.take(step)):
                 continue
         # The model has no more to offer: either this is the end, or the differences are at fault.
@@ -99,7 +101,7 @@ class _Descent:
             return Quality.EXACT
         if (rivals := request.rivals) is None:
             return None
-        if self.hessian is not None and rivals.hold_the_goal(x, value, step.move * self.scale):
+        if self.hessian is not None and rivals.hold_the_goal(x, value, x + step.move * self.scale):
             return Quality.KNOWN
         if rivals.are_ahead(x, value - HOPE * max(step.predicted, self.gain)):
             return Quality.ROUGH

@@ -1,12 +1,12 @@
 """What every local method is asked, and what it answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
-from ...arrays import Matrix, Vector
+from ...arrays import Mask, Matrix, Vector
 from ...problem.space import Space
-from ..jobs import Task
+from ..jobs import Tally
 
 
 class Quality(Enum):
@@ -17,6 +17,7 @@ class Quality(Enum):
     ROUGH = auto()  # left unfinished, mostly because it was not going to be the best
     STALLED = auto()  # to where the method can do no more, such as a kink or a plateau
     KNOWN = auto()  # given up on its way to a point that the basket holds
+    PAUSED = auto()  # left for now, while it was creeping
 
 
 class End(NamedTuple):
@@ -27,6 +28,7 @@ class End(NamedTuple):
     quality: Quality
     hessian: Matrix | None = None  # in units of the scale; lets a later search carry on
     resumed: bool = False  # a later search is carrying on now
+    logarithms: Mask | None = None  # the variables that it searched by their order of magnitude
 
     @property
     def converged(self) -> bool:
@@ -34,7 +36,7 @@ class End(NamedTuple):
 
     @property
     def unfinished(self) -> bool:
-        return self.quality in (Quality.ROUGH, Quality.CLOSE) and not self.resumed
+        return self.quality in (Quality.ROUGH, Quality.CLOSE, Quality.PAUSED) and not self.resumed
 
 
 class Rivals(Protocol):
@@ -43,8 +45,8 @@ class Rivals(Protocol):
     def are_ahead(self, x: Vector, value: float) -> bool:
         """Tell whether a point away from `x` is better than `value`."""
 
-    def hold_the_goal(self, x: Vector, value: float, step: Vector) -> bool:
-        """Tell whether a step from `x` heads for a better point of the basket."""
+    def hold_the_goal(self, x: Vector, value: float, goal: Vector) -> bool:
+        """Tell whether a step from `x` to `goal` heads for a better point of the basket."""
 
 
 class Request(NamedTuple):
@@ -62,9 +64,14 @@ class Request(NamedTuple):
     rivals: Rivals | None = None  # None: go all the way
     width: int = 1  # how many points can be evaluated side by side
     gradient_at: Callable[[Vector], Vector | None] | None = None  # where the user has given one
+    logarithms: Mask | None = None  # the variables to search by their order of magnitude
 
     def resumed_at(self, end: End) -> "Request":
-        return self._replace(x=end.x, value=end.value, hessian=end.hessian, opening=False)
+        return self._replace(
+            x=end.x, value=end.value, hessian=end.hessian, opening=False, logarithms=end.logarithms
+        )
 
 
-Method = Callable[[Space, Request], Task[End]]
+# A method may also yield an `End` every few steps, to report how far it has come.
+Searching: TypeAlias = Generator[Sequence[Vector] | Matrix | Tally | End, list[float], End]
+Method = Callable[[Space, Request], Searching]

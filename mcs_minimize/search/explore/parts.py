@@ -1,0 +1,95 @@
+"""Finds out from the values alone which variables are dead, and which belong together.
+
+A model that is a sum of parts has a *switch* for each, such as an amplitude. While that is zero,
+the other variables of the part have no effect at all.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Mask, Vector
+from ...problem.space import moved
+from ..jobs import Task
+from ..scales import Scales
+
+NUDGE = 0.03  # share of a variable's length by which it is moved, to see whether it matters
+NO_EFFECT = 1e-5  # share of the effect that it had, or that a typical variable has
+SWITCHED_ON = 0.3  # share of its range
+
+
+class Part(NamedTuple):
+    """Variables that have no effect while another, their switch, is zero."""
+
+    switch: int
+    members: Mask
+
+    @property
+    def whole(self) -> Mask:
+        return np.asarray(self.members | (np.arange(len(self.members)) == self.switch))
+
+
+class Anatomy:
+    """The effect of each variable at the best point, and the parts found so far."""
+
+    def __init__(self, scales: Scales) -> None:
+        self._scales = scales
+        self._space = space = scales.space
+        self._zeros = space.snap(np.zeros(space.n))
+        holds_zero = (space.outer_lower <= 0) & (space.outer_upper >= 0)
+        self._untested: list[int] = np.flatnonzero(holds_zero).tolist()
+        self.parts: list[Part] = []
+        self.effects = np.ones(space.n)
+
+    @property
+    def dead(self) -> Mask:
+        typical = np.sort(self.effects)[-1 - self._space.n // 3]
+        return np.asarray(self.effects <= NO_EFFECT * typical)
+
+    def switched_off(self, x: Vector, switch: int) -> Vector:
+        return moved(x, switch, self._zeros.item(switch))
+
+    def measure_effects(self, x: Vector, value: float) -> Task[None]:
+        self.effects = yield from self._effects_at(x, value, np.ones(len(x), dtype=bool))
+
+    def find_parts(self, x: Vector) -> Task[None]:
+        """Test the variables as switches. While none has turned up, test only one at a time."""
+        while self._untested:
+            switch = self._untested.pop(0)
+            members = yield from self._members(x, switch)
+            if members.any():
+                self.parts.append(Part(switch, members))
+                self._untested = [axis for axis in self._untested if not members[axis]]
+            if not self.parts:
+                return
+
+    def _members(self, x: Vector, switch: int) -> Task[Mask]:
+        space, dead = self._space, self.dead
+        others = np.arange(space.n) != switch
+        for part in self.parts:
+            others &= ~part.whole
+        (value,) = yield [off := self.switched_off(x, switch)]
+        if value == math.inf:
+            return np.zeros(space.n, dtype=bool)
+        effects = yield from self._effects_at(off, value, others)
+        members = others & (effects <= NO_EFFECT * self.effects)
+        if abs(x[switch]) >= NUDGE * space.scale[switch]:
+            members &= ~dead
+        elif (dead & others).any():
+            # It is off already, so its members are those that come to life when it is on.
+            position = x[switch] + SWITCHED_ON * space.scale[switch] * space.inwards_at(x)[switch]
+            (value,) = yield [on := space.snap(moved(x, switch, position))]
+            woken = yield from self._effects_at(on, value, dead & others)
+            members |= dead & others & (effects < NO_EFFECT * woken)
+        has_room_for_another = 2 * (1 + members.sum()) <= space.n
+        return np.asarray(members & has_room_for_another)
+
+    def _effects_at(self, x: Vector, value: float, axes: Mask) -> Task[Vector]:
+        """Return by how much a nudge along each of some axes changes the value."""
+        space = self._space
+        nudges = NUDGE * self._scales.lengths_at(x) * space.inwards_at(x)
+        targets = x + np.where(space.integers, np.sign(nudges), nudges)
+        values = np.full(space.n, np.inf)
+        values[axes] = yield space.snap(np.where(np.eye(space.n, dtype=bool)[axes], targets, x))
+        return np.where(values < np.inf, np.abs(values - value), np.inf)

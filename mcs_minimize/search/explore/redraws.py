@@ -1,0 +1,39 @@
+"""Local searches from the best point with a few variables drawn afresh, often by their decades."""
+
+import math
+
+import numpy as np
+
+from ..jobs import Task
+from .explorer import Explorer
+
+DRAWS_PER_VARIABLE = 2
+REDRAWN = 0.35  # share of the variables, in the half of the turns that keep any
+
+
+class Redraws(Explorer):
+    """In a fit, most of a wrong answer is right, and the rest may be off by orders of magnitude."""
+
+    delay = 10
+    stamina = 500
+    most_at_once = math.inf
+
+    def rate(self) -> float:
+        scales = self.scene.local.scales
+        if (scales.believed | scales.small_at(self.archive.best_x)).any():
+            return 8
+        return 1 if scales.one_sign.any() else 0
+
+    def turn(self) -> Task[bool]:
+        local, rng, best = self.scene.local, self.scene.rng, self.archive.best_x
+        space, scales = self.space, local.scales
+        chart = scales.whole(scales.in_question(best), best)
+        lower, upper = map(chart.inward, space.window_at(best))
+        points = chart.outward(rng.uniform(lower, upper, (DRAWS_PER_VARIABLE * space.n, space.n)))
+        if rng.random() < 0.5:
+            kept = rng.random(space.n) > REDRAWN
+            kept[rng.integers(space.n)] = False
+            points[:, kept] = best[kept]
+        values = yield (points := space.snap(points))
+        yield from local.descend(points[np.argmin(values)], min(values), opening=rng.random() < 0.5)
+        return True

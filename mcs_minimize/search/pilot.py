@@ -1,0 +1,97 @@
+"""Steers one local search: chooses its coordinates, changes them, and notices when it creeps."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Mask, Vector
+from ..problem import Space
+from ..problem.chart import Chart
+from .jobs import Task
+from .localsearch.charted import search_in_chart
+from .localsearch.request import End, Method, Quality, Request, Searching
+from .scales import Scales
+
+LEAST_CHANGE = 0.1  # of some variable, as a share of its size, for logarithms to make a difference
+# Coordinates are changed if the hump between two points of a valley, so many reports apart, is over
+# this share of the fall between them, and if the others leave less than this share of the hump.
+LOOK_BACK, HUMP, STRAIGHTER = 2, 0.5, 0.8
+OUTGROWN = 30  # factor by which a variable may shrink before its scale must follow
+# A search creeps if it gains less than this share of its value between two reports, and yet more
+# than this share of its gain before, so that it is not closing in.
+CREEP, NOT_CLOSING_IN = 0.05, 0.05
+
+
+class Pilot:
+    """Runs a method, and looks at its reports of progress."""
+
+    def __init__(self, method: Method, scales: Scales, space: Space, may_warp: bool) -> None:
+        self._method = method
+        self._scales = scales
+        self._space = space
+        self._free = (space.lower < space.upper) & scales.allowed
+        self._may_warp = may_warp
+        self._reports: list[End] = []
+
+    def search(self, request: Request, patience: float = math.inf) -> Task[End]:
+        """Search to the end, or pause if it creeps after `patience` reports."""
+        logarithms = request.logarithms
+        if logarithms is None:
+            logarithms = self._scales.suited_to(request.x)
+        while True:
+            start, values = request.x, None
+            task = self._stage(request, logarithms)
+            while True:
+                try:
+                    asked = task.send(values)  # type: ignore[arg-type]
+                except StopIteration as stop:
+                    return stop.value._replace(logarithms=logarithms)  # type: ignore[no-any-return]
+                if not isinstance(asked, End):
+                    values = yield asked
+                    continue
+                self._reports.append(asked)
+                if len(self._reports) >= patience and self._creeps():
+                    return asked._replace(quality=Quality.PAUSED, logarithms=logarithms)
+                better = yield from self._straighter(logarithms)
+                if better is not logarithms or self._has_outgrown(start, asked.x, logarithms):
+                    request, logarithms = request.resumed_at(asked), better
+                    break
+
+    def _stage(self, request: Request, logarithms: Mask) -> Searching:
+        space, scales, x = self._space.opened_at(request.x), self._scales, request.x
+        knees = scales.knees_at(x, logarithms & self._free & self._may_warp)
+        lengths = np.where(self._free, scales.lengths_at(x, logarithms), space.scale_at(x))
+        if knees.min() == np.inf and (lengths == space.scale_at(x)).all():
+            return self._method(space, request)
+        return search_in_chart(self._method, space, Chart(space, knees, x, lengths), request)
+
+    def _has_outgrown(self, start: Vector, x: Vector, logarithms: Mask) -> bool:
+        shrunk = (OUTGROWN * np.abs(x) < np.abs(start)) & (self._scales.one_sign | logarithms)
+        return bool(shrunk.any()) and bool((shrunk & ~self._scales.at_zero(x)).any())
+
+    def _creeps(self) -> bool:
+        if len(self._reports) < 3:
+            return False
+        first, second, third = (report.value for report in self._reports[-3:])
+        return NOT_CLOSING_IN * (first - second) < second - third < CREEP * abs(third)
+
+    def _straighter(self, logarithms: Mask) -> Task[Mask]:
+        """Return the coordinates in which the valley behind has the lower point half-way along."""
+        scales = self._scales
+        if len(self._reports) <= LOOK_BACK or not self._may_warp:
+            return logarithms
+        then, now = self._reports[-1 - LOOK_BACK], self._reports[-1]
+        warped = scales.in_question(now.x) & self._free
+        warped &= (then.x * now.x > 0) & ~scales.at_zero(now.x)
+        if not (warped & (np.abs(then.x - now.x) > LEAST_CHANGE * np.abs(now.x))).any():
+            return logarithms
+        other = scales.told if (logarithms & warped & ~scales.told).any() else logarithms | warped
+
+        def half_way(mask: Mask) -> list[Vector]:
+            geometric = np.sign(now.x) * np.sqrt(then.x * now.x)
+            return [self._space.snap(np.where(mask & warped, geometric, (then.x + now.x) / 2))]
+
+        hump, other_hump = yield half_way(logarithms) + half_way(other)
+        is_bent = hump - now.value > HUMP * (then.value - now.value)
+        is_straighter = other_hump - now.value < STRAIGHTER * (hump - now.value)
+        return other if is_bent and is_straighter else logarithms
