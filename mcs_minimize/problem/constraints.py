@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Mask, Matrix, Vector
+from .errors import BadReturnError
 
 FORMS = "a NonlinearConstraint, a LinearConstraint, a Bounds, or a dict with 'type' and 'fun'"
 
@@ -76,7 +77,7 @@ class Limits:
     def sides(self, size: int) -> Sides:
         """Lay out the residuals of `size` values: equalities and upper limits, then lower ones."""
         if self.lower.size not in (1, size):
-            raise ValueError(
+            raise BadReturnError(
                 f"{self.name} has {size} value(s) but {self.lower.size} pairs of limits; "
                 "give one pair, or one for each value"
             )
@@ -121,7 +122,7 @@ class Nonlinear:
         if count == 1 and values.ndim < 2:
             values = values.reshape(-1, 1)
         if values.ndim not in (1, 2) or values.shape[-1] != count:
-            raise ValueError(
+            raise BadReturnError(
                 f"{self.limits.name} returned shape {values.shape} for {count} points; with "
                 f"vectorized=True it must return shape (M, {count}), one column for each point"
             )
@@ -134,7 +135,7 @@ class Nonlinear:
             given = self.jac(x.copy(), *self.args)
             matrix = self.read(given.toarray() if hasattr(given, "toarray") else given)
             if np.squeeze(matrix).shape != tuple(k for k in shape if k != 1):
-                raise ValueError(
+                raise BadReturnError(
                     f"the jac of {self.limits.name} returned shape {matrix.shape}, not {shape}"
                 )
             return matrix.reshape(shape)
@@ -154,7 +155,7 @@ class Nonlinear:
         if self.sides is None:
             self.sides = self.limits.sides(values.size)
         if values.size != self.sides.size:
-            raise ValueError(
+            raise BadReturnError(
                 f"{self.limits.name} returned {values.size} value(s) after {self.sides.size}; "
                 "a constraint must return the same number at every point, NaN where it has none"
             )
@@ -171,7 +172,7 @@ class Nonlinear:
         except (TypeError, ValueError):
             pass
         # Booleans are refused too: False would count as meeting ``fun(x) >= 0``.
-        raise TypeError(
+        raise BadReturnError(
             f"{self.limits.name} returned {returned!r}; "
             "a constraint must return a real number or a vector of them"
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Vector
 from .constraints import ConstraintValues
+from .errors import BadReturnError as BadReturnError
 
 
 class Order(NamedTuple):
@@ -38,10 +39,6 @@ class FailedPoint:
 # Stands for a call that was made, and was cut short by the end of the run. Compare by identity.
 FAILED = Outcome(math.nan)
 NOT_CALLED = Outcome(None)
-
-
-class BadReturnError(TypeError, ValueError):
-    """The user's function returned the wrong thing. SciPy's solvers raise either kind for that."""
 
 
 def read_number(returned: Any) -> float:
