@@ -17,12 +17,13 @@ try:
     from matplotlib import colormaps
     from matplotlib.axes import Axes
     from matplotlib.collections import PolyCollection
+    from matplotlib.ticker import MaxNLocator
 except ImportError as error:
     raise ImportError(
         "mcs_minimize.plot needs matplotlib. Install it with: pip install matplotlib"
     ) from error
 
-__all__ = ["plot_convergence", "plot_search"]
+__all__ = ["plot_convergence", "plot_minima", "plot_search"]
 
 GRID_POINTS = {1: 400, 2: 80}  # per axis, by the number of variables drawn
 FAR = 1e20  # a bound beyond this would shrink the whole search to one pixel
@@ -34,6 +35,8 @@ POINTS: dict[str, Any] = {"marker": ".", "markersize": 6, "color": "black", "mew
 REJECTS: dict[str, Any] = {"marker": "x", "markersize": 3, "color": "tab:red", "alpha": 0.6}
 MINIMA: dict[str, Any] = {"marker": "o", "markersize": 8, "color": "white", "mec": "black"}
 BEST: dict[str, Any] = {"marker": "*", "markersize": 16, "color": "gold", "mec": "black"}
+ENDS: dict[str, Any] = {"marker": "o", "markersize": 5, "color": "tab:blue"}
+LEFT: dict[str, Any] = {"marker": "v", "markersize": 4, "color": "0.5", "mfc": "none"}
 
 
 def plot_search(
@@ -148,6 +151,51 @@ def plot_convergence(
     ax.set(xlabel="evaluations", ylabel="best value")
     if labels is not None or len(results) > 1:
         ax.legend(lines, names, loc="center right")
+    return ax
+
+
+def plot_minima(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
+    """Draw where each local search ended, sorted by value.
+
+    A plateau at the left shows that many searches reached the best value. A lone best point, with
+    steps behind it, suggests that a longer run may find a better one.
+
+    Parameters
+    ----------
+    result : scipy.optimize.OptimizeResult
+        From `minimize_mcs`, or the ``intermediate_result`` of a callback.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import math
+    >>> from mcs_minimize import minimize_mcs
+    >>> from mcs_minimize.plot import plot_minima
+    >>> result = minimize_mcs(lambda x: math.sin(3 * x[0]) + x[0] ** 2 / 9, [(-6, 6)])
+    >>> plot_minima(result).get_xlabel()
+    'local searches, best first'
+    """
+    _check_result(result)
+    if "searches" in result:
+        values, converged = result.searches["fun"], result.searches["converged"]
+    else:  # stored by a release that kept only the distinct minima
+        values, converged = result.funl, np.ones(len(result.funl), dtype=bool)
+    values, ranks = _drawable(values), np.arange(1, len(values) + 1)
+
+    ax = ax or _new_axes()
+    kinds = [(converged, "reached a minimum", ENDS), (~converged, "left on the way", LEFT)]
+    for rows, label, style in kinds:
+        if rows.any():
+            ax.plot(ranks[rows], values[rows], linestyle="none", label=label, **style)
+    ax.axhline(_drawable(np.array([result.fun]))[0], color="0.6", linewidth=0.8, label="best value")
+    ax.set(xlabel="local searches, best first", ylabel="value")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(fontsize="small")
     return ax
 
 

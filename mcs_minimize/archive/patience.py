@@ -21,9 +21,11 @@ class Findings:
     """What the local searches have shown of the function."""
 
     valleys: int = 0
+    latest_valley: int = 0  # the evaluations that had been made when it turned up
     confirmations: int = 0  # further searches, begun far apart, that led to the best valley
     best_is_smooth: bool = False  # the search that found the best point did not stall
     any_search_ended: bool = False
+    typical: float = math.inf  # a value that blind draws reach, if most values are far above it
 
 
 class Record(NamedTuple):
@@ -81,12 +83,15 @@ class Patience:
         for_valleys = min(WAIT_PER_VALLEY * findings.valleys, MOST_STRETCH * self._limit)
         # At a kink or an edge only the sampler makes progress, and it takes its time.
         stalled = findings.any_search_ended and not findings.best_is_smooth
-        least = 2 * self._limit if stalled else self._limit
+        # A best valley that was reached only once, while new ones still turn up, may be luck.
+        unsure = not findings.confirmations and findings.latest_valley > last + self._limit / 2
+        least = 2 * self._limit if stalled or unsure else self._limit
         return max(least, last - self._strangers, for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]
         typical = float(np.sort(values)[np.isfinite(values).sum() // 4])
+        typical = min(typical, self._findings.typical)
         as_good = best.value + REAL_GAIN * max(typical - best.value, 0.0)
         as_near = np.maximum(REAL_MOVE * np.abs(best.x), REAL_MOVE_NEAR_ZERO * self._scale)
         return next(

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from ..problem import Outcome, Problem
+from ..problem.space import MARGIN
 
 
 class Archive:
@@ -17,6 +18,7 @@ class Archive:
 
     withholds_points = False
     insists_on_inequalities = False  # to miss one within the tolerance is a handicap
+    prefers_bounds = False  # of two equal values, the one on more of the bounds is the better
     is_calibrated = True  # the values are final, and can be compared
 
     def __init__(self, problem: Problem) -> None:
@@ -132,8 +134,17 @@ class Archive:
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         fun = outcome.value
         value = self.values[key] = self.to_minimize(fun)
-        if fun is not None and (value < self.best_value or not self.best_is_feasible):
+        is_better = value < self.best_value or (value == self.best_value and self._has_landed(x))
+        if fun is not None and (is_better or not self.best_is_feasible):
             self.best_x, self.best_value, self.best_fun = x, value, fun
             self.best_is_feasible = True
             return True
         return False
+
+    def _has_landed(self, x: Vector) -> bool:
+        """Tell whether `x` is the best point, moved from a margin onto the bounds."""
+        if not self.prefers_bounds:
+            return False
+        space, moves = self.space, np.abs(x - self.best_x)
+        is_on_a_bound = (x == space.lower) | (x == space.upper)
+        return bool((moves <= 2 * MARGIN * space.scale * is_on_a_bound).all())

@@ -52,16 +52,22 @@ class Survey:
 
     def __call__(self, core: Core, evaluate: Evaluate) -> None:
         n = core.problem.space.n
+        if core.stop and core.stop.status is Status.TARGET_REACHED:
+            # SciPy tests its target after each local search, so a minimum on a bound is exact.
+            self._carry_out(core.view.search.local.land(), core, evaluate)
         has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
         if not (self._samples and has_converged and n and core.room() >= 4):
             return
         # Sobol's points are even only in powers of two. The descents keep half of the budget.
         wanted = max(OVERSAMPLING * self._samples, FEWEST_PER_VARIABLE * n)
         power = int(min(math.ceil(math.log2(wanted)), math.log2(core.room() / 2)))
+        self._carry_out(_survey(core, power), core, evaluate)
+
+    def _carry_out(self, task: Task[None], core: Core, evaluate: Evaluate) -> None:
         self._audience.view = core.view
         show = self._audience.signal(Observer.on_round)
         try:
-            for points in _requests(Job(_survey(core, power), Account()), core):
+            for points in _requests(Job(task, Account()), core):
                 if core.room() <= 0:
                     raise Stop(Status.MAX_EVALUATIONS)
                 if time.perf_counter() >= self._deadline:

@@ -71,7 +71,7 @@ class Space:
         self.scale = self.core_upper - self.core_lower
         self.movable = np.arange(self.n)
         self.outer_lower, self.outer_upper = self.lower, self.upper  # these two have no margin
-        self._clear_below, self._clear_above = self.lower, self.upper
+        self._keep_within(self.lower, self.upper)
         self._zeros = np.zeros(self.n)
 
     def with_margin(self) -> Space:
@@ -84,24 +84,33 @@ class Space:
             return np.where(self.integers | (width > self.scale / 8), 0.0, width)
 
         inner = copy.copy(self)
-        inner.lower = self.lower + np.where(self.open_below, 0.0, margin(self.lower))
-        inner.upper = self.upper - np.where(self.open_above, 0.0, margin(self.upper))
-        # A step that aims at the margin may end a rounding error short of it.
-        inner._clear_below = inner.lower + (inner.lower - self.lower)
-        inner._clear_above = inner.upper + (inner.upper - self.upper)
+        inner._keep_within(
+            self.lower + np.where(self.open_below, 0.0, margin(self.lower)),
+            self.upper - np.where(self.open_above, 0.0, margin(self.upper)),
+        )
         return inner
 
-    def opened_at(self, x: Vector, slopes: Vector | None = None) -> Space:
-        """Return the space without the margins that `x` has reached, where the `slopes` fall on.
+    def narrow_margins(self, axes: Mask, are_below: Mask, share: float) -> None:
+        """Keep only a share of some margins from zero: the lower ones, or else the upper."""
+        self._keep_within(
+            np.where(axes & are_below, share * self.lower, self.lower),
+            np.where(axes & ~are_below, share * self.upper, self.upper),
+        )
 
-        A margin that `x` has already crossed goes in any case.
-        """
+    def gaps_at(self, x: Vector) -> Vector:
+        """Return the offset from each bound in whose margin `x` lies, and else zero."""
+        if self.is_clear_of_bounds(x):
+            return self._zeros
+        above = np.where(x >= self._clear_above, x - self.outer_upper, 0.0)
+        return np.where(x <= self._clear_below, x - self.outer_lower, above)
+
+    def opened_at(self, x: Vector, also_if_reached: bool = False) -> Space:
+        """Return the space without the margins that `x` has crossed."""
         if self.is_clear_of_bounds(x):
             return self
         below, above = x < self.lower, x > self.upper
-        if slopes is not None:
-            below |= (x <= self._clear_below) & (slopes > 0)
-            above |= (x >= self._clear_above) & (slopes < 0)
+        if also_if_reached:
+            below, above = x <= self._clear_below, x >= self._clear_above
         opened = copy.copy(self)
         opened.lower = np.where(below, self.outer_lower, self.lower)
         opened.upper = np.where(above, self.outer_upper, self.upper)
@@ -178,6 +187,13 @@ class Space:
         part.integers = self.integers & ~held
         part.has_integers = bool(part.integers.any())
         return part
+
+    def _keep_within(self, lower: Vector, upper: Vector) -> None:
+        self.lower, self.upper = lower, upper
+        self.inner_origin = np.clip(0.0, lower, upper)
+        # A step that aims at the margin may end a rounding error short of it.
+        self._clear_below = lower + (lower - self.outer_lower)
+        self._clear_above = upper + (upper - self.outer_upper)
 
 
 def moved(x: Vector, axis: int, position: float) -> Vector:

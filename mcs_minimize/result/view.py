@@ -8,15 +8,21 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..archive import ConstrainedArchive
-from ..archive.status import SUCCESSES, Status, Stop
+from ..archive.status import MESSAGES, SUCCESSES, Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
 from ..problem.outcome import FailedPoint
 from ..search import Search
 from .boxes import Boxes
+from .evidence import in_words, searches
 from .history import History
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
+# The endings that leave open whether x is the best there is.
+UNPROVEN = {
+    MESSAGES[status]
+    for status in (Status.CONVERGED, Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS, Status.MAX_TIME)
+}
 
 
 class RunView:
@@ -47,7 +53,7 @@ class RunView:
         """Return the result so far. It shares the history, so it costs little to make."""
         archive, local, tree = self.archive, self.search.local, self.search.tree
         with np.errstate(all="ignore"):
-            minima = local.other_minima(archive.best_x)
+            minima, confirmations = local.other_minima(archive.best_x), local.confirmations()
         result = OptimizeResult()
         result.update(
             x=self.x,
@@ -57,7 +63,8 @@ class RunView:
             message="In progress.",
             nfev=archive.nfev,
             njev=len(archive.gradients),
-            confirmations=local.findings.confirmations,
+            confirmations=confirmations,
+            searches=searches(local),
             nit=self.search.sweeps,
             xl=self.problem.expand(np.array([archive.best_x, *minima])),
             funl=np.array([archive.best_fun, *map(archive.fun_at, minima)]),
@@ -84,7 +91,10 @@ class RunView:
     def final_result(self, stop: Stop, is_last: bool = False) -> OptimizeResult:
         """Return a result with a history of its own. The last takes the archive's, uncopied."""
         verdict, result = self._stopping.verdict(stop), self.result()
-        message = verdict.message
+        message, findings = verdict.message, self.search.local.findings
+        weighs_evidence = self.search.options.additions.confirming and findings.any_search_ended
+        if weighs_evidence and message in UNPROVEN:
+            message += f" {in_words(result['confirmations'], not findings.best_is_smooth)}"
         if self.failures:
             message += f" The evaluation failed at {len(self.failures)} point(s); see failures."
         result.update(

@@ -19,7 +19,7 @@ class Basket:
 
     def __init__(self, scales: Scales, most_compared: int | None) -> None:
         self.space = space = scales.space
-        self._lengths_at = scales.lengths_at
+        self._lengths_at, self._is_far = scales.lengths_at, scales.is_far
         self.most_compared = most_compared
         self.ends: list[End] = []
         self.points = np.empty((0, space.n))
@@ -62,12 +62,33 @@ class Basket:
         for known in self._nearest(end.x, 3 if end.converged else 1):
             if (yield from self._share_a_valley(end, known, slack)):
                 no_gain = known.value <= end.value + (slack if known.converged else 0.0)
+                self.credit(known, end)
                 if no_gain and (known.converged or not end.converged):
                     return False
+                end = end._replace(visits=known.visits or end.visits)
                 self.discard(known)
                 is_new = False
         self.add(end)
         return is_new
+
+    def credit(self, known: End, other: End) -> None:
+        """Count the searches that led to another end among those of a known one."""
+        if known.visits and other.visits and known.visits is not other.visits:
+            known.visits.take_in(other.visits, known.x, self._is_far)
+
+    def confirmations(self, slack: float) -> int:
+        """Return how many independent searches, after the first, have led to the best valley.
+
+        Minima that are just as deep count as well: they are its mirror images.
+        """
+        if (best := self.best()) is None or best.visits is None:
+            return 0
+        count = len(best.visits.starts) - 1
+        for row in np.flatnonzero(self.values <= best.value + slack).tolist():
+            if (end := self.ends[row]) is not best and end.converged and end.visits:
+                count += sum(self._is_far(x, [best.x, end.x]) for x in end.visits.starts[:1])
+                count += len(end.visits.starts) - 1
+        return count
 
     def add(self, end: End) -> None:
         if len(self.ends) == CAPACITY:
@@ -82,14 +103,14 @@ class Basket:
         self.ends = [other for other in self.ends if other is not end]
         self.points, self.values = self.points[kept], self.values[kept]
 
-    def nearest_better(self, x: Vector, value: float) -> Vector | None:
+    def nearest_better(self, x: Vector, value: float) -> End | None:
         """Return the nearest end point that is better than `value`."""
         if not self.ends:
             return None
         distances = self._squared_distances(x)
         distances[self.values >= value] = math.inf
         nearest = distances.argmin()
-        return self.points[nearest] if distances[nearest] < math.inf else None
+        return self.ends[nearest] if distances[nearest] < math.inf else None
 
     def minima_besides(self, x: Vector, as_good: float) -> list[Vector]:
         """Return the converged minima other than `x`, best first."""

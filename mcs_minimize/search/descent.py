@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..archive import Archive
 from ..archive.patience import Findings
 from ..arrays import Mask, Matrix, Vector
-from ..problem.space import Space, moved
+from ..problem.space import Space
 from .basket import Basket
 from .box import Box
 from .jobs import Account, Job, Tally, Task
+from .landing import Landing
 from .localsearch.request import End, Method, Quality, Request
 from .pilot import Pilot
 from .scales import Scales
+from .visits import Visits
 
 # Shares of the scale: the first moves of a new search and of a resumed one, and the distance from
 # a better end point at which a search has nothing new to find.
@@ -24,7 +24,10 @@ FIRST_RADIUS, FINISHING_RADIUS, NEARLY_THERE = 0.1, 1e-3, 0.02
 REFINING_RADIUS = 0.03
 # Reports of progress before a search may pause for the remedy, and their growth each time it fails.
 FIRST_PAUSE, BACKING_OFF = 3, 5
-MOST_MAGNIFICATIONS = 6
+MOST_MAGNIFICATIONS, WORTH_MAGNIFYING = 6, 1e-6  # the latter is a gain, as a share of the value
+DWARFED = 1e4  # ratio of two descents from which the larger is no measure of the function
+MATERIAL = 1e-6  # of the whole descent: a gain that is more than a slope across a margin
+SETTLED = 50  # evaluations per variable after which a best point that no search found gets one
 FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
 
 
@@ -65,7 +68,9 @@ class Descents:
         self.remedy: Callable[[], Task[Any]] | None = None  # what may do better than creeping on
         self._is_remedying = False
         self._method = method
-        self._landed_from: Vector | None = None
+        self._landing = Landing(archive, self.space)
+        self._goal: End | None = None  # for which a search was last found to be heading
+        self._best_since = archive.best_x, 0.0
 
     def from_best_point(self) -> Job:
         """Return a search from the best point so far."""
@@ -82,8 +87,28 @@ class Descents:
         end = self.basket.best()
         if end is not None and end.unfinished and not self.are_ahead(end.x, end.value):
             yield Job(self.finish(end), self.account)
-        if not self.space.is_clear_of_bounds(x := self.archive.best_x) and self._is_new_landing(x):
-            yield Job(self._land(x, self.archive.best_value), self.account)
+        if self._landing.is_due():
+            yield Job(self.land(), self.account)
+
+    def from_a_stray_best(self) -> Job | None:
+        """Return a search from a best point that no search has found, once it has stood a while."""
+        x, value, count = self.archive.best_x, self.archive.best_value, self.archive.count
+        if x is not self._best_since[0]:
+            self._best_since = x, count
+        elif count - self._best_since[1] > SETTLED * self.space.n and self.settings.magnifying:
+            self._best_since, end = (x, math.inf), self.basket.best()
+            if end is None or value < end.value - self._slack(end.value):
+                return Job(self.descend(x, value, FINISHING_RADIUS), self.account)
+        return None
+
+    def land(self) -> Task[None]:
+        """Move the best point from a margin onto the bound, or find a minimum within the margin."""
+        archive = self.archive
+        if (yield from self._landing.land(MATERIAL * abs(self.reference - archive.best_value))):
+            x = archive.best_x
+            request = self._request(x, archive.best_value, FIRST_RADIUS)._replace(rivals=None)
+            if self.settings.enabled:
+                yield from self._search(request._replace(logarithms=self.scales.small_at(x)))
 
     def finish(self, end: End) -> Task[None]:
         """Carry an unfinished search through to its minimum."""
@@ -100,12 +125,13 @@ class Descents:
         radius: float = FIRST_RADIUS,
         opening: bool = True,
         hessian: Matrix | None = None,
+        logarithms: Mask | None = None,
     ) -> Task[bool]:
         """Search from a point unless that was done before, and tell whether the valley is new."""
         if value == math.inf or not self.settings.enabled or not self.basket.is_new(x):
             return False
         request = self._request(x, value, radius, opening and hessian is None)
-        return (yield from self._search(request._replace(hessian=hessian)))
+        return (yield from self._search(request._replace(hessian=hessian, logarithms=logarithms)))
 
     def refine(self, x: Vector, value: float, axes: Mask, steps: int) -> Task[tuple[Vector, float]]:
         """Take a few steps in some of the variables, to a point that is not meant as a minimum."""
@@ -116,11 +142,23 @@ class Descents:
         end = yield from self._pilot(self.space.holding(~axes, x)).search(request)
         return end.x, end.value
 
+    def note_typical(self, value: float) -> None:
+        """Take in the best value of a blind draw. In a huge box it may dwarf the `reference`."""
+        best = self.archive.best_value
+        if 0 < DWARFED * (value - best) < self.reference - best:
+            self.reference = self.findings.typical = value
+
     def other_minima(self, best: Vector) -> list[Vector]:
         """Return the feasible local minima other than the best point, best first."""
         archive = self.archive
         as_good = archive.best_value + self._slack(archive.best_value)
         return [x for x in self.basket.minima_besides(best, as_good) if archive.is_feasible(x)]
+
+    def confirmations(self) -> int:
+        """Return how many further searches, begun far apart, have led to the best valley."""
+        best, slack = self.basket.best(), self._slack(self.archive.best_value)
+        is_the_answer = best and not self.are_ahead(best.x, best.value - slack)
+        return self.basket.confirmations(slack) if is_the_answer else 0
 
     def are_ahead(self, x: Vector, value: float) -> bool:
         """Tell whether a point away from `x` is better than `value`."""
@@ -130,31 +168,15 @@ class Descents:
 
     def hold_the_goal(self, x: Vector, value: float, goal: Vector) -> bool:
         """Tell whether a step from `x` halves the way to a better end point, or is nearly there."""
-        known = self.basket.nearest_better(goal, value)
-        if known is None or (self.space.has_integers and (known != x)[self.space.integers].any()):
+        self._goal = self.basket.nearest_better(goal, value)
+        if self._goal is None or not self.archive.is_feasible(known := self._goal.x):
             return False
-        if not self.archive.is_feasible(known):
+        if self.space.has_integers and (known != x)[self.space.integers].any():
             return False
         scale = self.scales.lengths_at(x)
         before, after = (known - x) / scale, (known - goal) / scale
         distance = float(before.dot(before))
         return distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance
-
-    def _is_new_landing(self, x: Vector) -> bool:
-        is_new, self._landed_from = x is not self._landed_from, x
-        return is_new
-
-    def _land(self, x: Vector, value: float) -> Task[None]:
-        """Move a point from the margin onto the bounds, along each axis where that looks better."""
-        space = self.space
-        inwards = space.inwards_at(x)
-        opened = space.opened_at(x, inwards)
-        bounds = np.where(inwards > 0, opened.lower, opened.upper)
-        gaps = np.where(np.where(inwards > 0, space.lower, space.upper) == bounds, 0.0, x - bounds)
-        if axes := np.flatnonzero(gaps).tolist():
-            values = yield [moved(x, i, x[i] + 10 * gaps[i]) for i in axes]
-            falling = [i for i, inside in zip(axes, values, strict=True) if inside > value]
-            yield [np.where(np.isin(range(space.n), falling), bounds, x)]
 
     def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
         if start := (yield from self.basket.screen(x, value)):
@@ -180,17 +202,18 @@ class Descents:
         yield self.all_searches
         best_before = self.archive.best_value
         end = yield from self._to_the_end(request)
-        holds_the_best = min(end.value, best_before) > self.archive.best_value or (
+        goal = self._goal
+        was_too_coarse = min(end.value, best_before) > self.archive.best_value or (
             end.quality is Quality.STALLED and not self.are_ahead(end.x, end.value)
         )
-        if (
-            holds_the_best
-            and end.quality in (Quality.STALLED, Quality.ROUGH, Quality.KNOWN)
-            and self.settings.magnifying
-        ):
+        if was_too_coarse and self.settings.magnifying and self._may_hide_more(end):
             end = yield from self._magnify(end)
+        end = end._replace(visits=supersedes.visits if supersedes else Visits(request.x))
         if supersedes is not None:
             self.basket.discard(supersedes)
+        if end.quality is Quality.KNOWN and goal is not None:
+            self.basket.credit(goal, end)
+            self.findings.confirmations = self.confirmations()
         if end.quality is Quality.KNOWN or end.value == math.inf:
             return False
         if end.quality is Quality.ROUGH and request.rivals is None:
@@ -198,8 +221,13 @@ class Descents:
         is_new = yield from self.basket.keep(end, self._slack(end.value))
         if (best := self.basket.best()) and not self.are_ahead(end.x, end.value):
             self.findings.best_is_smooth = best.quality is not Quality.STALLED
-        self.findings.valleys += is_new and not supersedes
+        if is_new and not supersedes:
+            self.findings.valleys += 1
+            self.findings.latest_valley = self.archive.count
         self.findings.any_search_ended = True
+        self.findings.confirmations = self.confirmations()
+        if self._landing.is_due() and not self.are_ahead(end.x, end.value):
+            yield from self.land()
         return is_new
 
     def _pilot(self, space: Space) -> Pilot:
@@ -227,6 +255,12 @@ class Descents:
                 return end
             request, patience = request.resumed_at(end), BACKING_OFF * patience
 
+    def _may_hide_more(self, end: End) -> bool:
+        """Tell whether a search may have been too coarse for the variables where it ended."""
+        if end.converged:
+            return bool(self.scales.overlooked_at(end.x, end.logarithms).any())
+        return end.quality is not Quality.PAUSED
+
     def _magnify(self, end: End) -> Task[End]:
         """Search on from the best point, for a variable that lives far below its range.
 
@@ -240,7 +274,7 @@ class Descents:
             request = self._request(x, value, FIRST_RADIUS)._replace(rivals=None)
             logarithms = small | self.scales.in_question(x)
             end = yield from self._pilot(self.space).search(request._replace(logarithms=logarithms))
-            if end.value > value - self._slack(value):
+            if end.converged or value - end.value < WORTH_MAGNIFYING * abs(value):
                 break
         return end
 

@@ -61,7 +61,7 @@ def choose_view(scales: Scales, init: InitList, keeps_start: bool) -> Task[InitL
     plain, logarithmic = yield [init.start, other.start]
     if plain <= logarithmic and plain < math.inf:
         return init
-    scales.believed |= wide
+    scales.believed |= wide & (logarithmic < math.inf)
     return other
 
 

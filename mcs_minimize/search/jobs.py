@@ -4,6 +4,7 @@ No part calls the objective. Each is a *task*: a generator that yields the point
 is sent their values. A *job* is a task under way, and a *plan* yields one job after another.
 """
 
+import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
@@ -46,12 +47,13 @@ Task: TypeAlias = Generator[Sequence[Vector] | Matrix | Tally, list[float], T]
 class Job:
     """A task, the account that pays for it, and the points it is waiting for."""
 
-    __slots__ = ("account", "keys", "missing", "tally", "task")
+    __slots__ = ("account", "keys", "lowest", "missing", "tally", "task")
 
     def __init__(self, task: Task[Any], account: Account) -> None:
         self.task = task
         self.account = account
         self.tally: Tally | None = None
+        self.lowest = math.inf  # of the values that it was sent
         self.keys: list[bytes] | None = None  # of the latest request
         self.missing: dict[bytes, Vector] = {}
 
@@ -71,7 +73,9 @@ class Job:
                 if self.keys is None:
                     request = next(task)
                 else:
-                    request = task.send(list(map(known.__getitem__, self.keys)))
+                    values = list(map(known.__getitem__, self.keys))
+                    self.lowest = min([self.lowest, *values])
+                    request = task.send(values)
                 if isinstance(request, Tally):
                     request.running += self.tally is None
                     self.tally, self.keys = request, None

@@ -29,6 +29,7 @@ class Search:
     ) -> None:
         additions, rng = options.additions, np.random.default_rng(seed)
         archive.insists_on_inequalities = additions.exact_inequalities
+        archive.prefers_bounds = additions.margins
         self.archive = archive
         self.options = options
         self.events = events
@@ -63,6 +64,8 @@ class Search:
         yield from self._initialize()
         if options.additions.head_start:
             yield local.from_best_point()
+        for explorer in self.explorers:
+            yield from explorer.first_turns()
 
         while (yield from self._wait_for_boxes()):
             spent = tree.account.points
@@ -76,6 +79,10 @@ class Search:
         if options.f_min is not None:
             raise Stop(Status.DIVISION_COMPLETE)
         raise Stop(Status.CONVERGED, "No box is left to split.")
+
+    def urgent_job(self) -> Job | None:
+        """Return a job that must not wait for the plan, since the run might end first."""
+        return self.recall.job() if self.recall.has_news() else self.local.from_a_stray_best()
 
     def _initialize(self) -> Plan:
         archive, options, account = self.archive, self.options, self.tree.account

@@ -16,6 +16,9 @@ LEAST_CHANGE = 0.1  # of some variable, as a share of its size, for logarithms t
 # Coordinates are changed if the hump between two points of a valley, so many reports apart, is over
 # this share of the fall between them, and if the others leave less than this share of the hump.
 LOOK_BACK, HUMP, STRAIGHTER = 2, 0.5, 0.8
+# The knee of a chart, as a share of a variable's size. At first zero is within easy reach. But so
+# near a knee bends a valley that is straight in logarithms, which matters after many reports.
+KNEE, DEEP_KNEE, LONG_WAY = 0.1, 1e-4, 8
 OUTGROWN = 30  # factor by which a variable may shrink before its scale must follow
 # A search creeps if it gains less than this share of its value between two reports, and yet more
 # than this share of its gain before, so that it is not closing in.
@@ -53,13 +56,16 @@ class Pilot:
                 if len(self._reports) >= patience and self._creeps():
                     return asked._replace(quality=Quality.PAUSED, logarithms=logarithms)
                 better = yield from self._straighter(logarithms)
-                if better is not logarithms or self._has_outgrown(start, asked.x, logarithms):
+                needs_deep_knees = len(self._reports) == LONG_WAY and logarithms.any()
+                has_outgrown = self._has_outgrown(start, asked.x, logarithms)
+                if better is not logarithms or needs_deep_knees or has_outgrown:
                     request, logarithms = request.resumed_at(asked), better
                     break
 
     def _stage(self, request: Request, logarithms: Mask) -> Searching:
         space, scales, x = self._space.opened_at(request.x), self._scales, request.x
-        knees = scales.knees_at(x, logarithms & self._free & self._may_warp)
+        knee = KNEE if len(self._reports) < LONG_WAY else DEEP_KNEE
+        knees = scales.knees_at(x, logarithms & self._free & self._may_warp, knee)
         lengths = np.where(self._free, scales.lengths_at(x, logarithms), space.scale_at(x))
         if knees.min() == np.inf and (lengths == space.scale_at(x)).all():
             return self._method(space, request)

@@ -4,6 +4,7 @@ With a batch size of one, each job ends before the next begins. With more, new j
 round has room. So do they when points are wanted while earlier ones are still out.
 """
 
+import math
 from itertools import islice
 
 import numpy as np
@@ -64,10 +65,12 @@ class Rounds:
     # Models may overflow, and the code that uses them checks. User code runs outside this.
     @np.errstate(all="ignore")
     def gather(self, size: int) -> None:
-        """Make the next round, of about `size` points, from the jobs, oldest first."""
+        """Make the next round, of about `size` points, from the jobs that go first."""
         archive, search, out = self._archive, self._search, self.out
         jobs = self._jobs = [job for job in self._jobs if job.advance(archive)]
-        if search.recall.has_news() and (urgent := search.recall.job()).start(archive):
+        if size > 1:
+            jobs.sort(key=self._rank)
+        if (urgent := search.urgent_job()) and urgent.start(archive):
             jobs.insert(0, urgent)
         wanted: dict[bytes, Vector] = {}
         for job in jobs:
@@ -86,6 +89,12 @@ class Rounds:
         if len(wanted) > size and self.batch_size > 1:
             wanted = dict(islice(wanted.items(), size))
         self.begin_with(wanted)
+
+    def _rank(self, job: Job) -> float:
+        """Put the tree first, since the plan waits for it; then the local searches, best first."""
+        if job.account is self._search.tree.account:
+            return -math.inf
+        return job.lowest if job.tally else math.inf
 
     def _not_out(self, job: Job) -> dict[bytes, Vector]:
         return {key: x for key, x in job.missing.items() if key not in self.out}

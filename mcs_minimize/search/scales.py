@@ -8,11 +8,10 @@ from ..problem.chart import Chart
 
 # A variable is small below these shares of its range's far end: if it keeps one sign, and if not.
 FAR_BELOW, TINY = 0.05, 1e-3
-KNEE = 0.1  # share of a variable's size below which its chart leads straight to zero
 OWN_SIZES = 10  # a small variable is taken to change the function entirely over this many
-DEPTH = (
-    1e-3  # share of its far end down to which a range from zero is searched by decades, at least
-)
+DEPTH = 1e-3  # share of its far end down to which a range from zero is always searched by decades
+# Two points are far apart if this share of the variables differ by this share of their lengths.
+MOST_VARIABLES, FAR = 0.5, 0.1
 
 
 class Scales:
@@ -32,25 +31,28 @@ class Scales:
         self.one_sign = self.allowed & ((lower >= 0) | (upper <= 0)) & (self.far > 3 * self.near)
         self.believed = self.told.copy()  # the values have shown that logarithms suit these
         self._small = np.where(self.one_sign, FAR_BELOW, TINY) * self.far * self.allowed
-        self._margins = np.minimum(np.abs(space.lower), np.abs(space.upper))
         self._any_one_sign = bool(self.one_sign.any())
 
     def small_at(self, x: Vector) -> Mask:
         return np.asarray((np.abs(x) < self._small) & (x != 0))
 
-    def knees_at(self, x: Vector, wanted: Mask) -> Vector:
-        """Return the knees of a chart for the neighbourhood of `x`."""
-        sizes = np.abs(x)
-        knees = np.where(self.near > 0, self.near / 10, np.maximum(KNEE * sizes, 1e-30 * self.far))
-        return np.where(wanted & ~self.at_zero(x), knees, np.inf)
+    def overlooked_at(self, x: Vector, logarithms: Mask | None) -> Mask:
+        """Return the small variables that a search with these `logarithms` took by their ranges."""
+        by_size = self.one_sign if logarithms is None else self.one_sign | logarithms
+        return np.asarray(self.small_at(x) & ~by_size)
+
+    def knees_at(self, x: Vector, wanted: Mask, share: float) -> Vector:
+        """Return the knees of a chart for the neighbourhood of `x`, at a share of its sizes."""
+        knees = np.maximum(share * np.where(self.near > 0, self.near, np.abs(x)), 1e-30 * self.far)
+        return np.where(wanted & ((x != 0) | (self.near > 0)), knees, np.inf)
 
     def at_zero(self, x: Vector) -> Mask:
         """At zero, or on its margin, a variable tells nothing of its size."""
-        return np.asarray((self.near == 0) & ((x == 0) | (np.abs(x) == self._margins)))
+        return np.asarray((self.near == 0) & ((x == 0) | (x == self.space.inner_origin)))
 
     def suited_to(self, x: Vector) -> Mask:
         """Return the variables that a search from `x` first takes by their logarithms."""
-        return np.asarray(self.believed | (self.one_sign & self.small_at(x)))
+        return np.asarray((self.believed | (self.one_sign & self.small_at(x))) & ~self.at_zero(x))
 
     def in_question(self, x: Vector) -> Mask:
         """Return the variables of one sign, or all if one of the others is far below its range."""
@@ -74,3 +76,9 @@ class Scales:
         by_size = self.one_sign if by_size is None else by_size | self.one_sign
         own = np.maximum(OWN_SIZES * np.abs(x), 1e-30 * scale)
         return np.where(by_size & (own < scale) & ~self.at_zero(x), own, scale)
+
+    def is_far(self, x: Vector, others: list[Vector]) -> bool:
+        """Tell whether a search from `x` is independent of those from all the other points."""
+        sizes = np.where(self.believed, 2 * (np.abs(others) + np.abs(x)), np.inf)
+        differ = np.abs(others - x) > FAR * np.minimum(sizes, self.space.scale_at(x))
+        return bool(differ.mean(axis=1).min() >= MOST_VARIABLES)

@@ -54,6 +54,10 @@ class Explorer(ABC):
     def learn(self, points: Matrix, values: Vector) -> None:  # noqa: B027
         """Take in evaluations that the search did not ask for, if this explorer can use them."""
 
+    def first_turns(self) -> Iterator[Job]:
+        """Yield the turns that this explorer takes before the first sweep."""
+        yield from ()
+
     def turns(self, spent_by_tree: float) -> Iterator[Job]:
         """Yield the turns that the latest sweep has paid for."""
         if len(self.archive.values) < self.delay * self.space.n:

@@ -1,11 +1,14 @@
 """Local searches from near the best point: walks down a funnel of many small valleys."""
 
 import math
+from collections.abc import Iterator
 
-from ..jobs import Task
+from ..jobs import Job, Task
 from .explorer import Explorer
 
 SHORTEST, LONGEST = 0.01, 0.3  # hops, as shares of the scale
+FIRST_STREAK = 2  # fruitless evaluations, per square of the variables, that end the first turns
+MOST_FIRST_TURNS = 10  # per variable
 MEMORY = 4  # hops that the estimate of ruggedness averages over
 
 
@@ -17,7 +20,15 @@ class Hops(Explorer):
     most_at_once = math.inf
 
     def rate(self) -> float:
-        return 5 * (0.1 + self.scene.ruggedness)
+        return 5 * (0.1 + self.scene.ruggedness) * self._bargain()
+
+    def first_turns(self) -> Iterator[Job]:
+        """With the user's gradient, hop for as long as that pays."""
+        if self.scene.local.settings.uses_slopes:
+            for _ in range(MOST_FIRST_TURNS * self.space.n):
+                if self._fruitless < FIRST_STREAK * self.space.n**2:
+                    yield self.job()
+            self._earned = self.account.points
 
     def turn(self) -> Task[bool]:
         scene, best = self.scene, self.archive.best_x
@@ -28,3 +39,7 @@ class Hops(Explorer):
         new_valley = yield from scene.local.descend(x, value, length / 2, opening=False)
         scene.ruggedness += (new_valley - scene.ruggedness) / MEMORY
         return True
+
+    def _bargain(self) -> float:
+        """Return how much more a hop is worth where its search needs no differences."""
+        return max(1, self.space.n / 4) if self.scene.local.settings.uses_slopes else 1

@@ -30,10 +30,14 @@ class Redraws(Explorer):
         chart = scales.whole(scales.in_question(best), best)
         lower, upper = map(chart.inward, space.window_at(best))
         points = chart.outward(rng.uniform(lower, upper, (DRAWS_PER_VARIABLE * space.n, space.n)))
-        if rng.random() < 0.5:
+        if keeps_some := rng.random() < 0.5:
             kept = rng.random(space.n) > REDRAWN
             kept[rng.integers(space.n)] = False
             points[:, kept] = best[kept]
         values = yield (points := space.snap(points))
-        yield from local.descend(points[np.argmin(values)], min(values), opening=rng.random() < 0.5)
+        x, value = points[np.argmin(values)], min(values)
+        if not keeps_some:
+            local.note_typical(value)
+        logarithms = scales.suited_to(x) | scales.overlooked_at(x, None)
+        yield from local.descend(x, value, opening=rng.random() < 0.5, logarithms=logarithms)
         return True

@@ -1,5 +1,6 @@
 """Finite differences whose spacing follows the steps and the noise in the values."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,8 @@ EPSILON = float(np.finfo(float).eps)
 # Spacings, as shares of each variable's scale.
 FIRST_SPACING, WIDEST_SPACING = 1e-8, 1e-2
 SHARE_OF_STEP = 1e-7
+# Probes in a row with no value after which one more shows an edge, and the next one's distance.
+MOST_HOLES, CLOSER = 2, 0.9
 
 
 class Differences:
@@ -95,6 +98,8 @@ class Differences:
         points, a = self.probes(x)
         if not self.central:
             values = yield points
+            if math.inf in values:
+                values = yield from self._past_holes(x, points, a, np.array(values))
             # The model's curvature removes most of the error of a one-sided difference.
             gradient[axes] = (np.array(values) - value) / a - a * bends
             if max(values) - value < self.cliff and all_of(np.isfinite(gradient)):
@@ -117,6 +122,18 @@ class Differences:
         slopes = np.where(np.isfinite(slopes), slopes, away)
         gradient[axes] = np.where(np.isfinite(slopes), slopes, 0.0)
         return gradient
+
+    def _past_holes(
+        self, x: Vector, points: Matrix, offsets: Vector, values: Vector
+    ) -> Task[list[float]]:
+        """Move each probe that had no value a little closer: it may have failed all by itself."""
+        for _ in range(MOST_HOLES):
+            if (failed := values == np.inf).any():
+                closer = x + CLOSER * (points[failed] - x)
+                offsets[failed] = ((closer - x) / self.scale).sum(axis=1)
+                points[failed] = closer
+                values[failed] = yield closer
+        return values.tolist()  # type: ignore[no-any-return]
 
     def _star(self, x: Vector, positions: Vector) -> tuple[Matrix, Vector]:
         return np.where(self._moves, positions, x), ((positions - x) / self.scale)[self._axes]

@@ -94,6 +94,12 @@ class Line:
     def model_at(self, step: float) -> Parabola:
         return parabola_at(self.steps, self.values, self.steps.index(step))
 
+    def bend_at_best(self) -> float:
+        """Return half the curvature at the best step, from the nearest points that have values."""
+        known = [j for j, value in enumerate(self.values) if value < math.inf]
+        steps, values = [self.steps[j] for j in known], [self.values[j] for j in known]
+        return parabola_at(steps, values, steps.index(self.best_step)).bend if known else 0.0
+
     def _allowed(self, step: float) -> float:
         if not self.low <= step <= self.high:
             return self.high if step > self.high else self.low

@@ -49,16 +49,19 @@ class Linearizer:
                 slopes = self._given_slopes(self.archive.trial_at(beside))
             if slopes is not None:
                 return Linearization(self, trial, slopes)
-        slopes = yield from self._slopes(trial)
+        slopes = yield from self._slopes(trial, np.ones(len(self.space.movable), dtype=bool))
         here = Linearization(self, trial, slopes)
-        wanted = slopes[1:] if trial.fun is None else slopes
-        if np.isfinite(trial.residuals).all() and np.isnan(wanted[:, self.space.movable]).any():
-            # keep_feasible withheld some probes: take them from a point just inside instead.
-            inward = here.step_inside(4 * float(self._differences.spacing.max()))
-            if inward is not None:
-                inner = yield from here.try_step(inward)
-                slopes = np.where(np.isnan(slopes), (yield from self._slopes(inner)), slopes)
-                here = Linearization(self, trial, slopes)
+        # Where keep_feasible withheld some probes, take them from a point just inside instead. The
+        # first try may only show how the nonlinear constraints slope, and so which way is inside.
+        for _ in range(2 if np.isfinite(trial.residuals).all() else 0):
+            wanted = slopes[1:] if trial.fun is None else slopes
+            missing = np.asarray(np.isnan(wanted[:, self.space.movable]).any(axis=0))
+            depth = 4 * float(self._differences.spacing.max())
+            if not missing.any() or (inward := here.step_inside(depth)) is None:
+                break
+            inner = yield from here.try_step(inward)
+            slopes = np.where(np.isnan(slopes), (yield from self._slopes(inner, missing)), slopes)
+            here = Linearization(self, trial, slopes)
         return here
 
     def _given_slopes(self, trial: Trial) -> Matrix | None:
@@ -72,11 +75,15 @@ class Linearizer:
         slopes = np.vstack(rows) * self.scale  # type: ignore[arg-type]
         return slopes if np.isfinite(slopes).all() else None
 
-    def _slopes(self, trial: Trial) -> Task[Matrix]:
-        """Return a row of slopes for the objective and for each residual; NaN where unknown."""
-        points, a = self._differences.probes(trial.x)
+    def _slopes(self, trial: Trial, which: Mask) -> Task[Matrix]:
+        """Return a row of slopes for the objective and for each residual; NaN where unknown.
+
+        Of the movable variables, it probes those that `which` picks.
+        """
+        probes, offsets = self._differences.probes(trial.x)
+        points, a = probes[which], offsets[which]
         if self._differences.central:
-            mirrored, b = self._differences.mirrored(trial.x, a)
+            mirrored, b = (each[which] for each in self._differences.mirrored(trial.x, offsets))
             yield np.vstack([points, mirrored])
             rise_a, rise_b = self._rises(trial, points), self._rises(trial, mirrored)
             known = central_slopes(a, rise_a, b, rise_b)
@@ -85,7 +92,7 @@ class Linearizer:
             yield points
             known = self._rises(trial, points) / a
         slopes = np.zeros((len(known), self.space.n))
-        slopes[:, self.space.movable] = known
+        slopes[:, self.space.movable[which]] = known
         slopes[1 : 1 + len(self._linear_rows)] = self._linear_rows
         return slopes
 
@@ -102,7 +109,7 @@ class Linearization:
     def __init__(self, owner: Linearizer, trial: Trial, slopes: Matrix) -> None:
         self.archive, self.space, self.scale = owner.archive, owner.space, owner.scale
         # Whether a bound is worth reaching depends on the constraints too, so the step decides.
-        self.space = self.space.opened_at(trial.x, self.space.inwards_at(trial.x))
+        self.space = self.space.opened_at(trial.x, also_if_reached=True)
         self.trial = trial = self.archive.trial_at(trial.x)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         self.gradient: Vector = slopes[0]

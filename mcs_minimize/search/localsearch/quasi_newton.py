@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
-from ...arrays import Matrix, Vector, largest
+from ...arrays import Vector, largest
 from ...problem.space import Space
 from ..jobs import Task
 from .bfgs import first_hessian, updated
 from .differences import EPSILON, Differences
 from .line import Line, line_search
+from .opening import GOOD_SHARE, coordinate_search, star_search
 from .quadratic import minimize_model, predicted_change
 from .request import End, Quality, Request, Searching
 from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
 
-OPENING_POINTS, STEP_POINTS = 4, 6
-# With several workers: the width from which the opening, one point a round, is too slow to pay;
-# the multiples of a step that idle workers try; and the share of their best gain that keeps it.
+STEP_POINTS = 6
+# With several workers: the width from which a search of one point a round is too slow to pay, and
+# the multiples of a step that idle workers try.
 WIDE = 4
 OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
-GOOD_SHARE = 0.7
 
 
 def quasi_newton(space: Space, request: Request) -> Searching:
@@ -51,7 +51,7 @@ class _Descent:
     gradient: Vector
 
     def __init__(self, space: Space, request: Request) -> None:
-        self.space = self._inner = space
+        self.space = space
         self.request = request
         self.x, self.value, self.radius = request.x, request.value, request.radius
         self.hessian = request.hessian
@@ -61,12 +61,15 @@ class _Descent:
         self._hessian_is_a_guess = request.hessian is None
 
     def begin(self) -> Task[None]:
-        if self.request.opening and self.request.width < WIDE:
-            self.x, self.value, self.hessian = yield from _coordinate_search(
-                self.space, self.x, self.value, self.radius, self.scale
-            )
-        if self.hessian is not None:
-            self.differences.adapt(self.radius, self.value, self.hessian)
+        start = self.x, self.value, self.radius
+        if self.request.opening and self.request.width >= WIDE:
+            self.x, self.value, self.hessian = yield from star_search(self.differences, *start)
+        else:
+            if self.request.opening:
+                opening = coordinate_search(self.space, *start, self.scale)
+                self.x, self.value, self.hessian = yield from opening
+            if self.hessian is not None:
+                self.differences.adapt(self.radius, self.value, self.hessian)
         yield from self.measure_gradient()
 
     def measure_gradient(self) -> Task[None]:
@@ -78,7 +81,6 @@ class _Descent:
         if gradient is None:
             gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
         self.gradient = gradient
-        self.space = self.differences.space = self._inner.opened_at(self.x, gradient)
 
     def propose(self) -> Step:
         """Return the model's minimizer within the bounds, drawn back to twice the radius."""
@@ -103,7 +105,8 @@ class _Descent:
             return None
         if self.hessian is not None and rivals.hold_the_goal(x, value, x + step.move * self.scale):
             return Quality.KNOWN
-        if rivals.are_ahead(x, value - HOPE * max(step.predicted, self.gain)):
+        hope = HOPE * len(x) if request.gradient_at else HOPE  # steps are that much cheaper
+        if rivals.are_ahead(x, value - hope * max(step.predicted, self.gain)):
             return Quality.ROUGH
         if only_last_digits_left(request, step, value, self.gain):
             return Quality.CLOSE
@@ -111,18 +114,21 @@ class _Descent:
 
     def take(self, step: Step) -> Task[bool]:
         """Search along the step. If that gains, move there, learn from it and return True."""
-        width = 1 if self.request.gradient_at else self.request.width
         line = Line(self.space, self.x, self.value, step.move * self.scale)
-        yield from _search(line, float(self.gradient.dot(step.move)), self.differences, width)
+        yield from _search(
+            line, float(self.gradient.dot(step.move)), self.differences, self.request
+        )
         if line.best_value >= self.value:
             return False
         x_old, gradient_old, self.gain = self.x, self.gradient, self.value - line.best_value
         self.x, self.value = line.best()
         move = (self.x - x_old) / self.scale
         length = largest(move)
-        self.radius = max(2 * length, self.radius / 2)
-        probed_ahead = width >= WIDE and line.best_step == 1
-        if self.hessian is not None and not probed_ahead:
+        is_wide = self.request.width >= WIDE
+        # Among several workers a step that is too long wastes a whole round.
+        caution = 4 if is_wide and line.best_step < 1 else 1
+        self.radius = max(2 * length / caution, self.radius / 2)
+        if self.hessian is not None and not (is_wide and line.best_step == 1):
             self.differences.adapt(length, self.value, self.hessian)
         yield from self.measure_gradient()
         change = self.gradient - gradient_old
@@ -149,27 +155,10 @@ class _Descent:
         return Quality.EXACT if negligible else Quality.STALLED
 
 
-def _coordinate_search(
-    space: Space, x: Vector, value: float, radius: float, scale: Vector
-) -> Task[tuple[Vector, float, Matrix | None]]:
-    """Search along each coordinate in turn, and keep the curvatures as a first model."""
-    curvatures = [0.0] * space.n
-    for axis in space.movable.tolist():
-        line, unit = Line.along(space, x, value, axis), scale.item(axis)
-        yield from line_search(line, radius * unit, OPENING_POINTS)
-        curvatures[axis] = 2 * line.model_at(line.best_step).bend * unit * unit
-        x, value = line.best()
-    usable = sorted(curvature for curvature in curvatures if 0 < curvature < math.inf)
-    if not usable:
-        return x, value, None
-    typical = usable[len(usable) // 2]
-    return x, value, np.diag([c if 0 < c < math.inf else typical for c in curvatures])
-
-
-def _search(line: Line, slope: float, differences: Differences, width: int) -> Task[None]:
+def _search(line: Line, slope: float, differences: Differences, request: Request) -> Task[None]:
     """Take the model's step; retreat until it gains, or go on if the parabola promises more."""
     line.low = 0.0
-    lengths = [1.0]
+    lengths, width = [1.0], 1 if request.gradient_at else request.width
     if width >= WIDE and (spare := width - 1 - len(line.space.movable)) >= 0:
         # Idle workers take the differences that follow if the step is good, and try other lengths.
         lengths += OTHER_LENGTHS[:spare]
@@ -188,5 +177,6 @@ def _search(line: Line, slope: float, differences: Differences, width: int) -> T
         bend = (line.values[1] - line.start_value - slope * shortest) / shortest**2
         vertex = -slope / (2 * bend) if 0 < bend < math.inf else shortest / 4
         yield from line.try_steps([min(max(vertex, shortest / 10), shortest / 2)])
-    if len(line.steps) == 2:
+    # With the user's gradient a whole new step costs no more than a further point on this one.
+    if len(line.steps) == 2 and not request.gradient_at:
         yield from line_search(line, 1.0, STEP_POINTS, slope)

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 from ...arrays import Mask, Matrix, Vector
 from ...problem.space import Space
 from ..jobs import Tally
+from ..visits import Visits
 
 
 class Quality(Enum):
@@ -29,6 +30,7 @@ class End(NamedTuple):
     hessian: Matrix | None = None  # in units of the scale; lets a later search carry on
     resumed: bool = False  # a later search is carrying on now
     logarithms: Mask | None = None  # the variables that it searched by their order of magnitude
+    visits: Visits | None = None  # of its valley, once it is in the basket
 
     @property
     def converged(self) -> bool:

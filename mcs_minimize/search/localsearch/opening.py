@@ -1,0 +1,67 @@
+"""The first moves of a quasi-Newton search: they look further than a gradient, and give a model."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Matrix, Vector
+from ...problem.space import Space
+from ..jobs import Task
+from ..parabola import Parabola
+from .differences import Differences
+from .line import Line, line_search
+
+OPENING_POINTS = 4  # on each line
+ARM, REACH = 0.5, 2  # of a star, and of the step that follows it, in radii
+GOOD_SHARE = 0.5  # of the best gain of a round, that keeps the point whose differences were taken
+
+
+def coordinate_search(
+    space: Space, x: Vector, value: float, radius: float, scale: Vector
+) -> Task[tuple[Vector, float, Matrix | None]]:
+    """Search along each coordinate in turn, and keep the curvatures as a first model."""
+    curvatures = [0.0] * space.n
+    for axis in space.movable.tolist():
+        line, unit = Line.along(space, x, value, axis), scale.item(axis)
+        yield from line_search(line, radius * unit, OPENING_POINTS)
+        curvatures[axis] = 2 * line.bend_at_best() * unit * unit
+        x, value = line.best()
+    return x, value, _diagonal_model(curvatures)
+
+
+def star_search(
+    differences: Differences, x: Vector, value: float, radius: float
+) -> Task[tuple[Vector, float, Matrix | None]]:
+    """Do the same in two rounds, for several workers: all the axes at once, and then one step.
+
+    The second round also takes the `differences` that will be wanted if the step is good.
+    """
+    space, scale = differences.space, differences.scale
+    arms = Differences(space, scale)
+    arms.spacing = np.full(space.n, ARM * radius)
+    ahead, a = arms.probes(x)
+    behind, b = arms.mirrored(x, a)
+    values = yield (star := space.snap(np.vstack([ahead, behind])))
+    rise_a, rise_b = np.reshape(values, (2, -1)) - value
+    models = [Parabola.through(*row) for row in np.c_[a, rise_a, b, rise_b].tolist()]
+
+    move, curvatures = np.zeros(space.n), np.zeros(space.n)
+    move[space.movable] = [each.lowest(-REACH * radius, REACH * radius) for each in models]
+    curvatures[space.movable] = [2 * each.bend for each in models]
+    if (hessian := _diagonal_model(curvatures.tolist())) is not None:
+        differences.adapt(radius, value, hessian)
+    goal, half_way = (space.snap(x + share * move * scale) for share in (1, 0.5))
+    at_goal, at_half, *_ = yield [goal, half_way, *differences.probes(goal)[0]]
+    values = [value, at_half, *values]
+    if value - at_goal > GOOD_SHARE * (value - min(values)) >= 0:
+        return goal, at_goal, hessian
+    return [x, half_way, *star][np.argmin(values)], min(values), hessian
+
+
+def _diagonal_model(curvatures: list[float]) -> Matrix | None:
+    """Return a model with these curvatures, and a typical one where there is none."""
+    usable = sorted(curvature for curvature in curvatures if 0 < curvature < math.inf)
+    if not usable:
+        return None
+    typical = usable[len(usable) // 2]
+    return np.diag([c if 0 < c < math.inf else typical for c in curvatures])
