@@ -28,6 +28,8 @@ class Additions:
     # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
     gradients: bool = True
     margins: bool = True
+    second_probes: bool = True
+    thrifty_rounds: bool = True
     confirming: bool = True
     feasible_moves: bool = True
     exact_inequalities: bool = True

@@ -42,6 +42,8 @@ class DescentSettings:
     uses_slopes: bool
     early_ends: bool
     magnifying: bool
+    thrifty: bool
+    second_probes: bool
     most_compared: int | None  # basket points towards which a candidate is probed
 
 
@@ -195,6 +197,8 @@ class Descents:
             opening=opening and settings.opening,
             rivals=self if settings.early_ends else None,
             width=settings.width,
+            thrifty=settings.thrifty,
+            second_probes=settings.second_probes,
             gradient_at=self.archive.gradient_at if settings.uses_slopes else None,
         )
 

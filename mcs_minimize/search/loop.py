@@ -50,6 +50,8 @@ class Search:
             uses_slopes=self.uses_slopes,
             early_ends=additions.early_ends,
             magnifying=additions.magnifying,
+            thrifty=additions.thrifty_rounds,
+            second_probes=additions.second_probes,
             most_compared=2 if additions.few_probes else None,
         )
         self.local = Descents(archive, self.scales, findings, method, settings)

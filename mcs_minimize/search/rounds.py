@@ -68,7 +68,7 @@ class Rounds:
         """Make the next round, of about `size` points, from the jobs that go first."""
         archive, search, out = self._archive, self._search, self.out
         jobs = self._jobs = [job for job in self._jobs if job.advance(archive)]
-        if size > 1:
+        if size > 1 and search.local.settings.thrifty:
             jobs.sort(key=self._rank)
         if (urgent := search.urgent_job()) and urgent.start(archive):
             jobs.insert(0, urgent)

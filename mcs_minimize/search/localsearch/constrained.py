@@ -41,7 +41,7 @@ def constrained_descent(archive: ConstrainedArchive, space: Space, request: Requ
 
 def _descend(archive: ConstrainedArchive, space: Space, request: Request) -> Task[End]:
     scale = space.scale_at(request.x)
-    linearizer = Linearizer(archive, space, scale, request.gradient_at is not None)
+    linearizer = Linearizer(archive, space, scale, request)
     radius, hessian = request.radius, request.hessian
     here = yield from linearizer.at(archive.trial_at(request.x))
     merit = Merit(archive)

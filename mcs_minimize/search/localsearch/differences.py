@@ -20,7 +20,8 @@ MOST_HOLES, CLOSER = 2, 0.9
 class Differences:
     """Estimates gradients, in units of `scale`: one-sided at first, and better when asked."""
 
-    def __init__(self, space: Space, scale: Vector) -> None:
+    def __init__(self, space: Space, scale: Vector, second_probes: bool = False) -> None:
+        self._second_probes = second_probes
         self.space = space
         self.scale = scale
         self._axes = slice(None) if len(space.movable) == space.n else space.movable
@@ -98,7 +99,7 @@ class Differences:
         points, a = self.probes(x)
         if not self.central:
             values = yield points
-            if math.inf in values:
+            if self._second_probes and math.inf in values:
                 values = yield from self._past_holes(x, points, a, np.array(values))
             # The model's curvature removes most of the error of a one-sided difference.
             gradient[axes] = (np.array(values) - value) / a - a * bends

@@ -10,6 +10,7 @@ from ...problem.space import Space
 from ..jobs import Task
 from .differences import EPSILON, Differences, central_slopes
 from .programming import solve_program
+from .request import Request
 
 # Where no step meets the linearized constraints, one may still remove a share of each violation.
 SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
@@ -19,10 +20,11 @@ class Linearizer:
     """Takes the differences of the objective and of all constraints from the same probes."""
 
     def __init__(
-        self, archive: ConstrainedArchive, space: Space, scale: Vector, given: bool
+        self, archive: ConstrainedArchive, space: Space, scale: Vector, request: Request
     ) -> None:
         self.archive = archive
-        self._given = given  # the user's derivatives are at hand
+        self._given = request.gradient_at is not None  # the user's derivatives are at hand
+        self._second_probes = request.second_probes
         self.space = space
         self.scale = scale
         self._differences = Differences(space, scale)
@@ -53,13 +55,14 @@ class Linearizer:
         here = Linearization(self, trial, slopes)
         # Where keep_feasible withheld some probes, take them from a point just inside instead. The
         # first try may only show how the nonlinear constraints slope, and so which way is inside.
-        for _ in range(2 if np.isfinite(trial.residuals).all() else 0):
+        for _ in range(1 + self._second_probes if np.isfinite(trial.residuals).all() else 0):
             wanted = slopes[1:] if trial.fun is None else slopes
             missing = np.asarray(np.isnan(wanted[:, self.space.movable]).any(axis=0))
             depth = 4 * float(self._differences.spacing.max())
             if not missing.any() or (inward := here.step_inside(depth)) is None:
                 break
             inner = yield from here.try_step(inward)
+            missing |= not self._second_probes
             slopes = np.where(np.isnan(slopes), (yield from self._slopes(inner, missing)), slopes)
             here = Linearization(self, trial, slopes)
         return here

@@ -13,7 +13,7 @@ from .line import Line, line_search
 
 OPENING_POINTS = 4  # on each line
 ARM, REACH = 0.5, 2  # of a star, and of the step that follows it, in radii
-GOOD_SHARE = 0.5  # of the best gain of a round, that keeps the point whose differences were taken
+GOOD_SHARE = 0.7  # of the best gain of a round, that keeps the point whose differences were taken
 
 
 def coordinate_search(

@@ -56,7 +56,7 @@ class _Descent:
         self.x, self.value, self.radius = request.x, request.value, request.radius
         self.hessian = request.hessian
         self.scale = space.scale_at(self.x)
-        self.differences = Differences(space, self.scale)
+        self.differences = Differences(space, self.scale, request.second_probes)
         self.gain = math.inf  # of the latest step
         self._hessian_is_a_guess = request.hessian is None
 
@@ -126,7 +126,7 @@ class _Descent:
         length = largest(move)
         is_wide = self.request.width >= WIDE
         # Among several workers a step that is too long wastes a whole round.
-        caution = 4 if is_wide and line.best_step < 1 else 1
+        caution = 4 if is_wide and self.request.thrifty and line.best_step < 1 else 1
         self.radius = max(2 * length / caution, self.radius / 2)
         if self.hessian is not None and not (is_wide and line.best_step == 1):
             self.differences.adapt(length, self.value, self.hessian)
