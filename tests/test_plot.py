@@ -15,7 +15,7 @@ from scipy.optimize import LinearConstraint, OptimizeResult
 
 from benchmarks.classic import peaks
 from mcs_minimize import compat, minimize_mcs
-from mcs_minimize.plot import plot_convergence, plot_search
+from mcs_minimize.plot import plot_convergence, plot_minima, plot_search
 from mcs_minimize.result.history import History
 
 SQUARE = [(-3, 3)] * 2
@@ -239,3 +239,20 @@ def test_only_the_plot_module_needs_matplotlib():
     )
     finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "ImportError: mcs_minimize.plot needs matplotlib" in finished.stderr
+
+
+def test_a_repeated_best_shows_as_a_plateau():
+    result = minimize_mcs(peaks, SQUARE)
+    ax = plot_minima(result, ax=axes())
+    marks = np.vstack([line.get_xydata() for line in ax.lines if line.get_linestyle() == "None"])
+    ranks, values = marks[marks[:, 0].argsort()].T
+    assert_array_equal(ranks, 1 + np.arange(len(result.searches)))
+    assert (np.diff(values) >= 0).all()
+    assert result.confirmations > 0
+    assert_allclose(values[: result.confirmations + 1], result.fun)
+    assert values[-1] > result.fun + 1
+
+
+def test_a_run_with_no_local_search_has_no_minima_to_draw():
+    ax = plot_minima(minimize_mcs(bowl, SQUARE, maxfev=2), ax=axes())
+    assert [line.get_label() for line in ax.lines] == ["best value"]

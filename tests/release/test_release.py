@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from mcs_minimize import IgnoredKeywordWarning, Status, minimize_mcs, read_checkpoint
 from mcs_minimize.options.table import TABLE
-from mcs_minimize.plot import plot_convergence, plot_search
+from mcs_minimize.plot import plot_convergence, plot_minima, plot_search
 from tests.release import samples
 
 HERE = Path(__file__).parent
@@ -54,6 +54,7 @@ def test_a_pickled_result_opens_whole_and_plots(name):
     assert samples.as_lists(pickle.loads(pickle.dumps(result))) == samples.as_lists(result)
     assert plot_search(result, ax=Figure().add_subplot()).lines
     assert plot_convergence(result, ax=Figure().add_subplot()).lines
+    assert plot_minima(result, ax=Figure().add_subplot()).lines
 
 
 def test_a_pickle_opens_in_a_program_that_has_imported_nothing():
