@@ -30,6 +30,7 @@ class Counter:
         self.constraint_calls = 0
         self.hits: list[int] = []
         self.finished = False
+        self.confirmations: int | None = None  # that ours reports with a success
         self._fun = problem.fun
         self._next_target = problem.targets[0]
 

@@ -44,6 +44,7 @@ class Run(NamedTuple):
     case: Case
     spent: int
     hits: list[int]
+    confirmations: int | None = None  # of our answer, if it came with success
 
 
 def run_ours(experiment: Experiment, counter: Counter, seed: int | None) -> np.ndarray:
@@ -57,7 +58,9 @@ def run_ours(experiment: Experiment, counter: Counter, seed: int | None) -> np.n
     if experiment.mode == "rounds":
         keywords |= {"workers": counter.map, "batch_size": experiment.workers}
     solve = getattr(importlib.import_module("mcs_minimize"), ours.call)
-    return solve(objective, counter.problem.bounds, **keywords | experiment.options).x
+    result = solve(objective, counter.problem.bounds, **keywords | experiment.options)
+    counter.confirmations = result.get("confirmations") if result.success else None
+    return result.x
 
 
 def run_peer(experiment: Experiment, counter: Counter, seed: int) -> np.ndarray | None:
@@ -97,7 +100,7 @@ def run_case(experiment: Experiment, case: Case) -> Run:
     except Exception as error:
         error.add_note(f"In {experiment.name}, on {case}.")
         raise
-    return Run(case, counter.spent, counter.hits)
+    return Run(case, counter.spent, counter.hits, counter.confirmations)
 
 
 def use_one_thread() -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from . import timing
+from . import timing, uneven
 from .availability import runnable
 from .ours import OURS
 from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS
@@ -13,6 +13,7 @@ from .store import Store
 from .suites import GROUPS, SUITES
 
 BOX_SUITES = ("classic", "shifted", "bbob", "gkls")
+ABLATION_SUITES = (*BOX_SUITES, "nist-wide", "mixtures")
 BATCH_SIZES = (1, 8, 32, 128)
 
 
@@ -57,7 +58,12 @@ EXPERIMENTS = {
     ],
     "nan": crossed(("mcs",), ("shifted-nan",)),
 }
-TIMINGS = {"cost": timing.own_cost, "speedup": timing.speedup}
+TIMINGS = {
+    "cost": timing.own_cost,
+    "speedup": timing.speedup,
+    "start-up": timing.speedup_by_start_method,
+    "uneven": uneven.measure,
+}
 SECTIONS = (*EXPERIMENTS, *TIMINGS, "ablation")
 
 
@@ -92,17 +98,17 @@ def variants() -> list[tuple[str, str, dict]]:
 
 def ablation(thin: bool) -> list[dict]:
     table = variants()
-    cases = {suite: chosen_cases(suite, "confirm", thin) for suite in BOX_SUITES}
+    cases = {suite: chosen_cases(suite, "confirm", thin) for suite in ABLATION_SUITES}
     jobs = [
         (Experiment(suite, options=options), cases[suite])
         for _, _, options in table
-        for suite in BOX_SUITES
+        for suite in ABLATION_SUITES
     ]
     results = zip(jobs, run_all(jobs), strict=True)
     rows = []
     for label, description, _ in table:
         figures = []
-        for _ in BOX_SUITES:
+        for _ in ABLATION_SUITES:
             (experiment, _), runs = next(results)
             figures += scores(experiment, runs)
         print(f"ablation/{label}", *figures, flush=True)

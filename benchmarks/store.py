@@ -15,7 +15,10 @@ from .runner import Run
 RESULTS = Path(__file__).parent / "results"
 COMMON_PACKAGES = ("numpy", "scipy", "coco-experiment", "gkls")
 SOLVER_PACKAGES = dict.fromkeys(OURS, "mcs-minimize") | PACKAGES
-COLUMNS = "function n instance spent, then the cost of each target hit (cost*k: k targets at once)"
+COLUMNS = (
+    "function n instance spent[/confirmations], "
+    "then the cost of each target hit (cost*k: k targets at once)"
+)
 
 
 def hardware() -> str:
@@ -36,7 +39,8 @@ def header(solver: str, packages: tuple[str, ...]) -> str:
 def format_run(run: Run) -> str:
     groups = [(cost, len(list(group))) for cost, group in itertools.groupby(run.hits)]
     hits = [f"{cost}*{count}" if count > 1 else cost for cost, count in groups]
-    return " ".join(map(str, [*run.case, run.spent, *hits]))
+    spent = run.spent if run.confirmations is None else f"{run.spent}/{run.confirmations}"
+    return " ".join(map(str, [*run.case, spent, *hits]))
 
 
 def parse_run(line: str) -> Run:
@@ -45,7 +49,8 @@ def parse_run(line: str) -> Run:
     for group in groups:
         cost, _, count = group.partition("*")
         hits += [int(cost)] * int(count or 1)
-    return Run(Case(function, int(n), int(instance)), int(spent), hits)
+    spent, *confirmations = map(int, spent.split("/"))
+    return Run(Case(function, int(n), int(instance)), spent, hits, *confirmations)
 
 
 class Store:

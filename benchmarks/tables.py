@@ -40,6 +40,9 @@ LABELS = {
 }
 SEE_ONLY_THE_SUM = ("mcs", "de", "cma")
 NOT_MEASURED = "Not measured."
+WAYS = ("rounds", "asynchronous")
+WELL_CONFIRMED = 3
+BBOB_RIGHT = 31  # targets, the last of which is 1e-4 above the optimum
 
 Grid = dict[str, dict[str, Score]]  # by row, then by column
 
@@ -194,6 +197,48 @@ def speedup(store: Store) -> str:
     return markdown(["workers", "evaluations", "seconds", "speed-up"], rows)
 
 
+def start_up(store: Store) -> str:
+    rows = [[f"`{row['method']}`", f"{row['speedup']:.2f}"] for row in store.read_rows("start-up")]
+    return markdown(["start method", "speed-up of two workers"], rows)
+
+
+def uneven(store: Store) -> str:
+    rows = [
+        [
+            SUITES[row["suite"]].title,
+            row["clock"],
+            *(f"{row[f'{way} solved']} of {row['problems']}" for way in WAYS),
+            *(f"{row[f'{way} busy']:.2f}" for way in WAYS),
+            f"{row['sooner']:.2f}",
+        ]
+        for row in store.read_rows("uneven")
+    ]
+    measures = [f"{measure}, {way}" for measure in ("solved", "busy") for way in WAYS]
+    return markdown(["suite", "clock", *measures, "times sooner"], rows, 2)
+
+
+def confirmations(store: Store) -> str:
+    """How often a default call is wrong though it reports success, by the evidence that it had."""
+    answers = {}
+    for experiment in (*EXPERIMENTS["default"], *EXPERIMENTS["fits-default"]):
+        if experiment.solver == "mcs":
+            suite = SUITES[experiment.suite]
+            needed = BBOB_RIGHT if experiment.suite == "bbob" else suite.targets
+            answers[suite.title] = [
+                (run.confirmations >= WELL_CONFIRMED, len(run.hits) < needed)
+                for run in store.read_runs(experiment.name)
+                if run.confirmations is not None
+            ]
+    answers["all"] = [answer for each in answers.values() for answer in each]
+
+    def rate(each: list[tuple[bool, bool]], confirmed: bool) -> str:
+        wrong = [is_wrong for is_confirmed, is_wrong in each if is_confirmed == confirmed]
+        return f"{sum(wrong)} of {len(wrong)} ({sum(wrong) / len(wrong):.1%})" if wrong else ""
+
+    rows = [[name, rate(each, True), rate(each, False)] for name, each in answers.items() if each]
+    return markdown(["suite", "wrong, with three or more", "wrong, with fewer"], rows)
+
+
 def ablation(store: Store) -> str:
     measured = store.read_rows("ablation")
     grid = {row["without"]: {s[0]: Score(*s) for s in row["scores"]} for row in measured}
@@ -240,6 +285,9 @@ def blocks(store: Store) -> dict[str, str]:
         "nag": nine(store),
         "nan": failures(store),
         "speedup": speedup(store),
+        "start-up": start_up(store),
+        "uneven": uneven(store),
+        "confirmations": confirmations(store),
         "ablation": ablation(store),
         "losses": losses(store),
         "headline": headline(store),

@@ -1,10 +1,6 @@
-"""Evaluations that take uneven times: rounds against ``asynchronous=True``.
-
-Run ``python -m benchmarks.uneven`` for the simulated clock, and add ``sleep`` for real sleeps.
-"""
+"""Evaluations that take uneven times: rounds against ``asynchronous=True``."""
 
 import heapq
-import sys
 import time
 import zlib
 from collections import deque
@@ -120,15 +116,10 @@ def compare(run, suite: str, instances: str, every: int = 1) -> dict:
     return row | {"sooner": round(geometric_mean(a.time / b.time for a, b in pairs), 2)}
 
 
-def on_a_simulated_clock(instances: str = "confirm") -> list[dict]:
-    """The same on every machine: it reads no real clock."""
-    return [compare(simulate, suite, instances) for suite in ("shifted", "gkls")]
-
-
-def with_real_sleeps(instances: str = "confirm") -> list[dict]:
-    """Every fifth problem, on threads that sleep for 10 to 100 ms."""
-    return [compare(sleep_through, suite, instances, every=5) for suite in ("shifted", "gkls")]
-
-
-if __name__ == "__main__":
-    print(*(with_real_sleeps if "sleep" in sys.argv else on_a_simulated_clock)(), sep="\n")
+def measure(instances: str = "confirm") -> list[dict]:
+    """Every problem on a simulated clock, and every fifth on threads that really sleep."""
+    return [
+        {"clock": clock} | compare(run, suite, instances, every)
+        for clock, run, every in (("simulated", simulate, 1), ("real", sleep_through, 5))
+        for suite in ("shifted", "gkls")
+    ]

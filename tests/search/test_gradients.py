@@ -40,20 +40,21 @@ def test_a_gradient_of_the_wrong_shape_is_refused():
         minimize_mcs(rosen, BOUNDS, jac=lambda x: x[:2])
 
 
-def test_the_jacobians_of_the_constraints_are_used():
-    def cost(jac):
-        ball = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, jac=jac)
-        weights = np.arange(1.0, 9)
-        result = minimize_mcs(
-            lambda x: weights @ x,
-            [(-2, 3)] * 8,
-            jac=lambda x: weights,
-            x0=np.resize([2, -1], 8),
-            f_min_rtol=1e-8,
-            constraints=ball,
-            f_min=-np.linalg.norm(weights),
-        )
-        assert result.success
-        return result.nfev
+@pytest.mark.parametrize("has_jacobian", [True, False])
+def test_a_constraint_is_differenced_by_itself_unless_it_has_a_jacobian(has_jacobian):
+    calls, weights = [], np.arange(1.0, 9)
 
-    assert cost(lambda x: 2 * x) < 0.6 * cost("2-point")
+    def ball(x):
+        calls.append(x)
+        return x @ x
+
+    jac = (lambda x: 2 * x) if has_jacobian else "2-point"
+    result = minimize_mcs(
+        lambda x: weights @ x,
+        [(-2, 3)] * 8,
+        jac=lambda x: weights,
+        constraints=NonlinearConstraint(ball, -np.inf, 1, jac=jac),
+        f_min=-np.linalg.norm(weights),
+    )
+    assert result.success and result.nfev < 60
+    assert len(calls) == result.nfev + (0 if has_jacobian else 8 * result.njev)
