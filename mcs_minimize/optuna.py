@@ -169,7 +169,7 @@ class _Search:
         self._solver = MCSSolver(
             [axis.bounds for axis in self._axes.values()],
             integrality=[axis.is_whole for axis in self._axes.values()],
-            log_scale=False,
+            log_scale=[axis.is_by_decades for axis in self._axes.values()],
             rng=seed,
             maxfev=math.inf,  # Optuna decides when to stop
             patience=math.inf,
@@ -254,9 +254,12 @@ class _Axis:
         if isinstance(distribution, CategoricalDistribution):
             distribution = IntDistribution(0, len(distribution.choices) - 1)
         assert isinstance(distribution, FloatDistribution | IntDistribution)
-        self._low, self._high, self._log = distribution.low, distribution.high, distribution.log
+        # A logarithmic integer stays itself: a rounded logarithm would be a staircase with no slope.
+        self.is_by_decades = distribution.log and isinstance(distribution, IntDistribution)
+        self._low, self._high = distribution.low, distribution.high
+        self._log = distribution.log and not self.is_by_decades
         self._step = None if self._log else distribution.step
-        self._rounds = self._log and isinstance(distribution, IntDistribution)
+        self._origin = 0 if self.is_by_decades else self._low
         self.is_whole = self._step is not None
         self.bounds = self._stretch(self._low), self._stretch(self._high)
 
@@ -264,9 +267,9 @@ class _Axis:
         if position in self.bounds:  # exactly, whatever the rounding
             number = self._low if position == self.bounds[0] else self._high
         elif self._log:
-            number = round(math.exp(position)) if self._rounds else math.exp(position)
+            number = math.exp(position)
         else:
-            number = position if self._step is None else self._low + round(position) * self._step
+            number = position if self._step is None else self._origin + round(position) * self._step
         return self.distribution.to_external_repr(min(max(number, self._low), self._high))
 
     def position_of(self, value: Any) -> float | None:
@@ -276,11 +279,11 @@ class _Axis:
             return None
         position = self._stretch(number)
         is_astray = (
-            self._step and abs(self._low + position * self._step - number) > 1e-8 * self._step
+            self._step and abs(self._origin + position * self._step - number) > 1e-8 * self._step
         )
         return None if is_astray else position
 
     def _stretch(self, number: float) -> float:
         if self._log:
             return math.log(number)
-        return number if self._step is None else round((number - self._low) / self._step)
+        return number if self._step is None else round((number - self._origin) / self._step)

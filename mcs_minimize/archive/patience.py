@@ -85,6 +85,7 @@ class Patience:
         stalled = findings.any_search_ended and not findings.best_is_smooth
         # A best valley that was reached only once, while new ones still turn up, may be luck.
         unsure = not findings.confirmations and findings.latest_valley > last + self._limit / 2
+        unsure &= self._strangers < self._limit  # an earlier run's confirmations are not known
         least = 2 * self._limit if stalled or unsure else self._limit
         return max(least, last - self._strangers, for_valleys)
 

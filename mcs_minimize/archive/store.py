@@ -145,6 +145,8 @@ class Archive:
         """Tell whether `x` is the best point, moved from a margin onto the bounds."""
         if not self.prefers_bounds:
             return False
-        space, moves = self.space, np.abs(x - self.best_x)
-        is_on_a_bound = (x == space.lower) | (x == space.upper)
-        return bool((moves <= 2 * MARGIN * space.scale * is_on_a_bound).all())
+        space, moved = self.space, x != self.best_x
+        if not ((x == space.lower) | (x == space.upper))[moved].all():
+            return False
+        with np.errstate(all="ignore"):
+            return bool((np.abs(x - self.best_x) <= 2 * MARGIN * space.scale).all())

@@ -22,6 +22,7 @@ from ..solver import Core
 DEFAULT_N = 100
 OVERSAMPLING = 2  # our samples are not SciPy's, so a well that its own hit must not slip through
 FEWEST_PER_VARIABLE = 128  # samples; less than the search has spent on making sure of its best
+LAST_MOVE = 0.01  # of the scale, from a point that meets the target
 FIRST_MOVE = 0.25  # of the distance to the nearest sample: a small well must not be left
 
 
@@ -53,8 +54,8 @@ class Survey:
     def __call__(self, core: Core, evaluate: Evaluate) -> None:
         n = core.problem.space.n
         if core.stop and core.stop.status is Status.TARGET_REACHED:
-            # SciPy tests its target after each local search, so a minimum on a bound is exact.
-            self._carry_out(core.view.search.local.land(), core, evaluate)
+            self._carry_out(_to_the_bottom(core), core, evaluate)
+            core.stop = Stop(Status.TARGET_REACHED)  # also if a limit cut that short
         has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
         if not (self._samples and has_converged and n and core.room() >= 4):
             return
@@ -89,6 +90,14 @@ def _requests(job: Job, core: Core) -> Iterator[list[Vector]]:
         step, points, size = job.advance, list(job.missing.values()), core.points_per_call
         for first in range(0, len(points), size):
             yield points[first : first + size]
+
+
+def _to_the_bottom(core: Core) -> Task[None]:
+    """Finish the descent that has reached the target: SciPy tests that only between searches."""
+    archive, local = core.archive, core.view.search.local
+    local.settings = replace(local.settings, early_ends=False)
+    yield from local.descend(archive.best_x, archive.best_value, LAST_MOVE, opening=False)
+    yield from local.land()
 
 
 def _survey(core: Core, power: int) -> Task[None]:

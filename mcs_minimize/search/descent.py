@@ -106,7 +106,7 @@ class Descents:
     def land(self) -> Task[None]:
         """Move the best point from a margin onto the bound, or find a minimum within the margin."""
         archive = self.archive
-        if (yield from self._landing.land(MATERIAL * abs(self.reference - archive.best_value))):
+        if (yield from self._landing.land(self._material())):
             x = archive.best_x
             request = self._request(x, archive.best_value, FIRST_RADIUS)._replace(rivals=None)
             if self.settings.enabled:
@@ -212,6 +212,9 @@ class Descents:
         )
         if was_too_coarse and self.settings.magnifying and self._may_hide_more(end):
             end = yield from self._magnify(end)
+        if end.quality is Quality.EXACT and self.space.gaps_at(end.x).any():
+            x, value, _ = yield from self._landing.cross(end.x, end.value, self._material())
+            end = end._replace(x=x, value=value)
         end = end._replace(visits=supersedes.visits if supersedes else Visits(request.x))
         if supersedes is not None:
             self.basket.discard(supersedes)
@@ -281,6 +284,9 @@ class Descents:
             if end.converged or value - end.value < WORTH_MAGNIFYING * abs(value):
                 break
         return end
+
+    def _material(self) -> float:
+        return MATERIAL * abs(self.reference - self.archive.best_value)
 
     def _slack(self, value: float) -> float:
         """Return how far above `value` another may lie and still count as equal."""

@@ -44,7 +44,7 @@ def choose_view(scales: Scales, init: InitList, keeps_start: bool) -> Task[InitL
     def by_decades(axes: Mask) -> InitList:
         chart = scales.whole(axes, init.start)
         low, high = chart.space.core_lower, chart.space.core_upper
-        table = chart.outward(low + np.array([[1], [3], [5]]) / 6 * (high - low))
+        table = scales.space.snap(chart.outward(low + np.array([[1], [3], [5]]) / 6 * (high - low)))
         start = init.start if keeps_start else np.where(axes, table[1], init.start)
         positions = [
             usable(scales.space, axis, [*table[:, axis], start[axis]]) if axes[axis] else along

@@ -30,28 +30,38 @@ class Landing:
         Tell whether any was narrowed, so that there is room for a further search. A gain of more
         than `material` is no mere slope across so short a way.
         """
-        archive, space, has_narrowed = self._archive, self._space, False
+        archive, has_narrowed = self._archive, False
         while self.is_due() and archive.best_value < np.inf:
             x = self._tried = archive.best_x
-            value, gaps = archive.best_value, space.gaps_at(x)
-            bounds = np.where(gaps > 0, space.outer_lower, space.outer_upper)
-            closer = bounds + np.sign(gaps) * np.maximum(
-                CLOSER * np.abs(gaps), np.spacing(np.abs(bounds))
-            )
-            gains = yield from _gains(x, value, closer, gaps != 0)
-            rounding = 8 * np.spacing(abs(value))
-            has_features = (bounds == 0) & ((gains > material) | (gains < -rounding))
-            has_features &= (gains > -np.inf) & (np.abs(gaps) > NARROWEST * space.scale)
-            if has_features.any() and archive.is_feasible(x):
-                space.narrow_margins(has_features, gaps > 0, CLOSER)
+            *_, has_features = yield from self.cross(x, archive.best_value, material)
+            if has_features.any():
+                self._space.narrow_margins(has_features, self._space.gaps_at(x) > 0, CLOSER)
                 has_narrowed = True
-                continue
-            is_level = (gaps != 0) & (np.abs(gains) <= rounding) & (gains <= 0)
-            inside = x + np.sign(gaps) * INSIDE * space.scale
-            falls = (gains > 0) | ((yield from _gains(x, value, inside, is_level)) < -rounding)
-            yield [np.where(falls, bounds, x)]
-            self._tried = archive.best_x
+            else:
+                self._tried = archive.best_x
         return has_narrowed
+
+    def cross(self, x: Vector, value: float, material: float) -> Task[tuple[Vector, float, Mask]]:
+        """Return a point and its value after a move onto the bounds towards which the values fall.
+
+        Also return the margins that hold features. If there are any, the point stays.
+        """
+        space, gaps = self._space, self._space.gaps_at(x)
+        bounds = np.where(gaps > 0, space.outer_lower, space.outer_upper)
+        least_gaps = np.maximum(CLOSER * np.abs(gaps), np.spacing(np.abs(bounds)))
+        gains = yield from _gains(x, value, bounds + np.sign(gaps) * least_gaps, gaps != 0)
+        rounding = 8 * np.spacing(abs(value))
+        has_features = (bounds == 0) & ((gains > material) | (gains < -rounding))
+        has_features &= (gains > -np.inf) & (np.abs(gaps) > NARROWEST * space.scale)
+        # Under constraints, a probe may rank lower only for being infeasible.
+        has_features &= not self._archive.problem.constraints
+        if has_features.any():
+            return x, value, has_features
+        is_level = (gaps != 0) & (-rounding <= gains) & (gains <= 0)
+        inside = x + np.sign(gaps) * INSIDE * space.scale
+        falls = (gains > 0) | ((yield from _gains(x, value, inside, is_level)) < -rounding)
+        (there,) = yield [landed := np.where(falls, bounds, x)]
+        return (landed, there, has_features) if there <= value else (x, value, has_features)
 
 
 def _gains(x: Vector, value: float, positions: Vector, axes: Mask) -> Task[Vector]:

@@ -22,9 +22,10 @@ class Scales:
 
     def __init__(self, space: Space, log_scale: list[bool | None], finds_out: bool) -> None:
         self.space = space
-        self.told = np.array([each is True for each in log_scale], dtype=bool) & ~space.integers
+        self.told = np.array([each is True for each in log_scale], dtype=bool)
         left_open = np.array([each is None and finds_out for each in log_scale], dtype=bool)
-        self.allowed = self.told | (left_open & ~space.integers)
+        # An integer may be drawn by its decades, but a local search takes it in whole steps.
+        self.allowed = (self.told | left_open) & ~space.integers
         lower, upper = space.outer_lower, space.outer_upper
         self.far = np.maximum(np.abs(space.core_lower), np.abs(space.core_upper))
         self.near = np.abs(np.clip(0.0, lower, upper))
@@ -57,7 +58,7 @@ class Scales:
     def in_question(self, x: Vector) -> Mask:
         """Return the variables of one sign, or all if one of the others is far below its range."""
         doubted = (self.small_at(x) & ~self.one_sign).any()
-        return np.asarray(self.allowed if doubted else self.one_sign | self.told)
+        return np.asarray((self.allowed if doubted else self.one_sign) | self.told)
 
     def whole(self, wanted: Mask, best: Vector) -> Chart:
         """Return a chart of the whole box, reaching well below the sizes at the `best` point."""

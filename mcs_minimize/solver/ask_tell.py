@@ -136,8 +136,8 @@ class MCSSolver:
         Examples
         --------
         >>> from mcs_minimize import MCSSolver
-        >>> MCSSolver([(0, 6), (0, 6)], batch_size=3).ask(3).tolist()
-        [[3.0, 3.0], [1.0, 3.0], [5.0, 3.0]]
+        >>> MCSSolver([(-3, 3), (-3, 3)], batch_size=3).ask(3).tolist()
+        [[0.0, 0.0], [-2.0, 0.0], [2.0, 0.0]]
         """
         wanted = 1 if count is None else _read_count(count)
         core, rounds, points = self._core, self._core.rounds, list[Vector]()

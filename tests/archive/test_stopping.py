@@ -26,6 +26,7 @@ FIELDS = {
         "nlfev",
         "njev",
         "confirmations",
+        "searches",
         "failures",
     ),
     *("nboxes", "nsplits", "ninit_splits", "lowest_level", "history", "boxes"),
