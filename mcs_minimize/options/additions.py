@@ -29,7 +29,7 @@ class Additions:
     gradients: bool = True
     margins: bool = True
     second_probes: bool = True
-    thrifty_rounds: bool = True
+    thrifty: bool = True
     confirming: bool = True
     feasible_moves: bool = True
     exact_inequalities: bool = True

@@ -118,7 +118,8 @@ class Descents:
         self.basket.discard(end)
         self.basket.add(end := end._replace(resumed=True))
         request = self._request(end.x, end.value, FINISHING_RADIUS).resumed_at(end)
-        yield from self._search(request._replace(rivals=None), supersedes=end)
+        request = request._replace(rivals=None, lacks_only_digits=end.quality is Quality.CLOSE)
+        yield from self._search(request, supersedes=end)
 
     def descend(
         self,

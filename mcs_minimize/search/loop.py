@@ -50,7 +50,7 @@ class Search:
             uses_slopes=self.uses_slopes,
             early_ends=additions.early_ends,
             magnifying=additions.magnifying,
-            thrifty=additions.thrifty_rounds,
+            thrifty=additions.thrifty,
             second_probes=additions.second_probes,
             most_compared=2 if additions.few_probes else None,
         )

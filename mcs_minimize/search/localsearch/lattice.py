@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,16 +24,31 @@ LARGEST_MODEL = 30  # variables; a model costs half the square of this in evalua
 Guesser = Callable[[Space, Vector], Task[list[tuple[float, Vector]]]]
 
 
+class _Bar(NamedTuple):
+    """A rival that ends a search as soon as it has no hope of getting below a value."""
+
+    value: float
+
+    def are_ahead(self, x: Vector, value: float) -> bool:
+        return self.value < value
+
+    def hold_the_goal(self, x: Vector, value: float, goal: Vector) -> bool:
+        return False
+
+
 def lattice_descent(
     method: Method, guess: Guesser | None, space: Space, request: Request
 ) -> Searching:
     """Try ever dearer kinds of move, and go back to the cheapest whenever one gains."""
 
-    def settle(end: End) -> Searching:
+    def settle(end: End, to_beat: End | None = None) -> Searching:
         """Find the best real variables for these integers."""
         if space.integers[space.movable].all():
             return end._replace(quality=Quality.EXACT)
-        return (yield from method(space.holding(space.integers, end.x), request.resumed_at(end)))
+        inner = request.resumed_at(end)
+        if to_beat and request.thrifty and not request.rivals:
+            inner = inner._replace(rivals=_Bar(to_beat.value))
+        return (yield from method(space.holding(space.integers, end.x), inner))
 
     def follow_the_constraints(guess: Guesser, end: End) -> Searching:
         for _ in range(request.most_steps):
@@ -46,6 +62,8 @@ def lattice_descent(
         return end
 
     end = End(request.x, request.value, Quality.ROUGH, request.hessian)
+    if request.lacks_only_digits:
+        return (yield from settle(end))
     first_steps = np.maximum(np.rint(request.radius * space.scale_at(end.x)), 1)
     for _ in range(request.most_steps):
         origin, end = end.x, (yield from _coordinate_moves(space, end, first_steps))
@@ -73,7 +91,7 @@ def lattice_descent(
         if space.integers.all():
             return end
         for each in [*guesses[:1], *(yield from _neighbours(space, end))[:NEIGHBOURS_FOLLOWED]]:
-            if (other := (yield from settle(each))).value < end.value:
+            if (other := (yield from settle(each, end))).value < end.value:
                 end = other
                 break
         else:

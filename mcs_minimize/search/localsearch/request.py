@@ -65,7 +65,8 @@ class Request(NamedTuple):
     hessian: Matrix | None = None
     rivals: Rivals | None = None  # None: go all the way
     width: int = 1  # how many points can be evaluated side by side
-    thrifty: bool = False  # among several workers, shorten the steps after one that was too long
+    thrifty: bool = False  # save evaluations and rounds where the published preset must not
+    lacks_only_digits: bool = False  # an earlier search has done all the rest
     second_probes: bool = False  # follow up a probe that gave no value with another for its axis
     gradient_at: Callable[[Vector], Vector | None] | None = None  # where the user has given one
     logarithms: Mask | None = None  # the variables to search by their order of magnitude
