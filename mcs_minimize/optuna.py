@@ -254,7 +254,7 @@ class _Axis:
         if isinstance(distribution, CategoricalDistribution):
             distribution = IntDistribution(0, len(distribution.choices) - 1)
         assert isinstance(distribution, FloatDistribution | IntDistribution)
-        # A logarithmic integer stays itself: a rounded logarithm would be a staircase with no slope.
+        # A logarithmic integer stays itself: a rounded logarithm would have no slope.
         self.is_by_decades = distribution.log and isinstance(distribution, IntDistribution)
         self._low, self._high = distribution.low, distribution.high
         self._log = distribution.log and not self.is_by_decades

@@ -15,7 +15,8 @@ def test_a_gradient_replaces_the_differences():
         return rosen_der(x)
 
     given, plain = (minimize_mcs(rosen, BOUNDS, jac=each, f_min=0) for each in (jac, None))
-    assert given.success and plain.success
+    assert given.success
+    assert plain.success
     assert given.nfev < plain.nfev / 2
     assert (given.njev, plain.njev) == (len(calls), 0)
 
@@ -56,5 +57,6 @@ def test_a_constraint_is_differenced_by_itself_unless_it_has_a_jacobian(has_jaco
         constraints=NonlinearConstraint(ball, -np.inf, 1, jac=jac),
         f_min=-np.linalg.norm(weights),
     )
-    assert result.success and result.nfev < 60
+    assert result.success
+    assert result.nfev < 60
     assert len(calls) == result.nfev + (0 if has_jacobian else 8 * result.njev)

@@ -51,7 +51,8 @@ def test_log_scale_spreads_the_first_points_over_the_decades_or_forbids_it():
     assert first_points(True)[0] == pytest.approx([1e-2, 1e-2], rel=0.1)
     assert first_points(False).min() > 10
     mixed = first_points([True, False])
-    assert mixed[:, 0].min() < 1e-3 and mixed[:, 1].min() > 10
+    assert mixed[:, 0].min() < 1e-3
+    assert mixed[:, 1].min() > 10
 
 
 def test_a_bad_log_scale_is_refused():
