@@ -6,10 +6,19 @@ from typing import TYPE_CHECKING, Any
 from . import _released  # noqa: F401 (importing it is what lets old pickles load)
 from .archive.status import Status
 from .checkpoint import read_checkpoint
+from .least_squares import least_squares_mcs
 from .minimize import minimize_mcs
 from .options.scipy_keywords import IgnoredKeywordWarning
 
-__all__ = ["IgnoredKeywordWarning", "MCSSolver", "Status", "mcs", "minimize_mcs", "read_checkpoint"]
+__all__ = [
+    "IgnoredKeywordWarning",
+    "MCSSolver",
+    "Status",
+    "least_squares_mcs",
+    "mcs",
+    "minimize_mcs",
+    "read_checkpoint",
+]
 __version__ = "0.1.0"
 
 # Each spawned worker imports this package, and SciPy would take most of its time to start.

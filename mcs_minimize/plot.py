@@ -9,7 +9,9 @@ from scipy.optimize import OptimizeResult
 
 from .arrays import Mask, Matrix, Vector
 from .execution.calls import Functions
+from .execution.residuals import FitFunctions
 from .problem import Problem
+from .problem.loss import Loss
 from .problem.outcome import Order
 from .result.history import History
 
@@ -55,13 +57,14 @@ def plot_search(
     Parameters
     ----------
     result : scipy.optimize.OptimizeResult
-        From `minimize_mcs`, or the ``intermediate_result`` of a callback.
+        From `minimize_mcs` or `least_squares_mcs`, or a callback's ``intermediate_result``.
     variables : sequence of one or two int, optional
         The zero-based variables to draw. By default, the first two that are not fixed.
     fun : callable, optional
-        The objective, to add its contours or its curve. **This costs evaluations**: up to 6,400
-        for contours and 400 for a curve. They keep to the bounds but not to the constraints, and
-        to whole numbers for a variable that took no others in the run.
+        The objective, or the residuals of a fit, to add the contours or the curve of its value.
+        **This costs evaluations**: up to 6,400 for contours and 400 for a curve. They keep to the
+        bounds but not to the constraints, and to whole numbers for a variable that took no others
+        in the run.
     args : tuple, optional
         Further arguments of `fun`.
     ax : matplotlib.axes.Axes, optional
@@ -111,7 +114,7 @@ def plot_convergence(
     Parameters
     ----------
     *results : scipy.optimize.OptimizeResult
-        From `minimize_mcs`, or the ``intermediate_result`` of a callback.
+        From `minimize_mcs` or `least_squares_mcs`, or a callback's ``intermediate_result``.
     labels : sequence of str, optional
         A name for each run, for the legend. By default, several runs are numbered.
     ax : matplotlib.axes.Axes, optional
@@ -235,11 +238,15 @@ def _usable(history: History) -> Mask:
     return history.feasible & (np.abs(history.fun) <= LARGEST)
 
 
+def _best_value(result: OptimizeResult) -> float:
+    return float(result["cost" if "cost" in result else "fun"])  # a fit's fun is its residuals
+
+
 def _best_so_far(result: OptimizeResult) -> Vector:
     usable = _usable(result.history)
     values = np.where(usable, result.history.fun, np.nan)
     # A result does not name its task, but its value lies at the end that was sought.
-    maximized = usable.any() and result.fun > (np.nanmin(values) + np.nanmax(values)) / 2
+    maximized = usable.any() and _best_value(result) > (np.nanmin(values) + np.nanmax(values)) / 2
     return (np.fmax if maximized else np.fmin).accumulate(values)
 
 
@@ -280,9 +287,22 @@ def _sample(
     grid = np.meshgrid(*ticks)
     points = np.tile(result.x, (grid[0].size, 1))
     points[:, shown] = np.column_stack([coordinate.ravel() for coordinate in grid])
-    objective = Functions(fun, tuple(args), Problem(result.boxes.bounds))
+    problem = Problem(result.boxes.bounds)
+    problem.loss = _loss_for(fun, args, result) if "cost" in result else None
+    objective = (FitFunctions if problem.loss else Functions)(fun, tuple(args), problem)
     values = np.array([objective(Order(point)).value for point in points], dtype=float)
     return [*grid, _drawable(values).reshape(grid[0].shape)]
+
+
+def _loss_for(
+    fun: Callable[..., Any], args: tuple[Any, ...], result: OptimizeResult
+) -> Loss | None:
+    """Return what makes a cost of the residuals that `fun` returns; None if it returns the cost."""
+    if np.size(fun(result.x.copy(), *args)) != np.size(result.fun):
+        return None
+    if not np.isclose(Loss().cost(np.asarray(result.fun)), result["cost"], atol=0, equal_nan=True):
+        raise ValueError("fun must return the cost, since this fit has a loss of its own")
+    return Loss()
 
 
 def _cut_boxes(result: OptimizeResult, shown: list[int], view: Matrix) -> tuple[Matrix, Matrix]:
@@ -367,4 +387,4 @@ def _draw_line(
     _mark(ax, "infeasible or no value", along_bottom[~usable], REJECTS, transform=full_height)
     _mark(ax, "evaluations", points[usable & in_view(positions)], POINTS)
     _mark(ax, "local minima", minima[in_view(minima[:, 0])], MINIMA)
-    _mark(ax, "best point", np.array([[result.x[axis], result.fun]]), BEST)
+    _mark(ax, "best point", np.array([[result.x[axis], _best_value(result)]]), BEST)

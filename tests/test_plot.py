@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, OptimizeResult
 
 from benchmarks.classic import peaks
-from mcs_minimize import compat, minimize_mcs
+from mcs_minimize import compat, least_squares_mcs, minimize_mcs
 from mcs_minimize.plot import plot_convergence, plot_search
 from mcs_minimize.result.history import History
 
@@ -239,3 +239,20 @@ def test_only_the_plot_module_needs_matplotlib():
     )
     finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "ImportError: mcs_minimize.plot needs matplotlib" in finished.stderr
+
+
+def test_a_fit_is_drawn_by_its_cost():
+    def residuals(x):
+        return np.array([x[0] - 1, x[0] - 2])
+
+    fit = least_squares_mcs(residuals, [(0, 4)], maxfev=30)
+    ax = rendered(plot_search(fit, fun=residuals, ax=axes()))
+    assert_allclose(marks(ax, "best point"), [[1.5, 0.25]])
+    x, cost = max((line.get_xydata() for line in ax.lines), key=len).T
+    assert_allclose(cost, (x - 1.5) ** 2 + 0.25)
+    assert plot_convergence(fit, ax=axes()).lines[0].get_ydata()[-1] == fit.cost
+
+    robust = least_squares_mcs(residuals, [(0, 4)], loss="cauchy", maxfev=30)
+    with pytest.raises(ValueError, match="must return the cost"):
+        plot_search(robust, fun=residuals, ax=axes())
+    rendered(plot_search(robust, fun=lambda x: np.log1p(residuals(x) ** 2).sum() / 2, ax=axes()))

@@ -5,6 +5,7 @@ Files outlive releases: whatever changes here, every earlier version must still 
 
 from __future__ import annotations
 
+import base64
 import json
 import re
 import zlib
@@ -31,6 +32,7 @@ class Header(NamedTuple):
     task: str
     constraints: int  # the number of nonlinear constraint functions
     seed: int
+    loss: str | None = None  # of a fit
 
 
 class Record(NamedTuple):
@@ -42,6 +44,8 @@ class Record(NamedTuple):
     gradient: Vector | None = None
     slopes: tuple[Matrix, ...] = ()  # of the constraints
     failure: str | None = None
+    residuals: Vector | None = None
+    jacobian: Matrix | None = None  # of the residuals
 
 
 class Contents(NamedTuple):
@@ -54,7 +58,8 @@ class Contents(NamedTuple):
 
 def encode_header(header: Header) -> bytes:
     # The seed is text, as many JSON readers would round so long an integer.
-    return SIGNATURE + _line(header._asdict() | {"seed": str(header.seed)})
+    fields = header._asdict() | {"seed": str(header.seed)}
+    return SIGNATURE + _line({key: value for key, value in fields.items() if value is not None})
 
 
 def encode_record(record: Record) -> bytes:
@@ -67,6 +72,10 @@ def encode_record(record: Record) -> bytes:
         fields["constraints_jac"] = [slopes.tolist() for slopes in record.slopes]
     if record.failure is not None:
         fields["failure"] = record.failure
+    if record.residuals is not None:
+        fields["residuals"] = _packed(record.residuals)
+    if record.jacobian is not None:
+        fields["residuals_jac"] = _packed(record.jacobian)
     return _line(fields)
 
 
@@ -84,15 +93,22 @@ def decode(file: BinaryIO, name: str) -> Contents:
         raise _damaged(name, "line 2, which describes the problem. Restore it from a copy")
 
     records: list[Record] = []
+    bare: dict[bytes, int] = {}  # the places of a fit's records that lack their residuals
     size = len(signature) + len(line)
-    for line in file:
+    for number, line in enumerate(file, HEADER_LINES + 1):
         record = _parse(line, lambda fields: _record(fields, header))
         if record is None:
             # A write that is cut short, or still going on, has not reached its newline.
             if not line.endswith(b"\n") or not file.read(1):
                 break
-            raise _damaged(name, f"line {len(records) + 3}. Delete that line to keep the others")
-        records.append(record)
+            raise _damaged(name, f"line {number}. Delete that line to keep the others")
+        place = bare.pop(record.x.tobytes(), None) if header.loss else None
+        if place is not None and record.residuals is not None and record.fun == records[place].fun:
+            records[place] = record  # no new evaluation: it only brings the residuals
+        else:
+            if header.loss and record.residuals is None:
+                bare[record.x.tobytes()] = len(records)
+            records.append(record)
         size += len(line)
     return Contents(header, records, size)
 
@@ -101,6 +117,15 @@ def _line(fields: dict[str, Any]) -> bytes:
     # json writes the shortest decimal that reads back as the same float.
     text = json.dumps(fields, separators=(",", ":")).encode("ascii")
     return b"%08x %b\n" % (zlib.crc32(text), text)
+
+
+def _packed(numbers: Vector | Matrix) -> str:
+    """Return base64, which is half as long as decimals and a hundred times as quick to write."""
+    return base64.b64encode(numbers.astype("<f8").tobytes()).decode("ascii")
+
+
+def _unpacked(text: str) -> Vector:
+    return np.frombuffer(base64.b64decode(text), "<f8").astype(float)
 
 
 def _parse(line: bytes, build: Callable[[Any], Parsed]) -> Parsed | None:
@@ -117,7 +142,8 @@ def _header(fields: Any) -> Header:
     lower, upper = ([float(bound) for bound in fields[side]] for side in ("lower", "upper"))
     if len(lower) != len(upper):
         raise ValueError
-    return Header(lower, upper, fields["task"], int(fields["constraints"]), int(fields["seed"]))
+    constraints, seed = int(fields["constraints"]), int(fields["seed"])
+    return Header(lower, upper, fields["task"], constraints, seed, fields.get("loss"))
 
 
 def _record(fields: Any, header: Header) -> Record:
@@ -131,7 +157,13 @@ def _record(fields: Any, header: Header) -> Record:
         for given, values in zip(fields.get("constraints_jac", ()), constraints, strict=False)
     )
     failure = str(fields["failure"]) if "failure" in fields else None
-    return Record(x, None if fun is None else float(fun), constraints, gradient, slopes, failure)
+    residuals = jacobian = None
+    if "residuals" in fields:
+        residuals = _unpacked(fields["residuals"])
+        if "residuals_jac" in fields:
+            jacobian = _unpacked(fields["residuals_jac"]).reshape(len(residuals), len(x))
+    fun = None if fun is None else float(fun)
+    return Record(x, fun, constraints, gradient, slopes, failure, residuals, jacobian)
 
 
 def _check_signature(signature: bytes, name: str) -> None:

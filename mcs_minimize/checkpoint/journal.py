@@ -4,10 +4,15 @@ import os
 
 import numpy as np
 
+from ..archive import Archive
 from ..arrays import Vector
 from ..problem import Outcome, Problem
 from .file import LockedFile
 from .format import HEADER_LINES, Header, Record, encode_header, encode_record
+
+# A fit stores this many of its residuals and their derivatives, which take 90 MB as text. From
+# then on it stores only costs, and the residuals of the best point when the run ends.
+MOST_NUMBERS = 2**23
 
 
 class Journal:
@@ -24,6 +29,7 @@ class Journal:
             problem.task,
             len(problem.constraints.nonlinear),
             seed,
+            problem.loss.name if problem.loss else None,
         )
         try:
             stored, records, _ = self.file.claim()
@@ -34,6 +40,9 @@ class Journal:
             self.seed = (stored or header).seed
             self._stored = self._usable(records)
             self._held_a_value = any(r.fun is not None and r.failure is None for r in records)
+            self._numbers = sum(map(_numbers_in, records))
+            bare = (r for r in records if problem.loss and r.residuals is None)
+            self._bare = {record.x.tobytes(): record for record in bare}
         except BaseException:
             self.file.close()
             raise
@@ -49,9 +58,23 @@ class Journal:
         returned, slopes = (measured.returned, measured.slopes) if measured else ((), ())
         if outcome.failure is not None:  # every reader expects an entry for each constraint
             returned = (np.array([np.nan]),) * len(self._problem.constraints.nonlinear)
-        self._unwritten += encode_record(
-            Record(x, outcome.value, returned, outcome.gradient, slopes, outcome.failure)
-        )
+        record = Record(x, outcome.value, returned, outcome.gradient, slopes, outcome.failure)
+        if outcome.residuals is not None and self._numbers >= MOST_NUMBERS:
+            self._bare[x.tobytes()] = record
+        elif outcome.residuals is not None:
+            record = record._replace(residuals=outcome.residuals, jacobian=outcome.jacobian)
+            self._numbers += _numbers_in(record)
+        self._write(record)
+
+    def complete(self, archive: Archive) -> None:
+        """Write the best point of a fit again, with its residuals, if it was stored without."""
+        x, kept = archive.best_x, archive.residuals
+        record = self._bare.pop(self._problem.expand(x).tobytes(), None)
+        if record and (residuals := kept.at(x)) is not None:
+            self._write(record._replace(residuals=residuals, jacobian=kept.jacobian_at(x)))
+
+    def _write(self, record: Record) -> None:
+        self._unwritten += encode_record(record)
         try:
             self.file.append(self._unwritten)
         except OSError as error:
@@ -88,8 +111,11 @@ class Journal:
         """Judge a record by today's constraint limits, which need not be those of its own run."""
         if record.failure is not None:
             return Outcome(record.fun, failure=record.failure)
+        outcome = Outcome(
+            record.fun, None, record.gradient, None, record.residuals, record.jacobian
+        )
         if not record.constraints:
-            return None if record.fun is None else Outcome(record.fun, None, record.gradient)
+            return None if record.fun is None else outcome
         try:
             measured = self._problem.constraints.residuals(record.constraints)
         except ValueError as error:
@@ -98,13 +124,17 @@ class Journal:
             ) from None
         if record.fun is None and not measured.forbid_objective():
             return None
-        return Outcome(record.fun, measured._replace(slopes=record.slopes), record.gradient)
+        return outcome._replace(constraints=measured._replace(slopes=record.slopes))
 
     def _foreign(self, difference: str) -> ValueError:
         return ValueError(
             f"checkpoint {self.file.path!r} belongs to another problem: {difference}; "
             "give each problem a file of its own, and pass this one as warm_start if it still holds"
         )
+
+
+def _numbers_in(record: Record) -> int:
+    return sum(each.size for each in (record.residuals, record.jacobian) if each is not None)
 
 
 def _difference(stored: Header, wanted: Header) -> str | None:
@@ -116,6 +146,10 @@ def _difference(stored: Header, wanted: Header) -> str | None:
             return f"its bounds on x[{index}] are {old}, not {new}"
     if stored.task != wanted.task:
         return f"its task is {stored.task!r}, not {wanted.task!r}"
+    if stored.loss != wanted.loss:
+        if stored.loss and wanted.loss:
+            return f"its loss is ({stored.loss}), not ({wanted.loss})"
+        return f"it was written by {'least_squares_mcs' if stored.loss else 'minimize_mcs'}"
     if stored.constraints != wanted.constraints:
         return f"it has {stored.constraints} nonlinear constraint(s), not {wanted.constraints}"
     return None

@@ -26,6 +26,7 @@ class StoredRun:
     task: str
     seed: int
     failures: Sequence[FailedPoint] = ()  # older pickles find this default on the class
+    residuals: Sequence[Vector | None] = ()
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
@@ -57,6 +58,9 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
             The seed of the first run's random numbers.
         failures : list
             The points whose last evaluation failed, each with its ``x`` and ``reason``.
+        residuals : list
+            For a fit, whose ``fun`` is the cost: the residuals of each evaluation, or None where
+            they were not stored. Otherwise empty.
 
     Raises
     ------
@@ -96,4 +100,5 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         task=header.task,
         seed=header.seed,
         failures=[FailedPoint(last.x, last.failure) for last in latest if last.failure is not None],
+        residuals=[record.residuals for record in records] if header.loss else [],
     )

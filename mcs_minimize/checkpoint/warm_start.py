@@ -11,6 +11,7 @@ from ..problem import Outcome, Problem
 from ..problem.constraints import Constraints, ConstraintValues
 from ..problem.outcome import read_reals
 from ..problem.problem import brief
+from .known_residuals import split_off_residuals, with_residuals
 from .reading import StoredRun, read_checkpoint
 
 FORMS = "a result, the path of a checkpoint, or a pair (points, values)"
@@ -22,6 +23,20 @@ def read_warm_start(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]
     """Return, in order, the evaluations whose points the problem allows."""
     if given is None:
         return []
+    if isinstance(given, str | os.PathLike):
+        try:
+            given = read_checkpoint(given)
+        except OSError as error:
+            raise ValueError(
+                f"warm_start {os.fspath(given)!r} cannot be read ({error.strerror})"
+            ) from error
+    if problem.loss is None:
+        return _evaluations(given, problem)
+    given, known = split_off_residuals(given, problem.loss, len(problem.lower))
+    return with_residuals(_evaluations(given, problem), known, problem.loss)
+
+
+def _evaluations(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]]:
     size, constraints = len(problem.lower), problem.constraints
     rows: dict[bytes, Row] = {}
     for points, values, tables in _tables(given, size):
@@ -46,13 +61,6 @@ def _has_failed(row: Row) -> bool:
 
 
 def _tables(given: Any, size: int) -> list[tuple[Matrix, Vector, tuple[Matrix, ...]]]:
-    if isinstance(given, str | os.PathLike):
-        try:
-            given = read_checkpoint(given)
-        except OSError as error:
-            raise ValueError(
-                f"warm_start {os.fspath(given)!r} cannot be read ({error.strerror})"
-            ) from error
     if isinstance(given, StoredRun):
         called = given.called
         return [(given.x[called], given.fun[called], tuple(c[called] for c in given.constraints))]

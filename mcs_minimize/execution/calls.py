@@ -34,21 +34,13 @@ class Functions:
 
     def __call__(self, order: Order) -> Outcome:
         """Evaluate one point; each function gets a copy of its own."""
-        x, measured, gradient = order.x, None, None
+        measured = None
         if self.constraints is not None:
             with _before_the_objective():
-                measured = self.constraints.call(x)
+                measured = self.constraints.call(order.x)
             if measured.forbid_objective():
                 return Outcome(None, measured)
-        value = self.fun(x.copy(), *self.args)
-        if self.jac is True:
-            value, gradient = _value_and_gradient(value)
-        outcome = Outcome(
-            float(value) if isinstance(value, float) else read_number(value), measured
-        )
-        return (
-            self.problem.with_slopes(order, outcome, gradient, self.args) if self.jac else outcome
-        )
+        return self._evaluate(order, measured)
 
     def batch(self, orders: list[Order]) -> list[Outcome]:
         """Evaluate the points with one vectorized call of each function."""
@@ -61,14 +53,23 @@ class Functions:
         allowed = [i for i, each in enumerate(measured) if not (each and each.forbid_objective())]
         if allowed:
             wants_slopes = any(orders[i].wants_slopes for i in allowed)
-            for i, value, gradient in zip(
-                allowed, *self._columns(points[allowed], wants_slopes), strict=True
-            ):
-                outcomes[i] = Outcome(value, measured[i], gradient)
+            answers = self._evaluate_columns(points[allowed], wants_slopes)
+            for i, each in zip(allowed, answers, strict=True):
+                outcomes[i] = each._replace(constraints=measured[i]) if measured[i] else each
         return outcomes
 
-    def _columns(self, points: Matrix, wants_slopes: bool) -> tuple[list[float], list[Any]]:
-        """Return the value and the gradient, or None, at each point."""
+    def _evaluate(self, order: Order, measured: ConstraintValues | None) -> Outcome:
+        value, gradient = self.fun(order.x.copy(), *self.args), None
+        if self.jac is True:
+            value, gradient = _value_and_gradient(value)
+        outcome = Outcome(
+            float(value) if isinstance(value, float) else read_number(value), measured
+        )
+        return (
+            self.problem.with_slopes(order, outcome, gradient, self.args) if self.jac else outcome
+        )
+
+    def _evaluate_columns(self, points: Matrix, wants_slopes: bool) -> list[Outcome]:
         count, gradients = len(points), None
         returned = self.fun(points.T.copy(), *self.args)
         if self.jac is True:
@@ -82,7 +83,8 @@ class Functions:
                 f"it must return real numbers of shape ({count},), one for each column of x"
             )
         rows = [None] * count if gradients is None else read_gradient(gradients, points.T.shape).T
-        return values.ravel().tolist(), list(rows)
+        pairs = zip(values.ravel().tolist(), rows, strict=True)
+        return [Outcome(value, None, gradient) for value, gradient in pairs]
 
 
 def _value_and_gradient(returned: Any) -> tuple[Any, Any]:

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from ..archive.status import Stop
 from ..arrays import Vector
 from ..options import Options
-from ..problem.outcome import FAILED
+from ..problem.outcome import FAILED, BadReturnError
 from ..result import attach_result
 from ..solver import Core, Setup
 from .calls import Functions
@@ -105,6 +105,11 @@ class Driver:
 
     def _collect(self) -> None:
         order, answer = self._workers.collect()
+        if not isinstance(answer, Failure) and answer.residuals is not None:
+            try:  # here, since no worker knows what the others have returned
+                self._core.archive.residuals.check(answer.residuals)
+            except BadReturnError as error:
+                answer = Failure(error)
         if isinstance(answer, Failure):
             self.policy.settle(order.x, answer)
         else:

@@ -85,7 +85,7 @@ class Printer(Observer):
             self._sink.write([layouts.log_line(splits, archive.best_fun, sweep, archive.nfev)])
 
     def on_finish(self, run: RunView, result: OptimizeResult) -> None:
-        self._sink.write(layouts.summary(result.status, result.fun))
+        self._sink.write(layouts.summary(result.status, run.archive.best_fun))
         if self.level > 1:
             evaluations = 0 if self._objective == NO_OBJECTIVE else result.nfev
             self._sink.write(layouts.counts(evaluations, result.nit))

@@ -44,7 +44,7 @@ class ProgressBar(Observer):
         self._show(run.archive.nfev, run.archive.best_fun)
 
     def on_finish(self, run: RunView, result: OptimizeResult) -> None:
-        self._show(result.nfev, result.fun)
+        self._show(result.nfev, run.archive.best_fun)
         if self._total is not None:
             self._bar.total = self._bar.n  # a notebook shows a bar that falls short as an error
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
 from .constraints import ConstraintValues
 from .errors import BadReturnError as BadReturnError
 
@@ -26,6 +26,8 @@ class Outcome(NamedTuple):
     constraints: ConstraintValues | None = None  # None without nonlinear constraints
     gradient: Vector | None = None  # in the user's sign, for every variable
     failure: str | None = None  # the reason, if a function raised, died or ran out of time
+    residuals: Vector | None = None  # of a fit, if their cost, the `value`, is finite
+    jacobian: Matrix | None = None  # of the residuals, for every variable
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from .constraints import read_constraints
+from .loss import Loss
 from .outcome import Order, Outcome, read_gradient
 from .space import Space
 
@@ -31,6 +32,7 @@ class Problem:
     ) -> None:
         self.jac = _read_jac(jac)
         self.task = task
+        self.loss: Loss | None = None  # makes the problem a fit
         self.sign = -1.0 if task == "maximize" else 1.0
         self.wants_feasibility_only = task == "feasible point"
 

@@ -1,0 +1,57 @@
+"""The residuals in the warm start of a fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Vector
+from ..problem import Outcome
+from ..problem.loss import Loss
+from ..problem.outcome import read_reals
+from .reading import StoredRun
+
+# By the bytes of a point: its residuals, and the cost that the earlier run gave them.
+Known = dict[bytes, tuple[Vector, float]]
+
+
+def split_off_residuals(given: Any, loss: Loss, size: int) -> tuple[Any, Known]:
+    """Return a warm start whose values are costs, and the residuals that came with it."""
+    rows: Any = ()
+    if isinstance(given, StoredRun) and len(given.residuals) == len(given.x):
+        rows = zip(given.x, given.residuals, given.fun, strict=True)
+    elif hasattr(given, "history") and hasattr(given, "cost"):
+        rows = [(given.x, given.fun, given.cost)]
+    elif isinstance(given, StoredRun) or hasattr(given, "history"):
+        raise ValueError(
+            "warm_start comes from minimize_mcs, whose values need not be costs; pass "
+            "(points, costs), where a cost is half the sum of squares"
+        )
+    elif isinstance(given, tuple | list) and len(given) == 2:
+        points, table = map(read_reals, given)
+        if points is not None and table is not None:
+            if points.shape == (size,) and table.ndim == 1 and table.size > 1:
+                points, table = points[np.newaxis], table[np.newaxis]  # a single point
+            if table.ndim == 2 and table.shape[1] and points.size == len(table) * size:
+                given = points, (costs := [loss.cost(row) for row in table])
+                rows = zip(points.reshape(-1, size), table, costs, strict=True)
+    return given, {
+        (x + 0.0).tobytes(): (residuals.copy(), cost)
+        for x, residuals, cost in rows
+        if residuals is not None and np.isfinite(cost + residuals.sum())
+    }
+
+
+def with_residuals(
+    evaluations: list[tuple[Vector, Outcome]], known: Known, loss: Loss
+) -> list[tuple[Vector, Outcome]]:
+    """Attach the residuals. If the loss has changed, a cost without them is of no use."""
+    costs = {key: loss.cost(residuals) for key, (residuals, _) in known.items()}
+    is_same_loss = all(math.isclose(costs[key], cost) for key, (_, cost) in known.items())
+    usable = []
+    for x, outcome in evaluations:
+        if (key := x.tobytes()) in known:
+            usable.append((x, outcome._replace(value=costs[key], residuals=known[key][0])))
+        elif is_same_loss:
+            usable.append((x, outcome))
+    return usable

@@ -1,0 +1,126 @@
+"""Calls the function of a fit, and checks the residuals and the Jacobian that it returns."""
+
+import math
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Matrix, Vector
+from ..problem.constraints import ConstraintValues
+from ..problem.outcome import BadReturnError, Order, Outcome, read_reals
+from .calls import Functions
+
+
+class FitFunctions(Functions):
+    """The user's code, where `fun` returns residuals and `jac` their Jacobian."""
+
+    def _evaluate(self, order: Order, measured: ConstraintValues | None) -> Outcome:
+        returned, jacobian = self.fun(order.x.copy(), *self.args), None
+        if self.jac is True:
+            returned, jacobian = _residuals_and_jacobian(returned)
+        outcome = self._outcome(_read_vector(returned), measured)
+        if not self.jac or outcome.residuals is None:
+            return outcome
+        if callable(self.jac) and order.wants_slopes:
+            jacobian = self.jac(order.x.copy(), *self.args)
+        elif jacobian is None:
+            return outcome
+        shape = len(outcome.residuals), len(order.x)
+        outcome = self._with_jacobian(outcome, _read_jacobian(jacobian, shape))
+        return self.problem.with_slopes(order, outcome, outcome.gradient)
+
+    def _evaluate_columns(self, points: Matrix, wants_slopes: bool) -> list[Outcome]:
+        returned, jacobians = self.fun(points.T.copy(), *self.args), None
+        if self.jac is True:
+            returned, jacobians = _residuals_and_jacobian(returned)
+        elif callable(self.jac) and wants_slopes:
+            jacobians = self.jac(points.T.copy(), *self.args)
+        table = _read_columns(returned, len(points))
+        outcomes = [self._outcome(column, None) for column in table.T]
+        if jacobians is None:
+            return outcomes
+        stack = _read_jacobian(jacobians, (len(table), *points.T.shape))
+        return [self._with_jacobian(each, stack[..., i]) for i, each in enumerate(outcomes)]
+
+    def _outcome(self, residuals: Vector, measured: ConstraintValues | None) -> Outcome:
+        assert self.problem.loss
+        residuals = residuals.copy()  # the function may reuse its array
+        cost = self.problem.loss.cost(residuals)
+        return Outcome(cost, measured, None, None, residuals if math.isfinite(cost) else None)
+
+    def _with_jacobian(self, outcome: Outcome, jacobian: Matrix) -> Outcome:
+        loss, residuals = self.problem.loss, outcome.residuals
+        if loss is None or residuals is None:
+            return outcome
+        with np.errstate(all="ignore"):
+            gradient = (loss.softened(residuals) * loss.softening_rates(residuals)) @ jacobian
+        return outcome._replace(gradient=gradient, jacobian=jacobian.copy())
+
+
+def _residuals_and_jacobian(returned: Any) -> tuple[Any, Any]:
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        return returned[0], returned[1]
+    if isinstance(returned, float) and not math.isfinite(returned):
+        return returned, None  # no value here, and so no Jacobian
+    raise BadReturnError(
+        f"fun returned {reprlib.repr(returned)}; with jac=True it must return (residuals, jacobian)"
+    )
+
+
+def _read_vector(returned: Any) -> Vector:
+    residuals = _read_real_residuals(returned)
+    if residuals.ndim == 1:
+        return residuals
+    if residuals.size != max(residuals.shape, default=1):
+        raise BadReturnError(
+            f"fun returned an array of shape {residuals.shape}; it must return a 1-D array of "
+            "residuals. If that shape is meant, return residuals.ravel()"
+        )
+    return residuals.ravel()
+
+
+def _read_columns(returned: Any, count: int) -> Matrix:
+    table = _read_real_residuals(returned)
+    if table.ndim < 2 and count in (1, table.size):  # one point, or one residual
+        return table.reshape(-1, count)
+    if table.shape[1:] != (count,):
+        raise BadReturnError(
+            f"fun returned an array of shape {table.shape} for {count} point(s); with "
+            f"vectorized=True it must have shape (m, {count}): a column of residuals for each"
+        )
+    return table
+
+
+def _read_real_residuals(returned: Any) -> Vector:
+    residuals = read_reals(returned)
+    if residuals is not None and residuals.size:
+        return residuals
+    advice = ""
+    if returned is None:
+        advice = " (is a return statement missing?)"
+    elif isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[1]) == 2:
+        advice = " (if those are residuals and their Jacobian, pass jac=True)"
+    elif _is_complex(returned):
+        advice = ". For complex ones, return np.concatenate([residuals.real, residuals.imag])"
+    raise BadReturnError(
+        f"fun returned {reprlib.repr(returned)}; it must return one or more real residuals{advice}"
+    )
+
+
+def _is_complex(returned: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(returned))
+    except ValueError:  # rows of unequal lengths
+        return False
+
+
+def _read_jacobian(returned: Any, shape: tuple[int, ...]) -> Matrix:
+    jacobian = read_reals(returned.toarray() if hasattr(returned, "toarray") else returned)
+    if jacobian is None or np.squeeze(jacobian).shape != tuple(k for k in shape if k != 1):
+        found = reprlib.repr(returned) if jacobian is None else f"of shape {jacobian.shape}"
+        raise BadReturnError(
+            f"the Jacobian is {found}; it must be real numbers of shape {shape}, "
+            "with a row for each residual and a column for each variable"
+        )
+    return jacobian.reshape(shape)

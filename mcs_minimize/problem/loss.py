@@ -1,0 +1,104 @@
+"""The cost of a fit: how its residuals add up to one number."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Matrix, Vector
+from .outcome import BadReturnError, read_reals
+
+# A loss maps the squares z of the residuals to three rows: rho(z) and its two derivatives.
+Rho = Callable[[Vector], Any]
+
+
+def _soft_l1(z: Vector) -> list[Vector]:
+    root = np.sqrt(1 + z)
+    return [2 * z / (1 + root), 1 / root, -0.5 / root**3]  # 2 (root - 1), without cancellation
+
+
+def _huber(z: Vector) -> list[Vector]:
+    root, inside = np.sqrt(np.maximum(z, 1)), z <= 1
+    return [np.where(inside, z, 2 * root - 1), 1 / root, np.where(inside, 0, -0.5 / root**3)]
+
+
+def _cauchy(z: Vector) -> list[Vector]:
+    return [np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2]
+
+
+def _arctan(z: Vector) -> list[Vector]:
+    return [np.arctan(z), 1 / (1 + z * z), -2 * z / (1 + z * z) ** 2]
+
+
+NAMED: dict[str, Rho | None] = {
+    "linear": None,
+    "soft_l1": _soft_l1,
+    "huber": _huber,
+    "cauchy": _cauchy,
+    "arctan": _arctan,
+}
+
+
+class Loss:
+    """SciPy's ``loss`` and ``f_scale``: the cost is ``f_scale² Σ rho((r / f_scale)²) / 2``."""
+
+    def __init__(self, loss: Any = "linear", f_scale: Any = 1.0) -> None:
+        if not callable(loss) and not (isinstance(loss, str) and loss in NAMED):
+            raise ValueError(f"loss is {loss!r}; it must be a callable or one of {list(NAMED)}")
+        if not isinstance(f_scale, Real):
+            raise TypeError(f"f_scale is {f_scale!r}; it must be a number")
+        if not 0 < float(f_scale) < math.inf:
+            raise ValueError(f"f_scale is {f_scale!r}; it must be positive and finite")
+        self._rho: Rho | None = loss if callable(loss) else NAMED[loss]
+        self._scale = float(f_scale)
+        name = "callable" if callable(loss) else loss
+        self.name = name if self._rho is None else f"{name}, f_scale={self._scale!r}"
+
+    @np.errstate(all="ignore")
+    def cost(self, residuals: Vector) -> float:
+        """Return the cost, which is NaN or infinite if any residual is."""
+        squares = float(residuals.dot(residuals))
+        if self._rho is None or not math.isfinite(squares):
+            return squares / 2
+        return self._scale**2 * float(self._table(residuals)[0].sum()) / 2
+
+    def softened(self, residuals: Vector) -> Vector:
+        """Return residuals of the same signs whose plain squares have this cost.
+
+        With them, the search solves every fit as one of ordinary least squares.
+        """
+        if self._rho is None:
+            return residuals
+        with np.errstate(all="ignore"):
+            sizes = self._scale * np.sqrt(self._table(residuals)[0])
+        return np.asarray(np.copysign(sizes, residuals))
+
+    @np.errstate(all="ignore")
+    def softening_rates(self, residuals: Vector) -> Vector:
+        """Return the derivative of each softened residual by the plain one."""
+        if self._rho is None:
+            return np.ones_like(residuals)
+        rho, slope, _ = self._table(residuals)
+        rates = slope * np.abs(residuals) / (self._scale * np.sqrt(rho))
+        return np.asarray(np.where(rho > 0, rates, np.sqrt(slope)))
+
+    @np.errstate(all="ignore")
+    def curvature_weights(self, residuals: Vector) -> Vector:
+        """Return the weights of the Jacobian's rows that make JᵀJ model the cost's Hessian."""
+        if self._rho is None:
+            return np.ones_like(residuals)
+        _, slope, bend = self._table(residuals)
+        curvatures = slope + 2 * bend * (residuals / self._scale) ** 2
+        return np.asarray(np.sqrt(np.maximum(curvatures, np.finfo(float).eps)))
+
+    def _table(self, residuals: Vector) -> Matrix:
+        assert self._rho is not None
+        table = read_reals(self._rho((residuals / self._scale) ** 2))
+        if table is None or table.shape != (3, len(residuals)):
+            raise BadReturnError(
+                f"loss must return real numbers of shape (3, {len(residuals)}): "
+                "the values, and their first and second derivatives"
+            )
+        return table

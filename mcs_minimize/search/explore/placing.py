@@ -1,0 +1,130 @@
+"""Works out from the residuals where a term of a model would do the most good.
+
+One evaluation with a term drawn afresh gives that term's whole curve. Linear algebra then tells how
+much of the residuals it would explain, at its best size and with all the rest adjusted to it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...archive import Archive
+from ...arrays import Mask, Matrix, Vector
+from ..jobs import Task
+from ..localsearch.quadratic import minimize_model
+from ..scales import Scales
+from .terms import Term, changes_at, lengths_of
+
+SPACING = 1e-4  # of the differences, as a share of each variable's length
+# Shares of a squared length. They keep the slopes from being trusted over long steps, a curve that
+# is nearly in the model already from counting as new, and equal curves from being singular.
+DAMPING, NEARLY_KNOWN, RIDGE = 1e-4, 1e-3, 1e-10
+FADED = 0.3  # share of its promised size below which a term would lose its place again
+
+
+class Place(NamedTuple):
+    """A point with a term drawn afresh, the term's curve there, and the factor that suits it."""
+
+    gain: float
+    x: Vector
+    curve: Vector
+    factor: float
+
+
+class Tangent:
+    """The residuals at a point and their slopes, both weighted for the loss."""
+
+    slopes: Matrix  # a row for each variable
+
+    def __init__(self, archive: Archive, scales: Scales, x: Vector, residuals: Vector) -> None:
+        assert archive.problem.loss
+        self._archive, self._scales, self._space = archive, scales, scales.space
+        self.x, self._plain = x, residuals
+        self.residuals = archive.problem.loss.softened(residuals)
+        self._weights = np.where(residuals == 0, 1.0, self.residuals / residuals)
+
+    def measure(self) -> Task[None]:
+        x, space = self.x, self._space
+        steps = SPACING * self._scales.lengths_at(x) * space.inwards_at(x)
+        self.slopes = yield from self._slopes_at(x, 0.0, x + steps, np.ones(len(x), dtype=bool))
+
+    def left_without(self, term: Term) -> float:
+        """Return how much would be unexplained without a term, once the others have adjusted."""
+        left = _Projection(self.slopes[~term.whole])(self.residuals - self._curve_of(term))
+        return float(left.dot(left))
+
+    def best_of(self, points: Matrix, term: Term, linear: Mask) -> Task[Vector | None]:
+        """Return the point whose term explains the most, with the best amplitudes for it."""
+        # The term's present curve is among the slopes, so it is not drawn back to where it is.
+        news_in = _Projection(self.slopes)
+        unexplained, best = news_in(self.residuals), None
+        batch = self._archive.residuals.batch()
+        for some in np.split(points, range(batch, len(points), batch)):
+            curves = yield from self._changes_at(some)
+            curves += self._curve_of(term)
+            news = news_in(curves)
+            pulls = news @ unexplained
+            squares = lengths_of(news) ** 2 + NEARLY_KNOWN * lengths_of(curves) ** 2
+            factors = np.clip(-pulls / squares, *self._allowed_factors(some, term))
+            gains = np.nan_to_num(-factors * (2 * pulls + factors * squares))
+            if gains[i := gains.argmax()] > (best.gain if best else 0.0):
+                best = Place(gains[i], some[i], curves[i].copy(), factors[i])
+        if best is None or not term.amplitudes.any():
+            return None if best is None else best.x
+        return (yield from self._with_best_amplitudes(best, term, linear))
+
+    def _with_best_amplitudes(self, place: Place, term: Term, linear: Mask) -> Task[Vector]:
+        x, space, own = place.x, self._space, term.amplitudes
+        change, rows = place.curve - self._curve_of(term), self.slopes[linear]
+        if own.sum() == 1:
+            rows[own[linear]] = place.curve / x[own]
+        else:
+            lower, upper = space.window_at(x)
+            ends = np.where(x - lower > upper - x, lower, upper)
+            rows[own[linear]] = yield from self._slopes_at(x, change, ends, own)
+        gram = rows @ rows.T
+        gram += np.diag(RIDGE * gram.diagonal())
+        room = np.minimum(space.lower - x, 0)[linear], np.maximum(space.upper - x, 0)[linear]
+        solved = x.copy()
+        solved[linear] += minimize_model(rows @ (self.residuals + change), gram, *room)
+        size, promised = solved[own] @ rows[own[linear]], place.factor * place.curve
+        if np.linalg.norm(size) < FADED * np.linalg.norm(promised):
+            solved[own] = place.factor * x[own]  # it gains only once the shapes adjust too
+        return space.snap(solved)
+
+    def _allowed_factors(self, points: Matrix, term: Term) -> tuple[Vector, Vector]:
+        """Return by how little and how much each point's term may be multiplied, zero included."""
+        limits = np.array([self._space.lower, self._space.upper])[:, np.newaxis, term.amplitudes]
+        low, high = np.sort(limits / points[:, term.amplitudes], axis=0)
+        least = low.max(axis=1, initial=-math.inf if term.amplitudes.any() else 0.0)
+        return np.minimum(least, 0.0), high.min(axis=1, initial=math.inf)
+
+    def _curve_of(self, term: Term) -> Vector:
+        return self.x[term.amplitudes] @ self.slopes[term.amplitudes]
+
+    def _changes_at(self, points: Matrix) -> Task[Matrix]:
+        changes = yield from changes_at(self._archive, points, self._plain)
+        changes *= self._weights
+        return changes
+
+    def _slopes_at(self, x: Vector, change: Vector | float, to: Vector, axes: Mask) -> Task[Matrix]:
+        """Return differences from `x`, whose residuals differ from the tangent's by `change`."""
+        to = self._space.snap(to)
+        slopes = yield from self._changes_at(np.where(np.eye(len(x), dtype=bool)[axes], to, x))
+        slopes -= change
+        slopes /= (to - x)[axes, np.newaxis]
+        slopes[~(lengths_of(slopes) < math.inf)] = 0.0
+        return slopes
+
+
+class _Projection:
+    """Removes from curves what some rows can account for."""
+
+    def __init__(self, rows: Matrix) -> None:
+        lengths = lengths_of(rows)
+        self._rows = rows = rows / np.where(lengths > 0, lengths, math.inf)[:, np.newaxis]
+        self._inverse = np.linalg.inv(rows @ rows.T + DAMPING * np.eye(len(rows)))
+
+    def __call__(self, curves: Matrix) -> Matrix:
+        return curves - curves @ self._rows.T @ self._inverse @ self._rows

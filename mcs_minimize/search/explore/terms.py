@@ -1,0 +1,112 @@
+"""Finds out from the residuals which terms a model is the sum of.
+
+The residuals are linear in the *amplitudes* of a term. Its *shape* is made of the other variables,
+which change what those amplitudes do.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...archive import Archive
+from ...arrays import Mask, Matrix, Vector
+from ...problem.space import moved
+from ..jobs import Task
+from ..scales import Scales
+
+STRIDE = 0.25  # share of its range, twice over, along which an amplitude must act linearly
+NUDGE = 0.03  # share of a variable's length by which it is moved, to see what that changes
+NEGLIGIBLE = 1e-4  # share of an effect: well above the error of a model that integrates
+
+
+class Term(NamedTuple):
+    """The variables of one term. Those of a dead one all count as its shape."""
+
+    amplitudes: Mask
+    shape: Mask
+
+    @property
+    def whole(self) -> Mask:
+        return np.asarray(self.amplitudes | self.shape)
+
+    @property
+    def axes(self) -> list[int]:
+        """The amplitudes first, so that the variables of like terms correspond."""
+        return [*np.flatnonzero(self.amplitudes).tolist(), *np.flatnonzero(self.shape).tolist()]
+
+
+class Structure(NamedTuple):
+    linear: Mask  # the amplitudes, also those that have no shape, such as an offset
+    terms: list[Term]
+
+    @property
+    def is_complete(self) -> bool:
+        return all(term.amplitudes.any() for term in self.terms)
+
+
+def changes_at(archive: Archive, points: Sequence[Vector] | Matrix, base: Vector) -> Task[Matrix]:
+    """Return for each point its residuals less `base`, or NaN if it has none."""
+    yield points
+    changes = np.full((len(points), len(base)), np.nan)
+    for change, point in zip(changes, points, strict=True):
+        if (residuals := archive.residuals.at(point)) is not None:
+            np.subtract(residuals, base, out=change)
+    return changes
+
+
+def lengths_of(rows: Matrix) -> Vector:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))
+
+
+def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) -> Task[Structure]:
+    """Examine the model around a point `x` whose residuals are `base`."""
+    space = scales.space
+    inwards, axes = space.inwards_at(x), np.eye(space.n, dtype=bool)
+    strides = STRIDE * space.scale_at(x) * inwards
+    far, further = space.snap(x + strides), space.snap(x + 2 * strides)
+    effects = yield from changes_at(archive, np.where(axes, far, x), base)
+    doubled = yield from changes_at(archive, np.where(axes, further, x), base)
+    bends = lengths_of(doubled - effects * ((further - x) / (far - x))[:, np.newaxis])
+    sizes, least = lengths_of(effects), NEGLIGIBLE * math.sqrt(base.dot(base))
+    linear = (bends < NEGLIGIBLE * sizes) & (sizes > least) & ~space.integers
+
+    nudges = np.where(space.integers, 1.0, NUDGE * scales.lengths_at(x)) * inwards
+    nudged = space.snap(x + nudges)
+    links = np.zeros((space.n, space.n), dtype=bool)  # an amplitude, and what changes its effect
+    # Halving the sets that show a link takes a few points for each amplitude, however large n is.
+    pending = [(i, np.arange(space.n)) for i in np.flatnonzero(linear).tolist()]
+    while pending:
+        tests, pending = pending[: space.n], pending[space.n :]
+        sets = [axes[others].any(axis=0) & ~axes[i] for i, others in tests]
+        without = [np.where(each, nudged, x) for each in sets]
+        with_it = [moved(y, i, far.item(i)) for y, (i, _) in zip(without, tests, strict=True)]
+        changes = yield from changes_at(archive, without + with_it, base)
+        amplitudes = [i for i, _ in tests]
+        mixed = lengths_of(changes[len(tests) :] - changes[: len(tests)] - effects[amplitudes])
+        for (i, others), size in zip(tests, mixed, strict=True):
+            if size <= NEGLIGIBLE * sizes[i]:
+                continue
+            if len(others) > 1:
+                pending += [(i, half) for half in np.array_split(others, 2)]
+            else:
+                links[i, others] = size < math.inf
+
+    # Of a product such as scale * (a + b), only a and b can be solved for together.
+    while (clashes := (links & linear).sum(axis=1) * linear).any():
+        linear[clashes.argmax()] = False
+    links[~linear] = False
+    terms = _terms(links)
+    if (loose := ~linear & ~links.any(axis=0)).any():
+        changes = yield from changes_at(archive, np.where(axes[loose], nudged, x), base)
+        loose[loose] = lengths_of(changes) <= least
+        terms += [Term(np.zeros_like(loose), loose)] if loose.any() else []
+    return Structure(linear, terms)
+
+
+def _terms(links: Mask) -> list[Term]:
+    """Group the variables by their amplitudes. A width that several terms share makes no term."""
+    groups = [group for group in np.unique(links.T, axis=0)[::-1] if group.any()]
+    smallest = [a for a in groups if not any(b is not a and (b <= a).all() for b in groups)]
+    return [Term(group, (group == links.T).all(axis=1)) for group in smallest]

@@ -1,0 +1,203 @@
+"""The local search of a fit: Gauss-Newton steps in a trust region, within the bounds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Matrix, Vector, all_of
+from ...problem.space import Space
+from ..jobs import Task
+from .damped import LinearModel
+from .jacobian import Jacobians
+from .request import End, Quality, Request, Searching
+
+BOLDNESS = 3  # times the first radius of a search that knows only the cost
+POOR, FAIR, GOOD = 0.25, 0.5, 0.75  # shares of the predicted gain
+WORTH_A_SECANT = 0.1  # share of the cost that a step on updated slopes must promise
+MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
+OWN_PATHS = 3  # a variable's scale is at least this many times the way that it has come
+STEPS_PER_REPORT = 2
+# A search is left if this many times its gain over so many Jacobians would not make it the best.
+HOPE, LOOK_BACK = 30, 3
+# Predicted gains as shares of the cost: at a minimum, short of its last digits, lost in rounding.
+AT_MINIMUM, SETTLED, ROUNDING = 1e-6, 1e-9, 1e-15
+# Steps as shares of each variable's reach: so short that only bad slopes can fail, and negligible.
+SHORT, NEGLIGIBLE = 1e-5, 1e-10
+
+
+class Point(NamedTuple):
+    x: Vector
+    value: float  # as the archive ranks it, which under constraints need not be the cost
+    residuals: Vector
+    cost: float
+
+
+def gauss_newton(space: Space, request: Request) -> Searching:
+    """Descend from the request's point, and return where and how the search ended."""
+    if not len(space.movable):
+        return End(request.x, request.value, Quality.EXACT)
+    descent = _Descent(space, request)
+    if not (yield from descent.begin()):
+        return End(request.x, request.value, Quality.STALLED)
+    for count in range(1, request.most_steps + 1):
+        yield from descent.measure()
+        if quality := (yield from descent.advance()):
+            return descent.end(quality)
+        if count % STEPS_PER_REPORT == 0:
+            yield descent.end(Quality.ROUGH)
+    return descent.end(Quality.ROUGH)
+
+
+class _Descent:
+    """The state of one search. Steps and slopes are in units of `scale`."""
+
+    here: Point
+    model: LinearModel
+
+    def __init__(self, space: Space, request: Request) -> None:
+        assert request.fit
+        self.space = space
+        self.request, self.fit = request, request.fit
+        self.scale = self._first_scale = space.scale_at(request.x)
+        self.radius = BOLDNESS * request.radius
+        self.has_given = request.gradient_at is not None
+        self.jacobians = Jacobians(self.fit, space, request.x, self.scale, self.has_given)
+        self.costs: list[float] = []  # at each point where the Jacobian was measured
+
+    def begin(self) -> Task[bool]:
+        """Find the residuals at the start, or beside it if only its cost is known."""
+        x = self.request.x
+        start = self._point(x, self.request.value)
+        if start is None or (self.has_given and self.fit.given_slopes_at(x) is None):
+            (value,) = yield [x := self.jacobians.beside(x)]
+            start = self._point(x, value) or start
+        if start:
+            self.here = start
+        return start is not None
+
+    def end(self, quality: Quality) -> End:
+        units = self._first_scale / self.scale
+        return End(self.here.x, self.here.value, quality, self.model.gram * np.outer(units, units))
+
+    def measure(self) -> Task[None]:
+        x, value, residuals, cost = self.here
+        # A variable that has outgrown its scale would otherwise be held to tiny steps.
+        self.scale = np.maximum(self.scale, OWN_PATHS * np.abs(x - self.request.x))
+        slopes = yield from self.jacobians.at(x, residuals, self.scale)
+        self.fit.note(x, value, slopes, self.scale, self.space.movable)
+        self.costs.append(cost)
+        self._linearize(slopes)
+
+    def advance(self) -> Task[Quality | None]:
+        """Shorten the step until it gains. Return how the search ends, if it does."""
+        here, model = self.here, self.model
+        for _ in range(MOST_TRIES):
+            step = model.step_within(self.radius)
+            predicted = model.gain(step)
+            if quality := self._reason_to_leave(step, predicted):
+                return quality
+            if not predicted > ROUNDING * here.cost or self._is_within(step, NEGLIGIBLE):
+                break
+            there = yield from self._corrected_point(step, predicted)
+            ratio = self._move(there, step, predicted)
+            if ratio < POOR:
+                length = min(self.radius, math.sqrt(step.dot(step)))
+                self.radius = length * (0.5 if ratio > 0 else 0.3)
+                is_in_doubt = predicted < SETTLED * here.cost or not self.fit.knows_the_noise
+                if is_in_doubt and self._is_within(step, SHORT):
+                    break
+            if ratio > FAIR and not self.has_given:
+                yield from self._coast(here)
+            if ratio > 0:
+                return None
+        return (yield from self._verdict())
+
+    def _coast(self, old: Point) -> Task[None]:
+        """Go on with Broyden's updates, one evaluation to a step, for as long as they serve."""
+        for _ in range(MOST_TRIES):
+            new, slopes = self.here, self.model.slopes
+            step = (new.x - old.x) / self.scale
+            missed = new.residuals - old.residuals - step.dot(slopes)
+            weights = step * self.model.gram.diagonal()  # so that the units do not matter
+            self._linearize(slopes + np.outer(weights / weights.dot(step), missed))
+            step = self.model.step_within(self.radius)
+            predicted = self.model.gain(step)
+            if not predicted > WORTH_A_SECANT * new.cost or self._is_within(step, NEGLIGIBLE):
+                return
+            if self._move((yield from self._point_after(step)), step, predicted) <= FAIR:
+                return
+            old = new
+
+    def _move(self, there: Point | None, step: Vector, predicted: float) -> float:
+        """Go to a point if it is better, and return its gain over the predicted one."""
+        if there is None or not there.cost < self.here.cost:
+            return 0.0
+        ratio, self.here = (self.here.cost - there.cost) / predicted, there
+        if ratio > GOOD:
+            self.radius = max(self.radius, 2 * math.sqrt(step.dot(step)))
+        return ratio
+
+    def _corrected_point(self, step: Vector, predicted: float) -> Task[Point | None]:
+        """Try a step. If the valley has curved away, solve again for the residuals found there."""
+        here, model = self.here, self.model
+        best = yield from self._point_after(step)
+        for _ in range(MOST_CORRECTIONS):
+            if best is None or here.cost - best.cost > FAIR * predicted:
+                return best
+            bent = best.residuals - step.dot(model.slopes)
+            other = model.step_for(bent)
+            expected, change = bent + other.dot(model.slopes), other - step
+            promises = expected.dot(expected) / 2 < min(best.cost, here.cost) - predicted / 10
+            if not promises or change.dot(change) > step.dot(step):
+                return best
+            second = yield from self._point_after(step := other)
+            if not (second and second.cost < best.cost):
+                break
+            best = second
+        return best
+
+    def _point_after(self, step: Vector) -> Task[Point | None]:
+        (value,) = yield [x := self.space.snap(self.here.x + step * self.scale)]
+        return self._point(x, value)
+
+    def _point(self, x: Vector, value: float) -> Point | None:
+        if (residuals := self.fit.residuals_at(x)) is None:
+            return None
+        return Point(x, value, residuals, float(residuals.dot(residuals)) / 2)
+
+    def _linearize(self, slopes: Matrix) -> None:
+        x, space = self.here.x, self.space
+        lower, upper = (space.lower - x) / self.scale, (space.upper - x) / self.scale
+        self.model = LinearModel(slopes, self.here.residuals, lower, upper)
+
+    def _is_within(self, step: Vector, share: float) -> bool:
+        return all_of(np.abs(step) * self.scale <= share * self.jacobians.reach)
+
+    def _reason_to_leave(self, step: Vector, predicted: float) -> Quality | None:
+        """Tell whether the search heads for a known minimum, or is not going to be the best."""
+        (x, _, _, cost), rivals = self.here, self.request.rivals
+        if rivals is None:
+            return None
+        if self.model.damping == 0:  # the model sees the bottom
+            if rivals.hold_the_goal(x, cost, x + step * self.scale):
+                return Quality.KNOWN
+            if rivals.are_ahead(x, cost - HOPE * predicted):
+                return Quality.CLOSE if predicted < SETTLED * cost else Quality.ROUGH
+        if len(self.costs) > LOOK_BACK:
+            gain = self.costs[-1 - LOOK_BACK] - cost
+            if rivals.are_ahead(x, cost - HOPE * gain):
+                return Quality.ROUGH
+        return None
+
+    def _verdict(self) -> Task[Quality | None]:
+        """When no step gains, either improve the differences or say how the search ends."""
+        (x, _, residuals, cost), model, rivals = self.here, self.model, self.request.rivals
+        step = model.step_within(1.0)
+        at_minimum = model.gain(step) <= AT_MINIMUM * cost or self._is_within(step, 10 * NEGLIGIBLE)
+        is_beaten = rivals is not None and rivals.are_ahead(x, cost)
+        is_final = (at_minimum and self.has_given) or (is_beaten and self.fit.knows_the_noise)
+        if not is_final and (yield from self.jacobians.sharpen(x, residuals)):
+            self.radius = max(self.radius, self.request.radius)
+            return None
+        return Quality.EXACT if at_minimum and model.gram.any() else Quality.STALLED

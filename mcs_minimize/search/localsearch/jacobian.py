@@ -1,0 +1,123 @@
+"""Jacobians by finite differences, spaced to suit each variable and the noise in the residuals."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Matrix, Vector, all_of
+from ...problem.space import Space, moved
+from ..jobs import Task
+from .differences import EPSILON
+from .fit import FINEST_SPACING, Fit
+
+WIDEST_SPACING = 1e-2
+TOO_CLOSE = 300  # a probe is made again if it should have been this many times further out
+NOISE_SPACING = 1e-5  # curvature does not show in fourth differences this fine
+
+
+class Jacobians:
+    """Measures the slopes of the residuals, with a row for each variable.
+
+    A probe moves its variable by a share of its `reach`: the distance over which that variable
+    would change the residuals by as much as the model itself is worth.
+    """
+
+    def __init__(self, fit: Fit, space: Space, x: Vector, scale: Vector, given: bool) -> None:
+        self._fit, self._space, self._scale = fit, space, scale
+        self._given = given
+        self._central = False
+        self._spacing = fit.experience.spacing or FINEST_SPACING
+        self._size = 0.0  # of the model
+        self.reach = np.where(x == 0, scale, np.minimum(np.abs(x), scale))
+
+    def beside(self, x: Vector) -> Vector:
+        """Return a point that differs from `x` by next to nothing."""
+        axis = self._space.movable.item(0)
+        return moved(x, axis, self._positions(x, 1e-3 * FINEST_SPACING).item(axis))
+
+    def at(self, x: Vector, residuals: Vector, scale: Vector) -> Task[Matrix]:
+        """Return the slopes in units of `scale`. Those that cannot be measured are zero."""
+        self._scale = scale
+        slopes = np.zeros((len(x), len(residuals)))
+        axes = self._space.movable
+        if self._given and (given := self._fit.given_slopes_at(x)) is not None:
+            slopes[axes] = (given * scale[:, np.newaxis])[axes]
+            self._learn_reach(x, residuals, slopes)
+            return slopes
+        for _ in range(3):
+            used = self.reach
+            yield from self._differences(x, residuals, axes.tolist(), slopes)
+            self._learn_reach(x, residuals, slopes)
+            if not len(axes := axes[(self.reach > TOO_CLOSE * used)[axes]]):
+                break
+        return slopes
+
+    def sharpen(self, x: Vector, residuals: Vector) -> Task[bool]:
+        """Change to better differences, and tell whether there are any."""
+        if self._central:
+            return False
+        if not (yield from self._allow_for_noise(x, residuals)):
+            self._central, self._given = True, False
+        return True
+
+    def _allow_for_noise(self, x: Vector, residuals: Vector) -> Task[bool]:
+        """Set the spacing by the noise along a short line, and tell whether it has to be wider."""
+        space = self._space
+        stride = max(NOISE_SPACING, self._spacing) * self.reach * space.inwards_at(x)
+        yield (points := space.snap(x + np.outer([1, 2, 3, 4], stride)))
+        rows = [row for row in map(self._fit.residuals_at, points) if row is not None]
+        if len(rows) < len(points) or not self._size:
+            return False
+        wobble = residuals - 4 * rows[0] + 6 * rows[1] - 4 * rows[2] + rows[3]
+        noise = math.sqrt(wobble.dot(wobble) / 70) / self._size  # 70 = 1 + 4² + 6² + 4² + 1
+        spacing = min(max(math.sqrt(noise), FINEST_SPACING), WIDEST_SPACING)
+        was_too_fine = spacing > 3 * self._spacing
+        self._spacing = self._fit.experience.spacing = spacing
+        return was_too_fine
+
+    def _differences(
+        self, x: Vector, residuals: Vector, axes: list[int], slopes: Matrix
+    ) -> Task[None]:
+        """Fill in rows of `slopes`. Where one side has no value, the other serves alone."""
+        share = min(self._spacing ** (2 / 3), WIDEST_SPACING) if self._central else self._spacing
+        ahead = self._positions(x, share)
+        offsets = yield from self._quotients(x, residuals, ahead, axes, slopes)
+        if not (axes := axes if self._central else [i for i in axes if i not in offsets]):
+            return
+        behind, others = 2 * x - ahead, np.zeros_like(slopes)
+        inside = (self._space.lower <= behind) & (behind <= self._space.upper)
+        behind = np.where(inside, behind, (x + ahead) / 2)
+        for i, b in (yield from self._quotients(x, residuals, behind, axes, others)).items():
+            a = offsets.get(i, b)
+            slopes[i] = others[i] if a == b else (b * slopes[i] - a * others[i]) / (b - a)
+
+    def _quotients(
+        self, x: Vector, residuals: Vector, positions: Vector, axes: list[int], slopes: Matrix
+    ) -> Task[dict[int, float]]:
+        """Fill in one-sided differences, and return the offsets of the probes that gave any."""
+        probes = np.tile(x, (len(x), 1))
+        probes.flat[:: len(x) + 1] = positions
+        yield (probes := probes if len(axes) == len(x) else probes[axes])
+        offsets, found = ((positions - x) / self._scale).tolist(), {}
+        for i, probe in zip(axes, probes, strict=True):
+            if offsets[i] and (there := self._fit.residuals_at(probe)) is not None:
+                row = np.subtract(there, residuals, slopes[i])
+                row *= 1 / offsets[i]
+                found[i] = offsets[i]
+        return found
+
+    def _positions(self, x: Vector, share: float) -> Vector:
+        lengths = np.maximum(share * self.reach, 64 * EPSILON * np.abs(x))
+        space = self._space
+        return space.snap(np.where(x + lengths <= space.upper, x + lengths, x - lengths))
+
+    def _learn_reach(self, x: Vector, residuals: Vector, slopes: Matrix) -> None:
+        norms = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+        if not all_of(usable := norms < math.inf):
+            slopes[~usable] = norms[~usable] = 0.0
+        # The largest term sets the rounding error, but may be only a position far from zero.
+        misfit = math.sqrt(residuals.dot(residuals))
+        terms = sorted((norms * np.abs(x / self._scale)).tolist())
+        largest, typical = (max(misfit, terms[i]) for i in (-1, (len(terms) - 1) // 2))
+        self._size = math.sqrt(largest) * math.sqrt(typical or largest)
+        self.reach = np.fmin(self._size / norms, 1.0) * self._scale

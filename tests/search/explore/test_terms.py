@@ -1,0 +1,65 @@
+"""The structure that the residuals of a model show."""
+
+import numpy as np
+import pytest
+
+from mcs_minimize.archive import Archive
+from mcs_minimize.problem import Outcome, Problem
+from mcs_minimize.search.explore.terms import find_structure
+from mcs_minimize.search.scales import Scales
+
+T = np.linspace(0, 10, 50)
+
+
+def peak(centre, width=1.0):
+    return np.exp(-(((T - centre) / width) ** 2))
+
+
+def structure_of(model, x):
+    problem = Problem([(0, 100)] * len(x))
+    archive, x = Archive(problem), np.array(x, dtype=float)
+    task = find_structure(archive, Scales(problem.space, problem.log_scale, True), x, model(*x) - 1)
+    try:
+        while True:
+            for point in next(task):
+                archive.enter(point.tobytes(), point, Outcome(1.0, residuals=model(*point) - 1))
+    except StopIteration as end:
+        linear, terms = end.value
+    listed = sorted(tuple(np.flatnonzero(mask).tolist() for mask in term) for term in terms)
+    return np.flatnonzero(linear).tolist(), listed
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "linear", "terms"),
+    [
+        (lambda a, c, w, b: a * peak(c, w) + b, [0, 4, 2, 1], [0, 3], [([0], [1, 2])]),
+        (
+            lambda w, a, b: a * np.cos(w * T) + b * np.sin(w * T),
+            [1, 2, 3],
+            [1, 2],
+            [([1, 2], [0])],
+        ),
+        (
+            lambda a, c, b, d, w: a * peak(c, w) + b * peak(d, w),
+            [1, 3, 2, 7, 1],
+            [0, 2],
+            [([0], [1]), ([2], [3])],
+        ),
+        (
+            lambda s, a, c, b, d: s * (a * peak(c) + b * peak(d)),
+            [2, 1, 3, 2, 7],
+            [1, 3],
+            [([1], [2]), ([3], [4])],
+        ),
+        (
+            lambda a, c, b, d: a * peak(c) + b * peak(d),
+            [1, 3, 2, 60],
+            [0],
+            [([], [2, 3]), ([0], [1])],
+        ),
+        (lambda a, c: np.log1p(a * peak(c)), [1, 3], [], []),
+    ],
+    ids=["switched off", "two amplitudes", "shared width", "common factor", "dead", "no sum"],
+)
+def test_amplitudes_and_shapes_are_told_apart(model, x, linear, terms):
+    assert structure_of(model, x) == (linear, terms)

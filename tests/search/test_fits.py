@@ -1,0 +1,111 @@
+"""Kinds of fit on which a local search, or a global one that sees only the cost, goes wrong."""
+
+import zlib
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import odeint
+from scipy.optimize import least_squares
+
+from mcs_minimize import Status, least_squares_mcs
+
+T = np.linspace(0, 100, 400)
+
+
+def peaks(x):
+    return sum(a * np.exp(-(((T - c) / w) ** 2)) for a, c, w in np.reshape(x, (-1, 3)))
+
+
+def tones(x):
+    return sum(a * np.sin(w * T + phase) for a, w, phase in np.reshape(x, (-1, 3)))
+
+
+def epidemic(x, rtol=1e-9):
+    def rates(state, _):
+        infections = x[0] * state[0] * state[1]
+        return [-infections, infections - x[1] * state[1]]
+
+    return odeint(rates, [6e7, 400], np.arange(41.0), rtol=rtol, mxstep=5000)[:, 1] / 1e6
+
+
+def residuals_of(model, truth, noise):
+    exact = model(truth)
+    data = exact + noise * np.sin(np.arange(len(exact)) ** 2)
+    return lambda x: model(x) - data
+
+
+@pytest.mark.filterwarnings("ignore::scipy.integrate.ODEintWarning")
+@pytest.mark.parametrize(
+    ("model", "truth", "bounds", "noise", "squares"),
+    [
+        (peaks, [6, 88, 2, 9, 20, 5, 7, 60, 5], [(0, 20), (0, 100), (0.1, 20)] * 3, 0.05, 0.490481),
+        (
+            tones,
+            [1.4, 0.8, 3.7, 1.4, 1.3, 3.3, 1.2, 0.5, 3.1],
+            [(0, 2), (0, 2), (0, 2 * np.pi)] * 3,
+            0.05,
+            0.491973,
+        ),
+        (epidemic, [1e-8, 0.15], [(0, 0.1), (0, 1)], 0.1, 0.19667),
+    ],
+    ids=["a dead component", "a missed frequency", "a rate far below its bound"],
+)
+def test_the_default_call_finds_the_fit(model, truth, bounds, noise, squares):
+    result = least_squares_mcs(residuals_of(model, truth, noise), bounds)
+    assert result.success
+    assert 2 * result.cost == pytest.approx(squares, rel=5e-5)
+
+
+def evaluations_to_fit(residuals, truth, bounds, **keywords):
+    goal = least_squares(residuals, truth, x_scale="jac").cost
+    result = least_squares_mcs(residuals, bounds, f_min=goal, f_min_rtol=1e-4, **keywords)
+    assert result.status is Status.TARGET_REACHED
+    return result.nfev
+
+
+def test_a_phase_goes_on_from_its_other_bound():
+    truth, bounds = [1, 1.0, 5.6], [(0, 3), (0, 2), (0, 2 * np.pi)]
+    residuals = residuals_of(tones, truth, 0.05)
+    assert evaluations_to_fit(residuals, truth, bounds, x0=[1, 0.99, 0.1]) < 250
+
+
+def test_like_terms_change_places_when_a_bound_holds_one_back():
+    truth = [5, 20, 4, 8, 70, 6]
+    bounds = [(0, 20), (0, 66), (1, 20), (0, 20), (0, 100), (1, 20)]
+    residuals = residuals_of(peaks, truth, 0.05)
+    assert evaluations_to_fit(residuals, truth, bounds, x0=[8, 65, 6, 5, 20, 4]) < 400
+
+
+def test_a_model_with_no_terms_is_searched_all_the_same():
+    truth, bounds = [6, 88, 2, 9, 20, 5], [(0, 20), (0, 100), (0.1, 20)] * 2
+    residuals = residuals_of(lambda x: np.log1p(peaks(x)), truth, 0.01)
+    assert evaluations_to_fit(residuals, truth, bounds) < 3000
+
+
+@pytest.mark.parametrize("error", [1e-9, 1e-6])
+def test_differences_widen_for_a_model_with_an_error_of_its_own(error):
+    def decays(x):
+        return x[0] * np.exp(-x[1] * T) + x[2] * np.exp(-x[3] * T)
+
+    def rough(x):
+        wobble = np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal(len(T))
+        return smooth(x) + error * decays(x) * wobble
+
+    truth = [3, 0.2, 1, 0.03]
+    smooth = residuals_of(decays, truth, 0.01)
+    expected = least_squares(smooth, truth, "3-point")
+    result = least_squares_mcs(rough, [(0, 100), (0.1, 10), (0, 100), (0, 0.1)], patience=300)
+    assert_allclose(result.x, expected.x, rtol=1e-3)
+    norms = np.linalg.norm(expected.jac, axis=0)
+    assert (np.linalg.norm(result.jac - expected.jac, axis=0) < 0.01 * norms).all()
+
+
+def test_a_narrow_peak_far_from_zero_has_an_accurate_jacobian():
+    def residuals(x):
+        return peaks([x[0], x[1] - 1e6, x[2]]) - data
+
+    data = peaks([5, 50, 2]) + 0.05 * np.sin(T**2)
+    result = least_squares_mcs(residuals, [(0, 10), (1e6, 1e6 + 100), (1, 10)], patience=300)
+    expected = least_squares(lambda x: peaks(x) - data, [5, 50, 2], "3-point")
+    assert_allclose(result.jac, expected.jac, atol=1e-4)
