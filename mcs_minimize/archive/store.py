@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Mask, Matrix, Vector
 from ..problem import Outcome, Problem
 from ..problem.space import MARGIN
+from .residuals import Residuals
 
 
 class Archive:
@@ -28,6 +29,7 @@ class Archive:
         self.values: dict[bytes, float] = {}  # to be minimized; infinite where there is none
         self.uncalled: set[bytes] = set()  # keys of the values that no row stands behind
         self.gradients: dict[bytes, Vector] = {}  # of `values`, where the user gave them
+        self.residuals = Residuals(problem)  # of a fit
         self.count = 0  # of the rows
         self.gifts: set[bytes] = set()  # keys of the rows that this run did not pay for
         self.best_x: Vector = problem.space.origin
@@ -54,6 +56,8 @@ class Archive:
             self.count = row + 1
             if outcome.gradient is not None:
                 self.gradients[key] = self.sign * outcome.gradient[self.problem.free]
+            if outcome.residuals is not None:
+                self.residuals.keep(key, outcome, self.best_x)
         return self._rank_new(key, x, outcome)
 
     def rows(self) -> tuple[Matrix, Vector]:

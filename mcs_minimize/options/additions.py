@@ -27,6 +27,7 @@ class Additions:
 
     # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
     gradients: bool = True
+    residuals: bool = True
     margins: bool = True
     second_probes: bool = True
     thrifty_rounds: bool = True

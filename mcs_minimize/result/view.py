@@ -15,6 +15,7 @@ from ..problem.outcome import FailedPoint
 from ..search import Search
 from .boxes import Boxes
 from .evidence import in_words, searches
+from .fit import add_derivatives, add_residuals
 from .history import History
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
@@ -81,6 +82,8 @@ class RunView:
             result["maxcv"] = archive.maxcv
             if not archive.best_is_feasible:
                 result.update(xl=result["xl"][:0], funl=result["funl"][:0])
+        if local.fit:
+            add_residuals(result, local.fit)
         return result
 
     def intermediate_result(self) -> OptimizeResult:
@@ -103,6 +106,8 @@ class RunView:
             message=message,
             history=_owned(result["history"], takes_the_points=is_last),
         )
+        if fit := self.search.local.fit:
+            add_derivatives(result, fit)
         return result
 
     def _history(self) -> History:

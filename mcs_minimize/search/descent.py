@@ -13,6 +13,7 @@ from .basket import Basket
 from .box import Box
 from .jobs import Account, Job, Tally, Task
 from .landing import Landing
+from .localsearch.fit import Experience, Fit
 from .localsearch.request import End, Method, Quality, Request
 from .pilot import Pilot
 from .scales import Scales
@@ -69,6 +70,7 @@ class Descents:
         self.reference = math.inf  # the best value of the initialization
         self.remedy: Callable[[], Task[Any]] | None = None  # what may do better than creeping on
         self._is_remedying = False
+        self.fit = Fit(archive, Experience()) if archive.problem.loss else None
         self._method = method
         self._landing = Landing(archive, self.space)
         self._goal: End | None = None  # for which a search was last found to be heading
@@ -200,6 +202,7 @@ class Descents:
             thrifty=settings.thrifty,
             second_probes=settings.second_probes,
             gradient_at=self.archive.gradient_at if settings.uses_slopes else None,
+            fit=self.fit,
         )
 
     def _search(self, request: Request, supersedes: End | None = None) -> Task[bool]:

@@ -15,6 +15,7 @@ from .init import choose_view, complete_list, initialize
 from .init_list import make_list
 from .jobs import Job, Plan, Task, until_idle
 from .localsearch import choose_method, quasi_newton, triple_descent
+from .localsearch.gauss_newton import gauss_newton
 from .localsearch.request import Method
 from .recall import Recall
 from .scales import Scales
@@ -39,6 +40,9 @@ class Search:
         self.tree = Tree(archive, space, options.splits_limit, events)
         self.uses_slopes = bool(archive.problem.jac) and additions.gradients
         method: Method = triple_descent if options.local_method == "triple" else quasi_newton
+        self._is_a_fit = archive.problem.loss is not None and additions.residuals
+        if self._is_a_fit and "local_method" not in options.given:
+            method = gauss_newton
         method = choose_method(method, archive, additions.feasible_moves)
         settings = DescentSettings(
             enabled=options.local_search,
@@ -93,6 +97,10 @@ class Search:
             init = yield from complete_list(archive, self.init_list, self.events.scales_known)
             if "init_method" not in options.given and options.init_list is None:
                 init = yield from choose_view(self.scales, init, archive.problem.x0 is not None)
+            if self._is_a_fit and options.additions.head_start:
+                # Most fits are solved from here, for little more than the list would cost.
+                (value,) = yield [init.start]
+                yield from self.local.descend(init.start, value)
             self._best_before = yield from initialize(self.tree, init, options.additions.unit_free)
 
         yield Job(task(), account)
@@ -101,7 +109,8 @@ class Search:
         while account.running:
             yield fillers[0].job() if fillers and archive.is_calibrated else None
         # Points that were given may lie at the very bottom, and so make no reference.
-        self.local.reference = self._best_before if self.recall.count else archive.best_value
+        is_deep = self.recall.count or self._is_a_fit
+        self.local.reference = self._best_before if is_deep else archive.best_value
         self._best_before = archive.best_value
 
     def _wait_for_boxes(self) -> Plan:

@@ -70,7 +70,10 @@ class Core:
         self.problem = problem
         self._options = options
         self.archive = make_archive(problem, options.constraint_tol)
+        if self.journal:
+            files.callback(self.journal.complete, self.archive)
         self.stop: Stop | None = None
+        self.best_at_stop = self.archive.best_x
         self._stopping = Stopping(self.archive, findings := Findings(), options)
         self._budget = int(min(options.maxfev, sys.maxsize))
         self._audience = audience = Audience(list(setup.observers))
@@ -208,7 +211,7 @@ class Core:
 
     def end(self, stop: Stop) -> None:
         """End the run, if it has not ended, with whatever has been taken."""
-        self.stop = self.stop or stop
+        self.stop, self.best_at_stop = self.stop or stop, self.archive.best_x
         self._arrived = self._setbacks.give_up(but_for=self._arrived) | self._arrived
         self._enter_arrived()
         if not self.archive.is_calibrated:

@@ -7,6 +7,7 @@ from .axes import Axes
 from .explorer import Explorer, Scene
 from .finisher import Finisher
 from .hops import Hops
+from .pursuit import Pursuit
 from .redraws import Redraws
 from .revival import Revival
 from .sampler import Sampler
@@ -19,7 +20,7 @@ def make_explorers(scene: Scene, additions: Additions) -> list[Explorer]:
     """Return the explorers that are switched on, in the order of their turns."""
     descends = scene.local.settings.enabled
     kinds: list[tuple[Callable[[Scene], Explorer], bool]] = [
-        (Revival, additions.revival and descends),
+        (Pursuit if scene.local.fit else Revival, additions.revival and descends),
         (Redraws, additions.redraws and descends),
         (Scatter, additions.scatter and descends),
         (Axes, additions.axes),

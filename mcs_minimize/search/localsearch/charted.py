@@ -20,6 +20,7 @@ class _Passage:
             hessian=None if request.hessian is None else request.hessian * self._units(request.x),
             rivals=request.rivals and self,
             gradient_at=request.gradient_at and self._gradient_at,
+            fit=request.fit and request.fit.in_chart(self._point, chart.stretch_at),
         )
 
     def points(self, charted: Matrix) -> list[Vector]:

@@ -8,6 +8,7 @@ from ...arrays import Mask, Matrix, Vector
 from ...problem.space import Space
 from ..jobs import Tally
 from ..visits import Visits
+from .fit import Fit
 
 
 class Quality(Enum):
@@ -69,6 +70,7 @@ class Request(NamedTuple):
     second_probes: bool = False  # follow up a probe that gave no value with another for its axis
     gradient_at: Callable[[Vector], Vector | None] | None = None  # where the user has given one
     logarithms: Mask | None = None  # the variables to search by their order of magnitude
+    fit: Fit | None = None  # where the values are the costs of residuals
 
     def resumed_at(self, end: End) -> "Request":
         return self._replace(
