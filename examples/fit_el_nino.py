@@ -12,30 +12,31 @@ that matches some of the wiggles is a local minimum, so a local fit needs a good
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import least_squares
 
-from mcs_minimize import minimize_mcs
+from mcs_minimize import least_squares_mcs
 
 pressure, month = np.loadtxt(Path(__file__).parent / "data" / "ENSO.dat", skiprows=60, unpack=True)
 
 
-def squared_error(periods):
-    """The amplitudes enter linearly, so solve for them and leave only the periods to search."""
+def residuals(parameters):
+    periods, mean, amplitudes = parameters[:2], parameters[2], parameters[3:]
     phases = 2 * np.pi * month[:, np.newaxis] / [12, *periods]
-    basis = np.column_stack([np.ones_like(month), np.cos(phases), np.sin(phases)])
-    amplitudes = np.linalg.lstsq(basis, pressure, rcond=None)[0]
-    return np.sum((basis @ amplitudes - pressure) ** 2)
+    return mean + np.hstack([np.cos(phases), np.sin(phases)]) @ amplitudes - pressure
 
 
-bounds = [(13, 120)] * 2  # from just over a year to ten years
-result = minimize_mcs(squared_error, bounds)
-local = minimize(squared_error, x0=[18, 60], bounds=bounds)
+# Periods from just over a year to ten years, the mean, and a cosine and a sine for each cycle.
+bounds = [(13, 120)] * 2 + [(0, 20)] + [(-10, 10)] * 6
+result = least_squares_mcs(residuals, bounds)
+local = least_squares(residuals, [18, 60, 10, 1, 1, 1, 1, 1, 1], bounds=np.transpose(bounds))
 
-for name, fit in [("minimize_mcs", result), ("a local fit", local)]:
-    short, long = sorted(fit.x)
-    print(f"{name:<12}: periods of {short:.2f} and {long:.2f} months, squared error {fit.fun:.4f}")
+for name, fit in [("least_squares_mcs", result), ("a local fit", local)]:
+    variance = 2 * fit.cost / (len(month) - len(bounds))
+    errors = np.sqrt(variance * np.diag(np.linalg.inv(fit.jac.T @ fit.jac)))
+    short, long = (f"{fit.x[i]:.2f} +- {errors[i]:.2f}" for i in fit.x[:2].argsort())
+    print(f"{name:<17}: periods of {short} and {long} months, squared error {2 * fit.cost:.4f}")
 print(f"The search met {len(result.funl)} local minima in {result.nfev} evaluations.")
 
 # NIST's certified values.
-assert abs(result.fun - 788.53978668) < 1e-4
-assert np.allclose(sorted(result.x), [26.887614440, 44.311088700], atol=0.01)
+assert abs(2 * result.cost - 788.53978668) < 1e-4
+assert np.allclose(sorted(result.x[:2]), [26.887614440, 44.311088700], atol=0.001)

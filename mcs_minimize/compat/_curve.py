@@ -1,0 +1,149 @@
+"""The arguments of `scipy.optimize.curve_fit`, read as SciPy reads them, as residuals."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.optimize import Bounds
+
+from ..arrays import Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A model, its data and their errors. Worker processes can be sent it."""
+
+    model: Callable[..., Any]
+    xdata: Any
+    ydata: Vector
+    whitening: Vector | Matrix | None  # 1 / sigma, or the Cholesky factor of a covariance
+    slopes: Any
+    slopes_by_row: bool  # SciPy's col_deriv
+
+    @property
+    def size(self) -> float:
+        """The length of the data, in the units of the residuals."""
+        return float(np.linalg.norm(self._whitened(self.ydata)))
+
+    @np.errstate(all="ignore")  # a global search overflows as a matter of course
+    def residuals(self, parameters: Vector) -> Any:
+        return self._whitened(np.asarray(self.model(self.xdata, *parameters) - self.ydata))
+
+    def residuals_if_any(self, parameters: Vector) -> Any:
+        """Give NaN where the model is undefined: it was written with a local fit in mind."""
+        try:
+            return self.residuals(parameters)
+        except (ArithmeticError, ValueError):
+            return np.nan
+
+    @np.errstate(all="ignore")
+    def jacobian(self, parameters: Vector) -> Any:
+        slopes = self.slopes(self.xdata, *parameters)
+        slopes = slopes.toarray() if hasattr(slopes, "toarray") else np.asarray(slopes)
+        return self._whitened(slopes.T if self.slopes_by_row else slopes)
+
+    def _whitened(self, rows: Any) -> Any:
+        if self.whitening is None:
+            return rows
+        if self.whitening.ndim == 2:
+            return solve_triangular(self.whitening, rows, lower=True, check_finite=False)
+        return (self.whitening * rows.T).T
+
+
+def count_parameters(model: Callable[..., Any], p0: Any, bounds: Any) -> int:
+    """Ask the guess, the signature and, for ``model(x, *parameters)``, the bounds."""
+    if p0 is not None:
+        return int(np.size(p0))
+    parameters = inspect.signature(model).parameters.values()
+    kinds = [each.kind for each in parameters]
+    count = sum(kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD for kind in kinds) - 1
+    if inspect.Parameter.VAR_POSITIONAL in kinds and (sizes := _sizes_of(bounds)):
+        count = max(count, *sizes)
+    if count < 1:
+        raise ValueError(
+            "Unable to determine number of fit parameters; name them in the signature of f, "
+            "or give p0, or bounds with an entry for each"
+        )
+    return count
+
+
+def read_limits(bounds: Any, count: int) -> tuple[Vector, Vector]:
+    sides = _sides_of(bounds)
+    if len(sides) != 2 or not set(_sizes_of(bounds)) <= {1, count}:
+        raise ValueError(
+            f"bounds must be (lowers, uppers), each a number or {count} of them: one for each "
+            "parameter. For a list of (lower, upper) pairs, pass np.transpose(pairs)"
+        )
+    lower, upper = (np.resize(np.asarray(side, dtype=float), count) for side in sides)
+    if not (lower < upper).all():
+        raise ValueError("Each lower bound must be strictly less than each upper bound.")
+    return lower, upper
+
+
+def read_data(
+    xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
+) -> tuple[Any, Vector, Vector | Matrix | None]:
+    """Return the data without what `nan_policy` omits, and what whitens their errors."""
+    check_finite = nan_policy is None if check_finite is None else check_finite
+    convert = np.asarray_chkfinite if check_finite else np.asarray
+    ydata = convert(ydata, float)
+    if isinstance(xdata, list | tuple | np.ndarray):  # any other kind reaches the model as it is
+        xdata = convert(xdata, float)
+    if ydata.size == 0:
+        raise ValueError("`ydata` must not be empty!")
+    sigma = None if sigma is None else np.asarray(sigma, dtype=float)
+    if (
+        sigma is not None
+        and sigma.size != 1
+        and sigma.shape not in {(ydata.size,) * k for k in (1, 2)}
+    ):
+        raise ValueError(
+            f"`sigma` has incorrect shape. It is {sigma.shape}, but must be (), "
+            f"({ydata.size},) or ({ydata.size}, {ydata.size})"
+        )
+    if not check_finite and nan_policy is not None:
+        kept = _without_nan(xdata, ydata, nan_policy)
+        if not kept.all():
+            # A pandas column stays one, since the model may expect that.
+            xdata = xdata[kept] if np.ndim(xdata) == 1 else np.asarray(xdata)[..., kept]
+            ydata = ydata[kept]
+            if sigma is not None and sigma.size != 1:
+                sigma = sigma[np.ix_(*[kept] * sigma.ndim)]
+    return xdata, ydata, None if sigma is None else _whitening(sigma)
+
+
+def _without_nan(xdata: Any, ydata: Vector, nan_policy: str) -> Any:
+    if nan_policy == "propagate":
+        raise ValueError("`nan_policy='propagate'` is not supported by this function.")
+    if nan_policy not in ("raise", "omit"):
+        raise ValueError("nan_policy must be one of {None, 'raise', 'omit'}")
+    missing = np.isnan(ydata)
+    if (table := np.asarray(xdata)).dtype.kind == "f" and np.isnan(table).any():
+        missing = missing | np.isnan(table).any(axis=tuple(range(table.ndim - 1)))
+    if missing.any() and nan_policy == "raise":
+        raise ValueError("The input contains nan values")
+    if missing.all():
+        raise ValueError("`ydata` must not be empty! Every point holds a NaN, and is omitted")
+    return ~missing
+
+
+def _whitening(sigma: Vector | Matrix) -> Vector | Matrix:
+    if sigma.size == 1 or sigma.ndim == 1:
+        if not (np.abs(sigma) > 0).all():
+            raise ValueError("`sigma` holds a zero or NaN; each entry must be a standard deviation")
+        return 1 / sigma.ravel()
+    try:
+        return np.asarray(cholesky(sigma, lower=True))
+    except LinAlgError as error:
+        raise ValueError("`sigma` must be positive definite.") from error
+
+
+def _sides_of(bounds: Any) -> Any:
+    return (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+
+
+def _sizes_of(bounds: Any) -> list[int]:
+    return [int(np.size(side)) for side in _sides_of(bounds) if np.ndim(side)]

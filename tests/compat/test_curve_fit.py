@@ -1,0 +1,159 @@
+"""`compat.curve_fit` beside SciPy's, and on NIST's certified regressions."""
+
+import inspect
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.optimize
+from numpy.testing import assert_allclose, assert_array_equal
+
+from benchmarks.problems import nist
+from benchmarks.problems.base import Case
+from mcs_minimize.compat import curve_fit
+
+T = np.linspace(0, 10, 40)
+TRUTH = [2.0, 3.0]
+QUICK = {"patience": 200}
+
+
+def wave(t, amplitude, frequency):
+    return amplitude * np.sin(frequency * t)
+
+
+def slopes(t, amplitude, frequency):
+    return np.c_[np.sin(frequency * t), amplitude * t * np.cos(frequency * t)]
+
+
+Y = wave(T, *TRUTH) + 0.1 * np.sin(np.arange(len(T)) ** 2)
+CORRELATED = 0.01 * 0.5 ** np.abs(np.subtract.outer(*[np.arange(len(T))] * 2))
+
+
+def assert_same_fit(ours, theirs):
+    assert_allclose(ours[0], theirs[0], rtol=1e-5)
+    assert_allclose(ours[1], theirs[1], rtol=1e-3)
+
+
+def test_the_signature_is_scipys():
+    def outline(function):
+        parameters = inspect.signature(function).parameters.values()
+        return [(each.name, each.kind, each.default) for each in parameters]
+
+    assert outline(curve_fit) == outline(scipy.optimize.curve_fit)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"sigma": 0.1, "absolute_sigma": True},
+        {"sigma": 0.1 + T / 50},
+        {"sigma": 0.1 + T / 50, "absolute_sigma": True, "jac": slopes},
+        {"sigma": CORRELATED, "jac": slopes},
+        {"sigma": CORRELATED, "absolute_sigma": True},
+        {"loss": "soft_l1", "f_scale": 0.05, "method": "dogbox"},
+    ],
+    ids=",".join,
+)
+def test_a_bad_guess_gives_what_scipy_gives_from_a_good_one(keywords):
+    keywords = keywords | {"bounds": (0, [10, 5])}
+    theirs = scipy.optimize.curve_fit(wave, T, Y, TRUTH, **keywords)
+    assert abs(scipy.optimize.curve_fit(wave, T, Y, [1, 1], **keywords)[0][1] - 3) > 1
+    assert_same_fit(curve_fit(wave, T, Y, [1, 1], **keywords, **QUICK), theirs)
+
+
+def test_a_good_guess_gives_scipys_own_answer_and_not_its_mirror_image():
+    ours, theirs = curve_fit(wave, T, Y, [-2, -3]), scipy.optimize.curve_fit(wave, T, Y, [-2, -3])
+    assert_allclose(ours[0], theirs[0], rtol=1e-12)
+    assert_allclose(ours[1], theirs[1], rtol=1e-9)
+
+
+def test_with_no_bounds_and_no_guess_the_full_output_describes_the_better_fit():
+    calls = []
+
+    def model(t, amplitude, frequency):
+        calls.append(1)
+        return wave(t, amplitude, frequency)
+
+    popt, _, info, message, code = curve_fit(model, T, Y, full_output=True)
+    best = scipy.optimize.curve_fit(wave, T, Y, TRUTH)[0]
+    assert_allclose(wave(T, *popt), wave(T, *best), atol=1e-5)
+    assert (info["nfev"], code, type(message)) == (len(calls), 1, str)
+    assert_array_equal(info["fvec"], wave(T, *popt) - Y)
+    triangle, columns = np.triu(info["fjac"].T[:2]), slopes(T, *popt)[:, info["ipvt"]]
+    assert_allclose(triangle.T @ triangle, columns.T @ columns, rtol=1e-3)
+
+
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series])
+def test_columns_of_integers_with_a_gap(kind):
+    def growth(x, size, rate):
+        return size * np.exp(rate * x)
+
+    x, y = kind([0, 1, 2, 3, 4, 5]), kind([3, 4, 7, 9, 15, 22])
+    assert_same_fit(curve_fit(growth, x, y, **QUICK), scipy.optimize.curve_fit(growth, x, y))
+    theirs = scipy.optimize.curve_fit(growth, [0, 1, 3, 4, 5], [3, 4, 9, 15, 22])
+    gapped = kind([3, 4, np.nan, 9, 15, 22])
+    assert_same_fit(curve_fit(growth, x, gapped, nan_policy="omit", **QUICK), theirs)
+
+
+def test_a_data_frame_reaches_the_model_as_it_is():
+    table = pd.DataFrame({"t": T, "y": Y})
+    popt, _ = curve_fit(lambda d, a, w: wave(d.t, a, w), table, table.y, bounds=(0, 5), **QUICK)
+    assert_allclose(popt, TRUTH, rtol=0.02)
+
+
+def test_bounds_tell_the_number_of_starred_parameters():
+    popt, _ = curve_fit(lambda t, *p: wave(t, *p), T, Y, bounds=(0, [10, 5]), **QUICK)
+    assert_allclose(popt, TRUTH, rtol=0.02)
+
+
+def test_a_model_may_be_undefined_far_from_the_guess():
+    def model(t, a, b):
+        return math.log(a) + math.exp(b) * t
+
+    y = model(T, 2, 0.5) + Y / 100
+    assert_same_fit(curve_fit(model, T, y, [2, 1]), scipy.optimize.curve_fit(model, T, y, [2, 1]))
+    with pytest.raises(ValueError, match="domain"):
+        curve_fit(model, T, y, [-2, 1])
+
+
+@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (-10, 20)])
+def test_the_start_need_not_have_a_value(bounds):
+    t = T / 5
+    popt, _ = curve_fit(lambda t, a: np.sqrt(a - t), t, np.sqrt(3 - t), [1], bounds=bounds)
+    assert_allclose(popt, [3])
+
+
+def test_maxfev_limits_both_stages_together():
+    assert curve_fit(wave, T, Y, TRUTH, maxfev=100, full_output=True)[2]["nfev"] == 100
+    with pytest.raises(RuntimeError, match="Optimal parameters not found"):
+        curve_fit(wave, T, Y, [1, 1], maxfev=4)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "complaint"),
+    [
+        ({"bounds": [(0, 1), (0, 2), (0, 3)]}, r"\(lowers, uppers\)"),
+        ({"bounds": (1, 1)}, "strictly less"),
+        ({"sigma": T}, "zero"),
+        ({"sigma": T[1:]}, "incorrect shape"),
+        ({"sigma": -CORRELATED}, "positive definite"),
+        ({"p0": [np.nan, 1]}, "must be finite"),
+        ({"patiense": 5}, "patiense"),
+        ({"loss": "huber"}, "loss needs"),
+    ],
+)
+def test_bad_input_costs_no_evaluation(keywords, complaint):
+    with pytest.raises((ValueError, TypeError), match=complaint):
+        curve_fit(lambda t, a, b: pytest.fail("called"), T, Y, **keywords)
+
+
+@pytest.mark.parametrize("name", ["Bennett5", "Hahn1", "Kirby2", "MGH09", "MGH10", "Nelson"])
+def test_certified_parameters_and_deviations_from_wide_bounds(name):
+    data = nist.read_dataset(name)
+    box = nist.nist_problem("wide", Case(name, len(data.parameters), 1))
+    bounds = box.lower, box.upper
+    popt, pcov = curve_fit(nist.MODELS[name], data.x, data.y, bounds=bounds, patience=600)
+    assert_allclose(popt, data.parameters, rtol=5e-5)
+    assert_allclose(np.sqrt(np.diag(pcov)), data.deviations, rtol=5e-3)
