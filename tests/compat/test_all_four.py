@@ -9,6 +9,8 @@ from scipy.optimize import Bounds, rosen
 
 from mcs_minimize import IgnoredKeywordWarning, compat
 
+SOLVERS = ["differential_evolution", "direct", "dual_annealing", "shgo"]
+
 BOUNDS = [(-2, 3)] * 2
 TUNING = {
     "differential_evolution": {"strategy": "rand1bin", "mutation": 0.9, "init": "halton"},
@@ -18,7 +20,7 @@ TUNING = {
 }
 
 
-@pytest.fixture(params=compat.__all__)
+@pytest.fixture(params=SOLVERS)
 def solver(request):
     return getattr(compat, request.param)
 

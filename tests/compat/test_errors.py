@@ -10,6 +10,8 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 from mcs_minimize import compat
 
+SOLVERS = ["differential_evolution", "direct", "dual_annealing", "shgo"]
+
 COMMON = {
     "bounds that are no pairs": {"bounds": [(1, 2), (1, 2, 3), 4]},
     "bounds that are no numbers": {"bounds": [("a", "b")] * 2},
@@ -18,7 +20,7 @@ COMMON = {
     "a pair as the value": {"func": lambda x: (1.0, x)},
 }
 MISTAKES = [
-    *(pytest.param(name, COMMON[k], id=f"{name}: {k}") for name in compat.__all__ for k in COMMON),
+    *(pytest.param(name, COMMON[k], id=f"{name}: {k}") for name in SOLVERS for k in COMMON),
     ("differential_evolution", {"bounds": [-3]}),
     ("differential_evolution", {"constraints": [3]}),
     ("differential_evolution", {"constraints": NonlinearConstraint(abs, [0] * 3, [1] * 3)}),
@@ -60,7 +62,7 @@ def test_a_bad_value_still_carries_the_result_so_far():
     assert pickle.loads(pickle.dumps(caught.value)).mcs_result.fun == 2
 
 
-@pytest.mark.parametrize("name", compat.__all__)
+@pytest.mark.parametrize("name", SOLVERS)
 @pytest.mark.parametrize("error", [TypeError("mine"), ValueError("mine")])
 def test_the_users_own_error_is_left_alone(name, error):
     def fail(x):

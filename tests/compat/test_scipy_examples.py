@@ -10,7 +10,9 @@ import scipy.optimize
 
 from mcs_minimize import IgnoredKeywordWarning, compat
 
-pytestmark = pytest.mark.parametrize("name", compat.__all__)
+SOLVERS = ["differential_evolution", "direct", "dual_annealing", "shgo"]
+
+pytestmark = pytest.mark.parametrize("name", SOLVERS)
 
 
 def test_the_signature_is_scipys(name):

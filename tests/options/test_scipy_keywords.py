@@ -9,6 +9,8 @@ from scipy.optimize import rosen
 
 from mcs_minimize import IgnoredKeywordWarning, compat, minimize_mcs
 
+SOLVERS = ["differential_evolution", "direct", "dual_annealing", "shgo"]
+
 BOUNDS = [(-2, 3)] * 2
 
 
@@ -20,7 +22,7 @@ def test_tuning_keywords_give_one_warning_and_change_nothing():
     assert result.fun < 1e-10
 
 
-@pytest.mark.parametrize("name", compat.__all__)
+@pytest.mark.parametrize("name", SOLVERS)
 def test_every_keyword_of_scipy_is_silent_at_its_default(name):
     parameters = inspect.signature(getattr(compat, name)).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.default is not p.empty}

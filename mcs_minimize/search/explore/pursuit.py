@@ -42,9 +42,10 @@ class Pursuit(Explorer):
         self._failures = 0  # moves since the last one that gained
 
     def rate(self) -> float:
-        if self._structure is None or len(self._structure.terms) > 1:
-            return 30
-        return 4 if self._structure.terms else self._revival.rate()
+        known = self._structure
+        if known and not known.is_a_sum:
+            return self._revival.rate()
+        return 4 if known and len(known.terms) == 1 else 30
 
     def turn(self) -> Task[bool]:
         archive, known = self.archive, self._structure
@@ -53,7 +54,7 @@ class Pursuit(Explorer):
         if not known or (not known.is_complete and self._has_gained_on(self._examined)):
             self._examined = archive.best_value
             known = self._structure = yield from find_structure(archive, self._scales, x, residuals)
-        if not known.terms:
+        if not known.is_a_sum:
             yield from self._revival.turn()
             self._local.remedy = self._local.remedy or self._remedy
             return True
@@ -71,7 +72,8 @@ class Pursuit(Explorer):
     def _remedy(self) -> Task[None]:
         """Look elsewhere while the best search only creeps."""
         before, known = self.archive.best_value, self._structure
-        if self.space.n > 3 and (not known or len(known.terms) != 1):
+        has_one_term = known and known.is_a_sum and len(known.terms) == 1
+        if self.space.n > 3 and not has_one_term:
             yield from self.turn()
         if self.archive.best_value >= before:
             yield from self._redraws.turn()

@@ -42,6 +42,10 @@ class Structure(NamedTuple):
     terms: list[Term]
 
     @property
+    def is_a_sum(self) -> bool:
+        return any(term.amplitudes.any() for term in self.terms)
+
+    @property
     def is_complete(self) -> bool:
         return all(term.amplitudes.any() for term in self.terms)
 

@@ -20,8 +20,9 @@ OWN_PATHS = 3  # a variable's scale is at least this many times the way that it 
 STEPS_PER_REPORT = 2
 # A search is left if this many times its gain over so many Jacobians would not make it the best.
 HOPE, LOOK_BACK = 30, 3
-# Predicted gains as shares of the cost: at a minimum, short of its last digits, lost in rounding.
-AT_MINIMUM, SETTLED, ROUNDING = 1e-6, 1e-9, 1e-15
+NEARLY_AS_GOOD = 1.25  # times the best cost
+# Predicted gains as shares of the cost, from the last few steps down to what rounding hides.
+CLOSING_IN, AT_MINIMUM, SETTLED, ROUNDING = 1e-2, 1e-6, 1e-9, 1e-15
 # Steps as shares of each variable's reach: so short that only bad slopes can fail, and negligible.
 SHORT, NEGLIGIBLE = 1e-5, 1e-10
 
@@ -44,7 +45,8 @@ def gauss_newton(space: Space, request: Request) -> Searching:
         yield from descent.measure()
         if quality := (yield from descent.advance()):
             return descent.end(quality)
-        if count % STEPS_PER_REPORT == 0:
+        # Where large residuals are left, the last steps gain little, and would pass for creeping.
+        if count % STEPS_PER_REPORT == 0 and not descent.is_closing_in:
             yield descent.end(Quality.ROUGH)
     return descent.end(Quality.ROUGH)
 
@@ -63,6 +65,7 @@ class _Descent:
         self.radius = BOLDNESS * request.radius
         self.has_given = request.gradient_at is not None
         self.jacobians = Jacobians(self.fit, space, request.x, self.scale, self.has_given)
+        self.is_closing_in = False
         self.costs: list[float] = []  # at each point where the Jacobian was measured
 
     def begin(self) -> Task[bool]:
@@ -95,6 +98,7 @@ class _Descent:
         for _ in range(MOST_TRIES):
             step = model.step_within(self.radius)
             predicted = model.gain(step)
+            self.is_closing_in = model.damping == 0 and predicted < CLOSING_IN * here.cost
             if quality := self._reason_to_leave(step, predicted):
                 return quality
             if not predicted > ROUNDING * here.cost or self._is_within(step, NEGLIGIBLE):
@@ -182,8 +186,12 @@ class _Descent:
         if self.model.damping == 0:  # the model sees the bottom
             if rivals.hold_the_goal(x, cost, x + step * self.scale):
                 return Quality.KNOWN
-            if rivals.are_ahead(x, cost - HOPE * predicted):
-                return Quality.CLOSE if predicted < SETTLED * cost else Quality.ROUGH
+            if predicted < SETTLED * cost and rivals.are_ahead(x, cost):
+                return Quality.CLOSE
+            # A fit that is nearly as good as the best is finished, so that the result can list it.
+            is_outclassed = rivals.are_ahead(x, (cost - HOPE * predicted) / NEARLY_AS_GOOD)
+            if is_outclassed or self.is_closing_in:
+                return Quality.ROUGH if is_outclassed else None
         if len(self.costs) > LOOK_BACK:
             gain = self.costs[-1 - LOOK_BACK] - cost
             if rivals.are_ahead(x, cost - HOPE * gain):
