@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, OptimizeResult
 
 from benchmarks.classic import peaks
-from mcs_minimize import compat, minimize_mcs
+from mcs_minimize import compat, least_squares_mcs, minimize_mcs
 from mcs_minimize.plot import plot_convergence, plot_minima, plot_search
 from mcs_minimize.result.history import History
 
@@ -256,3 +256,20 @@ def test_a_repeated_best_shows_as_a_plateau():
 def test_a_run_with_no_local_search_has_no_minima_to_draw():
     ax = plot_minima(minimize_mcs(bowl, SQUARE, maxfev=2), ax=axes())
     assert [line.get_label() for line in ax.lines] == ["best value"]
+
+
+def test_a_fit_is_drawn_by_its_cost():
+    def residuals(x):
+        return np.array([x[0] - 1, x[0] - 2])
+
+    fit = least_squares_mcs(residuals, [(0, 4)], maxfev=30)
+    ax = rendered(plot_search(fit, fun=residuals, ax=axes()))
+    assert_allclose(marks(ax, "best point"), [[1.5, 0.25]])
+    x, cost = max((line.get_xydata() for line in ax.lines), key=len).T
+    assert_allclose(cost, (x - 1.5) ** 2 + 0.25)
+    assert plot_convergence(fit, ax=axes()).lines[0].get_ydata()[-1] == fit.cost
+
+    robust = least_squares_mcs(residuals, [(0, 4)], loss="cauchy", maxfev=30)
+    with pytest.raises(ValueError, match="must return the cost"):
+        plot_search(robust, fun=residuals, ax=axes())
+    rendered(plot_search(robust, fun=lambda x: np.log1p(residuals(x) ** 2).sum() / 2, ax=axes()))
