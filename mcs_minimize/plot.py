@@ -38,6 +38,7 @@ REJECTS: dict[str, Any] = {"marker": "x", "markersize": 3, "color": "tab:red", "
 MINIMA: dict[str, Any] = {"marker": "o", "markersize": 8, "color": "white", "mec": "black"}
 BEST: dict[str, Any] = {"marker": "*", "markersize": 16, "color": "gold", "mec": "black"}
 ENDS: dict[str, Any] = {"marker": "o", "markersize": 5, "color": "tab:blue"}
+LEVEL: dict[str, Any] = {"color": "0.6", "linewidth": 0.8, "label": "best value"}
 LEFT: dict[str, Any] = {"marker": "v", "markersize": 4, "color": "0.5", "mfc": "none"}
 
 
@@ -166,7 +167,7 @@ def plot_minima(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : scipy.optimize.OptimizeResult
-        From `minimize_mcs`, or the ``intermediate_result`` of a callback.
+        From `minimize_mcs` or `least_squares_mcs`, or a callback's ``intermediate_result``.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -195,7 +196,7 @@ def plot_minima(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
     for rows, label, style in kinds:
         if rows.any():
             ax.plot(ranks[rows], values[rows], linestyle="none", label=label, **style)
-    ax.axhline(_drawable(np.array([result.fun]))[0], color="0.6", linewidth=0.8, label="best value")
+    ax.axhline(_drawable(np.array([_best_value(result)]))[0], **LEVEL)
     ax.set(xlabel="local searches, best first", ylabel="value")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(fontsize="small")

@@ -272,4 +272,5 @@ def test_a_fit_is_drawn_by_its_cost():
     robust = least_squares_mcs(residuals, [(0, 4)], loss="cauchy", maxfev=30)
     with pytest.raises(ValueError, match="must return the cost"):
         plot_search(robust, fun=residuals, ax=axes())
+    assert plot_minima(robust, ax=axes()).lines[-1].get_ydata()[0] == robust.cost
     rendered(plot_search(robust, fun=lambda x: np.log1p(residuals(x) ** 2).sum() / 2, ax=axes()))
