@@ -62,12 +62,13 @@ class Archive:
         points.flags.writeable = funs.flags.writeable = False
         return points, funs
 
-    def nearest(self, x: Vector, count: int) -> tuple[Matrix, Vector]:
+    def nearest(self, x: Vector, count: int, metric: Matrix | None = None) -> tuple[Matrix, Vector]:
         """Return the nearest points at which the objective is finite, and it as to be minimized."""
         points, funs = self.rows()
         finite = np.isfinite(funs)
         points, funs = points[finite][:, self.problem.free], funs[finite]
         offsets = (points - x) / self.space.scale_at(x)
+        offsets = offsets if metric is None else offsets @ metric
         order = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[:count]
         return points[order], self.sign * funs[order]
 

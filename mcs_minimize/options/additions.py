@@ -13,10 +13,12 @@ class Additions:
     """One switch for each addition. Switching one off is how the benchmarks show that it pays."""
 
     head_start: bool = _measured("a local search from the best point of the initialization")
+    first_steps: bool = _measured("the earliest searches begin on a model of the points so far")
     opening: bool = _measured("a coordinate search before the quasi-Newton steps")
     early_ends: bool = _measured(
         "local searches stop when they are hopeless or head for a known minimum"
     )
+    known_valleys: bool = _measured("the tree leaves alone the valleys of the local searches")
     scatter: bool = _measured("local searches from evenly scattered points")
     axes: bool = _measured("scans along each coordinate through the best point")
     hops: bool = _measured("local searches from near the best point")

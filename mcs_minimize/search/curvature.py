@@ -43,6 +43,11 @@ def curvature_at(archive: Archive, x: Vector) -> Matrix | None:
 
     hessian = np.zeros((n, n))
     hessian[i, j] = hessian[j, i] = coefficients[n:]
+    return made_convex(hessian)
+
+
+def made_convex(hessian: Matrix) -> Matrix | None:
+    """Return the positive definite matrix with the same axes and sizes of curvature, if any."""
     if not (np.isfinite(hessian).all() and hessian.any()):
         return None
     bends, axes = np.linalg.eigh(hessian)

@@ -5,9 +5,12 @@ from bisect import bisect_right, insort
 from collections.abc import Iterator
 from heapq import heappop, heappush
 
+import numpy as np
+
 from ..archive import Archive
 from ..arrays import Vector
 from ..problem import Space
+from .basket import Basket
 from .box import Box, BoxLog
 from .events import Events
 from .jobs import Account, Job, Task
@@ -17,12 +20,17 @@ from .split import Cut, Splitter
 # dimensions they do so almost without end. Beyond this allowance such boxes are set aside.
 FREE_REPEATS = 100
 REPEATS_PER_POINT = 0.3
+# A box that was split this often along every coordinate is set aside too, if a local search has
+# ended lower within this many of its widths.
+SMALL, REACH = 2, 2
 
 
 class Tree:
     """The boxes that are not yet split, in one heap per level: lowest value, then oldest, first."""
 
-    splitter: Splitter  # known once the initialization list is
+    # Known once the initialization list is:
+    splitter: Splitter
+    spans: list[float]  # by how much the values vary along each coordinate
 
     def __init__(self, archive: Archive, space: Space, splits_limit: int, events: Events) -> None:
         self.archive = archive
@@ -30,6 +38,7 @@ class Tree:
         self.splits_limit = splits_limit
         self.events = events
         self.account = Account()
+        self.basket: Basket | None = None  # if given, its valleys are left alone
         self.log = BoxLog()
         self.nsplits = self.ninit_splits = 0
         self._heaps: dict[int, list[tuple[float, int, Box]]] = {}
@@ -52,7 +61,7 @@ class Tree:
             for box in self._set_aside:
                 self.add(box)
             self._set_aside.clear()
-            self._repeats = 0
+            self._repeats, self.basket = 0, None
         return bool(self._levels)
 
     def sweep(self) -> Iterator[Job]:
@@ -62,7 +71,9 @@ class Tree:
         while (place := bisect_right(levels, level)) < len(levels):
             level = levels[place]
             box = self._take(level)
-            if level > box.patient_until:
+            if level > box.patient_until and self._is_beaten(box):
+                self._set_aside.append(box)
+            elif level > box.patient_until:
                 yield from self._split(box, self.splitter.cut_by_rank(box))
             elif box.gain < 0 and box.value + box.gain < self.archive.best_value:
                 yield from self._split(box, self.splitter.cut_by_gain(box))
@@ -112,6 +123,15 @@ class Tree:
         if not box.patient_until:
             box.appraise()
         return box
+
+    def _is_beaten(self, box: Box) -> bool:
+        """Tell whether a small box lies in a valley that a local search has already gone down."""
+        basket = self.basket
+        if basket is None or box.patient_until <= 2 * len(box.sides) * SMALL:
+            return False
+        widths = np.abs([side.opposite for side in box.sides] - box.x)
+        is_near = (np.abs(basket.points - box.x) <= REACH * widths).all(axis=1)
+        return bool((basket.values[is_near] < box.value).any())
 
     def _end_of_climb(self, box: Box, place: int) -> int:
         """Return the level at which a box that is not split would meet a better one, or its split.

@@ -1,0 +1,97 @@
+"""The first steps of the earliest local searches: one evaluation each, on a model of the archive.
+
+A quasi-Newton step pays n evaluations for its gradient and learns nothing from the points around.
+A model's step costs the solver far more time, which only the first evaluations are worth.
+"""
+
+import numpy as np
+
+from ..archive import Archive
+from ..arrays import Matrix, largest
+from .curvature import made_convex
+from .jobs import Task
+from .localsearch.request import Request
+from .model import Model
+from .scales import Scales
+
+EARLY, LATEST = 20, 100  # evaluations, per variable and in all, within which a search must begin
+MOST_VARIABLES = 8  # with more, differences do as well
+MOST_STEPS = 10  # per variable
+FAILURES = 3  # in a row that end the steps, and one more for every two variables
+POINTS_PER_TERM, MOST_POINTS = 2, 60
+FIRST_LENGTH = 0.3  # share of the scale over which the function is first taken to vary
+# The trust region, as a multiple of the search's own first moves and after a step that fails.
+BOLDNESS, RETREAT = 4, 0.45
+SHORTEST_STEP, LEAST_RADIUS = 1e-4, 0.01  # shares of the scale
+# If one variable moves the values this many times as much as another, the model's errors in the one
+# hide the other. A search along each coordinate in turn then does better.
+LOPSIDED = 30
+
+
+class FirstSteps:
+    """Leads a search down a model for as long as that gains, and hands it on."""
+
+    def __init__(self, archive: Archive, scales: Scales) -> None:
+        self._archive = archive
+        self._scales = scales
+        self._space = scales.space
+        self._until = min(EARLY * archive.space.n, LATEST)
+
+    def weigh(self, spans: list[float]) -> None:
+        """Take in by how much the values of the initialization varied along each coordinate."""
+        if not max(spans, default=0.0) <= LOPSIDED * min(spans, default=0.0):
+            self._until = 0
+
+    def take(self, request: Request) -> Task[Request]:
+        """Return the request with which the local method carries on."""
+        if not self._suit(request):
+            return request
+        archive, space, model = self._archive, self._space, Model(self._space.n, FIRST_LENGTH)
+        x, value, scale = request.x, request.value, space.scale_at(request.x)
+        count = min(int(POINTS_PER_TERM * model.terms) + 1, MOST_POINTS)
+        radius, failures = BOLDNESS * request.radius, 0
+        hessian: Matrix | None = None
+        for step in range(min(MOST_STEPS * space.n, request.most_steps)):
+            points, values = archive.nearest(x, count, model.metric)
+            if not model.fit((points - x) / scale, values):
+                break
+            lower = np.maximum((space.lower - x) / scale, -radius)
+            upper = np.minimum((space.upper - x) / scale, radius)
+            move, predicted, hessian = model.descend(lower, upper)
+            length, goal = largest(move), space.snap(x + move * scale)
+            rivals = (
+                request.rivals if step > space.n else None
+            )  # at first it knows only their points
+            if length < SHORTEST_STEP or (rivals and rivals.hold_the_goal(x, value, goal)):
+                break
+            (reached,) = yield [goal]
+            radius = _next_radius(radius, length, (value - reached) / predicted)
+            if reached < value:
+                x, value, failures = goal, reached, 0
+            elif (failures := failures + 1) >= FAILURES + space.n / 2:
+                break
+        if x is request.x or hessian is None:
+            return request
+        return request._replace(
+            x=x,
+            value=value,
+            radius=max(radius, LEAST_RADIUS),
+            hessian=made_convex(hessian),
+            opening=False,
+        )
+
+    def _suit(self, request: Request) -> bool:
+        """The model is for a new search, in plain coordinates."""
+        return (
+            self._archive.count <= self._until
+            and 0 < self._space.n <= MOST_VARIABLES
+            and request.hessian is None
+            and request.logarithms is None
+            and not self._scales.told.any()
+        )
+
+
+def _next_radius(radius: float, length: float, share_gained: float) -> float:
+    if share_gained > 0.7:
+        return max(radius, 2 * length)
+    return max(radius / 2, length) if share_gained > 0.1 else RETREAT * radius
