@@ -11,6 +11,7 @@ from ..arrays import Mask, Matrix, Vector
 from ..problem.space import Space
 from .basket import Basket
 from .box import Box
+from .first_steps import FirstSteps
 from .jobs import Account, Job, Tally, Task
 from .landing import Landing
 from .localsearch.request import End, Method, Quality, Request
@@ -68,6 +69,7 @@ class Descents:
         self.basket = Basket(scales, settings.most_compared)
         self.reference = math.inf  # the best value of the initialization
         self.remedy: Callable[[], Task[Any]] | None = None  # what may do better than creeping on
+        self.first_steps: FirstSteps | None = None
         self._is_remedying = False
         self._method = method
         self._landing = Landing(archive, self.space)
@@ -241,6 +243,8 @@ class Descents:
     def _to_the_end(self, request: Request) -> Task[End]:
         """Search; and whenever the best search only creeps, try the `remedy` before going on."""
         patience = FIRST_PAUSE
+        if self.first_steps:
+            request = yield from self.first_steps.take(request)
         while True:
             end = yield from self._pilot(self.space).search(
                 request, patience if self.remedy else math.inf

@@ -101,7 +101,10 @@ def initialize(tree: Tree, init: InitList, unit_free: bool) -> Task[float]:
         best_indices.append(best)
 
     tree.splitter = splitter = Splitter(space, init.positions, tree.log, unit_free)
-    box = Box(init.start, start_value, _root_sides(init, values_along), level=1, index=0)
+    tree.spans = list(map(variability, init.positions, values_along))
+    box = Box(
+        init.start, start_value, _root_sides(init, values_along, tree.spans), level=1, index=0
+    )
     for axis, (positions, values) in enumerate(zip(init.positions, values_along, strict=True)):
         cut = Cut(box.sides[axis], positions)
         children = splitter.children(box, cut, splitter.points(box, cut), values)
@@ -125,8 +128,7 @@ def variability(positions: list[float], values: list[float]) -> float:
     return max(extremes, default=0.0) - min(extremes, default=0.0)
 
 
-def _root_sides(init: InitList, values_along: list[list[float]]) -> list[Side]:
-    spans = list(map(variability, init.positions, values_along))
+def _root_sides(init: InitList, values_along: list[list[float]], spans: list[float]) -> list[Side]:
     by_variability = sorted(range(len(spans)), key=lambda axis: -spans[axis])
     ranks = {axis: rank for rank, axis in enumerate(by_variability)}
     sides = []

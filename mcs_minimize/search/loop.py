@@ -11,10 +11,12 @@ from ..options import Options
 from .descent import Descents, DescentSettings
 from .events import Events
 from .explore import Scene, make_explorers
+from .first_steps import FirstSteps
 from .init import choose_view, complete_list, initialize
 from .init_list import make_list
 from .jobs import Job, Plan, Task, until_idle
 from .localsearch import choose_method, quasi_newton, triple_descent
+from .localsearch.quasi_newton import WIDE
 from .localsearch.request import Method
 from .recall import Recall
 from .scales import Scales
@@ -55,6 +57,11 @@ class Search:
             most_compared=2 if additions.few_probes else None,
         )
         self.local = Descents(archive, self.scales, findings, method, settings)
+        # The other methods know more than values, and a wide round has room for differences.
+        is_plain = method is quasi_newton and not self.uses_slopes and settings.width < WIDE
+        if additions.first_steps and is_plain:
+            self.local.first_steps = FirstSteps(archive, self.scales)
+        self.tree.basket = self.local.basket if additions.known_valleys else None
         self.explorers = make_explorers(Scene(archive, self.local, rng), additions)
         self.recall = Recall(archive, self.local, self.explorers, seed)
         self.sweeps = self.static_sweeps = 0
@@ -94,6 +101,8 @@ class Search:
             if "init_method" not in options.given and options.init_list is None:
                 init = yield from choose_view(self.scales, init, archive.problem.x0 is not None)
             self._best_before = yield from initialize(self.tree, init, options.additions.unit_free)
+            if self.local.first_steps:
+                self.local.first_steps.weigh(self.tree.spans)
 
         yield Job(task(), account)
         # The initialization asks for few points at a time; scattered ones fill up its rounds.
