@@ -11,6 +11,7 @@ from ..arrays import Mask, Matrix, Vector
 from ..problem.space import Space
 from .basket import Basket
 from .box import Box
+from .first_steps import FirstSteps
 from .jobs import Account, Job, Tally, Task
 from .landing import Landing
 from .localsearch.fit import Experience, Fit
@@ -69,6 +70,7 @@ class Descents:
         self.basket = Basket(scales, settings.most_compared)
         self.reference = math.inf  # the best value of the initialization
         self.remedy: Callable[[], Task[Any]] | None = None  # what may do better than creeping on
+        self.first_steps: FirstSteps | None = None
         self._is_remedying = False
         self.fit = Fit(archive, Experience()) if archive.problem.loss else None
         self._method = method
@@ -248,6 +250,8 @@ class Descents:
     def _to_the_end(self, request: Request) -> Task[End]:
         """Search; and whenever the best search only creeps, try the `remedy` before going on."""
         patience = FIRST_PAUSE
+        if self.first_steps:
+            request = yield from self.first_steps.take(request)
         while True:
             end = yield from self._pilot(self.space).search(
                 request, patience if self.remedy else math.inf

@@ -11,11 +11,13 @@ from ..options import Options
 from .descent import Descents, DescentSettings
 from .events import Events
 from .explore import Scene, make_explorers
+from .first_steps import FirstSteps
 from .init import choose_view, complete_list, initialize
 from .init_list import make_list
 from .jobs import Job, Plan, Task, until_idle
 from .localsearch import choose_method, quasi_newton, triple_descent
 from .localsearch.gauss_newton import gauss_newton
+from .localsearch.quasi_newton import WIDE
 from .localsearch.request import Method
 from .recall import Recall
 from .scales import Scales
@@ -59,6 +61,11 @@ class Search:
             most_compared=2 if additions.few_probes else None,
         )
         self.local = Descents(archive, self.scales, findings, method, settings)
+        # The other methods know more than values, and a wide round has room for differences.
+        is_plain = method is quasi_newton and not self.uses_slopes and settings.width < WIDE
+        if additions.first_steps and is_plain:
+            self.local.first_steps = FirstSteps(archive, self.scales)
+        self.tree.basket = self.local.basket if additions.known_valleys else None
         self.explorers = make_explorers(Scene(archive, self.local, rng), additions)
         self.recall = Recall(archive, self.local, self.explorers, seed)
         self.sweeps = self.static_sweeps = 0
@@ -102,6 +109,8 @@ class Search:
                 (value,) = yield [init.start]
                 yield from self.local.descend(init.start, value)
             self._best_before = yield from initialize(self.tree, init, options.additions.unit_free)
+            if self.local.first_steps:
+                self.local.first_steps.weigh(self.tree.spans)
 
         yield Job(task(), account)
         # The initialization asks for few points at a time; scattered ones fill up its rounds.
