@@ -7,7 +7,7 @@ A model's step costs the solver far more time, which only the first evaluations 
 import numpy as np
 
 from ..archive import Archive
-from ..arrays import Matrix, largest
+from ..arrays import Matrix, Vector, largest
 from .curvature import made_convex
 from .jobs import Task
 from .localsearch.request import Request
@@ -17,12 +17,14 @@ from .scales import Scales
 EARLY, LATEST = 20, 100  # evaluations, per variable and in all, within which a search must begin
 MOST_VARIABLES = 8  # with more, differences do as well
 MOST_STEPS = 10  # per variable
-FAILURES = 3  # in a row that end the steps, and one more for every two variables
+FAILURES = 3  # in a row that end the steps, and one more for every two variables; or two rounds
 POINTS_PER_TERM, MOST_POINTS = 2, 60
 FIRST_LENGTH = 0.3  # share of the scale over which the function is first taken to vary
 # The trust region, as a multiple of the search's own first moves and after a step that fails.
 BOLDNESS, RETREAT = 4, 0.45
 SHORTEST_STEP, LEAST_RADIUS = 1e-4, 0.01  # shares of the scale
+ROUNDING = 1e-9  # share of a step below which a move would only spoil an exact value
+OTHER_LENGTHS, ARM = (0.4, 2.0), 0.3  # multiples of a step
 # If one variable moves the values this many times as much as another, the model's errors in the one
 # hide the other. A search along each coordinate in turn then does better.
 LOPSIDED = 30
@@ -50,25 +52,30 @@ class FirstSteps:
         x, value, scale = request.x, request.value, space.scale_at(request.x)
         count = min(int(POINTS_PER_TERM * model.terms) + 1, MOST_POINTS)
         radius, failures = BOLDNESS * request.radius, 0
+        most_failures = max(FAILURES + space.n / 2, 2 * min(request.width, 2 * space.n + 3))
         hessian: Matrix | None = None
         for step in range(min(MOST_STEPS * space.n, request.most_steps)):
-            points, values = archive.nearest(x, count, model.metric)
-            if not model.fit((points - x) / scale, values):
+            points, known = archive.nearest(x, count, model.metric)
+            if not model.fit((points - x) / scale, known):
                 break
             lower = np.maximum((space.lower - x) / scale, -radius)
             upper = np.minimum((space.upper - x) / scale, radius)
             move, predicted, hessian = model.descend(lower, upper)
+            move[np.abs(move) < ROUNDING * largest(move)] = 0.0
             length, goal = largest(move), space.snap(x + move * scale)
-            rivals = (
-                request.rivals if step > space.n else None
-            )  # at first it knows only their points
+            # At first the model knows only the rivals' own points.
+            rivals = request.rivals if step * request.width > space.n else None
             if length < SHORTEST_STEP or (rivals and rivals.hold_the_goal(x, value, goal)):
                 break
-            (reached,) = yield [goal]
+            tried = space.snap(
+                x + scale * np.array([move, *_companions(move, step, request.width)])
+            )
+            values = yield tried
+            goal, reached = tried[np.argmin(values)], min(values)
             radius = _next_radius(radius, length, (value - reached) / predicted)
             if reached < value:
                 x, value, failures = goal, reached, 0
-            elif (failures := failures + 1) >= FAILURES + space.n / 2:
+            elif (failures := failures + len(tried)) >= most_failures:
                 break
         if x is request.x or hessian is None:
             return request
@@ -83,12 +90,22 @@ class FirstSteps:
     def _suit(self, request: Request) -> bool:
         """The model is for a new search, in plain coordinates."""
         return (
-            self._archive.count <= self._until
+            self._archive.count <= self._until * max(request.width / 2, 1)
             and 0 < self._space.n <= MOST_VARIABLES
             and request.hessian is None
             and request.logarithms is None
             and not self._scales.told.any()
         )
+
+
+def _companions(move: Vector, step: int, width: int) -> list[Vector]:
+    """Return moves for idle workers: other lengths of the step, and a star around its end."""
+    n = len(move)
+    lengths = OTHER_LENGTHS[: max(width - 1 - n, 0)]
+    arms = ARM * largest(move) * np.vstack([np.eye(n), -np.eye(n)])
+    count = min(width - 1 - len(lengths), 2 * n)
+    # Where there is no room for all the arms, they take turns.
+    return [*(each * move for each in lengths), *move + np.roll(arms, -step * count, 0)[:count]]
 
 
 def _next_radius(radius: float, length: float, share_gained: float) -> float:

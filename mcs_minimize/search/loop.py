@@ -17,7 +17,6 @@ from .init_list import make_list
 from .jobs import Job, Plan, Task, until_idle
 from .localsearch import choose_method, quasi_newton, triple_descent
 from .localsearch.gauss_newton import gauss_newton
-from .localsearch.quasi_newton import WIDE
 from .localsearch.request import Method
 from .recall import Recall
 from .scales import Scales
@@ -61,8 +60,8 @@ class Search:
             most_compared=2 if additions.few_probes else None,
         )
         self.local = Descents(archive, self.scales, findings, method, settings)
-        # The other methods know more than values, and a wide round has room for differences.
-        is_plain = method is quasi_newton and not self.uses_slopes and settings.width < WIDE
+        # The other methods know more than values.
+        is_plain = method is quasi_newton and not self.uses_slopes
         if additions.first_steps and is_plain:
             self.local.first_steps = FirstSteps(archive, self.scales)
         self.tree.basket = self.local.basket if additions.known_valleys else None

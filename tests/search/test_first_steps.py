@@ -21,7 +21,7 @@ def test_the_last_digits_still_follow():
 
 @pytest.mark.parametrize(
     ("weights", "options"),
-    [([1, 1e4], {}), ([1, 2], {"batch_size": 8}), ([1, 2], {"local_method": "triple"})],
+    [([1, 1e4], {}), ([1, 2], {"local_method": "triple"})],
 )
 def test_no_model_is_used_where_another_start_does_better(weights, options):
     def run(**more):
@@ -38,3 +38,8 @@ def test_the_tree_leaves_a_searched_valley_alone():
         return np.count_nonzero(np.abs(middles - 0.3).max(axis=1) < 0.15)
 
     assert boxes_at_the_bottom() < boxes_at_the_bottom(_without={"known_valleys"}) / 2
+
+
+def test_idle_workers_feed_the_model():
+    call = {"bounds": [(-1, 9)] * 4, "f_min": -10, "batch_size": 8}
+    assert minimize_mcs(well, **call).nfev < 0.7 * minimize_mcs(well, **call, **WITHOUT).nfev
