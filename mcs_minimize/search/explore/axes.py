@@ -14,6 +14,7 @@ ZOOM = 0.3  # every other pass covers only this share of the range, around the b
 class Axes(Explorer):
     """Each pass lays a finer grid, at a new offset, along one coordinate after another."""
 
+    delay = 60  # a pass is dear, and till then a few local searches find more
     stamina = 50
     _passes = 0
 
