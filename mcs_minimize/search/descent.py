@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..archive import Archive
 from ..archive.patience import Findings
 from ..arrays import Mask, Matrix, Vector
@@ -213,6 +215,9 @@ class Descents:
         best_before = self.archive.best_value
         end = yield from self._to_the_end(request)
         goal = self._goal
+        if self.reference == math.inf > end.value and self.settings.thrifty:
+            values = np.fromiter(self.archive.values.values(), float)
+            self.reference = float(np.quantile(values[values < math.inf], 0.9))
         was_too_coarse = min(end.value, best_before) > self.archive.best_value or (
             end.quality is Quality.STALLED and not self.are_ahead(end.x, end.value)
         )

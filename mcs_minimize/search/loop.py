@@ -41,8 +41,10 @@ class Search:
         self.tree = Tree(archive, space, options.splits_limit, events)
         self.uses_slopes = bool(archive.problem.jac) and additions.gradients
         method: Method = triple_descent if options.local_method == "triple" else quasi_newton
-        self._is_a_fit = archive.problem.loss is not None and additions.residuals
-        if self._is_a_fit and "local_method" not in options.given:
+        is_a_fit = archive.problem.loss is not None and additions.residuals
+        # With residuals or a gradient, a whole search costs little more than the list would.
+        self._descends_first = (is_a_fit or self.uses_slopes) and additions.head_start
+        if is_a_fit and "local_method" not in options.given:
             method = gauss_newton
         method = choose_method(method, archive, additions.feasible_moves)
         settings = DescentSettings(
@@ -76,8 +78,6 @@ class Search:
         yield from self._initialize()
         if options.additions.head_start:
             yield local.from_best_point()
-        for explorer in self.explorers:
-            yield from explorer.first_turns()
 
         while (yield from self._wait_for_boxes()):
             spent = tree.account.points
@@ -97,29 +97,39 @@ class Search:
         return self.recall.job() if self.recall.has_news() else self.local.from_a_stray_best()
 
     def _initialize(self) -> Plan:
-        archive, options, account = self.archive, self.options, self.tree.account
-
-        def task() -> Task[None]:
-            init = yield from complete_list(archive, self.init_list, self.events.scales_known)
-            if "init_method" not in options.given and options.init_list is None:
-                init = yield from choose_view(self.scales, init, archive.problem.x0 is not None)
-            if self._is_a_fit and options.additions.head_start:
-                # Most fits are solved from here, for little more than the list would cost.
-                (value,) = yield [init.start]
-                yield from self.local.descend(init.start, value)
-            self._best_before = yield from initialize(self.tree, init, options.additions.unit_free)
-            if self.local.first_steps:
-                self.local.first_steps.weigh(self.tree.spans)
-
-        yield Job(task(), account)
-        # The initialization asks for few points at a time; scattered ones fill up its rounds.
-        fillers = [explorer for explorer in self.explorers if explorer.fills_rounds]
-        while account.running:
-            yield fillers[0].job() if fillers and archive.is_calibrated else None
-        # Points that were given may lie at the very bottom, and so make no reference.
-        is_deep = self.recall.count or self._is_a_fit
-        self.local.reference = self._best_before if is_deep else archive.best_value
+        archive = self.archive
+        yield from self._amid_fillers(self._choose_the_list())
+        for explorer in self.explorers:
+            yield from explorer.first_turns()
+        yield from self._amid_fillers(self._evaluate_the_list())
+        # A point that was given or searched for may lie at the very bottom, and is no reference.
+        is_deep = self.recall.count or self._descends_first
+        if (reference := self._best_before if is_deep else archive.best_value) < math.inf:
+            self.local.reference = reference
         self._best_before = archive.best_value
+
+    def _choose_the_list(self) -> Task[None]:
+        archive, options = self.archive, self.options
+        init = yield from complete_list(archive, self.init_list, self.events.scales_known)
+        if "init_method" not in options.given and options.init_list is None:
+            init = yield from choose_view(self.scales, init, archive.problem.x0 is not None)
+        self.init_list = init
+        if self._descends_first:
+            (value,) = yield [init.start]
+            yield from self.local.descend(init.start, value)
+
+    def _evaluate_the_list(self) -> Task[None]:
+        unit_free = self.options.additions.unit_free
+        self._best_before = yield from initialize(self.tree, self.init_list, unit_free)
+        if self.local.first_steps:
+            self.local.first_steps.weigh(self.tree.spans)
+
+    def _amid_fillers(self, task: Task[None]) -> Plan:
+        """The initialization asks for few points at a time; scattered ones fill up its rounds."""
+        yield Job(task, self.tree.account)
+        fillers = [explorer for explorer in self.explorers if explorer.fills_rounds]
+        while self.tree.account.running:
+            yield fillers[0].job() if fillers and self.archive.is_calibrated else None
 
     def _wait_for_boxes(self) -> Plan:
         """Tell whether there is anything left to split, once the splits under way are done."""

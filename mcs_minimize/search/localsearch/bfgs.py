@@ -1,6 +1,7 @@
 """The quasi-Newton model of the curvature, shared by the searches with and without constraints."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ...arrays import Matrix, Vector
 
 # BFGS is slow to forget curvature that is too high, so an update may scale all of it by this much.
 MOST_SHRINKAGE = 0.3
+MEMORY = 25  # steps from which a model is rebuilt
 
 
 def first_hessian(gradient: Vector, radius: float) -> Matrix | None:
@@ -32,3 +34,17 @@ def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> 
     new: Matrix = factor * kept + (change / measured)[:, None] * change
     diagonal = new.diagonal().tolist()
     return new if min(diagonal) > 0 and sum(diagonal) < math.inf else hessian
+
+
+def rebuilt(pairs: Sequence[tuple[Vector, Vector]]) -> Matrix:
+    """Return the model of these steps and changes of the gradient alone, on the last one's scale.
+
+    It forgets a steep start at once. That needs exact gradients and no line search to lean on.
+    """
+    step, change = pairs[-1]
+    hessian = np.eye(len(step)) * math.sqrt(change.dot(change) / step.dot(step))
+    for step, change in pairs:
+        pushed = hessian.dot(step)
+        hessian += np.outer(change, change / step.dot(change))
+        hessian -= np.outer(pushed, pushed / step.dot(pushed))
+    return hessian

@@ -1,13 +1,14 @@
 """The default local search: BFGS steps on finite differences, within the bounds."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from ...arrays import Vector, largest
 from ...problem.space import Space
 from ..jobs import Task
-from .bfgs import first_hessian, updated
+from .bfgs import MEMORY, first_hessian, rebuilt, updated
 from .differences import EPSILON, Differences
 from .line import Line, line_search
 from .opening import GOOD_SHARE, coordinate_search, star_search
@@ -58,7 +59,8 @@ class _Descent:
         self.scale = space.scale_at(self.x)
         self.differences = Differences(space, self.scale, request.second_probes)
         self.gain = math.inf  # of the latest step
-        self._hessian_is_a_guess = request.hessian is None
+        self._hessian_is_a_guess = self._may_forget = request.hessian is None
+        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
 
     def begin(self) -> Task[None]:
         start = self.x, self.value, self.radius
@@ -132,7 +134,11 @@ class _Descent:
             self.differences.adapt(length, self.value, self.hessian)
         yield from self.measure_gradient()
         change = self.gradient - gradient_old
-        self.hessian = updated(step.model, move, change, self._hessian_is_a_guess)
+        if self.request.gradient_at and self._may_forget and move.dot(change) > 0:
+            self._pairs.append((move, change))
+            self.hessian = rebuilt(self._pairs)
+        else:
+            self.hessian = updated(step.model, move, change, self._hessian_is_a_guess)
         self._hessian_is_a_guess = False
         return True
 
