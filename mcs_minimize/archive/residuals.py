@@ -6,22 +6,24 @@ from ..arrays import Matrix, Vector
 from ..problem import Outcome, Problem
 from ..problem.outcome import BadReturnError
 
-MOST_NUMBERS = 2**24  # 128 MiB
-LEAST_PER_VARIABLE = 4  # evaluations kept however long they are: two central Jacobians
+MOST_NUMBERS = 2**23  # 64 MiB, of the residuals and again of the user's Jacobians
+# What is kept however large: the probes of two central differences, and a step's few trials.
+LEAST_PER_VARIABLE, LEAST_JACOBIANS = 4, 5
+SHARE_AT_ONCE = 8  # a round brings in no more than one part in so many of the most
 
 
 class Residuals:
     """Keeps the residuals, and the user's Jacobians, of the best point and of the latest ones.
 
     The search reads residuals as soon as they arrive. It must still allow for finding none, since
-    a warm start or a checkpoint may hold only the cost of a point.
+    it may come back to an old point, and a warm start may hold only the costs.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.length: int | None = None
-        self._least = LEAST_PER_VARIABLE * (problem.space.n + 1)
-        self._kept: OrderedDict[bytes, tuple[Vector, Matrix | None]] = OrderedDict()
-        self._numbers = 0
+        self._columns = 1 + len(problem.lower) if problem.jac else 1
+        self._vectors = _Shelf(LEAST_PER_VARIABLE * (problem.space.n + 1))
+        self._jacobians = _Shelf(LEAST_JACOBIANS)
 
     def check(self, residuals: Vector) -> None:
         """Raise unless there are as many residuals as before."""
@@ -37,32 +39,32 @@ class Residuals:
     def keep(self, key: bytes, outcome: Outcome, best_x: Vector) -> None:
         assert outcome.residuals is not None
         self.length = self.length or len(outcome.residuals)
-        if key in self._kept:
-            self._drop(key)
-        self._kept[key] = entry = outcome.residuals, outcome.jacobian
-        self._numbers += _size(*entry)
-        while self._numbers > MOST_NUMBERS and len(self._kept) > self._least:
-            if (oldest := next(iter(self._kept))) == best_x.tobytes():
-                self._kept.move_to_end(oldest)
-            else:
-                self._drop(oldest)
+        self._vectors.put(key, outcome.residuals, best_x)
+        if outcome.jacobian is not None:
+            self._jacobians.put(key, outcome.jacobian, best_x)
 
     def batch(self) -> int:
-        """Return how many points to ask for at once, if all their residuals are to be read."""
-        return max(self._least // 2, MOST_NUMBERS // (8 * (self.length or 1)))
+        """Return how many points to evaluate at once, so that their residuals take little room."""
+        return max(1, MOST_NUMBERS // (SHARE_AT_ONCE * self._columns * (self.length or 1)))
 
     def at(self, x: Vector) -> Vector | None:
-        entry = self._kept.get(x.tobytes())
-        return None if entry is None else entry[0]
+        return self._vectors.get(x.tobytes())
 
     def jacobian_at(self, x: Vector) -> Matrix | None:
         """Return the user's own Jacobian, which has columns for the fixed variables too."""
-        entry = self._kept.get(x.tobytes())
-        return None if entry is None else entry[1]
-
-    def _drop(self, key: bytes) -> None:
-        self._numbers -= _size(*self._kept.pop(key))
+        return self._jacobians.get(x.tobytes())
 
 
-def _size(residuals: Vector, jacobian: Matrix | None) -> int:
-    return residuals.size + (0 if jacobian is None else jacobian.size)
+class _Shelf(OrderedDict[bytes, Matrix]):
+    """Arrays of one size. When it is full the oldest goes, unless that is the best point's."""
+
+    def __init__(self, least: int = 0) -> None:
+        super().__init__()
+        self._least = least
+
+    def put(self, key: bytes, array: Matrix, best_x: Vector) -> None:
+        self[key] = array
+        if len(self) > self._least and len(self) * array.size > MOST_NUMBERS:
+            if next(iter(self)) == (best := best_x.tobytes()):
+                self.move_to_end(best)
+            self.popitem(last=False)

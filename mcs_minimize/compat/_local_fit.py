@@ -38,18 +38,18 @@ class LocalFit:
     def __init__(self, curve: Curve, lower: Vector, upper: Vector, method: str) -> None:
         self._curve, self._bounds, self._method = curve, (lower, upper), method
         self._latest: dict[Any, tuple[bytes, Any]] = {}
-        self._met_a_gap = False
+        self._has_answered = False
         self.calls = 0
 
     def run(self, p0: Vector | None, keywords: dict[str, Any]) -> Fitted | None:
-        """Return None if it is thrown by a point with no value."""
+        """Return None if it breaks down, as on an overflow. An error at the start is the user's."""
         start = self._default_start() if p0 is None else p0
         try:
             with np.errstate(all="ignore"):
                 run = self._minpack if self._method == "lm" else self._trust_region
                 fitted = run(start, keywords)
-        except ValueError:
-            if self._met_a_gap:
+        except (ArithmeticError, ValueError):
+            if self._has_answered:
                 return None
             raise
         return fitted if math.isfinite(fitted.cost + fitted.x.sum()) else None
@@ -73,7 +73,12 @@ class LocalFit:
     def _residuals(self, x: Vector) -> Any:
         self.calls += not self._is_repeated(self._curve.residuals, x)
         residuals = self._once(self._curve.residuals, x)
-        self._met_a_gap |= not np.isfinite(residuals).all()
+        if np.iscomplexobj(residuals):
+            raise TypeError(
+                "f returned complex values; return np.concatenate([values.real, values.imag]), "
+                "and split ydata in the same way"
+            )
+        self._has_answered = True
         return residuals
 
     def _jacobian(self, x: Vector) -> Any:

@@ -78,7 +78,10 @@ class Driver:
     def _in_rounds(self) -> None:
         core = self._core
         while core.stop is None:
-            self._evaluate(core.hand_out(core.points_per_call))
+            count = core.points_per_call
+            if core.problem.loss:  # residuals are large, and pile up until the core advances
+                count = min(count, max(core.archive.residuals.batch(), core.rounds.batch_size))
+            self._evaluate(core.hand_out(count))
             core.advance()
 
     def _asynchronously(self) -> None:

@@ -125,6 +125,11 @@ def test_the_start_need_not_have_a_value(bounds):
     assert_allclose(popt, [3])
 
 
+def test_a_complex_model_is_told_what_to_return():
+    with pytest.raises(TypeError, match=r"concatenate\(\[values.real"):
+        curve_fit(lambda t, w: np.exp(1j * w * t), T, Y)
+
+
 def test_maxfev_limits_both_stages_together():
     assert curve_fit(wave, T, Y, TRUTH, maxfev=100, full_output=True)[2]["nfev"] == 100
     with pytest.raises(RuntimeError, match="Optimal parameters not found"):

@@ -52,11 +52,17 @@ class Structure(NamedTuple):
 
 def changes_at(archive: Archive, points: Sequence[Vector] | Matrix, base: Vector) -> Task[Matrix]:
     """Return for each point its residuals less `base`, or NaN if it has none."""
-    yield points
-    changes = np.full((len(points), len(base)), np.nan)
-    for change, point in zip(changes, points, strict=True):
-        if (residuals := archive.residuals.at(point)) is not None:
-            np.subtract(residuals, base, out=change)
+    changes, space = np.full((len(points), len(base)), np.nan), archive.space
+    wanted = dict(enumerate(points))
+    for _ in range(2):
+        values, forgotten = (yield list(wanted.values())), {}
+        for (i, x), value in zip(wanted.items(), values, strict=True):
+            if (residuals := archive.residuals.at(x)) is not None:
+                np.subtract(residuals, base, out=changes[i])
+            elif value < math.inf:  # only its cost is left, so ask for a point all but the same
+                shift = (1 + archive.count % 997) * np.spacing(np.abs(x)) * space.inwards_at(x)
+                forgotten[i] = space.snap(x + shift)
+        wanted = forgotten
     return changes
 
 

@@ -55,6 +55,9 @@ class Fit:
         loss = self.archive.problem.loss
         return None if residuals is None or loss is None else loss.softened(residuals)
 
+    def was_called_at(self, x: Vector) -> bool:
+        return (self.point(x) if self.point else x).tobytes() not in self.archive.uncalled
+
     def given_slopes_at(self, x: Vector) -> Matrix | None:
         """Return the user's own derivatives, with a row for each variable, if they are sound."""
         x, problem = self.point(x) if self.point else x, self.archive.problem

@@ -101,7 +101,9 @@ class _Descent:
             self.is_closing_in = model.damping == 0 and predicted < CLOSING_IN * here.cost
             if quality := self._reason_to_leave(step, predicted):
                 return quality
-            if not predicted > ROUNDING * here.cost or self._is_within(step, NEGLIGIBLE):
+            # Where the model fits exactly, even the last digits of a parameter gain much.
+            least = NEGLIGIBLE if predicted < CLOSING_IN * here.cost else ROUNDING
+            if not predicted > ROUNDING * here.cost or self._is_within(step, least):
                 break
             there = yield from self._corrected_point(step, predicted)
             ratio = self._move(there, step, predicted)

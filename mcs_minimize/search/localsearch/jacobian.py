@@ -12,6 +12,7 @@ from .fit import FINEST_SPACING, Fit
 
 WIDEST_SPACING = 1e-2
 TOO_CLOSE = 300  # a probe is made again if it should have been this many times further out
+MOST_TRIES = 3
 NOISE_SPACING = 1e-5  # curvature does not show in fourth differences this fine
 
 
@@ -25,6 +26,7 @@ class Jacobians:
     def __init__(self, fit: Fit, space: Space, x: Vector, scale: Vector, given: bool) -> None:
         self._fit, self._space, self._scale = fit, space, scale
         self._given = given
+        self._axes = np.eye(len(x), dtype=bool)
         self._central = False
         self._spacing = fit.experience.spacing or FINEST_SPACING
         self._size = 0.0  # of the model
@@ -44,7 +46,7 @@ class Jacobians:
             slopes[axes] = (given * scale[:, np.newaxis])[axes]
             self._learn_reach(x, residuals, slopes)
             return slopes
-        for _ in range(3):
+        for _ in range(MOST_TRIES):
             used = self.reach
             yield from self._differences(x, residuals, axes.tolist(), slopes)
             self._learn_reach(x, residuals, slopes)
@@ -95,15 +97,20 @@ class Jacobians:
         self, x: Vector, residuals: Vector, positions: Vector, axes: list[int], slopes: Matrix
     ) -> Task[dict[int, float]]:
         """Fill in one-sided differences, and return the offsets of the probes that gave any."""
-        probes = np.tile(x, (len(x), 1))
-        probes.flat[:: len(x) + 1] = positions
-        yield (probes := probes if len(axes) == len(x) else probes[axes])
-        offsets, found = ((positions - x) / self._scale).tolist(), {}
-        for i, probe in zip(axes, probes, strict=True):
-            if offsets[i] and (there := self._fit.residuals_at(probe)) is not None:
-                row = np.subtract(there, residuals, slopes[i])
-                row *= 1 / offsets[i]
-                found[i] = offsets[i]
+        found: dict[int, float] = {}
+        for _ in range(MOST_TRIES):
+            values = yield (probes := np.where(self._axes[axes], positions, x))
+            offsets, forgotten = ((positions - x) / self._scale).tolist(), []
+            for i, probe, value in zip(axes, probes, values, strict=True):
+                if offsets[i] and (there := self._fit.residuals_at(probe)) is not None:
+                    row = np.subtract(there, residuals, slopes[i])
+                    row *= 1 / offsets[i]
+                    found[i] = offsets[i]
+                elif offsets[i] and value < math.inf and self._fit.was_called_at(probe):
+                    forgotten.append(i)  # an old point, of which only the cost is left
+            if not (axes := forgotten):
+                break
+            positions = x + 0.9 * (positions - x)
         return found
 
     def _positions(self, x: Vector, share: float) -> Vector:
