@@ -71,9 +71,10 @@ def print_memory() -> None:
             result = least_squares_mcs(fun := TimedPeaks(100_000), BOUNDS, checkpoint=path)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             peak *= 1 if sys.platform == "darwin" else 1024
+            size = path.stat().st_size
             print(
                 f"100,000 residuals, {stage}: cost {result.cost:.4f} after {fun.calls} calls, "
-                f"{peak / 1e6:.0f} MB at the peak, a checkpoint of {path.stat().st_size / 1e6:.0f} MB"
+                f"{peak / 1e6:.0f} MB at the peak, a checkpoint of {size / 1e6:.0f} MB"
             )
 
 

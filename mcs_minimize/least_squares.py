@@ -79,7 +79,7 @@ def least_squares_mcs(
             The best parameters, half their sum of squares (under `loss`), and their residuals.
         jac, grad
             The Jacobian, weighted for `loss` as in SciPy, and the gradient of the cost. A run
-            that is cut short gives those of its last step, or NaN if it took none.
+            that is cut short gives the last ones measured near `x`, or NaN if there are none.
         optimality, active_mask
             The largest slope that the bounds leave open, and -1 or 1 for each parameter that is
             on its lower or upper bound.

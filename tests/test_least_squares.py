@@ -160,6 +160,12 @@ def test_constraints(constraint):
     assert_allclose(result.jac, jacobian(result.x), atol=1e-3)
 
 
+def test_with_every_parameter_fixed_there_is_one_evaluation():
+    result = fit(bounds=np.transpose([TRUTH, TRUTH]))
+    assert (result.nfev, result.optimality) == (1, 0)
+    assert_array_equal(result.fun, residuals(TRUTH))
+
+
 def test_a_callback_sees_costs_and_residuals_and_may_stop_the_run():
     def watch(intermediate_result):
         assert_array_equal(intermediate_result.fun, residuals(intermediate_result.x))

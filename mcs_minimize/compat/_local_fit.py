@@ -73,7 +73,7 @@ class LocalFit:
     def _residuals(self, x: Vector) -> Any:
         self.calls += not self._is_repeated(self._curve.residuals, x)
         residuals = self._once(self._curve.residuals, x)
-        if np.iscomplexobj(residuals):
+        if np.iscomplexobj(residuals) and not np.iscomplexobj(x):  # as it is for jac="cs"
             raise TypeError(
                 "f returned complex values; return np.concatenate([values.real, values.imag]), "
                 "and split ydata in the same way"

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..archive.status import Status
-from ..arrays import Vector
 from ..search.localsearch.fit import Measured
 from ..search.localsearch.jacobian import Jacobians
 from ..solver import Core
@@ -35,6 +34,8 @@ def survey(core: Core, evaluate: Evaluate) -> None:
         core.advance()
     residuals, space = archive.residuals.at(x), archive.space
     if is_current or residuals is None or archive.residuals.jacobian_at(x) is not None:
+        return
+    if space.integers.all():
         return
     scale = local.scales.lengths_at(x)
     task = Jacobians(fit, space.holding(space.integers, x), x, scale, False).at(x, residuals, scale)

@@ -7,6 +7,7 @@ from ..arrays import Matrix, Vector
 from ..search.localsearch.fit import Fit
 
 ON_A_BOUND = 1e-8  # share of the bound's size, or of the range if that is less
+NEARBY = 0.05  # share of the scale
 
 
 def add_residuals(result: OptimizeResult, fit: Fit) -> None:
@@ -47,10 +48,13 @@ def add_derivatives(result: OptimizeResult, fit: Fit) -> None:
 
 
 def _softened_jacobian(fit: Fit, rates: Vector) -> Matrix:
-    """Return the user's own Jacobian at the best point, or else the one measured nearest to it."""
+    """Return the user's own Jacobian at the best point, or else one measured nearby, if any."""
     archive, lowest = fit.archive, fit.experience.lowest
     if (given := archive.residuals.jacobian_at(archive.best_x)) is not None:
         return given * rates[:, None]
     jacobian = np.zeros((len(rates), len(archive.problem.free)))
-    jacobian[:, archive.problem.free] = np.nan if lowest is None else lowest.slopes.T
+    jacobian[:, archive.problem.free & ~archive.problem.integers] = np.nan
+    x = archive.best_x
+    if lowest and (np.abs(lowest.x - x) <= NEARBY * archive.space.scale_at(x)).all():
+        jacobian[:, archive.problem.free] = lowest.slopes.T
     return jacobian

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.integrate import odeint
 
 from benchmarks.problems import nist
 from benchmarks.problems.base import Case
@@ -123,6 +124,20 @@ def test_the_start_need_not_have_a_value(bounds):
     t = T / 5
     popt, _ = curve_fit(lambda t, a: np.sqrt(a - t), t, np.sqrt(3 - t), [1], bounds=bounds)
     assert_allclose(popt, [3])
+
+
+def test_error_bars_of_a_model_that_integrates():
+    def swing(t, rate, friction, rtol=1e-6):
+        def rates(state, _):
+            return [state[1], -rate * math.sin(state[0]) - friction * state[1]]
+
+        return odeint(rates, [1, 0], t, rtol=rtol, atol=rtol)[:, 0]
+
+    y = swing(T, 4, 0.2) + Y / 100
+    exact = scipy.optimize.curve_fit(lambda t, *p: swing(t, *p, rtol=1e-12), T, y, [4, 0.2])
+    popt, pcov = curve_fit(swing, T, y, [15, 0.1], bounds=(0, [20, 2]), **QUICK)
+    assert_allclose(popt, exact[0], rtol=1e-3)
+    assert_allclose(np.diag(pcov), np.diag(exact[1]), rtol=0.01)
 
 
 def test_a_complex_model_is_told_what_to_return():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import odeint
-from scipy.optimize import least_squares
+from scipy.optimize import LinearConstraint, least_squares
 
 from mcs_minimize import Status, least_squares_mcs
 
@@ -58,6 +58,7 @@ def test_the_default_call_finds_the_fit(model, truth, bounds, noise, squares):
 
 
 def evaluations_to_fit(residuals, truth, bounds, **keywords):
+    keywords.setdefault("maxfev", 5000)
     goal = least_squares(residuals, truth, x_scale="jac").cost
     result = least_squares_mcs(residuals, bounds, f_min=goal, f_min_rtol=1e-4, **keywords)
     assert result.status is Status.TARGET_REACHED
@@ -75,6 +76,13 @@ def test_like_terms_change_places_when_a_bound_holds_one_back():
     bounds = [(0, 20), (0, 66), (1, 20), (0, 20), (0, 100), (1, 20)]
     residuals = residuals_of(peaks, truth, 0.05)
     assert evaluations_to_fit(residuals, truth, bounds, x0=[8, 65, 6, 5, 20, 4]) < 400
+
+
+def test_terms_that_are_kept_in_order_can_still_move_anywhere():
+    truth, bounds = [7, 60, 3, 3, 71, 3, 2, 87, 1], [(0, 20), (0, 100), (0.1, 20)] * 3
+    in_order = LinearConstraint(np.diff(np.eye(9)[1::3], axis=0), lb=0)
+    residuals = residuals_of(peaks, truth, 0.05)
+    assert evaluations_to_fit(residuals, truth, bounds, constraints=in_order, maxfev=2500) < 2500
 
 
 def test_a_model_with_no_terms_is_searched_all_the_same():

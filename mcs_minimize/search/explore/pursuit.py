@@ -1,13 +1,14 @@
 """Moves the terms of a fit, one at a time, to where it lacks a peak, a tone or a decay."""
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
 from ...arrays import Matrix, Vector
 from ...problem.space import moved
-from ..jobs import Task
+from ..jobs import Job, Task
 from .explorer import Explorer, Scene
 from .placing import Tangent
 from .redraws import Redraws
@@ -46,6 +47,10 @@ class Pursuit(Explorer):
         if known and not known.is_a_sum:
             return self._revival.rate()
         return 4 if known and len(known.terms) == 1 else 30
+
+    def first_turns(self) -> Iterator[Job]:
+        """Among many workers, the first sweep would be long in coming."""
+        yield self.job()
 
     def turn(self) -> Task[bool]:
         archive, known = self.archive, self._structure
@@ -93,7 +98,27 @@ class Pursuit(Explorer):
         term = terms[(visit + 1) // 2 % len(terms) if visit % 2 else 0]
         start = yield from tangent.best_of(self._draw(term, x), term, structure.linear)
         del tangent  # it is as large as the Jacobian that the search is about to measure
-        return start is not None and (yield from self._follow(start, before))
+        if start is None:
+            return False
+        return (yield from self._follow((yield from self._in_order(start, terms)), before))
+
+    def _in_order(self, x: Vector, terms: list[Term]) -> Task[Vector]:
+        """Exchange like terms while that helps to meet constraints, such as an order."""
+        (value,) = yield [x]
+        for _ in terms:
+            if self.archive.is_feasible(x):
+                break
+            others = [self._exchanged(x, one, other) for one, other in _like_pairs(terms)]
+            values = yield others
+            if not min(values, default=value) < value:
+                break
+            x, value = others[np.argmin(values)], min(values)
+        return x
+
+    def _exchanged(self, x: Vector, one: list[int], other: list[int]) -> Vector:
+        exchanged = x.copy()
+        exchanged[one + other] = x[other + one]
+        return self.space.snap(exchanged)
 
     def _follow(self, x: Vector, before: float) -> Task[bool]:
         """Search from a point. A gain is left unpolished, since another move may be due."""
@@ -120,12 +145,11 @@ class Pursuit(Explorer):
         starts = [flip for flip, value in pairs if abs(value - before) < GAIN * before]
 
         limits = np.array([space.lower, space.upper])
-        for one, other in combinations([term.axes for term in terms], 2):
-            is_worth_it = len(one) == len(other) and is_held[one + other].any()
-            if is_worth_it and (limits[:, one] != limits[:, other]).any():
-                swapped = x.copy()
-                swapped[one + other] = x[other + one]
-                starts.append(space.snap(swapped))
+        starts += [
+            self._exchanged(x, one, other)
+            for one, other in _like_pairs(terms)
+            if is_held[one + other].any() and (limits[:, one] != limits[:, other]).any()
+        ]
         for i in np.argsort((yield starts), kind="stable")[:RELABELLINGS]:
             if (yield from self._follow(starts[i], before)):
                 return
@@ -146,3 +170,9 @@ class Pursuit(Explorer):
         chance = np.where(scales.suited_to(x) | (scales.near > 0), MOSTLY, SOMETIMES)
         drawn = np.where(rng.random(shares.shape) < chance, decades, plain)
         return space.snap(np.where(term.whole, drawn, x))
+
+
+def _like_pairs(terms: list[Term]) -> list[tuple[list[int], list[int]]]:
+    """Return the variables of each two terms that may be alike, since they have as many."""
+    pairs = combinations([term.axes for term in terms], 2)
+    return [(one, other) for one, other in pairs if len(one) == len(other)]

@@ -18,7 +18,8 @@ from ..scales import Scales
 
 STRIDE = 0.25  # share of its range, twice over, along which an amplitude must act linearly
 NUDGE = 0.03  # share of a variable's length by which it is moved, to see what that changes
-NEGLIGIBLE = 1e-4  # share of an effect: well above the error of a model that integrates
+# Shares of an effect: what counts as none, and how far off a model that integrates may be.
+NEGLIGIBLE, MODELS_ERROR = 1e-4, 1e-5
 
 
 class Term(NamedTuple):
@@ -82,26 +83,32 @@ def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) ->
     sizes, least = lengths_of(effects), NEGLIGIBLE * math.sqrt(base.dot(base))
     linear = (bends < NEGLIGIBLE * sizes) & (sizes > least) & ~space.integers
 
-    nudges = np.where(space.integers, 1.0, NUDGE * scales.lengths_at(x)) * inwards
-    nudged = space.snap(x + nudges)
+    def find_links(nudged: Vector, suspects: Mask) -> Task[None]:
+        """Halve the sets that show a link, which takes a few points however large n is."""
+        pending = [(i, np.flatnonzero(suspects)) for i in np.flatnonzero(linear).tolist()]
+        while pending and suspects.any():
+            tests, pending = pending[: space.n], pending[space.n :]
+            without = [np.where(axes[some].any(axis=0) & ~axes[i], nudged, x) for i, some in tests]
+            with_it = [moved(y, i, far.item(i)) for y, (i, _) in zip(without, tests, strict=True)]
+            before, after = np.split((yield from changes_at(archive, without + with_it, base)), 2)
+            mixed = lengths_of(after - before - effects[[i for i, _ in tests]])
+            for (i, some), size, rise in zip(tests, mixed, lengths_of(before), strict=True):
+                if size <= NEGLIGIBLE * sizes[i] + MODELS_ERROR * rise:
+                    continue
+                if len(some) > 1:
+                    pending += [(i, half) for half in np.array_split(some, 2)]
+                else:
+                    links[i, some] = size < math.inf
+
     links = np.zeros((space.n, space.n), dtype=bool)  # an amplitude, and what changes its effect
-    # Halving the sets that show a link takes a few points for each amplitude, however large n is.
-    pending = [(i, np.arange(space.n)) for i in np.flatnonzero(linear).tolist()]
-    while pending:
-        tests, pending = pending[: space.n], pending[space.n :]
-        sets = [axes[others].any(axis=0) & ~axes[i] for i, others in tests]
-        without = [np.where(each, nudged, x) for each in sets]
-        with_it = [moved(y, i, far.item(i)) for y, (i, _) in zip(without, tests, strict=True)]
-        changes = yield from changes_at(archive, without + with_it, base)
-        amplitudes = [i for i, _ in tests]
-        mixed = lengths_of(changes[len(tests) :] - changes[: len(tests)] - effects[amplitudes])
-        for (i, others), size in zip(tests, mixed, strict=True):
-            if size <= NEGLIGIBLE * sizes[i]:
-                continue
-            if len(others) > 1:
-                pending += [(i, half) for half in np.array_split(others, 2)]
-            else:
-                links[i, others] = size < math.inf
+    own, wide = (
+        np.where(space.integers, 1.0, NUDGE * lengths) * inwards
+        for lengths in (scales.lengths_at(x), space.scale_at(x))
+    )
+    yield from find_links(space.snap(x + own), np.ones(space.n, dtype=bool))
+    # A position that happens to be near zero needs a longer move, and one side may have no value.
+    for nudges in (wide, -wide):
+        yield from find_links(space.snap(x + nudges), ~linear & ~links.any(axis=0))
 
     # Of a product such as scale * (a + b), only a and b can be solved for together.
     while (clashes := (links & linear).sum(axis=1) * linear).any():
@@ -109,7 +116,9 @@ def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) ->
     links[~linear] = False
     terms = _terms(links)
     if (loose := ~linear & ~links.any(axis=0)).any():
-        changes = yield from changes_at(archive, np.where(axes[loose], nudged, x), base)
+        changes = yield from changes_at(
+            archive, np.where(axes[loose], space.snap(x + own), x), base
+        )
         loose[loose] = lengths_of(changes) <= least
         terms += [Term(np.zeros_like(loose), loose)] if loose.any() else []
     return Structure(linear, terms)

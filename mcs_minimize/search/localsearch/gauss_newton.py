@@ -11,6 +11,7 @@ from ..jobs import Task
 from .damped import LinearModel
 from .jacobian import Jacobians
 from .request import End, Quality, Request, Searching
+from .walls import WalledModel, Walls
 
 BOLDNESS = 3  # times the first radius of a search that knows only the cost
 POOR, FAIR, GOOD = 0.25, 0.5, 0.75  # shares of the predicted gain
@@ -34,11 +35,11 @@ class Point(NamedTuple):
     cost: float
 
 
-def gauss_newton(space: Space, request: Request) -> Searching:
+def gauss_newton(space: Space, request: Request, walls: Walls | None = None) -> Searching:
     """Descend from the request's point, and return where and how the search ended."""
     if not len(space.movable):
         return End(request.x, request.value, Quality.EXACT)
-    descent = _Descent(space, request)
+    descent = _Descent(space, request, walls)
     if not (yield from descent.begin()):
         return End(request.x, request.value, Quality.STALLED)
     for count in range(1, request.most_steps + 1):
@@ -57,9 +58,9 @@ class _Descent:
     here: Point
     model: LinearModel
 
-    def __init__(self, space: Space, request: Request) -> None:
+    def __init__(self, space: Space, request: Request, walls: Walls | None) -> None:
         assert request.fit
-        self.space = space
+        self.space, self.walls = space, walls
         self.request, self.fit = request, request.fit
         self.scale = self._first_scale = space.scale_at(request.x)
         self.radius = BOLDNESS * request.radius
@@ -70,8 +71,12 @@ class _Descent:
 
     def begin(self) -> Task[bool]:
         """Find the residuals at the start, or beside it if only its cost is known."""
-        x = self.request.x
-        start = self._point(x, self.request.value)
+        x, value = self.request.x, self.request.value
+        if self.walls and not self.walls.hold_at(x):
+            nothing = np.zeros((len(x), 0))
+            model = WalledModel(nothing, nothing[0], self._room_at(x), self.walls, x, self.scale)
+            (value,) = yield [x := self.space.snap(x + model.step_inside() * self.scale)]
+        start = self._point(x, value)
         if start is None or (self.has_given and self.fit.given_slopes_at(x) is None):
             (value,) = yield [x := self.jacobians.beside(x)]
             start = self._point(x, value) or start
@@ -173,9 +178,14 @@ class _Descent:
         return Point(x, value, residuals, float(residuals.dot(residuals)) / 2)
 
     def _linearize(self, slopes: Matrix) -> None:
-        x, space = self.here.x, self.space
-        lower, upper = (space.lower - x) / self.scale, (space.upper - x) / self.scale
-        self.model = LinearModel(slopes, self.here.residuals, lower, upper)
+        x, _, residuals, _ = self.here
+        if self.walls:
+            self.model = WalledModel(slopes, residuals, self._room_at(x), self.walls, x, self.scale)
+        else:
+            self.model = LinearModel(slopes, residuals, *self._room_at(x))
+
+    def _room_at(self, x: Vector) -> tuple[Vector, Vector]:
+        return (self.space.lower - x) / self.scale, (self.space.upper - x) / self.scale
 
     def _is_within(self, step: Vector, share: float) -> bool:
         return all_of(np.abs(step) * self.scale <= share * self.jacobians.reach)

@@ -19,9 +19,12 @@ def structure_of(model, x):
     problem = Problem([(0, 100)] * len(x))
     archive, x = Archive(problem), np.array(x, dtype=float)
     task = find_structure(archive, Scales(problem.space, problem.log_scale, True), x, model(*x) - 1)
+    values = None
     try:
         while True:
-            for point in next(task):
+            points = task.send(values)
+            values = [1.0] * len(points)
+            for point in points:
                 archive.enter(point.tobytes(), point, Outcome(1.0, residuals=model(*point) - 1))
     except StopIteration as end:
         linear, terms = end.value
@@ -57,9 +60,18 @@ def structure_of(model, x):
             [0],
             [([], [2, 3]), ([0], [1])],
         ),
+        (lambda a, c, w: a * peak(c, w), [1, 1e-6, 2], [0], [([0], [1, 2])]),
         (lambda a, c: np.log1p(a * peak(c)), [1, 3], [], []),
     ],
-    ids=["switched off", "two amplitudes", "shared width", "common factor", "dead", "no sum"],
+    ids=[
+        "switched off",
+        "two amplitudes",
+        "shared width",
+        "common factor",
+        "dead",
+        "near zero",
+        "no sum",
+    ],
 )
 def test_amplitudes_and_shapes_are_told_apart(model, x, linear, terms):
     assert structure_of(model, x) == (linear, terms)
