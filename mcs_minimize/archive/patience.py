@@ -24,6 +24,7 @@ class Findings:
     latest_valley: int = 0  # the evaluations that had been made when it turned up
     confirmations: int = 0  # further searches, begun far apart, that led to the best valley
     best_is_smooth: bool = False  # the search that found the best point did not stall
+    best_is_vetted: bool = False  # a fit's residuals were searched for a missing term, in vain
     any_search_ended: bool = False
     typical: float = math.inf  # a value that blind draws reach, if most values are far above it
 
@@ -85,6 +86,7 @@ class Patience:
         stalled = findings.any_search_ended and not findings.best_is_smooth
         # A best valley that was reached only once, while new ones still turn up, may be luck.
         unsure = not findings.confirmations and findings.latest_valley > last + self._limit / 2
+        unsure &= not findings.best_is_vetted
         unsure &= self._strangers < self._limit  # an earlier run's confirmations are not known
         least = 2 * self._limit if stalled or unsure else self._limit
         return max(least, last - self._strangers, for_valleys)

@@ -22,6 +22,7 @@ MOSTLY, SOMETIMES = 0.8, 0.25
 SURE_STEPS = 3  # after a move, before the search may be left for being behind
 RADIUS = 0.03  # of the search that follows: the other terms are nearly right
 AT_A_BOUND = 1e-3  # share of a variable's length
+VETTED = 3  # moves in vain after which the best fit is more than luck
 RELABELLINGS = 2  # the best ones, which are followed up
 GAIN = 0.01  # share of the cost
 
@@ -69,6 +70,7 @@ class Pursuit(Explorer):
         while True:
             has_gained = yield from self._move_a_term(known)
             self._failures = 0 if has_gained else self._failures + 1
+            self._local.findings.best_is_vetted = self._failures >= VETTED
             if not (has_gained and known.is_complete):
                 break
         yield from self._local.descend(archive.best_x, archive.best_value, RADIUS)
