@@ -1,13 +1,14 @@
 """Moves the terms of a fit, one at a time, to where it lacks a peak, a tone or a decay."""
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
 from ...arrays import Matrix, Vector
 from ...problem.space import moved
-from ..jobs import Task
+from ..jobs import Job, Task
 from .explorer import Explorer, Scene
 from .placing import Tangent
 from .redraws import Redraws
@@ -21,6 +22,7 @@ MOSTLY, SOMETIMES = 0.8, 0.25
 SURE_STEPS = 3  # after a move, before the search may be left for being behind
 RADIUS = 0.03  # of the search that follows: the other terms are nearly right
 AT_A_BOUND = 1e-3  # share of a variable's length
+VETTED = 3  # moves in vain after which the best fit is more than luck
 RELABELLINGS = 2  # the best ones, which are followed up
 GAIN = 0.01  # share of the cost
 
@@ -47,6 +49,10 @@ class Pursuit(Explorer):
             return self._revival.rate()
         return 4 if known and len(known.terms) == 1 else 30
 
+    def first_turns(self) -> Iterator[Job]:
+        """Among many workers, the first sweep would be long in coming."""
+        yield self.job()
+
     def turn(self) -> Task[bool]:
         archive, known = self.archive, self._structure
         if (residuals := archive.residuals.at(x := archive.best_x)) is None:
@@ -64,6 +70,7 @@ class Pursuit(Explorer):
         while True:
             has_gained = yield from self._move_a_term(known)
             self._failures = 0 if has_gained else self._failures + 1
+            self._local.findings.best_is_vetted = self._failures >= VETTED
             if not (has_gained and known.is_complete):
                 break
         yield from self._local.descend(archive.best_x, archive.best_value, RADIUS)
@@ -93,7 +100,27 @@ class Pursuit(Explorer):
         term = terms[(visit + 1) // 2 % len(terms) if visit % 2 else 0]
         start = yield from tangent.best_of(self._draw(term, x), term, structure.linear)
         del tangent  # it is as large as the Jacobian that the search is about to measure
-        return start is not None and (yield from self._follow(start, before))
+        if start is None:
+            return False
+        return (yield from self._follow((yield from self._in_order(start, terms)), before))
+
+    def _in_order(self, x: Vector, terms: list[Term]) -> Task[Vector]:
+        """Exchange like terms while that helps to meet constraints, such as an order."""
+        (value,) = yield [x]
+        for _ in terms:
+            if self.archive.is_feasible(x):
+                break
+            others = [self._exchanged(x, one, other) for one, other in _like_pairs(terms)]
+            values = yield others
+            if not min(values, default=value) < value:
+                break
+            x, value = others[np.argmin(values)], min(values)
+        return x
+
+    def _exchanged(self, x: Vector, one: list[int], other: list[int]) -> Vector:
+        exchanged = x.copy()
+        exchanged[one + other] = x[other + one]
+        return self.space.snap(exchanged)
 
     def _follow(self, x: Vector, before: float) -> Task[bool]:
         """Search from a point. A gain is left unpolished, since another move may be due."""
@@ -120,12 +147,11 @@ class Pursuit(Explorer):
         starts = [flip for flip, value in pairs if abs(value - before) < GAIN * before]
 
         limits = np.array([space.lower, space.upper])
-        for one, other in combinations([term.axes for term in terms], 2):
-            is_worth_it = len(one) == len(other) and is_held[one + other].any()
-            if is_worth_it and (limits[:, one] != limits[:, other]).any():
-                swapped = x.copy()
-                swapped[one + other] = x[other + one]
-                starts.append(space.snap(swapped))
+        starts += [
+            self._exchanged(x, one, other)
+            for one, other in _like_pairs(terms)
+            if is_held[one + other].any() and (limits[:, one] != limits[:, other]).any()
+        ]
         for i in np.argsort((yield starts), kind="stable")[:RELABELLINGS]:
             if (yield from self._follow(starts[i], before)):
                 return
@@ -146,3 +172,9 @@ class Pursuit(Explorer):
         chance = np.where(scales.suited_to(x) | (scales.near > 0), MOSTLY, SOMETIMES)
         drawn = np.where(rng.random(shares.shape) < chance, decades, plain)
         return space.snap(np.where(term.whole, drawn, x))
+
+
+def _like_pairs(terms: list[Term]) -> list[tuple[list[int], list[int]]]:
+    """Return the variables of each two terms that may be alike, since they have as many."""
+    pairs = combinations([term.axes for term in terms], 2)
+    return [(one, other) for one, other in pairs if len(one) == len(other)]
