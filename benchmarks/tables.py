@@ -40,6 +40,15 @@ LABELS = {
 }
 SEE_ONLY_THE_SUM = ("mcs", "de", "cma")
 NOT_MEASURED = "Not measured."
+# The README's rows: a label, a section, its column, and which of our calls stands there.
+HEADLINES = (
+    ("Nine classic functions: evaluations to the optimum", "budget", "shifted", "mcs"),
+    ("BBOB: share of targets hit in 100 evaluations per variable", "budget", "BBOB 100n", "mcs"),
+    ("The same with constraints", "constrained", "constrained 100n", "mcs"),
+    ("NIST's fits in wide bounds: evaluations to the answer", "fits", "wide cost", "lsq"),
+    ("Fits of several peaks or tones: share solved", "fits", "mixtures solved", "lsq"),
+    ("The same from the sum of squares, by default", "fits-default", "mixtures solved", "mcs"),
+)
 WAYS = ("rounds", "asynchronous")
 WELL_CONFIRMED = 3
 BBOB_RIGHT = 31  # targets, the last of which is 1e-4 above the optimum
@@ -253,20 +262,17 @@ def ablation(store: Store) -> str:
 
 
 def headline(store: Store) -> str:
-    """Ours beside differential_evolution and the best other solver, in every budget run."""
-    grid = read_grid(store, "budget", "constrained", "mixint")
-    _, peers = sides(grid)
+    """Ours beside differential_evolution and the best other solver, in a few plain rows."""
     rows = []
-    for column in columns(peers):
-        best = leader(peers, column)
-        if peers[best][column].is_share:
-            measure = f"{column.rpartition(' ')[0]}, share of targets hit"
-            measure += f" in {column.rpartition(' ')[2]} evaluations"
-        else:
-            measure = f"{column} nine, evaluations to the optimum"
-        figures = [cell(grid, row, column) for row in ("mcs", "de", best)]
-        rows.append([measure, *figures[:2], f"{figures[2]} ({LABELS[best]})"])
-    return markdown(["measure", LABELS["mcs"], LABELS["de"], "best other solver"], rows)
+    for label, section, column, solver in HEADLINES:
+        grid = read_grid(store, section)
+        _, peers = sides(grid)
+        if solver in grid and column in columns(peers):
+            best = leader(peers, column)
+            grid = {solver: grid[solver], **peers}
+            figures = [cell(grid, row, column) for row in (solver, "de", best)]
+            rows.append([label, *figures[:2], f"{figures[2]} ({LABELS[best]})"])
+    return markdown(["measure", "mcs_minimize", LABELS["de"], "best other solver"], rows)
 
 
 def setup(store: Store) -> str:

@@ -97,6 +97,20 @@ def test_random_allocations_are_exact(n, is_exact):
     assert result.fun == weights @ (best - demands) ** 2
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_power_is_dispatched_among_units_whose_costs_have_kinks(seed):
+    least, most = np.array([[100, 100, 50], [600, 400, 200]])
+
+    def cost(power):
+        fuel = 949 + power @ (power * [0.001562, 0.00194, 0.00482] + [7.92, 7.85, 7.97])
+        return fuel + np.abs(np.sin((power - least) * [0.0315, 0.042, 0.063])) @ [300, 200, 150]
+
+    demand = LinearConstraint(np.ones(3), 850, 850)
+    result = minimize_mcs(cost, np.c_[least, most], constraints=demand, rng=seed)
+    assert result.fun == pytest.approx(8234.07, abs=0.01)
+    assert result.history.feasible.mean() > 0.3
+
+
 @pytest.mark.parametrize("atoms", [10, 13])
 def test_a_cluster_of_atoms_with_its_gradient(atoms):
     problem = clusters.cluster_problem(Case(f"LJ{atoms}", 3 * atoms, 1))

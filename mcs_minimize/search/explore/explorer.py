@@ -11,6 +11,7 @@ from ...archive import Archive
 from ...arrays import Matrix, Vector
 from ..descent import Descents
 from ..jobs import Account, Job, Task
+from .plane import Plane
 
 REWARD = 2  # a turn that improves the best value earns this many times its cost
 REAL_SHARE = 1e-9  # of the whole descent: a smaller improvement earns nothing
@@ -39,6 +40,7 @@ class Explorer(ABC):
         self.scene = scene
         self.archive = scene.archive
         self.space = scene.local.space
+        self.plane = Plane(scene.archive.problem, self.space)
         self.account = Account()
         self._earned = 0.0
         self._reward = self._fruitless = 0

@@ -46,7 +46,7 @@ class Hops(Explorer):
         scene = self.scene
         origin, length, shares = self._next_hop()
         spreads = self.space.at_least_a_unit(shares * self.space.scale_at(origin))
-        x = self.space.snap(origin + spreads * scene.rng.standard_normal(self.space.n))
+        x = self.plane.snap(origin + spreads * scene.rng.standard_normal(self.space.n))
         (value,) = yield [x]
         new_valley = yield from scene.local.descend(x, value, length / 2, opening=False)
         scene.ruggedness += (new_valley - scene.ruggedness) / MEMORY

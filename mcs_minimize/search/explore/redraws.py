@@ -34,7 +34,7 @@ class Redraws(Explorer):
             kept = rng.random(space.n) > REDRAWN
             kept[rng.integers(space.n)] = False
             points[:, kept] = best[kept]
-        values = yield (points := space.snap(points))
+        values = yield (points := self.plane.snap(points))
         x, value = points[np.argmin(values)], min(values)
         if not keeps_some:
             local.note_typical(value)

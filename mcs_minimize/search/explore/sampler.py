@@ -39,7 +39,7 @@ class Sampler(Explorer):
     def turn(self) -> Task[bool]:
         strategy = self._strategy = self._strategy or self._restart()
         samples = strategy.sample(self.scene.rng)
-        points = self.space.snap(samples * self._scale)
+        points = self.plane.snap(samples * self._scale)
         values = np.array((yield points))
         # It learns from points moved into the bounds, but rounding would hide the slopes from it.
         learnt = points / self._scale

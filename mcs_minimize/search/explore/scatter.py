@@ -61,7 +61,7 @@ class Scatter(Explorer):
         shares = self._spread.next(min(wanted, LARGEST_DRAW))
         lower, upper = self._window()
         margin = space.integers / 2  # so that rounding gives every integer the same chance
-        return space.snap(lower - margin + shares * (upper - lower + 2 * margin))
+        return self.plane.snap(lower - margin + shares * (upper - lower + 2 * margin))
 
     def _window(self) -> tuple[Vector, Vector]:
         """Return where to draw: everywhere, and every other time where the values are lower."""
