@@ -29,4 +29,6 @@ assert abs(result.fun + 6.55113) < 1e-5
 if len(sys.argv) > 1:
     from mcs_minimize.plot import plot_search
 
-    plot_search(result, fun=peaks).figure.savefig(sys.argv[1], dpi=110)
+    ax = plot_search(result, fun=peaks)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    ax.figure.savefig(sys.argv[1], dpi=110)
