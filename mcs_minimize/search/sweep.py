@@ -21,8 +21,8 @@ from .split import Cut, Splitter
 FREE_REPEATS = 100
 REPEATS_PER_POINT = 0.3
 # A box that was split this often along every coordinate is set aside too, if a local search has
-# ended lower within this many of its widths.
-SMALL, REACH = 2, 2
+# ended lower within this many of its widths, or this share of the scale.
+SMALL, REACH, LEAST_REACH = 2, 2, 0.15
 
 
 class Tree:
@@ -130,7 +130,8 @@ class Tree:
         if basket is None or box.patient_until <= 2 * len(box.sides) * SMALL:
             return False
         widths = np.abs([side.opposite for side in box.sides] - box.x)
-        is_near = (np.abs(basket.points - box.x) <= REACH * widths).all(axis=1)
+        reach = np.maximum(REACH * widths, LEAST_REACH * self.space.scale)
+        is_near = (np.abs(basket.points - box.x) <= reach).all(axis=1)
         return bool((basket.values[is_near] < box.value).any())
 
     def _end_of_climb(self, box: Box, place: int) -> int:
