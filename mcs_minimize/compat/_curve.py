@@ -1,7 +1,7 @@
 """The arguments of `scipy.optimize.curve_fit`, read as SciPy reads them, as residuals."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -142,7 +142,11 @@ def _whitening(sigma: Vector | Matrix) -> Vector | Matrix:
 
 
 def _sides_of(bounds: Any) -> Any:
-    return (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+    if isinstance(bounds, Bounds):
+        return bounds.lb, bounds.ub
+    if not isinstance(bounds, Sized):
+        raise TypeError(f"bounds is {bounds!r}; it must be (lowers, uppers), or be left out")
+    return bounds
 
 
 def _sizes_of(bounds: Any) -> list[int]:

@@ -16,7 +16,7 @@ from ._curve import Curve, count_parameters, read_data, read_limits
 from ._local_fit import SUCCESSES, Fitted, LocalFit, covariance, keywords_of, minpack_factors
 from ._success import accept_if_settled
 
-SEARCH_ARGUMENTS = ("callback", "rng", "workers")
+SEARCH_ARGUMENTS = ("callback", "rng", "seed", "workers")
 SAME_PLACE = 1e-3  # share of each parameter
 # Shares of the cost that the search must gain on SciPy's fit: at that place, and at another.
 MORE_DIGITS, BETTER_FIT = 1e-9, 1e-6
@@ -177,7 +177,7 @@ def _share_out(kwargs: dict[str, Any], method: str) -> tuple[float, dict[str, An
     for_search |= {key: kwargs[key] for key in ("loss", "f_scale") if key in kwargs}
     for_scipy = {key: kwargs.pop(key) for key in keywords_of(method) & kwargs.keys()}
     read_options(None, kwargs)  # a misspelt keyword must not wait for the local fit
-    if budget:
+    if budget and budget < math.inf:
         for_scipy["maxfev" if method == "lm" else "max_nfev"] = budget = int(budget)
     return budget or math.inf, for_scipy, for_search | kwargs
 

@@ -65,6 +65,13 @@ def evaluations_to_fit(residuals, truth, bounds, **keywords):
     return result.nfev
 
 
+@pytest.mark.parametrize("frequency", [2.3, 9.1])
+def test_a_lone_tone_is_found_among_many_side_lobes(frequency):
+    residuals = residuals_of(tones, [1, frequency, 2], 0.2)
+    result = least_squares_mcs(residuals, [(0, 10), (0, 10), (0, 2 * np.pi)])
+    assert result.x[1] == pytest.approx(frequency, abs=0.01)
+
+
 def test_a_phase_goes_on_from_its_other_bound():
     truth, bounds = [1, 1.0, 5.6], [(0, 3), (0, 2), (0, 2 * np.pi)]
     residuals = residuals_of(tones, truth, 0.05)

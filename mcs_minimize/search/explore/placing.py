@@ -54,6 +54,10 @@ class Tangent:
         left = _Projection(self.slopes[~term.whole])(self.residuals - self._curve_of(term))
         return float(left.dot(left))
 
+    def is_mostly_explained_by(self, terms: list[Term]) -> bool:
+        curve = np.sum([self._curve_of(term) for term in terms], axis=0)
+        return bool(curve.var() > self.residuals.var())
+
     def best_of(self, points: Matrix, term: Term, linear: Mask) -> Task[Vector | None]:
         """Return the point whose term explains the most, with the best amplitudes for it."""
         # The term's present curve is among the slopes, so it is not drawn back to where it is.

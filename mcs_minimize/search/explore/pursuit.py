@@ -17,8 +17,8 @@ from .spread import Spread
 from .terms import Structure, Term, find_structure
 
 DRAWS_PER_VARIABLE, MORE_PER_FAILURE, MOST_FAILURES = 12, 0.5, 8
-# The chance of a draw by decades: where those are known to suit a variable, and elsewhere.
-MOSTLY, SOMETIMES = 0.8, 0.25
+# The chance of a draw by decades: if the user or the bounds suggest those, and if not.
+MOSTLY, SOMETIMES = 0.7, 0.25
 SURE_STEPS = 3  # after a move, before the search may be left for being behind
 RADIUS = 0.03  # of the search that follows: the other terms are nearly right
 AT_A_BOUND = 1e-3  # share of a variable's length
@@ -41,13 +41,14 @@ class Pursuit(Explorer):
         self._structure: Structure | None = None
         self._spreads: dict[bytes, Spread] = {}
         self._examined = self._relabelled = math.inf  # the best cost when each was last done
+        self._is_mostly_misfit = False  # the terms explain less than they leave
         self._failures = 0  # moves since the last one that gained
 
     def rate(self) -> float:
         known = self._structure
         if known and not known.is_a_sum:
             return self._revival.rate()
-        return 4 if known and len(known.terms) == 1 else 30
+        return 4 if known and len(known.terms) == 1 and not self._is_mostly_misfit else 30
 
     def first_turns(self) -> Iterator[Job]:
         """Among many workers, the first sweep would be long in coming."""
@@ -70,7 +71,8 @@ class Pursuit(Explorer):
         while True:
             has_gained = yield from self._move_a_term(known)
             self._failures = 0 if has_gained else self._failures + 1
-            self._local.findings.best_is_vetted = self._failures >= VETTED
+            is_vetted = self._failures >= VETTED and not self._is_mostly_misfit
+            self._local.findings.best_is_vetted = is_vetted
             if not (has_gained and known.is_complete):
                 break
         yield from self._local.descend(archive.best_x, archive.best_value, RADIUS)
@@ -95,6 +97,7 @@ class Pursuit(Explorer):
             return False
         tangent = Tangent(self.archive, self._scales, x, residuals)
         yield from tangent.measure()
+        self._is_mostly_misfit = not tangent.is_mostly_explained_by(structure.terms)
         # The least missed has every other turn.
         terms, visit = sorted(structure.terms, key=tangent.left_without), self._failures
         term = terms[(visit + 1) // 2 % len(terms) if visit % 2 else 0]
@@ -169,7 +172,7 @@ class Pursuit(Explorer):
         chart = scales.whole(term.whole & scales.in_question(x), x)
         lower, upper = chart.inward(lower), chart.inward(upper)
         decades = chart.outward(lower + shares * (upper - lower))
-        chance = np.where(scales.suited_to(x) | (scales.near > 0), MOSTLY, SOMETIMES)
+        chance = np.where(scales.told | (scales.near > 0), MOSTLY, SOMETIMES)
         drawn = np.where(rng.random(shares.shape) < chance, decades, plain)
         return space.snap(np.where(term.whole, drawn, x))
 
