@@ -72,17 +72,24 @@ def test_a_lone_tone_is_found_among_many_side_lobes(frequency):
     assert result.x[1] == pytest.approx(frequency, abs=0.01)
 
 
+def test_a_faint_peak_grows_although_its_position_swings():
+    truth, bounds = [5, 50, 2], [(0, 20), (0, 1000), (0, 6)]
+    residuals = residuals_of(peaks, truth, 0.05)
+    start = {"x0": [1e-6, 51, 6], "log_scale": [True, False, False]}
+    assert evaluations_to_fit(residuals, truth, bounds, **start) < 400
+
+
 def test_a_phase_goes_on_from_its_other_bound():
     truth, bounds = [1, 1.0, 5.6], [(0, 3), (0, 2), (0, 2 * np.pi)]
     residuals = residuals_of(tones, truth, 0.05)
-    assert evaluations_to_fit(residuals, truth, bounds, x0=[1, 0.99, 0.1]) < 250
+    assert evaluations_to_fit(residuals, truth, bounds, x0=[1, 0.99, 0.1]) < 150
 
 
 def test_like_terms_change_places_when_a_bound_holds_one_back():
     truth = [5, 20, 4, 8, 70, 6]
     bounds = [(0, 20), (0, 66), (1, 20), (0, 20), (0, 100), (1, 20)]
     residuals = residuals_of(peaks, truth, 0.05)
-    assert evaluations_to_fit(residuals, truth, bounds, x0=[8, 65, 6, 5, 20, 4]) < 400
+    assert evaluations_to_fit(residuals, truth, bounds, x0=[8, 65, 6, 5, 20, 4]) < 220
 
 
 def test_terms_that_are_kept_in_order_can_still_move_anywhere():

@@ -116,11 +116,11 @@ def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) ->
     links[~linear] = False
     terms = _terms(links)
     if (loose := ~linear & ~links.any(axis=0)).any():
-        changes = yield from changes_at(
-            archive, np.where(axes[loose], space.snap(x + own), x), base
-        )
-        loose[loose] = lengths_of(changes) <= least
-        terms += [Term(np.zeros_like(loose), loose)] if loose.any() else []
+        probes = np.where(axes[loose], space.snap(x + own), x)
+        changes = yield from changes_at(archive, probes, base)
+        # One of them may still matter, such as the width of zero that has killed a peak.
+        if (lengths_of(changes) <= least).any():
+            terms.append(Term(np.zeros_like(loose), loose))
     return Structure(linear, terms)
 
 

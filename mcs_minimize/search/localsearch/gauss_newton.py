@@ -18,6 +18,7 @@ POOR, FAIR, GOOD = 0.25, 0.5, 0.75  # shares of the predicted gain
 WORTH_A_SECANT = 0.1  # share of the cost that a step on updated slopes must promise
 MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
 OWN_PATHS = 3  # a variable's scale is at least this many times the way that it has come
+REIN_IN, LET_OUT = 0.5, 1.5  # factors on the scale of a variable that swings, and one that does not
 STEPS_PER_REPORT = 2
 # A search is left if this many times its gain over so many Jacobians would not make it the best.
 HOPE, LOOK_BACK = 30, 3
@@ -52,6 +53,24 @@ def gauss_newton(space: Space, request: Request, walls: Walls | None = None) -> 
     return descent.end(Quality.ROUGH)
 
 
+class _Region:
+    """The shape of the trust region, which adapts to the way that a search takes."""
+
+    def __init__(self, start: Vector, scale: Vector) -> None:
+        self._start = self._latest = start
+        self._scale = scale
+        self._reins, self._move = np.ones(len(start)), np.zeros(len(start))
+
+    def scale_at(self, x: Vector, is_damped: bool) -> Vector:
+        # A variable that has outgrown its scale would be held to tiny steps.
+        self._scale = np.maximum(self._scale, OWN_PATHS * np.abs(x - self._start))
+        # One that swings to and fro curves more than its slopes tell, and holds back the others.
+        swings = ((x - self._latest) * self._move < 0) & is_damped
+        self._reins = np.where(swings, REIN_IN * self._reins, np.minimum(LET_OUT * self._reins, 1))
+        self._latest, self._move = x, x - self._latest
+        return np.asarray(self._reins * self._scale)
+
+
 class _Descent:
     """The state of one search. Steps and slopes are in units of `scale`."""
 
@@ -63,6 +82,7 @@ class _Descent:
         self.space, self.walls = space, walls
         self.request, self.fit = request, request.fit
         self.scale = self._first_scale = space.scale_at(request.x)
+        self._region = _Region(request.x, self.scale)
         self.radius = BOLDNESS * request.radius
         self.has_given = request.gradient_at is not None
         self.jacobians = Jacobians(self.fit, space, request.x, self.scale, self.has_given)
@@ -90,8 +110,7 @@ class _Descent:
 
     def measure(self) -> Task[None]:
         x, value, residuals, cost = self.here
-        # A variable that has outgrown its scale would otherwise be held to tiny steps.
-        self.scale = np.maximum(self.scale, OWN_PATHS * np.abs(x - self.request.x))
+        self.scale = self._region.scale_at(x, is_damped=bool(self.costs and self.model.damping))
         slopes = yield from self.jacobians.at(x, residuals, self.scale)
         self.fit.note(x, value, slopes, self.scale, self.space.movable)
         self.costs.append(cost)
