@@ -128,7 +128,7 @@ class ConstrainedArchive(Archive):
         # What beats the best point only by missing an inequality does not count as feasible.
         least = self.best.objective if self.best and self.best_is_feasible else -math.inf
         is_too_good = (self.sign * self.rows()[1] < least) & (
-            not self.problem.wants_feasibility_only
+            not (self.problem.wants_feasibility_only or self.is_noisy)
         )
         return self._row_is_feasible & ~is_too_good
 
@@ -170,12 +170,17 @@ class ConstrainedArchive(Archive):
         # Points with a value come first, and among those the feasible ones.
         has_value = trial.objective < math.inf
         standing = (0, value) if feasible and has_value else (3 - has_value - called, largest)
-        if standing >= self._standing:
+        if (standing[0], standing[1] + self.lead * (standing[0] == 0)) >= self._standing:
             return False
         self._standing, self.best, self.maxcv = standing, trial, largest
         self.best_x, self.best_value, self.best_is_feasible = trial.x, value, feasible
         self.best_fun = self.fun_at(trial.x)
         return True
+
+    def _make_best(self, key: bytes, x: Vector) -> None:
+        self._standing = (math.inf, math.inf)
+        with np.errstate(all="ignore"):
+            self._rank(key, self.trials[key])
 
     def _handicap(self, trial: Trial) -> float:
         """Return more than a point can have gained by missing inequalities within the tolerance."""

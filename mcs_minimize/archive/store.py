@@ -20,6 +20,9 @@ class Archive:
     withholds_points = False
     insists_on_inequalities = False  # to miss one within the tolerance is a handicap
     prefers_bounds = False  # of two equal values, the one on more of the bounds is the better
+    is_noisy = False  # a point may be evaluated again
+    noise = 0.0  # the standard deviation of a value near the best point, as far as repeats show it
+    lead = 0.0  # by which a value must beat the best one to take its place
     is_calibrated = True  # the values are final, and can be compared
 
     def __init__(self, problem: Problem) -> None:
@@ -32,6 +35,7 @@ class Archive:
         self.residuals = Residuals(problem)  # of a fit
         self.count = 0  # of the rows
         self.gifts: set[bytes] = set()  # keys of the rows that this run did not pay for
+        self.given = 0  # the number of those rows
         self.best_x: Vector = problem.space.origin
         self.best_value = math.inf  # as the search sees it
         self.best_fun = math.nan  # as the user does
@@ -40,7 +44,17 @@ class Archive:
 
     @property
     def nfev(self) -> int:
-        return self.count - len(self.gifts)
+        return self.count - self.given
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether nothing can be learnt by evaluating a point again."""
+        return True
+
+    @property
+    def proven_value(self) -> float:
+        """The best value, if it cannot be luck; or else infinity."""
+        return self.best_value
 
     def enter(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         """Store what a point gave, and tell whether it is the best so far."""
@@ -139,12 +153,17 @@ class Archive:
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         fun = outcome.value
         value = self.values[key] = self.to_minimize(fun)
-        is_better = value < self.best_value or (value == self.best_value and self._has_landed(x))
+        is_better = value < self.best_value - self.lead or (
+            value == self.best_value and self._has_landed(x)
+        )
         if fun is not None and (is_better or not self.best_is_feasible):
             self.best_x, self.best_value, self.best_fun = x, value, fun
             self.best_is_feasible = True
             return True
         return False
+
+    def _make_best(self, key: bytes, x: Vector) -> None:
+        self.best_x, self.best_value, self.best_fun = x, self.values[key], self.fun_at(x)
 
     def _has_landed(self, x: Vector) -> bool:
         """Tell whether `x` is the best point, moved from a margin onto the bounds."""

@@ -23,6 +23,7 @@ class Options:
     task: str
     infinite_bound: float
     constraint_tol: float
+    noisy: bool
     log_scale: bool | tuple[bool | None, ...] | None
 
     maxfev: float

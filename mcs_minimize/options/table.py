@@ -141,6 +141,7 @@ GROUPS = (
         Row("patience", None, _LIMIT, None, math.inf),  # None: it grows with the run.
         Row("local_method", None, Choice(("quasi-newton", "triple")), "quasi-newton", "triple"),
         Row("log_scale", None, PerVariable(), None, False),  # None: the search finds out.
+        Row("noisy", None, Switch(), False),  # Repeats would waste exact values.
         Row("init_list", None, _INIT_LIST, None),
         Row("init_index", None, _INIT_INDEX, None),
         Row("constraint_tol", None, Real(0), 1e-8),  # About what a local solver can deliver.

@@ -17,6 +17,7 @@ from .boxes import Boxes
 from .evidence import in_words, searches
 from .fit import add_derivatives, add_residuals
 from .history import History
+from .noise import add_noise, remark_on_noise
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
 # The endings that leave open whether x is the best there is.
@@ -78,6 +79,7 @@ class RunView:
             history=self._history(),
             boxes=Boxes(tree.log, self.problem),
         )
+        add_noise(result, archive)
         if isinstance(archive, ConstrainedArchive):
             result["maxcv"] = archive.maxcv
             if not archive.best_is_feasible:
@@ -96,7 +98,12 @@ class RunView:
         verdict, result = self._stopping.verdict(stop), self.result()
         message, findings = verdict.message, self.search.local.findings
         weighs_evidence = self.search.options.additions.confirming and findings.any_search_ended
-        if weighs_evidence and message in UNPROVEN:
+        # Noise makes every search stall, and each at another place. The published messages stay.
+        if (
+            remark := remark_on_noise(result, self.archive)
+        ) and self.search.options.preset != "nag":
+            message += f" {remark}"
+        elif weighs_evidence and message in UNPROVEN:
             message += f" {in_words(result['confirmations'], not findings.best_is_smooth)}"
         if self.failures:
             message += f" The evaluation failed at {len(self.failures)} point(s); see failures."
@@ -111,7 +118,7 @@ class RunView:
         return result
 
     def _history(self) -> History:
-        archive, gifts = self.archive, len(self.archive.gifts)
+        archive, gifts = self.archive, self.archive.given
         points, funs = archive.rows()
         feasible, constraints = archive.feasibility_of_rows(), archive.constraints_of_rows()
 

@@ -56,7 +56,7 @@ class FirstSteps:
         hessian: Matrix | None = None
         for step in range(min(MOST_STEPS * space.n, request.most_steps)):
             points, known = archive.nearest(x, count, model.metric)
-            if not model.fit((points - x) / scale, known):
+            if not model.fit((points - x) / scale, known, archive.noise):
                 break
             lower = np.maximum((space.lower - x) / scale, -radius)
             upper = np.minimum((space.upper - x) / scale, radius)
@@ -65,7 +65,8 @@ class FirstSteps:
             length, goal = largest(move), space.snap(x + move * scale)
             # At first the model knows only the rivals' own points.
             rivals = request.rivals if step * request.width > space.n else None
-            if length < SHORTEST_STEP or (rivals and rivals.hold_the_goal(x, value, goal)):
+            is_spent = length < SHORTEST_STEP or predicted < archive.noise / 2
+            if is_spent or (rivals and rivals.hold_the_goal(x, value, goal)):
                 break
             tried = space.snap(
                 x + scale * np.array([move, *_companions(move, step, request.width)])

@@ -39,7 +39,7 @@ class Model:
         self._identity = np.eye(n)
         self._pairs = np.triu_indices(n) if n <= LARGEST_FULL else np.diag_indices(n)
         self._pair_weights = np.where(self._pairs[0] == self._pairs[1], 1.0, math.sqrt(2))
-        self._noise = LEAST_NOISE
+        self._noise: float | None = None
 
     def fit(self, offsets: Matrix, values: Vector, noise: float = 0.0) -> bool:
         """Fit finite values that have at least this `noise`, and tell whether that was possible."""
@@ -47,6 +47,8 @@ class Model:
         span = float(np.ptp(values)) if count > 2 else 0.0
         if not 0 < span < math.inf:
             return False
+        if self._noise is None:  # begin high: the likelihood leads down far faster than up
+            self._noise = min(max(noise / span, LEAST_NOISE), 1.0)
         points = offsets @ self.metric
         kernel = 1 / (1 + cdist(points, points, "sqeuclidean") / 2)
         if (whiten := _whitening(kernel, self._noise)) is None:

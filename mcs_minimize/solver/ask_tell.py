@@ -119,7 +119,8 @@ class MCSSolver:
     def ask(self, count: int | None = None) -> Vector | Matrix | None:
         """Return the next point to evaluate, or the next several.
 
-        It may be called again before earlier points are told, and never repeats one.
+        It may be called again before earlier points are told, and never repeats one that is
+        still out. Only under ``noisy=True`` may a point come again after it was told.
 
         Parameters
         ----------
@@ -178,7 +179,7 @@ class MCSSolver:
         ------
         ValueError, TypeError
             For a wrong shape, a point outside the bounds, a value that is no number, or a second
-            and different value at one point. Nothing is then taken in.
+            and different value at one point without ``noisy=True``. Nothing is then taken in.
 
         Examples
         --------
@@ -233,8 +234,10 @@ class MCSSolver:
         self.close()
 
     def _new_rows(self, points: Matrix, values: list[float]) -> list[int]:
-        """Return which points are news. To tell the same value again is harmless."""
+        """Return which points are news. To tell an exact value again is harmless."""
         archive, rows, told = self._core.archive, [], dict[bytes, float]()
+        if archive.is_noisy:
+            return list(range(len(points)))
         for row, (x, value) in enumerate(zip(points[:, archive.problem.free], values, strict=True)):
             old = told.get(key := x.tobytes())
             if old is None and key in archive.values and key not in archive.uncalled:
@@ -245,7 +248,7 @@ class MCSSolver:
             elif archive.to_minimize(old) != archive.to_minimize(value):
                 raise ValueError(
                     f"x = {points[row].tolist()} has the value {old} already, and cannot also "
-                    f"have {value}"
+                    f"have {value}; if the values are noisy, pass noisy=True"
                 )
         return rows
 

@@ -57,10 +57,10 @@ class Core:
         varies = options.init_method == "random" and not options.repeatable
         seed = draw_seed(setup.rng, varies)
         make_list(problem, options, np.random.default_rng(seed))  # a bad one opens no file
-        self._gifts = read_warm_start(setup.warm_start, problem)
+        self._gifts = read_warm_start(setup.warm_start, problem, options.noisy)
         self.journal = None
         if options.checkpoint is not None:
-            self.journal = Journal(options.checkpoint, problem, seed)
+            self.journal = Journal(options.checkpoint, problem, seed, options.noisy)
             files.callback(self.journal.file.close)
             seed = seed if isinstance(setup.rng, Integral) else self.journal.seed
         for observer in setup.observers:
@@ -69,7 +69,7 @@ class Core:
         self.reserve = files.enter_context(_set_aside(RESERVE))
         self.problem = problem
         self._options = options
-        self.archive = make_archive(problem, options.constraint_tol)
+        self.archive = make_archive(problem, options.constraint_tol, options.noisy)
         if self.journal:
             files.callback(self.journal.complete, self.archive)
         self.stop: Stop | None = None
@@ -105,8 +105,8 @@ class Core:
             observer.on_start(self.view)
         first = self.problem.first_points[:, self.problem.free]
         self.rounds.begin_with({x.tobytes(): x for x in first})
-        in_the_file = {x.tobytes() for x, _ in stored} if self._gifts else set()
-        gifts, self._gifts = [g for g in self._gifts if g[0].tobytes() not in in_the_file], []
+        in_the_file = {self._identity(*each) for each in stored} if self._gifts else set()
+        gifts, self._gifts = [g for g in self._gifts if self._identity(*g) not in in_the_file], []
         self.advance()
         self._replay(gifts, are_gifts=True)
         self.advance()
@@ -156,7 +156,9 @@ class Core:
         if self.journal and to_keep:
             self.journal.store(point, outcome)
         x = point[self.problem.free] if self.problem.has_fixed else point
-        was_asked = self.rounds.tick_off(key := x.tobytes())
+        if (key := x.tobytes()) in self._arrived and self.archive.is_noisy:
+            self._enter_arrived()  # each of a point's values counts
+        was_asked = self.rounds.tick_off(key)
         self._arrived[key] = x, outcome, was_asked
         return was_asked
 
@@ -244,6 +246,10 @@ class Core:
     def _key(self, point: Vector) -> bytes:
         return point[self.problem.free].tobytes()
 
+    def _identity(self, point: Vector, outcome: Outcome) -> tuple[bytes, str]:
+        """Return what two records of one evaluation share."""
+        return point.tobytes(), repr(outcome.value) if self.archive.is_noisy else ""
+
     def _replay(self, evaluations: list[tuple[Vector, Outcome]], are_gifts: bool) -> None:
         """Take old evaluations in their order. Those that the search is waiting for move it on."""
         remaining, rounds = enumerate(evaluations), self.rounds
@@ -254,9 +260,11 @@ class Core:
         def receive(place: int, point: Vector, outcome: Outcome) -> bool:
             if are_gifts:
                 self.archive.gifts.add(self._key(point))
+                self.archive.given += 1
             if outcome.failure is not None:
                 has_tries_left = self.failed_tries(point) < self._options.retries and not self.stop
-                if has_tries_left or place < last[point.tobytes()]:
+                was_retried = place < last[point.tobytes()] and not self.archive.is_noisy
+                if has_tries_left or was_retried:
                     self._setbacks.put_back(point[self.problem.free], outcome)
                     return True
             return self.take(point, outcome, to_keep=False)
@@ -281,10 +289,12 @@ class Core:
         arrived, self._arrived = self._arrived, {}
         if self._sorts_rounds and len(arrived) > 1:
             arrived = {key: arrived[key] for key in self.rounds.latest if key in arrived} | arrived
+        rows = self.archive.count
         try:
             self._enter(arrived)
         except BaseException:  # Ctrl-C, or no memory: what was paid for waits for `abort`
-            self._arrived = {key: arrived[key] for key in arrived if key not in self.archive.values}
+            entered = set(map(self._key, self.archive.rows()[0][rows:])) | self.archive.uncalled
+            self._arrived = {key: arrived[key] for key in arrived if key not in entered}
             raise
         return bool(arrived)
 

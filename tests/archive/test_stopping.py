@@ -16,6 +16,8 @@ FIELDS = {
     *(
         "x",
         "fun",
+        "fun_std",
+        "noise",
         "success",
         "status",
         "message",

@@ -21,7 +21,9 @@ VALUES = {
     **dict.fromkeys(["monitor_frequency", "print_frequency"], COUNTS),
     **dict.fromkeys(["maxfev", "static_limit", "patience", "maxiter"], COUNTS | st.just(math.inf)),
     **dict.fromkeys(["local_tol", "f_min_rtol", "f_min_atol", "constraint_tol"], TOLERANCES),
-    **dict.fromkeys(["local_search", "repeatable", "progress", "asynchronous"], st.booleans()),
+    **dict.fromkeys(
+        ["local_search", "repeatable", "progress", "asynchronous", "noisy"], st.booleans()
+    ),
     **dict.fromkeys(["print_options", "print_solution"], st.booleans()),
     **dict.fromkeys(["print_level", "monitoring_level"], st.integers(0, 5)),
     **dict.fromkeys(["print_file", "monitoring_file"], DESTINATIONS),

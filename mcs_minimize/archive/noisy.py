@@ -1,0 +1,111 @@
+"""The archive of a noisy objective: each point has a mean, and the best point is a belief."""
+
+import math
+from collections import Counter
+
+from ..arrays import Vector
+from ..problem import Outcome, Problem
+from .constrained import ConstrainedArchive
+from .readings import FEW, Mean, Readings, Scatter
+from .store import Archive
+
+CLEAR_LEAD = 3.5  # standard deviations by which a value must beat the best to take its place
+PROOFS = 2  # values that a mean must have more than, to meet a target or count as a gain
+
+
+class NoisyArchive(Archive):
+    """A point becomes the best by a clear lead, or when the search has come to `believe` in it.
+
+    Whatever values made a point the best were chosen for being low. So `best_fun` is the mean of
+    those that came afterwards, as soon as there is one.
+    """
+
+    is_noisy = True
+
+    def __init__(self, problem: Problem, *settings: float) -> None:
+        super().__init__(problem, *settings)
+        self.readings = Readings()
+        self.tries = Counter[bytes]()  # outcomes of each point, with a value or without
+        self.believed: bytes | None = None
+        self._afterwards = Mean()  # of the point believed in
+        self._scatter = Scatter()
+
+    @property
+    def is_exact(self) -> bool:
+        has_an_answer = self.best_is_feasible and math.isfinite(self.best_value)
+        return not has_an_answer or (not self.noise and self._scatter.freedom >= FEW)
+
+    @property
+    def proven_value(self) -> float:
+        is_proven = self._best_is_measured() and self._afterwards.count > (
+            PROOFS if self.noise else 0
+        )
+        return self._afterwards.value if is_proven else math.inf
+
+    @property
+    def best_std(self) -> float:
+        if not (self._scatter.freedom and math.isfinite(self.best_fun)):
+            return math.nan
+        return self._scatter.error_of_mean(self._estimate().count)
+
+    def enter(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
+        self.tries[key] += 1
+        if outcome.value is None and key in self.readings.all:
+            return False  # a repeat was given up for lost
+        return super().enter(key, x, outcome)
+
+    def mean_at(self, x: Vector) -> float:
+        return self.readings.all[x.tobytes()].value
+
+    def scatter_near(self, x: Vector) -> Scatter:
+        return self.readings.scatter_near(x, self.space.scale_at(x))
+
+    def believe(self, x: Vector) -> None:
+        """Make a point that has a value the best, whatever values others have given."""
+        if (key := x.tobytes()) != self.believed:
+            self.believed, self._afterwards = key, Mean()
+        self._make_best(key, x)
+        self._assess_best()
+
+    def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
+        value, was_best = self.to_minimize(outcome.value), key == self.best_x.tobytes()
+        if math.isfinite(value):
+            self.readings.add(key, value)
+            if key == self.believed:
+                self._afterwards.add(value)
+        if (mean := self.readings.all.get(key)) and value > -math.inf:
+            outcome = outcome._replace(value=self.sign * mean.value)
+        self.lead = CLEAR_LEAD * self.noise
+        if value < self.best_value - self.lead:  # the noise may be greater there
+            self.lead = CLEAR_LEAD * max(self.noise, self.scatter_near(x).deviation)
+        is_best = super()._rank_new(key, x, outcome)
+        if was_best and not is_best and self.tries[key] > 1:
+            self._make_best(key, self.best_x)  # with its new mean
+            is_best = True
+        if is_best:
+            self._assess_best()
+        return is_best
+
+    def _best_is_measured(self) -> bool:
+        return self._afterwards.count > 0 and self.believed == self.best_x.tobytes()
+
+    def _estimate(self) -> Mean:
+        if self._best_is_measured():
+            return self._afterwards
+        key = self.best_x.tobytes()
+        return self.readings.repeats.get(key) or self.readings.all[key]
+
+    def _assess_best(self) -> None:
+        if self.best_x.tobytes() in self.readings.all and self.best_value > -math.inf:
+            self.best_fun = self.sign * self._estimate().value
+            self._scatter = self.scatter_near(self.best_x)
+            self.noise = self._scatter.deviation
+
+
+class NoisyConstrainedArchive(NoisyArchive, ConstrainedArchive):
+    """The constraints are taken as exact: what they first gave at a point stands."""
+
+    def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
+        if key in self.readings.all:
+            outcome = outcome._replace(constraints=self.trials[key].nonlinear)
+        return super()._rank_new(key, x, outcome)

@@ -1,0 +1,86 @@
+"""The values that each point has given, and what their scatter says of the noise."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtr, stdtrit
+
+from ..arrays import Vector
+
+ENOUGH_FREEDOM = 24  # degrees of freedom, with which a deviation is known to about 15%
+LATEST = 50  # repeated points among which neighbours are sought, so that the work stays bounded
+UNLIKE = 0.01  # chance below which a neighbour's scatter is taken to be of another size
+FEW = 8  # degrees of freedom within which equal values may be chance, as those of counts are
+TWO_SIGMA = 0.97725  # the normal distribution's share below two standard deviations
+
+
+class Scatter(NamedTuple):
+    """A sum of squared deviations from means, and its degrees of freedom."""
+
+    squares: float = 0.0
+    freedom: int = 0
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(self.squares / self.freedom) if self.freedom else 0.0
+
+    def error_of_mean(self, count: int) -> float:
+        """Return a standard error, widened by Student's t so that two of them cover 95%."""
+        widening = float(stdtrit(self.freedom, TWO_SIGMA)) / 2 if self.freedom else 1.0
+        return widening * self.deviation / math.sqrt(count)
+
+    def is_like(self, other: "Scatter") -> bool:
+        if not self.squares:
+            return self.freedom < FEW
+        ratio = other.deviation / self.deviation
+        return bool(UNLIKE < fdtr(other.freedom, self.freedom, ratio * ratio) < 1 - UNLIKE)
+
+
+@dataclass(slots=True)
+class Mean:
+    """A running mean and sum of squared deviations (Welford), exact for equal values."""
+
+    count: int = 0
+    value: float = 0.0
+    squares: float = 0.0
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        change = value - self.value
+        self.value += change / self.count
+        self.squares += change * (value - self.value)
+
+
+class Readings:
+    """The finite values of each point, as to be minimized.
+
+    A point draws attention by a low first value, so only its `repeats` can judge it fairly.
+    """
+
+    def __init__(self) -> None:
+        self.all: dict[bytes, Mean] = {}
+        self.repeats: dict[bytes, Mean] = {}  # the point that was repeated last comes last
+
+    def add(self, key: bytes, value: float) -> None:
+        if key in self.all:
+            self.repeats[key] = self.repeats.pop(key, Mean())
+            self.repeats[key].add(value)
+        self.all.setdefault(key, Mean()).add(value)
+
+    @np.errstate(all="ignore")
+    def scatter_near(self, x: Vector, scale: Vector) -> Scatter:
+        """Pool the scatter of the nearest repeated points, as far as it is of one size."""
+        pooled, keys = Scatter(), list(islice(reversed(self.repeats), LATEST))
+        points = np.frombuffer(b"".join(keys)).reshape(len(keys), len(x))
+        for place in np.abs((points - x) / scale).sum(axis=1).argsort(kind="stable"):
+            mean = self.all[keys[place]]
+            own = Scatter(mean.squares, mean.count - 1)
+            # Equal values beside unequal ones are likely where the values are whole numbers.
+            if own.squares < math.inf and (not own.squares or pooled.is_like(own)):
+                pooled = Scatter(pooled.squares + own.squares, pooled.freedom + own.freedom)
+            if pooled.freedom >= ENOUGH_FREEDOM:
+                break
+        return pooled

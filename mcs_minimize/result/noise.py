@@ -1,0 +1,103 @@
+"""What a result says of noise, and how noise is noticed in a run that repeats no point.
+
+Finite differences leave huddles of points so close that a smooth function is a plane on each.
+What departs from that plane is noise, unless a kink could explain it: and a kink's slopes would
+show further out as well.
+"""
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..archive import Archive, NoisyArchive
+from ..arrays import Matrix, Vector
+
+LOWEST_ROWS = 2000  # of the archive that are looked at
+HUDDLE = 1e-6  # share of the scale
+MOST_HUDDLES = 15
+FURTHER_OUT = 300  # times a huddle's radius
+STEEPER = 30  # than any slope out there, which a departure from the plane must be
+LEVELS = 0.01  # share of the gaps that evenly spread values would leave
+ROUNDING = 1e-11  # share of the values' size that is not worth the name of noise
+HARMLESS = 1e-8  # share of the way from a typical value to the best
+
+
+def add_noise(result: OptimizeResult, archive: Archive) -> None:
+    """Add `noise` and `fun_std`, as far as repeated values show them."""
+    fun_std = archive.best_std if isinstance(archive, NoisyArchive) else 0.0
+    result.update(noise=archive.noise, fun_std=fun_std)
+
+
+@np.errstate(all="ignore")
+def remark_on_noise(result: OptimizeResult, archive: Archive) -> str:
+    """Look for noise if the run has not. Return a sentence on it, where it limits the answer."""
+    if archive.is_noisy:
+        if not archive.noise:
+            return ""
+        return (
+            f"The noise is about {archive.noise:.2g}, and the value at x is an estimate with a "
+            f"standard error of {result['fun_std']:.2g}."
+        )
+    points, funs = archive.rows()
+    values = archive.sign * funs
+    rows = np.flatnonzero(np.isfinite(values))
+    if len(rows) <= archive.space.n + 2 or not archive.space.n:
+        return ""
+    gap = float(np.median(values[rows]) - values[rows].min())
+    if len(rows) > LOWEST_ROWS:
+        rows = np.sort(rows[values[rows].argpartition(LOWEST_ROWS)[:LOWEST_ROWS]])
+    offsets = points[rows][:, archive.problem.free] - archive.best_x
+    noise = noticed_noise(offsets / archive.space.scale_at(archive.best_x), values[rows])
+    if not noise > ROUNDING * (abs(archive.best_value) + gap):
+        return ""
+    result.update(noise=noise, fun_std=noise)
+    if noise < HARMLESS * gap:
+        return ""
+    return (
+        f"The values seem noisy, by about {noise:.2g}, so the best one is probably a lucky one. "
+        "Pass noisy=True to allow for that."
+    )
+
+
+def noticed_noise(points: Matrix, values: Vector) -> float:
+    """Return the standard deviation that most of the lowest huddles show, or else zero."""
+    huddles = sorted(_huddles(points), key=lambda rows: values[rows].min())
+    verdicts = (_is_noisy(points, values, rows) for rows in huddles[: 10 * MOST_HUDDLES])
+    votes = [verdict for verdict in verdicts if verdict is not None][:MOST_HUDDLES]
+    if 2 * sum(votes) <= len(votes):
+        return 0.0
+    # The first point of a huddle was chosen for its low value; the others were not.
+    probes = [values[rows[1:]] for rows in huddles[:MOST_HUDDLES] if len(rows) > 2]
+    squares = sum(float(each.var()) * len(each) for each in probes)
+    return float(np.sqrt(squares / sum(len(each) - 1 for each in probes)))
+
+
+def _huddles(points: Matrix) -> list[np.ndarray]:
+    """Return the rows of each group of points that share a tiny cell."""
+    n = points.shape[1]
+    cells = np.rint(points / HUDDLE) @ np.sqrt(np.arange(2, n + 2) + np.pi)
+    order = cells.argsort(kind="stable")
+    starts = np.flatnonzero(np.diff(cells[order], prepend=np.nan, append=np.nan) != 0)
+    large = np.flatnonzero(np.diff(starts) > n)
+    return [order[starts[i] : starts[i + 1]] for i in large]
+
+
+def _is_noisy(points: Matrix, values: Vector, rows: np.ndarray) -> bool | None:
+    """Tell whether a huddle is far rougher than its surroundings; None if it cannot show that."""
+    offsets = points[rows] - points[rows[0]]
+    if len(rows) < points.shape[1] + 3:
+        return None
+    radius = float(np.median(np.linalg.norm(offsets[1:], axis=1)))
+    rises = values[rows] - values[rows[0]]
+    if not 0 < radius < 2 * HUDDLE:
+        return None
+    if np.median(np.diff(np.sort(rises))) <= LEVELS * np.ptp(rises) / len(rises):
+        return False  # the values keep to a few levels, as at a step
+    plane = np.column_stack([np.ones(len(rows)), offsets / radius])
+    departure = np.median(np.abs(rises - plane @ np.linalg.lstsq(plane, rises, rcond=None)[0]))
+    distances = np.linalg.norm(points - points[rows[0]], axis=1)
+    outer = np.flatnonzero(distances > FURTHER_OUT * radius)
+    outer = outer[distances[outer].argsort(kind="stable")[: 4 * len(offsets.T) + 4]]
+    if not len(outer):
+        return None
+    slopes = np.abs(values[outer] - values[rows[0]]) / distances[outer]
+    return bool(departure / radius > STEEPER * slopes.max())

@@ -1,0 +1,171 @@
+"""Decides which point is the best when values are noisy, and improves on it by regression."""
+
+import math
+
+import numpy as np
+
+from ...archive import NoisyArchive
+from ...archive.readings import Mean
+from ...arrays import Vector, largest
+from ..descent import Descents
+from ..jobs import Account, Job, Task
+from .cloud import Cloud
+from .hopefuls import Hopefuls
+from .repeats import RepeatingJob
+
+FIRST_REPEATS, LONGEST_DUEL = 3, 6
+# Leads over the champion, in standard errors. A challenger has most likely been lucky: it has lost
+# or won at the first two, and at the end of a duel it needs the third. A point that the model
+# proposes gets the benefit of the doubt, down to the last.
+LOST, WON, JUST_WON, REFUTED = -0.3, 2.5, 0.5, -1.5
+# Standard deviations: that the model must promise for a new champion, and that count as progress.
+WORTH_A_CHANGE, PROGRESS = 0.05, 1.0
+# Evaluations earned for each one of the other parts: at first, at least, and without noise.
+RATE, LEAST_RATE, WATCH = 1.0, 0.15, 0.02
+STAMINA = 15  # fruitless evaluations per variable that halve the rate
+STANDING = 2  # gradients' worth of evaluations for which a new best point stands before its duel
+MOST_IDLE_ROUNDS = 10
+SAME_VALLEY = 0.05  # share of the scale within which a local search's curvature is of use
+
+
+class Referee:
+    """Holds a champion, which gives way only to a point that repeated values or a model speak for.
+
+    The other parts of the search go on as if values were exact, and supply the challengers.
+    """
+
+    def __init__(self, archive: NoisyArchive, local: Descents, seed: int) -> None:
+        self._archive = archive
+        self._local = local
+        self._rng = np.random.default_rng([seed, 2])  # apart from the explorers' stream
+        self._account = Account()
+        self._hopefuls = Hopefuls(archive)
+        self._champion: Vector | None = None
+        self._cloud: Cloud | None = None
+        self._best_since = archive.best_x, 0
+        self._count = self._idle_rounds = self._turns = 0
+        self._earned = self._fruitless = 0.0
+
+    def job(self) -> Job | None:
+        """Return the next turn, if one is due. It is asked before every round."""
+        archive, n, rate = self._archive, self._archive.space.n, self._rate()
+        news, self._count = archive.count - self._count, archive.count
+        self._idle_rounds = 0 if news else self._idle_rounds + 1
+        # With many workers it cannot spend all that it earns, and must not save up for ever.
+        self._earned = min(self._earned, self._account.points + STAMINA * (n + 1))
+        self._earned += news * rate / (1 + rate)
+        if archive.best_x is not self._best_since[0]:
+            self._best_since = archive.best_x, archive.count
+        has_a_value = archive.best_x.tobytes() in archive.readings.all
+        if self._account.running or not (has_a_value and archive.is_calibrated):
+            return None
+
+        is_idle = self._idle_rounds > MOST_IDLE_ROUNDS  # no other part has a point to try
+        if not self._turns:
+            is_due = is_idle or archive.count > 2 * n
+        elif not archive.best_is_feasible:
+            is_due = False
+        elif archive.believed != archive.best_x.tobytes():
+            # A search that is still gaining would only outdate the verdict.
+            is_due = is_idle or archive.count - self._best_since[1] > STANDING * (n + 1)
+        else:
+            is_due = self._earned > self._account.points or (is_idle and not archive.is_exact)
+        return RepeatingJob(self._turn(), self._account) if is_due else None
+
+    def _rate(self) -> float:
+        fatigue = self._fruitless / (STAMINA * max(self._archive.space.n, 1))
+        return LEAST_RATE + RATE / (1 + fatigue**2) if self._archive.noise else WATCH
+
+    def _turn(self) -> Task[None]:
+        archive, champion, best = self._archive, self._champion, self._archive.best_x
+        self._turns += 1
+        if champion is None:
+            if archive.best_is_feasible:
+                self._crown(best, best)
+            for _ in range(FIRST_REPEATS if self._turns == 1 else 1):
+                yield [best]  # the local searches need to know the noise
+            return
+        before, spent = archive.mean_at(champion), self._account.points
+        if archive.believed != best.tobytes():
+            yield from self._duel(best, champion)
+        elif not archive.noise:
+            yield [champion]
+        elif (challenger := self._challenger(champion)) is not None:
+            yield from self._duel(challenger, champion)
+        else:
+            yield from self._regress(champion)
+        has_gained = archive.best_value < before - 2 * PROGRESS * archive.noise
+        self._fruitless = 0 if has_gained else self._fruitless + self._account.points - spent
+
+    def _challenger(self, champion: Vector) -> Vector | None:
+        """Return a point to duel with, unless the turn is better spent on regression."""
+        archive = self._archive
+        if not (self._turns % 2 or archive.space.integers.all()):
+            return None
+        # While regression gains, only a strong claim is worth a duel. It cannot change integers.
+        has_time = self._rate() < RATE / 2 or archive.space.has_integers
+        level = archive.mean_at(champion)
+        most = math.inf if has_time else level - PROGRESS * archive.noise
+        return self._hopefuls.take(level, most, self._cloud)
+
+    def _duel(self, x: Vector, champion: Vector) -> Task[None]:
+        """Repeat a challenger until it has won or lost. In doubt the champion stays."""
+        repeats, lead = self._archive.readings.repeats, -math.inf
+        for _ in range(LONGEST_DUEL):
+            new, old = (repeats.get(each.tobytes(), Mean()) for each in (x, champion))
+            yield [x, champion] if old.count <= new.count else [x]
+            if not LOST < (lead := self._lead(x, champion, repeats)) < WON:
+                break
+        winner = x if lead > JUST_WON else champion
+        if self._crown(winner, x) and abs(lead) < 2 * WON:
+            yield [winner]  # for an estimate that the duel has not biased
+
+    def _regress(self, champion: Vector) -> Task[None]:
+        archive, local = self._archive, self._local
+        if archive.space.integers.all() or not local.settings.enabled:
+            yield [champion]
+            return
+        if (cloud := self._cloud) is None:
+            end, scale = local.basket.best(), local.space.scale_at(champion)
+            is_near = end and largest((end.x - champion) / scale) < SAME_VALLEY
+            hessian = end.hessian if end and is_near else None
+            cloud = self._cloud = Cloud(archive, local.space, champion, hessian)
+        yield [champion, *cloud.sample(self._rng, local.settings.width // 2)]
+        advantage = yield from cloud.move(champion)
+        if advantage > PROGRESS * archive.noise:
+            self._fruitless /= 2
+        if advantage > WORTH_A_CHANGE * archive.noise:
+            yield [cloud.centre]
+            if self._lead(cloud.centre, champion, archive.readings.all) > REFUTED:
+                self._crown(cloud.centre, cloud.centre)
+            else:
+                cloud.retreat(champion)
+
+    def _lead(self, x: Vector, champion: Vector, means: dict[bytes, Mean]) -> float:
+        """Return by how many standard errors a point is better than the champion."""
+        archive = self._archive
+        if (new := means.get(x.tobytes())) is None or not archive.is_feasible(x):
+            return -math.inf
+        old = means.get(key := champion.tobytes()) or archive.readings.all[key]
+        error = math.hypot(
+            archive.scatter_near(x).deviation / math.sqrt(new.count),
+            archive.scatter_near(champion).deviation / math.sqrt(old.count),
+        )
+        gain = old.value - new.value
+        return gain / error if error else math.inf if gain > 0 else -math.inf
+
+    def _crown(self, x: Vector, judged: Vector) -> bool:
+        """Make `x` the champion, unless a far better point than the one `judged` has turned up."""
+        archive, old = self._archive, self._champion
+        is_news = archive.best_x.tobytes() not in (archive.believed, judged.tobytes())
+        if archive.best_value == -math.inf or (
+            is_news and archive.best_value < archive.mean_at(x) - archive.lead
+        ):
+            return False
+        if old is not None and old.tobytes() != x.tobytes():
+            self._hopefuls.add(old.tobytes())
+            if self._cloud and not self._cloud.holds(x):
+                self._cloud = None
+        self._champion = x
+        archive.believe(x)
+        return True
