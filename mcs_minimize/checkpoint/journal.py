@@ -18,8 +18,11 @@ MOST_NUMBERS = 2**23
 class Journal:
     """Opens or creates the checkpoint of a problem. The `seed` is stored if the file is new."""
 
-    def __init__(self, path: str | os.PathLike[str], problem: Problem, seed: int) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], problem: Problem, seed: int, noisy: bool = False
+    ) -> None:
         self._problem = problem
+        self._noisy = noisy
         self._unwritten = b""
         self._error: OSError | None = None
         self.file = LockedFile(os.fspath(path))
@@ -70,7 +73,7 @@ class Journal:
         """Write the best point of a fit again, with its residuals, if it was stored without."""
         x, kept = archive.best_x, archive.residuals
         record = self._bare.pop(self._problem.expand(x).tobytes(), None)
-        if record and (residuals := kept.at(x)) is not None:
+        if record and not self._noisy and (residuals := kept.at(x)) is not None:
             self._write(record._replace(residuals=residuals, jacobian=kept.jacobian_at(x)))
 
     def _write(self, record: Record) -> None:
@@ -96,8 +99,11 @@ class Journal:
 
     def _usable(self, records: list[Record]) -> list[tuple[Vector, Outcome]]:
         # A later record replaces an earlier one, but each failed try was a call and still counts.
+        # So does each value of a noisy objective.
         latest = {
-            (record.x + 0.0).tobytes() if record.failure is None else place: record
+            (record.x + 0.0).tobytes()
+            if record.failure is None and not self._noisy
+            else place: record
             for place, record in enumerate(records)
         }.values()
         points = np.array([record.x for record in latest]).reshape(-1, len(self._problem.lower))

@@ -50,7 +50,8 @@ def with_residuals(
     is_same_loss = all(math.isclose(costs[key], cost) for key, (_, cost) in known.items())
     usable = []
     for x, outcome in evaluations:
-        if (key := x.tobytes()) in known:
+        # Of a noisy point's several costs, the residuals belong to one.
+        if (key := x.tobytes()) in known and (not is_same_loss or outcome.value == known[key][1]):
             usable.append((x, outcome._replace(value=costs[key], residuals=known[key][0])))
         elif is_same_loss:
             usable.append((x, outcome))

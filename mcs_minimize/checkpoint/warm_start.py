@@ -19,8 +19,13 @@ FORMS = "a result, the path of a checkpoint, or a pair (points, values)"
 Row = tuple[Vector, float, tuple[Vector, ...]]  # a point, its value and its constraints' values
 
 
-def read_warm_start(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]]:
-    """Return, in order, the evaluations whose points the problem allows."""
+def read_warm_start(
+    given: Any, problem: Problem, noisy: bool = False
+) -> list[tuple[Vector, Outcome]]:
+    """Return, in order, the evaluations whose points the problem allows.
+
+    Of several at one point only the last counts, unless the values are `noisy`.
+    """
     if given is None:
         return []
     if isinstance(given, str | os.PathLike):
@@ -31,14 +36,14 @@ def read_warm_start(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]
                 f"warm_start {os.fspath(given)!r} cannot be read ({error.strerror})"
             ) from error
     if problem.loss is None:
-        return _evaluations(given, problem)
+        return _evaluations(given, problem, noisy)
     given, known = split_off_residuals(given, problem.loss, len(problem.lower))
-    return with_residuals(_evaluations(given, problem), known, problem.loss)
+    return with_residuals(_evaluations(given, problem, noisy), known, problem.loss)
 
 
-def _evaluations(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]]:
+def _evaluations(given: Any, problem: Problem, noisy: bool) -> list[tuple[Vector, Outcome]]:
     size, constraints = len(problem.lower), problem.constraints
-    rows: dict[bytes, Row] = {}
+    rows: dict[bytes | int, Row] = {}
     for points, values, tables in _tables(given, size):
         if points.shape[1] != size:
             raise ValueError(
@@ -46,7 +51,8 @@ def _evaluations(given: Any, problem: Problem) -> list[tuple[Vector, Outcome]]:
             )
         for i in np.flatnonzero(problem.allows(points)):
             x = points[i] + 0.0
-            rows[x.tobytes()] = x, values.item(i), tuple(table[i] for table in tables)
+            key = len(rows) if noisy else x.tobytes()
+            rows[key] = x, values.item(i), tuple(table[i] for table in tables)
     if not constraints.nonlinear:
         return [(x, Outcome(value)) for x, value, _ in rows.values()]
     sound = {key: row for key, row in rows.items() if not _has_failed(row)}
