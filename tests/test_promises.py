@@ -194,6 +194,8 @@ class Witness:
                 "all": True,
             }[case.odd_where]
             value = case.odd_value if is_odd else case.factor * SHAPES[case.shape](u)
+            if case.options.get("noisy") and case.seed and not is_odd:
+                value += case.factor * 0.1**case.seed * chance(x, salt=len(self.points))
         self.values.append(float(value))
         return value
 
@@ -230,11 +232,11 @@ def check_calls(witness, result):
     case, points = witness.case, witness.points
     assert result.nfev == len(points) <= case.options["maxfev"]
     assert 0 <= result.nlfev <= result.nfev
-    assert are_distinct(points)
+    assert are_distinct(points) or case.options.get("noisy")
     np.testing.assert_array_equal(result.history.x, np.reshape(points, (-1, len(witness.lower))))
     np.testing.assert_array_equal(result.history.fun, witness.values)
     for rule, seen in zip(case.rules, witness.seen_by_rule, strict=True):
-        assert are_distinct(seen)
+        assert are_distinct(seen) or case.options.get("noisy")
         if rule.keep and not rule.equal:
             for residual, rounding in (witness.residual(rule, x) for x in points):
                 assert residual <= rounding or not math.isfinite(rounding)
@@ -246,6 +248,14 @@ def check_answer(witness, result):
     assert ((witness.lower <= result.x) & (result.x <= witness.upper)).all()
     sign = -1 if task == "maximize" else 1
     usable = history.feasible & (history.fun < math.inf) & (sign * history.fun < math.inf)
+    if witness.case.options.get("noisy"):
+        is_the_answer = (history.x == result.x).all(axis=1) & usable
+        assert is_the_answer.any() or not usable.any() or task == "feasible point"
+        if is_the_answer.any() and task != "feasible point":
+            assert (
+                history.fun[is_the_answer].min() <= result.fun <= history.fun[is_the_answer].max()
+            )
+        return
     if usable.any():
         (place,) = np.flatnonzero((history.x == result.x).all(axis=1))
         assert history.feasible[place]
@@ -278,7 +288,8 @@ def check_promises(case):
     skips = case.options.get("on_error") == "skip"
     assert raised is (witness.failure if should_fail and not skips else None)
     failed = [witness.points[case.fails_at - 1].tolist()] if should_fail else []
-    assert [failure.x.tolist() for failure in result.failures] == failed
+    listed = [failure.x.tolist() for failure in result.failures]
+    assert listed == failed or (case.options.get("noisy") and not listed)  # a repeat has mended it
     check_calls(witness, result)
     check_answer(witness, result)
     assert np.geterr() == witness.error_state
@@ -295,6 +306,18 @@ def check_promises(case):
 @given(cases())
 def test_promises_hold_on_every_run(case):
     check_promises(case)
+
+
+@settings(
+    max_examples=100,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+@given(cases())
+def test_promises_hold_under_noise(case):
+    check_promises(replace(case, options=case.options | {"noisy": True}))
 
 
 def test_promises_hold_when_the_model_of_the_integers_overflows():

@@ -55,6 +55,11 @@ class Patience:
         if self._limit < math.inf and math.isfinite(value):
             self._records.append(Record(spent, x, value))
 
+    def note_estimate(self, spent: float, x: Vector, value: float, noise: float) -> None:
+        """Take in the mean of noisy values. Only a fall by more than the noise is a gain."""
+        if value < (self._records[-1].value if self._records else math.inf) - noise:
+            self.note_best(spent, x, value)
+
     def note_stranger(self, spent: float, is_best: bool) -> None:
         """Count others' points as time waited, but let the search try to improve on their best."""
         self._strangers += 1

@@ -34,7 +34,13 @@ class Stopping:
 
     def note_best(self) -> None:
         self._has_new_best = True
-        self._patience.note_best(self._effort(), self._archive.best_x, self._archive.best_value)
+        archive = self._archive
+        if not archive.is_noisy:
+            self._patience.note_best(self._effort(), archive.best_x, archive.best_value)
+        else:
+            self._patience.note_estimate(
+                self._effort(), archive.best_x, archive.proven_value, archive.noise
+            )
 
     def note_stranger(self, is_best: bool) -> None:
         """Take note of an evaluation that the search did not ask for."""
@@ -44,7 +50,7 @@ class Stopping:
         """Stop if the best point is all that was asked for, or no other point is left."""
         if self.has_goal:
             self.check_best()
-        if len(self._archive.values) >= self._points_in_space:
+        if len(self._archive.values) >= self._points_in_space and self._archive.is_exact:
             self.check_best()
             raise self.exhausted("Every point within the bounds was tried.")
 
@@ -75,7 +81,7 @@ class Stopping:
             raise Stop(Status.FEASIBLE_POINT)
         if value == -math.inf:
             raise Stop(Status.UNBOUNDED)
-        if value <= self.good_enough:
+        if archive.proven_value <= self.good_enough:
             raise Stop(Status.TARGET_REACHED)
         if space.has_open and value < math.inf and space.at_horizon(archive.best_x):
             raise Stop(Status.UNBOUNDED)
@@ -102,7 +108,7 @@ class Stopping:
             return Stop(status, MESSAGES[status] + reason)
         if stop.status is Status.UNBOUNDED or archive.best_value == -math.inf:
             return Stop(Status.UNBOUNDED)
-        return Stop(Status.TARGET_REACHED) if archive.best_value <= self.good_enough else stop
+        return Stop(Status.TARGET_REACHED) if archive.proven_value <= self.good_enough else stop
 
     def _effort(self) -> float:
         return self._archive.count + len(self._archive.uncalled) / WITHHELD_PER_EVALUATION

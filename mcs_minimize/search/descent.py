@@ -208,6 +208,7 @@ class Descents:
             second_probes=settings.second_probes,
             gradient_at=self.archive.gradient_at if settings.uses_slopes else None,
             fit=self.fit,
+            noise=self.archive.noise,
         )
 
     def _search(self, request: Request, supersedes: End | None = None) -> Task[bool]:
@@ -304,4 +305,4 @@ class Descents:
     def _slack(self, value: float) -> float:
         """Return how far above `value` another may lie and still count as equal."""
         descent = abs(self.reference - value) if self.reference < math.inf else 0.0
-        return FLAT_SHARE * descent + 8 * math.ulp(value)
+        return FLAT_SHARE * descent + 8 * math.ulp(value) + self.archive.lead

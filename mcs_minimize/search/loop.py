@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..archive import Archive
+from ..archive import Archive, NoisyArchive
 from ..archive.patience import Findings
 from ..archive.status import Status, Stop
 from ..options import Options
@@ -18,6 +18,7 @@ from .jobs import Job, Plan, Task, until_idle
 from .localsearch import choose_method, quasi_newton, triple_descent
 from .localsearch.gauss_newton import gauss_newton
 from .localsearch.request import Method
+from .noise import Referee
 from .recall import Recall
 from .scales import Scales
 from .sweep import Tree
@@ -48,7 +49,7 @@ class Search:
             method = gauss_newton
         method = choose_method(method, archive, additions.feasible_moves)
         settings = DescentSettings(
-            enabled=options.local_search,
+            enabled=options.local_search and space.n > 0,
             most_steps=options.local_maxiter,
             tolerance=options.local_tol,
             width=options.batch_size or 1,
@@ -69,6 +70,9 @@ class Search:
         self.tree.basket = self.local.basket if additions.known_valleys else None
         self.explorers = make_explorers(Scene(archive, self.local, rng), additions)
         self.recall = Recall(archive, self.local, self.explorers, seed)
+        self.referee: Referee | None = None
+        if isinstance(archive, NoisyArchive):
+            self.referee = Referee(archive, self.local, seed)
         self.sweeps = self.static_sweeps = 0
         self._best_before = math.inf  # when the previous sweep ended
 
@@ -76,6 +80,8 @@ class Search:
         """Yield the jobs of the whole search. Most runs are ended by a stopping rule, not here."""
         tree, local, options = self.tree, self.local, self.options
         yield from self._initialize()
+        while not self.archive.space.n:
+            yield None  # there is one point, and only noise has kept the run from ending
         if options.additions.head_start:
             yield local.from_best_point()
 
@@ -88,12 +94,16 @@ class Search:
                 yield from explorer.turns(max(tree.account.points - spent, 1))
             yield from local.finish_the_best()
 
+        while not self.archive.is_exact:
+            yield None  # the referee has the rest of the run
         if options.f_min is not None:
             raise Stop(Status.DIVISION_COMPLETE)
         raise Stop(Status.CONVERGED, "No box is left to split.")
 
     def urgent_job(self) -> Job | None:
         """Return a job that must not wait for the plan, since the run might end first."""
+        if self.referee and (job := self.referee.job()):
+            return job
         return self.recall.job() if self.recall.has_news() else self.local.from_a_stray_best()
 
     def _initialize(self) -> Plan:

@@ -33,7 +33,8 @@ class Sampler(Explorer):
 
     def rate(self) -> float:
         # Where the local searches do well, it would only repeat their work at a higher price.
-        need = self.scene.ruggedness**2 if self.scene.local.findings.best_is_smooth else 1.0
+        do_well = self.scene.local.findings.best_is_smooth and not self.archive.noise
+        need = self.scene.ruggedness**2 if do_well else 1.0
         return 12 * (0.03 + need) if self.archive.best_value < math.inf else 0.0
 
     def turn(self) -> Task[bool]:

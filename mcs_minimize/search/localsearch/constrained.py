@@ -60,7 +60,8 @@ def _descend(archive: ConstrainedArchive, space: Space, request: Request) -> Tas
         feasible = archive.is_feasible(x)
         slopes = here.gradient + multipliers @ here.jacobian
         # However tiny, a step onto the constraints is worth taking.
-        negligible = is_no_step(step, length, x, scale) or not predicted > 4 * EPSILON * abs(value)
+        least_gain = 4 * EPSILON * abs(value) + request.noise
+        negligible = is_no_step(step, length, x, scale) or not predicted > least_gain
         is_inside = archive.needs_no_correction(x)
         nothing_left = length == 0 or (is_inside and negligible)
         if is_inside and gradient_is_small(request, slopes, x, scale, value):
@@ -133,7 +134,7 @@ class Merit:
         if self.of(new) < max(map(self.of, [old, *self.recent])) - 1e-4 * predicted:
             return True
         # The last moves onto the constraints change the merit by less than its rounding.
-        level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old))
+        level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old)) + self.archive.lead
         return level and self.archive.excess(new) < self.archive.excess(old) / 2
 
     def would_gain_on_constraints(self, old: Trial, new: Trial) -> bool:

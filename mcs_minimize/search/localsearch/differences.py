@@ -12,6 +12,7 @@ from ..jobs import Task
 EPSILON = float(np.finfo(float).eps)
 # Spacings, as shares of each variable's scale.
 FIRST_SPACING, WIDEST_SPACING = 1e-8, 1e-2
+WIDEST_IN_NOISE = 0.1
 SHARE_OF_STEP = 1e-7
 # Probes in a row with no value after which one more shows an edge, and the next one's distance.
 MOST_HOLES, CLOSER = 2, 0.9
@@ -32,15 +33,27 @@ class Differences:
         self.saw_a_rise = False  # in central differences, even one that is equal on both sides
         self.spacing = np.full(space.n, FIRST_SPACING)
         self._least_spacing = 0.0
-        self._noise = 0.0
+        self._noise = self.known_noise = 0.0
+        self._widest = WIDEST_SPACING
         self._unexplained = 0.0  # the part of the last second differences that the model missed
+
+    def allow_for(self, noise: float, radius: float, descent: float) -> None:
+        """Space the probes for a known noise, if the values change by `descent` over `radius`."""
+        self._noise = self.known_noise = noise
+        self._widest = WIDEST_IN_NOISE
+        spacing = radius * math.sqrt(noise / max(descent, 4 * noise))
+        self.spacing = np.full(self.space.n, min(max(spacing, FIRST_SPACING), self._widest))
+
+    def rounding(self, value: float) -> float:
+        """Return the rounding error of a value, or its like in noise. 300 of them can be seen."""
+        return EPSILON * abs(value) + self.known_noise / 300
 
     def adapt(self, step_length: float, value: float, hessian: Matrix) -> None:
         """Shrink the spacing with the steps, until the noise in the values would take over."""
         noise = max(self._noise, EPSILON * abs(value))
         balanced = np.sqrt(4 * noise / hessian.diagonal())
         least = max(SHARE_OF_STEP * step_length, self._least_spacing)
-        self.spacing = np.fmin(np.fmax(balanced, least), WIDEST_SPACING)
+        self.spacing = np.fmin(np.fmax(balanced, least), self._widest)
 
     def sharpen(self, value: float, hessian: Matrix | None, saw_nothing: bool) -> bool:
         """After a failed step, change to better differences; tell whether there are any."""
@@ -52,7 +65,7 @@ class Differences:
             self._least_spacing = 300 * float(old.max())
             self.spacing = np.full_like(old, self._least_spacing)
             return self._least_spacing <= WIDEST_SPACING
-        self._noise = self._unexplained
+        self._noise = max(self._unexplained, self.known_noise)
         self.adapt(0.0, value, hessian)
         return bool((self.spacing > 3 * old).any())
 

@@ -28,6 +28,12 @@ class Linearizer:
         self.space = space
         self.scale = scale
         self._differences = Differences(space, scale)
+        self._wide: Differences | None = None  # for an objective with noise
+        if request.noise:
+            self._wide = Differences(space, scale)
+            self._wide.allow_for(
+                request.noise, request.radius, abs(request.reference - request.value)
+            )
         self._linear_rows = archive.constraints.matrix[:, archive.problem.free] * scale
 
     def sharpen(self) -> bool:
@@ -65,7 +71,20 @@ class Linearizer:
             missing |= not self._second_probes
             slopes = np.where(np.isnan(slopes), (yield from self._slopes(inner, missing)), slopes)
             here = Linearization(self, trial, slopes)
+        if self._wide and trial.fun is not None:
+            here.gradient = yield from self._wide_gradient(self._wide, trial, hessian)
         return here
+
+    def _wide_gradient(
+        self, wide: Differences, trial: Trial, hessian: Matrix | None
+    ) -> Task[Vector]:
+        """Measure a noisy objective further out than suits the constraints, which are exact."""
+        if hessian is not None:
+            wide.adapt(0.0, trial.objective, hessian)
+        wide.central, fine, self._differences = True, self._differences, wide
+        slopes = yield from self._slopes(trial, np.ones(len(self.space.movable), dtype=bool))
+        self._differences = fine
+        return np.where(np.isfinite(slopes[0]), slopes[0], 0.0)
 
     def _given_slopes(self, trial: Trial) -> Matrix | None:
         rows = [self.archive.gradient_at(trial.x)]

@@ -9,7 +9,7 @@ from ...arrays import Vector, largest
 from ...problem.space import Space
 from ..jobs import Task
 from .bfgs import MEMORY, first_hessian, rebuilt, updated
-from .differences import EPSILON, Differences
+from .differences import Differences
 from .line import Line, line_search
 from .opening import GOOD_SHARE, coordinate_search, star_search
 from .quadratic import minimize_model, predicted_change
@@ -58,6 +58,9 @@ class _Descent:
         self.hessian = request.hessian
         self.scale = space.scale_at(self.x)
         self.differences = Differences(space, self.scale, request.second_probes)
+        if request.noise:
+            descent = abs(request.reference - self.value)
+            self.differences.allow_for(request.noise, self.radius, descent)
         self.gain = math.inf  # of the latest step
         self._hessian_is_a_guess = self._may_forget = request.hessian is None
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
@@ -76,7 +79,7 @@ class _Descent:
 
     def measure_gradient(self) -> Task[None]:
         descent = max(abs(self.request.reference - self.value), self.request.value - self.value)
-        self.differences.cliff = descent or math.inf
+        self.differences.cliff = (descent or math.inf) + 100 * self.request.noise
         gradient = None
         if self.request.gradient_at:
             gradient = yield from self.differences.given(self.x, self.request.gradient_at)
@@ -95,7 +98,7 @@ class _Descent:
         if (length := largest(move)) > 2 * self.radius:
             move, length = move * (2 * self.radius / length), 2 * self.radius
         predicted = -predicted_change(gradient, model, move)
-        rounding = EPSILON * abs(self.value)
+        rounding = self.differences.rounding(self.value)
         futile = not predicted > 2 * rounding or max(predicted, self.gain) < 300 * rounding
         return Step(move, length, predicted, model, futile or is_no_step(move, length, x, scale))
 
@@ -144,7 +147,7 @@ class _Descent:
 
     def verdict_or_sharpen(self, step: Step) -> Quality | None:
         """After a step that did not gain, say how the search ends, or improve the differences."""
-        rounding = EPSILON * abs(self.value)
+        rounding = self.differences.rounding(self.value)
         sees_a_slope = bool(self.gradient.any()) or self.differences.saw_a_rise
         in_a_corner = step.length == 0
         down_to_rounding = step.predicted < 1e3 * rounding and self.gain < 1e6 * rounding
@@ -178,7 +181,7 @@ def _search(line: Line, slope: float, differences: Differences, request: Request
         if line.best_value < line.start_value:
             break
         shortest = line.steps[1]
-        if -slope * shortest < 100 * EPSILON * abs(line.start_value):
+        if -slope * shortest < 100 * differences.rounding(line.start_value):
             return  # a shorter step could gain no more than rounding errors
         bend = (line.values[1] - line.start_value - slope * shortest) / shortest**2
         vertex = -slope / (2 * bend) if 0 < bend < math.inf else shortest / 4

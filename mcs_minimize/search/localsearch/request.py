@@ -73,6 +73,8 @@ class Request(NamedTuple):
     logarithms: Mask | None = None  # the variables to search by their order of magnitude
     fit: Fit | None = None  # where the values are the costs of residuals
 
+    noise: float = 0.0  # the standard deviation of a value
+
     def resumed_at(self, end: End) -> "Request":
         return self._replace(
             x=end.x, value=end.value, hessian=end.hessian, opening=False, logarithms=end.logarithms
