@@ -22,7 +22,7 @@ from ..solver import Core
 DEFAULT_N = 100
 OVERSAMPLING = 2  # our samples are not SciPy's, so a well that its own hit must not slip through
 FEWEST_PER_VARIABLE = 128  # samples; less than the search has spent on making sure of its best
-LAST_MOVE = 0.01  # of the scale, from a point that meets the target
+NEAR_A_BOUND = 0.01  # as a share of the scale
 FIRST_MOVE = 0.25  # of the distance to the nearest sample: a small well must not be left
 
 
@@ -54,7 +54,7 @@ class Survey:
     def __call__(self, core: Core, evaluate: Evaluate) -> None:
         n = core.problem.space.n
         if core.stop and core.stop.status is Status.TARGET_REACHED:
-            self._carry_out(_to_the_bottom(core), core, evaluate)
+            self._carry_out(_onto_near_bounds(core), core, evaluate)
             core.stop = Stop(Status.TARGET_REACHED)  # also if a limit cut that short
         has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
         if not (self._samples and has_converged and n and core.room() >= 4):
@@ -92,11 +92,12 @@ def _requests(job: Job, core: Core) -> Iterator[list[Vector]]:
             yield points[first : first + size]
 
 
-def _to_the_bottom(core: Core) -> Task[None]:
-    """Finish the descent that has reached the target: SciPy tests that only between searches."""
-    archive, local = core.archive, core.view.search.local
-    local.settings = replace(local.settings, early_ends=False)
-    yield from local.descend(archive.best_x, archive.best_value, LAST_MOVE, opening=False)
+def _onto_near_bounds(core: Core) -> Task[None]:
+    """Try the bounds that a point on target has all but reached: SciPy's minima there are exact."""
+    x, local = core.archive.best_x, core.view.search.local
+    space, reach = local.space, NEAR_A_BOUND * local.space.scale
+    nearest = np.where(x - space.lower < reach, space.lower, x)
+    yield [np.where(space.upper - x < reach, space.upper, nearest)]
     yield from local.land()
 
 

@@ -21,6 +21,7 @@ from .localsearch.request import End, Method, Quality, Request
 from .pilot import Pilot
 from .scales import Scales
 from .visits import Visits
+from .zeros import look_beside_zero
 
 # Shares of the scale: the first moves of a new search and of a resumed one, and the distance from
 # a better end point at which a search has nothing new to find.
@@ -219,11 +220,8 @@ class Descents:
         if self.reference == math.inf > end.value and self.settings.thrifty:
             values = np.fromiter(self.archive.values.values(), float)
             self.reference = float(np.quantile(values[values < math.inf], 0.9))
-        was_too_coarse = min(end.value, best_before) > self.archive.best_value or (
-            end.quality is Quality.STALLED and not self.are_ahead(end.x, end.value)
-        )
-        if was_too_coarse and self.settings.magnifying and self._may_hide_more(end):
-            end = yield from self._magnify(end)
+        if self.settings.magnifying:
+            end = yield from self._look_closer(end, min(end.value, best_before))
         if end.quality is Quality.EXACT and self.space.gaps_at(end.x).any():
             x, value, _ = yield from self._landing.cross(end.x, end.value, self._material())
             end = end._replace(x=x, value=value)
@@ -276,11 +274,27 @@ class Descents:
                 return end
             request, patience = request.resumed_at(end), BACKING_OFF * patience
 
-    def _may_hide_more(self, end: End) -> bool:
-        """Tell whether a search may have been too coarse for the variables where it ended."""
+    def _look_closer(self, end: End, expected: float) -> Task[End]:
+        """Go on if the best search was too coarse, as when a probe has beaten what it `expected`."""
+        archive, scales = self.archive, self.scales
+        is_best = not self.are_ahead(end.x, end.value)
+        is_final = end.quality in (Quality.EXACT, Quality.STALLED)
+        was_coarse = expected > archive.best_value or (is_best and end.quality is Quality.STALLED)
+        lost = scales.lost_at(x := archive.best_x)
+        if is_best and is_final and lost.any() and not archive.problem.constraints:
+            least = archive.best_value
+            (value,) = yield [zeroed := np.where(lost, 0.0, x)]
+            if value > least + 8 * math.ulp(least):
+                was_coarse = True
+            elif (yield from look_beside_zero(zeroed, value, lost, self.space.scale)):
+                return (yield from self._magnify(end))
+            else:
+                return end._replace(x=archive.best_x, value=archive.best_value)
         if end.converged:
-            return bool(self.scales.overlooked_at(end.x, end.logarithms).any())
-        return end.quality is not Quality.PAUSED
+            was_coarse &= bool(scales.overlooked_at(end.x, end.logarithms).any())
+        if was_coarse and end.quality is not Quality.PAUSED:
+            return (yield from self._magnify(end))
+        return end
 
     def _magnify(self, end: End) -> Task[End]:
         """Search on from the best point, for a variable that lives far below its range.

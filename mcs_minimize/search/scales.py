@@ -8,6 +8,7 @@ from ..problem.chart import Chart
 
 # A variable is small below these shares of its range's far end: if it keeps one sign, and if not.
 FAR_BELOW, TINY = 0.05, 1e-3
+UNRESOLVED = 1e-7  # share of the far end
 OWN_SIZES = 10  # a small variable is taken to change the function entirely over this many
 DEPTH = 1e-3  # share of its far end down to which a range from zero is always searched by decades
 # Two points are far apart if this share of the variables differ by this share of their lengths.
@@ -30,12 +31,17 @@ class Scales:
         self.far = np.maximum(np.abs(space.core_lower), np.abs(space.core_upper))
         self.near = np.abs(np.clip(0.0, lower, upper))
         self.one_sign = self.allowed & ((lower >= 0) | (upper <= 0)) & (self.far > 3 * self.near)
+        self._both_signs = self.allowed & (lower < 0) & (upper > 0)
         self.believed = self.told.copy()  # the values have shown that logarithms suit these
         self._small = np.where(self.one_sign, FAR_BELOW, TINY) * self.far * self.allowed
         self._any_one_sign = bool(self.one_sign.any())
 
     def small_at(self, x: Vector) -> Mask:
         return np.asarray((np.abs(x) < self._small) & (x != 0))
+
+    def lost_at(self, x: Vector) -> Mask:
+        """Return the variables of both signs that differences sized by their ranges take for 0."""
+        return np.asarray(self._both_signs & (np.abs(x) < UNRESOLVED * self.far))
 
     def overlooked_at(self, x: Vector, logarithms: Mask | None) -> Mask:
         """Return the small variables that a search with these `logarithms` took by their ranges."""

@@ -63,7 +63,7 @@ def test_a_rate_far_below_its_bound():
     assert result.fun == pytest.approx(0.19667, abs=1e-4)
 
 
-@pytest.mark.parametrize("pair", [(-1e10, 3e10), (0, 1e8)])
+@pytest.mark.parametrize("pair", [(-1e10, 3e10), (0, 1e8), (-1e10, 1e10), (-1e15, 1e15)])
 def test_bounds_far_too_wide(pair):
     result = minimize_mcs(rosen, [pair] * 2)
     assert result.success

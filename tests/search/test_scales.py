@@ -33,6 +33,12 @@ def test_a_small_optimum_in_a_range_that_straddles_zero():
     assert minimize_mcs(fun, [(-100, 300)] * 2).x == pytest.approx([2e-5, -3e-3], rel=1e-4)
 
 
+def test_an_optimum_at_zero_is_not_chased_through_the_decades():
+    result = minimize_mcs(lambda x: x @ x + x[0] * x[1], [(-3, 4)] * 3)
+    assert result.x.tolist() == [0, 0, 0]
+    assert np.argmin(result.history.fun) < 150
+
+
 def test_a_large_optimum_costs_about_as_much_as_without_logarithms():
     def run(log_scale):
         bounds = [(1e-3, 1e6)] * 3
