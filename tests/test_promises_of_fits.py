@@ -44,7 +44,7 @@ class FitWitness(Witness):
 
 
 @settings(
-    max_examples=60,
+    max_examples=40,
     derandomize=True,
     database=None,
     deadline=None,

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import odeint
 from scipy.optimize import LinearConstraint, least_squares
 
+from benchmarks.problems import nist
 from mcs_minimize import Status, least_squares_mcs
 
 T = np.linspace(0, 100, 400)
@@ -77,6 +78,18 @@ def test_a_faint_peak_grows_although_its_position_swings():
     residuals = residuals_of(peaks, truth, 0.05)
     start = {"x0": [1e-6, 51, 6], "log_scale": [True, False, False]}
     assert evaluations_to_fit(residuals, truth, bounds, **start) < 400
+
+
+def test_a_term_that_covers_two_features_is_split():
+    data = nist.read_dataset("Gauss2")  # a decay, and two peaks that overlap
+    uppers = [239, 0.517, 368, 300, 2060, 550, 570, 319]
+    misled = [76.5, 0.0724, 114, 115, 57.9, 56.1, 22.5, 26.3]  # one peak helps with the decay
+
+    def residuals(x):
+        return nist.gauss(data.x, *x) - data.y
+
+    bounds = [(upper / 1e5, upper) for upper in uppers]
+    assert evaluations_to_fit(residuals, data.parameters, bounds, x0=misled) < 1500
 
 
 def test_a_phase_goes_on_from_its_other_bound():

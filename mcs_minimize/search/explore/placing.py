@@ -20,6 +20,7 @@ SPACING = 1e-4  # of the differences, as a share of each variable's length
 # Shares of a squared length. They keep the slopes from being trusted over long steps, a curve that
 # is nearly in the model already from counting as new, and equal curves from being singular.
 DAMPING, NEARLY_KNOWN, RIDGE = 1e-4, 1e-3, 1e-10
+APART = 0.25  # share of their curve by which each variable sets the halves of a term apart
 FADED = 0.3  # share of its promised size below which a term would lose its place again
 
 
@@ -57,6 +58,16 @@ class Tangent:
     def is_mostly_explained_by(self, terms: list[Term]) -> bool:
         curve = np.sum([self._curve_of(term) for term in terms], axis=0)
         return bool(curve.var() > self.residuals.var())
+
+    def with_split(self, spare: Term, host: Term, rng: np.random.Generator) -> Vector:
+        """Return the point at which a spare term and its host share the host's curve."""
+        x = self.x
+        reach = np.linalg.norm(self._curve_of(host)) / lengths_of(self.slopes)
+        apart = APART * np.fmin(reach, self._scales.lengths_at(x)) * rng.choice([-1, 1], len(x))
+        halves, apart = np.where(host.amplitudes, x / 2, x), apart * host.shape
+        split = halves + apart
+        split[spare.axes] = (halves - apart)[host.axes]
+        return self._space.snap(split)
 
     def best_of(self, points: Matrix, term: Term, linear: Mask) -> Task[Vector | None]:
         """Return the point whose term explains the most, with the best amplitudes for it."""

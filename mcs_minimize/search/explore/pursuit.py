@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -23,6 +23,7 @@ SURE_STEPS = 3  # after a move, before the search may be left for being behind
 RADIUS = 0.03  # of the search that follows: the other terms are nearly right
 AT_A_BOUND = 1e-3  # share of a variable's length
 VETTED = 3  # moves in vain after which the best fit is more than luck
+SPLITS_EVERY = 3  # failures: one term may be covering two features that overlap
 RELABELLINGS = 2  # the best ones, which are followed up
 GAIN = 0.01  # share of the cost
 
@@ -101,7 +102,12 @@ class Pursuit(Explorer):
         # The least missed has every other turn.
         terms, visit = sorted(structure.terms, key=tangent.left_without), self._failures
         term = terms[(visit + 1) // 2 % len(terms) if visit % 2 else 0]
-        start = yield from tangent.best_of(self._draw(term, x), term, structure.linear)
+        alike = [pair for pair in permutations(terms, 2) if pair[0].resembles(pair[1])]
+        if alike and visit % SPLITS_EVERY == SPLITS_EVERY - 1:
+            pair = alike[visit // SPLITS_EVERY % len(alike)]
+            start: Vector | None = tangent.with_split(*pair, self.scene.rng)
+        else:
+            start = yield from tangent.best_of(self._draw(term, x), term, structure.linear)
         del tangent  # it is as large as the Jacobian that the search is about to measure
         if start is None:
             return False
@@ -178,6 +184,5 @@ class Pursuit(Explorer):
 
 
 def _like_pairs(terms: list[Term]) -> list[tuple[list[int], list[int]]]:
-    """Return the variables of each two terms that may be alike, since they have as many."""
-    pairs = combinations([term.axes for term in terms], 2)
-    return [(one, other) for one, other in pairs if len(one) == len(other)]
+    """Return the variables of each two terms that may be alike."""
+    return [(one.axes, other.axes) for one, other in combinations(terms, 2) if one.resembles(other)]

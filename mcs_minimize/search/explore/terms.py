@@ -37,6 +37,10 @@ class Term(NamedTuple):
         """The amplitudes first, so that the variables of like terms correspond."""
         return [*np.flatnonzero(self.amplitudes).tolist(), *np.flatnonzero(self.shape).tolist()]
 
+    def resembles(self, other: "Term") -> bool:
+        """Tell whether two terms have as many variables of each kind."""
+        return all(mine.sum() == theirs.sum() for mine, theirs in zip(self, other, strict=True))
+
 
 class Structure(NamedTuple):
     linear: Mask  # the amplitudes, also those that have no shape, such as an offset
