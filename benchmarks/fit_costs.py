@@ -1,6 +1,6 @@
-"""The time and memory that a fit takes of its own: ``python -m benchmarks.fit_costs``."""
+"""The time and memory that a fit takes of its own."""
 
-import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -59,12 +59,14 @@ def print_own_time() -> None:
         laps = [[microseconds_per_evaluation(each, n) for each in solvers] for _ in range(REPEATS)]
         mine, theirs = np.min(laps, axis=0)
         print(
-            f"1,000 residuals, n = {n}: {mine:.0f} us per evaluation, "
-            f"{mine / theirs:.2f} times that of least_squares"
+            f"1,000 residuals, n = {n}: {mine:.0f} µs per evaluation, "
+            f"{mine / theirs:.2f} times that of SciPy's `least_squares`"
         )
 
 
 def print_memory() -> None:
+    import resource  # Unix only
+
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fit.mcs")
         for stage in ("a first run", "run again"):
@@ -76,6 +78,12 @@ def print_memory() -> None:
                 f"100,000 residuals, {stage}: cost {result.cost:.4f} after {fun.calls} calls, "
                 f"{peak / 1e6:.0f} MB at the peak, a checkpoint of {size / 1e6:.0f} MB"
             )
+
+
+def measure() -> list[dict]:
+    """In a process of its own, so that the peak of its memory is that of the fit."""
+    printed = subprocess.check_output([sys.executable, "-m", __name__], text=True)
+    return [{"line": line} for line in printed.splitlines()]
 
 
 if __name__ == "__main__":

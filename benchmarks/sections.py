@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from . import timing, uneven
+from . import fit_costs, timing, uneven
 from .availability import runnable
 from .ours import OURS
 from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS
@@ -60,6 +60,7 @@ EXPERIMENTS = {
 }
 TIMINGS = {
     "cost": timing.own_cost,
+    "fit-cost": fit_costs.measure,
     "speedup": timing.speedup,
     "start-up": timing.speedup_by_start_method,
     "uneven": uneven.measure,

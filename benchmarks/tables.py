@@ -288,6 +288,8 @@ def blocks(store: Store) -> dict[str, str]:
     return {section: comparison(read_grid(store, section)) for section in compared} | {
         "cost": comparison(cost_grid(store)),
         "memory": growth_and_memory(store),
+        "fit-cost": "\n".join(f"- {row['line']}." for row in store.read_rows("fit-cost"))
+        or NOT_MEASURED,
         "nag": nine(store),
         "nan": failures(store),
         "speedup": speedup(store),

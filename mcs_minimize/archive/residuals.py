@@ -4,7 +4,7 @@ from collections import OrderedDict
 
 from ..arrays import Matrix, Vector
 from ..problem import Outcome, Problem
-from ..problem.outcome import BadReturnError
+from ..problem.errors import BadReturnError
 
 MOST_NUMBERS = 2**23  # 64 MiB, of the residuals and again of the user's Jacobians
 # What is kept however large: the probes of two central differences, and a step's few trials.

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from ..problem.outcome import BadReturnError
+from ..problem.errors import BadReturnError
 
 P = ParamSpec("P")
 T = TypeVar("T")

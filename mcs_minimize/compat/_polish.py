@@ -10,7 +10,8 @@ from ..archive.status import Status
 from ..arrays import Vector
 from ..execution import Functions
 from ..execution.driver import Evaluate
-from ..problem.outcome import NOT_CALLED, BadReturnError, Order, Outcome
+from ..problem.errors import BadReturnError
+from ..problem.outcome import NOT_CALLED, Order, Outcome
 from ..solver import Core
 
 

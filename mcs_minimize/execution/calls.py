@@ -13,7 +13,8 @@ import numpy as np
 from ..arrays import Matrix
 from ..problem import Problem
 from ..problem.constraints import ConstraintValues
-from ..problem.outcome import BadReturnError, Order, Outcome, read_gradient, read_number, read_reals
+from ..problem.errors import BadReturnError
+from ..problem.outcome import Order, Outcome, read_gradient, read_number, read_reals
 from ..problem.problem import brief
 
 _MARK = "_mcs_raised_by_constraint"

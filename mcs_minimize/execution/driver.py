@@ -9,7 +9,8 @@ from scipy.optimize import OptimizeResult
 from ..archive.status import Stop
 from ..arrays import Vector
 from ..options import Options
-from ..problem.outcome import FAILED, BadReturnError
+from ..problem.errors import BadReturnError
+from ..problem.outcome import FAILED
 from ..result import attach_result
 from ..solver import Core, Setup
 from .calls import Functions

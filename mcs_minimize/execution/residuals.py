@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..problem.constraints import ConstraintValues
-from ..problem.outcome import BadReturnError, Order, Outcome, read_reals
+from ..problem.errors import BadReturnError
+from ..problem.outcome import Order, Outcome, read_reals
 from .calls import Functions
 
 

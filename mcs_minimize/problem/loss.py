@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector
-from .outcome import BadReturnError, read_reals
+from .errors import BadReturnError
+from .outcome import read_reals
 
 # A loss maps the squares z of the residuals to three rows: rho(z) and its two derivatives.
 Rho = Callable[[Vector], Any]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from .constraints import ConstraintValues
-from .errors import BadReturnError as BadReturnError
+from .errors import BadReturnError
 
 
 class Order(NamedTuple):

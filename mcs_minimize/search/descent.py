@@ -275,7 +275,7 @@ class Descents:
             request, patience = request.resumed_at(end), BACKING_OFF * patience
 
     def _look_closer(self, end: End, expected: float) -> Task[End]:
-        """Go on if the best search was too coarse, as when a probe has beaten what it `expected`."""
+        """Go on if the best search was too coarse, as when a probe has beaten the `expected`."""
         archive, scales = self.archive, self.scales
         is_best = not self.are_ahead(end.x, end.value)
         is_final = end.quality in (Quality.EXACT, Quality.STALLED)
