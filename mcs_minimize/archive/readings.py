@@ -6,7 +6,6 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtr, stdtrit
 
 from ..arrays import Vector
 
@@ -29,10 +28,14 @@ class Scatter(NamedTuple):
 
     def error_of_mean(self, count: int) -> float:
         """Return a standard error, widened by Student's t so that two of them cover 95%."""
+        from scipy.special import stdtrit  # not above, since every spawned worker loads this module
+
         widening = float(stdtrit(self.freedom, TWO_SIGMA)) / 2 if self.freedom else 1.0
         return widening * self.deviation / math.sqrt(count)
 
     def is_like(self, other: "Scatter") -> bool:
+        from scipy.special import fdtr
+
         if not self.squares:
             return self.freedom < FEW
         ratio = other.deviation / self.deviation

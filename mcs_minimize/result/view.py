@@ -98,10 +98,11 @@ class RunView:
         verdict, result = self._stopping.verdict(stop), self.result()
         message, findings = verdict.message, self.search.local.findings
         weighs_evidence = self.search.options.additions.confirming and findings.any_search_ended
+        remark = ""
+        with suppress(MemoryError):  # the result matters more than the remark
+            remark = remark_on_noise(result, self.archive)
         # Noise makes every search stall, and each at another place. The published messages stay.
-        if (
-            remark := remark_on_noise(result, self.archive)
-        ) and self.search.options.preset != "nag":
+        if remark and self.search.options.preset != "nag":
             message += f" {remark}"
         elif weighs_evidence and message in UNPROVEN:
             message += f" {in_words(result['confirmations'], not findings.best_is_smooth)}"

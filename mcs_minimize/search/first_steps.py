@@ -91,7 +91,7 @@ class FirstSteps:
     def _suit(self, request: Request) -> bool:
         """The model is for a new search, in plain coordinates."""
         return (
-            self._archive.count <= self._until * max(request.width / 2, 1)
+            len(self._archive.values) <= self._until * max(request.width / 2, 1)
             and 0 < self._space.n <= MOST_VARIABLES
             and request.hessian is None
             and request.logarithms is None
