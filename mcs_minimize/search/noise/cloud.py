@@ -19,7 +19,7 @@ from ..model import Model
 
 # Standard deviations from the middle to the rim. Many let the cloud find its way along a valley.
 # Fewer, once it has come to rest, keep the valley's lopsidedness out of the answer.
-RISE, LEAST_RISE = 16.0, 3.0
+RISE, LEAST_RISE = 16.0, 2.0
 RESTLESS = 1.0  # standard deviations: a gain after which the cloud is not at rest
 SETTLING = 5  # fits at rest that halve the rise, the steps and the changes of shape
 WIDEST, NARROWEST = 0.25, 1e-13  # half-axes, as shares of the scale
@@ -52,7 +52,8 @@ class Cloud:
         self._seen = max(archive.count - RECENT, 0)
         self._samples = np.empty((0, space.n))  # the latest
         self._multipliers = np.zeros(0)
-        self._rest = 0.0  # fits since the last real gain
+        self._rise = RISE  # less whenever the model has been wrong
+        self.rest = 0.0  # fits since the last real gain
         self._set_axes(self._first_axes(hessian))
 
     def holds(self, x: Vector) -> bool:
@@ -85,7 +86,7 @@ class Cloud:
         value, rivals = (model.at(self._offsets(x))[0] for x in (goal, rival))
         if not value < start and not self._multipliers.any():
             goal, value = self.centre, start
-        self._rest = self._rest + 1 if start - value < RESTLESS * archive.noise else self._rest / 2
+        self.rest = self.rest + 1 if start - value < RESTLESS * archive.noise else self.rest / 2
         self._reshape(start, hessian, gain=start - value)
         self.centre = goal
         return rivals - value
@@ -93,12 +94,13 @@ class Cloud:
     def retreat(self, centre: Vector) -> None:
         """Go back and draw in, after the model was wrong."""
         self.centre = centre
+        self._rise *= RETREAT
         self._set_axes(RETREAT * self._axes)
 
     @property
     def _damping(self) -> float:
         """At rest, ever shorter steps make the centre an average over many fits."""
-        return 1 / (1 + self._rest / SETTLING)
+        return 1 / (1 + self.rest / SETTLING)
 
     def _first_axes(self, hessian: Matrix | None) -> Matrix:
         """Go by a local search's curvature, or else by how fast the nearest points rise."""
@@ -167,7 +169,7 @@ class Cloud:
             if (corrected := here.corrected(trial, model)) is None:
                 break
             trial = yield from here.try_step(corrected)
-        self._rest += 1
+        self.rest += 1
         return self.centre
 
     def _in_scale(self, gradient: Vector, hessian: Matrix) -> tuple[Vector, Matrix]:
@@ -179,7 +181,7 @@ class Cloud:
 
     def _reshape(self, middle: float, hessian: Matrix, gain: float) -> None:
         """Move the rim towards where the model has risen as much as it should."""
-        wanted = max(max(RISE * self._damping, LEAST_RISE) * self._archive.noise, gain)
+        wanted = max(max(self._rise * self._damping, LEAST_RISE) * self._archive.noise, gain)
         axes, at = np.linalg.eigh(hessian)[1], self._model.at
         # At a cone or a flat bottom, the curvature in the middle would not tell this.
         rises = np.array([(at(axis)[0] + at(-axis)[0]) / 2 - middle for axis in axes.T])

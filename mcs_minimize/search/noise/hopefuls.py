@@ -37,7 +37,10 @@ class Hopefuls:
         while heap and heap[0][0] < level:
             hope, key = heappop(heap)
             x = np.frombuffer(key).copy()
-            if key == archive.believed or not archive.is_feasible(x) or (cloud and cloud.holds(x)):
+            is_outvoted = (
+                cloud and cloud.holds(x) and self._mean_error(key) + archive.mean_at(x) > level
+            )
+            if key == archive.believed or not archive.is_feasible(x) or is_outvoted:
                 continue
             is_current = self._hope(key) <= hope
             if is_current and archive.mean_at(x) < most:
@@ -46,6 +49,11 @@ class Hopefuls:
             if is_current:
                 break
         return None
+
+    def _mean_error(self, key: bytes) -> float:
+        """Return by how much a mean may flatter its point. A single value may by any amount."""
+        count = self._archive.readings.all[key].count
+        return self._archive.noise / math.sqrt(count - 1) if count > 2 else math.inf
 
     def _hope(self, key: bytes) -> float:
         mean = self._archive.readings.all[key]

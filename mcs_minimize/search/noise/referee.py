@@ -135,11 +135,26 @@ class Referee:
         if advantage > PROGRESS * archive.noise:
             self._fruitless /= 2
         if advantage > WORTH_A_CHANGE * archive.noise:
-            yield [cloud.centre]
-            if self._lead(cloud.centre, champion, archive.readings.all) > REFUTED:
-                self._crown(cloud.centre, cloud.centre)
-            else:
-                cloud.retreat(champion)
+            yield from self._try_proposal(cloud, champion)
+
+    def _try_proposal(self, cloud: Cloud, champion: Vector) -> Task[None]:
+        """Crown the cloud's centre unless its values refute the model.
+
+        The longer the search has stood still, the more a wrong model could spoil, and the more
+        values are taken.
+        """
+        archive, x = self._archive, cloud.centre
+        means, lead = archive.readings.all, -math.inf
+        count = min(1 + int(cloud.rest / 2), LONGEST_DUEL)
+        for _ in range(count):
+            is_thin = count > 1 and means[champion.tobytes()].count < LONGEST_DUEL
+            yield [x, champion] if is_thin else [x]
+            if not REFUTED < (lead := self._lead(x, champion, means)) < WON:
+                break
+        if lead > REFUTED / count:
+            self._crown(x, x)
+        else:
+            cloud.retreat(champion)
 
     def _lead(self, x: Vector, champion: Vector, means: dict[bytes, Mean]) -> float:
         """Return by how many standard errors a point is better than the champion."""
