@@ -20,7 +20,7 @@ from ..model import Model
 # Standard deviations from the middle to the rim. Many let the cloud find its way along a valley.
 # Fewer, once it has come to rest, keep the valley's lopsidedness out of the answer.
 RISE, LEAST_RISE = 16.0, 2.0
-RESTLESS = 1.0  # standard deviations: a gain after which the cloud is not at rest
+RESTLESS = 2.0  # standard deviations: a gain after which the cloud is not at rest
 SETTLING = 5  # fits at rest that halve the rise, the steps and the changes of shape
 WIDEST, NARROWEST = 0.25, 1e-13  # half-axes, as shares of the scale
 MOST_SHRINKING, MOST_GROWTH, RETREAT = 0.4, 2.5, 0.7  # factors on an axis, from fit to fit

@@ -21,7 +21,7 @@ LOST, WON, JUST_WON, REFUTED = -0.3, 2.5, 0.5, -1.5
 # Standard deviations: that the model must promise for a new champion, and that count as progress.
 WORTH_A_CHANGE, PROGRESS = 0.05, 1.0
 # Evaluations earned for each one of the other parts: at first, at least, and without noise.
-RATE, LEAST_RATE, WATCH = 1.0, 0.15, 0.02
+RATE, LEAST_RATE, WATCH = 1.0, 0.25, 0.02
 STAMINA = 15  # fruitless evaluations per variable that halve the rate
 STANDING = 2  # gradients' worth of evaluations for which a new best point stands before its duel
 MOST_IDLE_ROUNDS = 10
