@@ -16,8 +16,8 @@ PROOFS = 2  # values that a mean must have more than, to meet a target or count 
 class NoisyArchive(Archive):
     """A point becomes the best by a clear lead, or when the search has come to `believe` in it.
 
-    Whatever values made a point the best were chosen for being low. So `best_fun` is the mean of
-    those that came afterwards, as soon as there is one.
+    Whatever values make a point the best, or keep it so, are chosen for being low. So every other
+    one that it gives afterwards is kept out of those decisions, and `best_fun` is their mean.
     """
 
     is_noisy = True
@@ -28,6 +28,7 @@ class NoisyArchive(Archive):
         self.tries = Counter[bytes]()  # outcomes of each point, with a value or without
         self.believed: bytes | None = None
         self._afterwards = Mean()  # of the point believed in
+        self._keeps_the_next = True
         self._scatter = Scatter()
 
     @property
@@ -55,7 +56,7 @@ class NoisyArchive(Archive):
         return super().enter(key, x, outcome)
 
     def mean_at(self, x: Vector) -> float:
-        return self.readings.all[x.tobytes()].value
+        return self.readings.heard[x.tobytes()].value
 
     def scatter_near(self, x: Vector) -> Scatter:
         return self.readings.scatter_near(x, self.space.scale_at(x))
@@ -63,15 +64,18 @@ class NoisyArchive(Archive):
     def believe(self, x: Vector) -> None:
         """Make a point that has a value the best, whatever values others have given."""
         if (key := x.tobytes()) != self.believed:
-            self.believed, self._afterwards = key, Mean()
+            self.believed, self._afterwards, self._keeps_the_next = key, Mean(), True
         self._make_best(key, x)
         self._assess_best()
 
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         value, was_best = self.to_minimize(outcome.value), key == self.best_x.tobytes()
         if math.isfinite(value):
-            self.readings.add(key, value)
+            is_kept_back = key == self.believed and self._keeps_the_next
+            self.readings.add(key, value, is_heard=not is_kept_back)
             if key == self.believed:
+                self._keeps_the_next = not is_kept_back
+            if is_kept_back:
                 self._afterwards.add(value)
         if (mean := self.readings.all.get(key)) and value > -math.inf:
             outcome = outcome._replace(value=self.sign * mean.value)

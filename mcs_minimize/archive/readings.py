@@ -57,23 +57,28 @@ class Mean:
 class Readings:
     """The finite values of each point, as to be minimized.
 
-    A point draws attention by a low first value, so only its `repeats` can judge it fairly.
+    Decisions go by the values that were `heard`, which are `all` but those kept for an estimate. A
+    point draws attention by a low first value, so only the `repeats` among them judge it fairly.
     """
 
     def __init__(self) -> None:
         self.all: dict[bytes, Mean] = {}
-        self.repeats: dict[bytes, Mean] = {}  # the point that was repeated last comes last
+        self.heard: dict[bytes, Mean] = {}
+        self.repeats: dict[bytes, Mean] = {}
+        self._repeated: dict[bytes, None] = {}  # the point that was repeated last comes last
 
-    def add(self, key: bytes, value: float) -> None:
+    def add(self, key: bytes, value: float, is_heard: bool) -> None:
+        books = [self.all, self.heard] if is_heard else [self.all]
         if key in self.all:
-            self.repeats[key] = self.repeats.pop(key, Mean())
-            self.repeats[key].add(value)
-        self.all.setdefault(key, Mean()).add(value)
+            self._repeated[key] = self._repeated.pop(key, None)
+            books += [self.repeats] * is_heard
+        for book in books:
+            book.setdefault(key, Mean()).add(value)
 
     @np.errstate(all="ignore")
     def scatter_near(self, x: Vector, scale: Vector) -> Scatter:
         """Pool the scatter of the nearest repeated points, as far as it is of one size."""
-        pooled, keys = Scatter(), list(islice(reversed(self.repeats), LATEST))
+        pooled, keys = Scatter(), list(islice(reversed(self._repeated), LATEST))
         points = np.frombuffer(b"".join(keys)).reshape(len(keys), len(x))
         for place in np.abs((points - x) / scale).sum(axis=1).argsort(kind="stable"):
             mean = self.all[keys[place]]

@@ -21,7 +21,7 @@ class Hopefuls:
         self._seen = 0  # rows of the archive
 
     def add(self, key: bytes) -> None:
-        if key in self._archive.readings.all:
+        if key in self._archive.readings.heard:
             heappush(self._heap, (self._hope(key), key))
 
     def take(self, level: float, most: float, cloud: Cloud | None) -> Vector | None:
@@ -52,9 +52,9 @@ class Hopefuls:
 
     def _mean_error(self, key: bytes) -> float:
         """Return by how much a mean may flatter its point. A single value may by any amount."""
-        count = self._archive.readings.all[key].count
+        count = self._archive.readings.heard[key].count
         return self._archive.noise / math.sqrt(count - 1) if count > 2 else math.inf
 
     def _hope(self, key: bytes) -> float:
-        mean = self._archive.readings.all[key]
+        mean = self._archive.readings.heard[key]
         return mean.value - HOPE * self._archive.noise / math.sqrt(mean.count)

@@ -56,7 +56,7 @@ class Referee:
         self._earned += news * rate / (1 + rate)
         if archive.best_x is not self._best_since[0]:
             self._best_since = archive.best_x, archive.count
-        has_a_value = archive.best_x.tobytes() in archive.readings.all
+        has_a_value = archive.best_x.tobytes() in archive.readings.heard
         if self._account.running or not (has_a_value and archive.is_calibrated):
             return None
 
@@ -144,7 +144,7 @@ class Referee:
         values are taken.
         """
         archive, x = self._archive, cloud.centre
-        means, lead = archive.readings.all, -math.inf
+        means, lead = archive.readings.heard, -math.inf
         count = min(1 + int(cloud.rest / 2), LONGEST_DUEL)
         for _ in range(count):
             is_thin = count > 1 and means[champion.tobytes()].count < LONGEST_DUEL
@@ -161,7 +161,7 @@ class Referee:
         archive = self._archive
         if (new := means.get(x.tobytes())) is None or not archive.is_feasible(x):
             return -math.inf
-        old = means.get(key := champion.tobytes()) or archive.readings.all[key]
+        old = means.get(key := champion.tobytes()) or archive.readings.heard[key]
         error = math.hypot(
             archive.scatter_near(x).deviation / math.sqrt(new.count),
             archive.scatter_near(champion).deviation / math.sqrt(old.count),
