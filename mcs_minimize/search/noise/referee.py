@@ -21,7 +21,7 @@ LOST, WON, JUST_WON, REFUTED = -0.3, 2.5, 0.5, -1.5
 # Standard deviations: that the model must promise for a new champion, and that count as progress.
 WORTH_A_CHANGE, PROGRESS = 0.05, 1.0
 # Evaluations earned for each one of the other parts: at first, at least, and without noise.
-RATE, LEAST_RATE, WATCH = 1.0, 0.15, 0.02
+RATE, LEAST_RATE, WATCH = 1.0, 0.25, 0.02
 STAMINA = 15  # fruitless evaluations per variable that halve the rate
 STANDING = 2  # gradients' worth of evaluations for which a new best point stands before its duel
 MOST_IDLE_ROUNDS = 10
@@ -56,7 +56,7 @@ class Referee:
         self._earned += news * rate / (1 + rate)
         if archive.best_x is not self._best_since[0]:
             self._best_since = archive.best_x, archive.count
-        has_a_value = archive.best_x.tobytes() in archive.readings.all
+        has_a_value = archive.best_x.tobytes() in archive.readings.heard
         if self._account.running or not (has_a_value and archive.is_calibrated):
             return None
 
@@ -135,18 +135,33 @@ class Referee:
         if advantage > PROGRESS * archive.noise:
             self._fruitless /= 2
         if advantage > WORTH_A_CHANGE * archive.noise:
-            yield [cloud.centre]
-            if self._lead(cloud.centre, champion, archive.readings.all) > REFUTED:
-                self._crown(cloud.centre, cloud.centre)
-            else:
-                cloud.retreat(champion)
+            yield from self._try_proposal(cloud, champion)
+
+    def _try_proposal(self, cloud: Cloud, champion: Vector) -> Task[None]:
+        """Crown the cloud's centre unless its values refute the model.
+
+        The longer the search has stood still, the more a wrong model could spoil, and the more
+        values are taken.
+        """
+        archive, x = self._archive, cloud.centre
+        means, lead = archive.readings.heard, -math.inf
+        count = min(1 + int(cloud.rest / 2), LONGEST_DUEL)
+        for _ in range(count):
+            is_thin = count > 1 and means[champion.tobytes()].count < LONGEST_DUEL
+            yield [x, champion] if is_thin else [x]
+            if not REFUTED < (lead := self._lead(x, champion, means)) < WON:
+                break
+        if lead > REFUTED / count:
+            self._crown(x, x)
+        else:
+            cloud.retreat(champion)
 
     def _lead(self, x: Vector, champion: Vector, means: dict[bytes, Mean]) -> float:
         """Return by how many standard errors a point is better than the champion."""
         archive = self._archive
         if (new := means.get(x.tobytes())) is None or not archive.is_feasible(x):
             return -math.inf
-        old = means.get(key := champion.tobytes()) or archive.readings.all[key]
+        old = means.get(key := champion.tobytes()) or archive.readings.heard[key]
         error = math.hypot(
             archive.scatter_near(x).deviation / math.sqrt(new.count),
             archive.scatter_near(champion).deviation / math.sqrt(old.count),
