@@ -19,6 +19,7 @@ MOST_VARIABLES = 8  # with more, differences do as well
 MOST_STEPS = 10  # per variable
 FAILURES = 3  # in a row that end the steps, and one more for every two variables; or two rounds
 POINTS_PER_TERM, MOST_POINTS = 2, 60
+CATCHING_UP = 15  # fits, in which the model learns the lengths that earlier steps would have taught
 FIRST_LENGTH = 0.3  # share of the scale over which the function is first taken to vary
 # The trust region, as a multiple of the search's own first moves and after a step that fails.
 BOLDNESS, RETREAT = 4, 0.45
@@ -54,9 +55,17 @@ class FirstSteps:
         radius, failures = BOLDNESS * request.radius, 0
         most_failures = max(FAILURES + space.n / 2, 2 * min(request.width, 2 * space.n + 3))
         hessian: Matrix | None = None
-        for step in range(min(MOST_STEPS * space.n, request.most_steps)):
+
+        def fit() -> bool:
             points, known = archive.nearest(x, count, model.metric)
-            if not model.fit((points - x) / scale, known, archive.noise):
+            return model.fit((points - x) / scale, known, archive.noise)
+
+        if request.hessian is not None:  # it carries on from points that were given
+            for _ in range(CATCHING_UP):
+                fit()
+            radius = min(radius, np.abs((archive.nearest(x, space.n + 2)[0] - x) / scale).max())
+        for step in range(min(MOST_STEPS * space.n, request.most_steps)):
+            if not fit():
                 break
             lower = np.maximum((space.lower - x) / scale, -radius)
             upper = np.minimum((space.upper - x) / scale, radius)
@@ -93,7 +102,6 @@ class FirstSteps:
         return (
             len(self._archive.values) <= self._until * max(request.width / 2, 1)
             and 0 < self._space.n <= MOST_VARIABLES
-            and request.hessian is None
             and request.logarithms is None
             and not self._scales.told.any()
         )

@@ -64,8 +64,9 @@ class Recall:
         best, least = archive.best_x, archive.best_value
         if local.settings.enabled:
             for row in _floors(points / archive.space.scale_at(best), values):
-                if values[row] > least and local.basket.is_new(points[row]):
-                    local.basket.add(End(points[row].copy(), values.item(row), Quality.ROUGH))
+                if values[row] > least and local.basket.is_new(x := points[row].copy()):
+                    hessian = curvature_at(archive, x)
+                    local.basket.add(End(x, values.item(row), Quality.ROUGH, hessian))
         for explorer in self._explorers:
             explorer.learn(points, values)
         if values.min() <= least < math.inf:
