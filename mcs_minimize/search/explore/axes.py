@@ -8,6 +8,7 @@ from .explorer import Explorer
 
 FIRST_GRID, FINEST_GRID, GROWTH = 8, 40, 1.5
 VALLEYS = 3  # how many of a line's valleys are narrowed down
+RESOLUTION = 0.003  # of the grid's spacing; what is finer is the work of a local search
 ZOOM = 0.3  # every other pass covers only this share of the range, around the best point
 
 
@@ -38,7 +39,8 @@ class Axes(Explorer):
             grid = (lower[axis] + shares * (upper[axis] - lower[axis])).tolist()
             if share == 1:
                 grid += [lower.item(axis), upper.item(axis)]  # minima often lie on a face
-            yield from scan(line, grid, len(grid) + count + 1, VALLEYS)
+            resolution = RESOLUTION * (upper[axis] - lower[axis]) / count
+            yield from scan(line, grid, len(grid) + count + 1, VALLEYS, resolution)
             x, value = line.best()
         if not self.scene.local.basket.coincide(start, x):
             yield from self.scene.local.descend(x, value, share / count / 2, opening=False)

@@ -132,17 +132,22 @@ def line_search(
             return
 
 
-def scan(line: Line, grid: list[float], most_points: int, most_minima: int) -> Task[None]:
-    """Evaluate a grid along the line, then narrow down its lowest few valleys, side by side."""
+def scan(
+    line: Line, grid: list[float], most_points: int, most_minima: int, resolution: float = 0.0
+) -> Task[None]:
+    """Evaluate a grid along the line, then narrow down its lowest few valleys, side by side.
+
+    A valley is left once its bottom is known to within the `resolution`.
+    """
     yield from line.try_steps(grid)
     while len(line.steps) > 1 and (room := most_points - len(line.steps)) > 0:
-        steps = [
-            _step_in_bracket(line, step, 0.0)
-            if line.steps[0] < step < line.steps[-1]
-            else _step_from_end(line, 2.0, step)
-            for step in line.local_minima()[:most_minima]
-        ]
-        if not (yield from line.try_steps([step for step in steps if step is not None][:room])):
+        steps = []
+        for low in line.local_minima()[:most_minima]:
+            is_inside = line.steps[0] < low < line.steps[-1]
+            step = _step_in_bracket(line, low, 0.0) if is_inside else _step_from_end(line, 2.0, low)
+            if step is not None and not abs(step - low) < resolution:
+                steps.append(step)
+        if not (yield from line.try_steps(steps[:room])):
             return
 
 
