@@ -61,6 +61,7 @@ EXPERIMENTS = {
 TIMINGS = {
     "cost": timing.own_cost,
     "fit-cost": fit_costs.measure,
+    "noise-cost": timing.own_cost_under_noise,
     "speedup": timing.speedup,
     "start-up": timing.speedup_by_start_method,
     "uneven": uneven.measure,

@@ -192,6 +192,20 @@ def growth_and_memory(store: Store) -> str:
     return markdown(["measure", LABELS["mcs"]], rows)
 
 
+def cost_under_noise(store: Store) -> str:
+    measured = store.read_rows("noise-cost")
+    rows = [
+        [
+            LABELS[row["solver"]],
+            f"{row['budget']:,}",
+            f"{row['microseconds']:,}",
+            f"{row['microseconds'] / measured[0]['microseconds']:.3f}",
+        ]
+        for row in measured
+    ]
+    return markdown(["solver", "budget", "µs per evaluation", "against the first row"], rows)
+
+
 def speedup(store: Store) -> str:
     measured = store.read_rows("speedup")
     rows = [
@@ -290,6 +304,7 @@ def blocks(store: Store) -> dict[str, str]:
         "memory": growth_and_memory(store),
         "fit-cost": "\n".join(f"- {row['line']}." for row in store.read_rows("fit-cost"))
         or NOT_MEASURED,
+        "noise-cost": cost_under_noise(store),
         "nag": nine(store),
         "nan": failures(store),
         "speedup": speedup(store),

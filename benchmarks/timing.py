@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .availability import is_installed
 from .classic import NINE
-from .counter import Counter
+from .counter import Counter, NoisyCounter
 from .problems.base import Problem
 from .runner import Experiment, run_solver
 
@@ -21,6 +22,7 @@ COST_SOLVERS = ("mcs", "de", "annealing", "direct")
 # Variables, evaluations, and the repeats of which the fastest counts.
 COST_RUNS = ((2, 10_000, 15), (5, 10_000, 15), (10, 10_000, 15), (10, 100_000, 3))
 MEMORY_RUN = (10, 20_000)
+NOISY_RUNS = (("bads", 500), ("mcs-noisy", 500), ("mcs-noisy", 5000), ("mcs-noisy", 20_000))
 USERS_SCRIPT = """
 import math, multiprocessing, sys, time
 import numpy as np
@@ -58,18 +60,19 @@ class TimedRastrigin:
         return value
 
 
-def spend(solver: str, n: int, evaluations: int) -> Counter:
+def spend(solver: str, n: int, evaluations: int, noise: float = 0.0) -> Counter:
     """Make a budget run that no target cuts short."""
     corner = np.full(n, 5.0)
-    problem = Problem(TimedRastrigin(n), -corner, corner, [-math.inf], evaluations)
-    counter = Counter(problem, evaluations)
+    problem = Problem(TimedRastrigin(n), -corner, corner, [-math.inf], evaluations, noise=noise)
+    rng = np.random.default_rng(n)
+    counter = NoisyCounter(problem, evaluations, rng) if noise else Counter(problem, evaluations)
     run_solver(Experiment("rastrigin", solver), counter, seed=n)
     return counter
 
 
-def microseconds_per_evaluation(solver: str, n: int, evaluations: int) -> float:
+def microseconds_per_evaluation(solver: str, n: int, evaluations: int, noise=0.0) -> float:
     start = time.perf_counter()
-    counter = spend(solver, n, evaluations)
+    counter = spend(solver, n, evaluations, noise)
     own_seconds = time.perf_counter() - start - counter.problem.fun.seconds
     return 1e6 * own_seconds / counter.evaluations
 
@@ -98,6 +101,19 @@ def own_cost() -> list[dict]:
         # tracemalloc does not see what the peers allocate in C, so it measures ours alone.
         rows["mcs"]["bytes"] = round(bytes_per_evaluation("mcs", *MEMORY_RUN))
     return list(rows.values())
+
+
+def own_cost_under_noise() -> list[dict]:
+    """In five variables, the faster of two runs."""
+    rows = []
+    with threadpool_limits(1):
+        for solver, evaluations in NOISY_RUNS:
+            if solver != "bads" or is_installed("pybads"):
+                least = min(
+                    microseconds_per_evaluation(solver, 5, evaluations, 1) for _ in range(2)
+                )
+                rows.append({"solver": solver, "budget": evaluations, "microseconds": round(least)})
+    return rows
 
 
 def speedup(evaluations: int = 1500, seconds: float = 0.01) -> list[dict]:

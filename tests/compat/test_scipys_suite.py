@@ -23,6 +23,7 @@ FILES = {
 LIST = tomllib.loads(Path(__file__).with_name("intended_failures.toml").read_text("utf-8"))
 # In another version a test may have another body, or not exist.
 IS_REVIEWED = scipy.__version__.startswith(f"{LIST.pop('scipy')}.")
+BY_CHANCE = LIST.pop("by_chance")
 REASONS = {
     (solver, name): reason
     for reason, group in LIST.items()
@@ -55,7 +56,8 @@ def our_solver(request, monkeypatch):
     for namespace in (MODULES[solver], scipy.optimize):
         monkeypatch.setattr(namespace, solver, getattr(compat, solver))
     if reason := REASONS.get((solver, request.function.__name__)):
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=IS_REVIEWED))
+        must_fail = IS_REVIEWED and request.function.__name__ not in BY_CHANCE
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=must_fail))
 
 
 @pytest.mark.skipif(not IS_REVIEWED, reason="the list is for another version of SciPy")
