@@ -62,7 +62,7 @@ class Functions:
     def _evaluate(self, order: Order, measured: ConstraintValues | None) -> Outcome:
         value, gradient = self.fun(order.x.copy(), *self.args), None
         if self.jac is True:
-            value, gradient = _value_and_gradient(value)
+            value, gradient = read_pair(value)
         outcome = Outcome(
             float(value) if isinstance(value, float) else read_number(value), measured
         )
@@ -74,7 +74,7 @@ class Functions:
         count, gradients = len(points), None
         returned = self.fun(points.T.copy(), *self.args)
         if self.jac is True:
-            returned, gradients = _value_and_gradient(returned)
+            returned, gradients = read_pair(returned)
         elif callable(self.jac) and wants_slopes:
             gradients = self.jac(points.T.copy(), *self.args)
         values = read_reals(returned)
@@ -88,13 +88,14 @@ class Functions:
         return [Outcome(value, None, gradient) for value, gradient in pairs]
 
 
-def _value_and_gradient(returned: Any) -> tuple[Any, Any]:
+def read_pair(returned: Any, names: str = "value, gradient") -> tuple[Any, Any]:
+    """Unpack what the objective returns under ``jac=True``."""
     if isinstance(returned, tuple | list) and len(returned) == 2:
         return returned[0], returned[1]
     if isinstance(returned, float) and not math.isfinite(returned):
-        return returned, None  # no value here, and so no gradient
+        return returned, None  # no value here, and so no derivatives
     raise BadReturnError(
-        f"fun returned {reprlib.repr(returned)}; with jac=True it must return (value, gradient)"
+        f"fun returned {reprlib.repr(returned)}; with jac=True it must return ({names})"
     )
 
 

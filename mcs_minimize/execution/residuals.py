@@ -10,7 +10,7 @@ from ..arrays import Matrix, Vector
 from ..problem.constraints import ConstraintValues
 from ..problem.errors import BadReturnError
 from ..problem.outcome import Order, Outcome, read_reals
-from .calls import Functions
+from .calls import Functions, read_pair
 
 
 class FitFunctions(Functions):
@@ -19,7 +19,7 @@ class FitFunctions(Functions):
     def _evaluate(self, order: Order, measured: ConstraintValues | None) -> Outcome:
         returned, jacobian = self.fun(order.x.copy(), *self.args), None
         if self.jac is True:
-            returned, jacobian = _residuals_and_jacobian(returned)
+            returned, jacobian = read_pair(returned, "residuals, jacobian")
         outcome = self._outcome(_read_vector(returned), measured)
         if not self.jac or outcome.residuals is None:
             return outcome
@@ -34,7 +34,7 @@ class FitFunctions(Functions):
     def _evaluate_columns(self, points: Matrix, wants_slopes: bool) -> list[Outcome]:
         returned, jacobians = self.fun(points.T.copy(), *self.args), None
         if self.jac is True:
-            returned, jacobians = _residuals_and_jacobian(returned)
+            returned, jacobians = read_pair(returned, "residuals, jacobian")
         elif callable(self.jac) and wants_slopes:
             jacobians = self.jac(points.T.copy(), *self.args)
         table = _read_columns(returned, len(points))
@@ -57,16 +57,6 @@ class FitFunctions(Functions):
         with np.errstate(all="ignore"):
             gradient = (loss.softened(residuals) * loss.softening_rates(residuals)) @ jacobian
         return outcome._replace(gradient=gradient, jacobian=jacobian.copy())
-
-
-def _residuals_and_jacobian(returned: Any) -> tuple[Any, Any]:
-    if isinstance(returned, tuple | list) and len(returned) == 2:
-        return returned[0], returned[1]
-    if isinstance(returned, float) and not math.isfinite(returned):
-        return returned, None  # no value here, and so no Jacobian
-    raise BadReturnError(
-        f"fun returned {reprlib.repr(returned)}; with jac=True it must return (residuals, jacobian)"
-    )
 
 
 def _read_vector(returned: Any) -> Vector:
