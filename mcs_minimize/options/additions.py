@@ -18,6 +18,7 @@ class Additions:
     early_ends: bool = _measured(
         "local searches stop when they are hopeless or head for a known minimum"
     )
+    leaps: bool = _measured("a slow search jumps ahead along the curve of its own path")
     known_valleys: bool = _measured("the tree leaves alone the valleys of the local searches")
     scatter: bool = _measured("local searches from evenly scattered points")
     axes: bool = _measured("scans along each coordinate through the best point")

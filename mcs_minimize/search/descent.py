@@ -48,6 +48,7 @@ class DescentSettings:
     early_ends: bool
     magnifying: bool
     thrifty: bool
+    leaps: bool
     second_probes: bool
     most_compared: int | None  # basket points towards which a candidate is probed
 
@@ -206,6 +207,7 @@ class Descents:
             rivals=self if settings.early_ends else None,
             width=settings.width,
             thrifty=settings.thrifty,
+            leaps=settings.leaps,
             second_probes=settings.second_probes,
             gradient_at=self.archive.gradient_at if settings.uses_slopes else None,
             fit=self.fit,

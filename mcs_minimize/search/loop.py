@@ -59,6 +59,7 @@ class Search:
             early_ends=additions.early_ends,
             magnifying=additions.magnifying,
             thrifty=additions.thrifty,
+            leaps=additions.leaps,
             second_probes=additions.second_probes,
             most_compared=2 if additions.few_probes else None,
         )

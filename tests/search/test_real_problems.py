@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import odeint
 from scipy.optimize import LinearConstraint, rosen
 
-from benchmarks.problems import clusters
+from benchmarks.problems import clusters, nist
 from benchmarks.problems.base import Case
 from mcs_minimize import minimize_mcs
 
@@ -118,3 +118,9 @@ def test_a_cluster_of_atoms_with_its_gradient(atoms):
     # The target only cuts the default run short. Its stopping rule is in force.
     result = minimize_mcs(problem.with_gradient, problem.bounds, jac=True, f_min=lowest)
     assert result.fun == pytest.approx(lowest, rel=2e-4)
+
+
+def test_a_model_that_rounding_has_made_indefinite_does_not_creep_for_ever():
+    problem = nist.nist_problem("zero", Case("Chwirut2", 3, 6))
+    result = minimize_mcs(problem.fun, problem.bounds, maxfev=600)
+    assert result.fun < problem.targets[0]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Vector, largest
 from ...problem.space import Space
+from ..curvature import made_convex
 from ..jobs import Task
 from .bfgs import MEMORY, first_hessian, rebuilt, updated
 from .differences import Differences
@@ -15,8 +16,10 @@ from .opening import GOOD_SHARE, coordinate_search, star_search
 from .quadratic import minimize_model, predicted_change
 from .request import End, Quality, Request, Searching
 from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
+from .trail import Trail
 
 STEP_POINTS = 6
+STEPS_AFTER_A_LEAP = 5
 # With several workers: the width from which a search of one point a round is too slow to pay, and
 # the multiples of a step that idle workers try.
 WIDE = 4
@@ -25,7 +28,7 @@ OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
 
 def quasi_newton(space: Space, request: Request) -> Searching:
     """Descend from the request's point until a minimum, or until it is not worth going on."""
-    descent = _Descent(space, request)
+    descent, trail = _Descent(space, request), Trail(space.n)
     yield from descent.begin()
     quality: Quality | None = None
     for count in range(request.most_steps):
@@ -36,6 +39,10 @@ def quasi_newton(space: Space, request: Request) -> Searching:
             if count % (2 + space.n // 4) == 0 and count:
                 yield End(descent.x, descent.value, Quality.ROUGH, descent.hessian)
             if (yield from descent.take(step)):
+                if request.leaps and (
+                    ahead := trail.ahead(descent.x / descent.scale, descent.value)
+                ):
+                    trail.note_leap((yield from descent.leap(*ahead)))
                 continue
         # The model has no more to offer: either this is the end, or the differences are at fault.
         if quality := descent.verdict_or_sharpen(step):
@@ -87,14 +94,18 @@ class _Descent:
             gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
         self.gradient = gradient
 
-    def propose(self) -> Step:
-        """Return the model's minimizer within the bounds, drawn back to twice the radius."""
+    def propose(self, across: Vector | None = None) -> Step:
+        """Return the model's minimizer within the bounds, drawn back to twice the radius.
+
+        A step `across` a direction hardly moves along it.
+        """
         x, scale, gradient = self.x, self.scale, self.gradient
         model = first_hessian(gradient, self.radius) if self.hessian is None else self.hessian
         if model is None:
             return Step(np.zeros_like(x), 0.0, 0.0, np.eye(len(x)), is_futile=True)
         lower, upper = (self.space.lower - x) / scale, (self.space.upper - x) / scale
-        move = minimize_model(gradient, model, lower, upper)
+        stiffened = model if across is None else model + model.trace() * np.outer(across, across)
+        move = minimize_model(gradient, stiffened, lower, upper)
         if (length := largest(move)) > 2 * self.radius:
             move, length = move * (2 * self.radius / length), 2 * self.radius
         predicted = -predicted_change(gradient, model, move)
@@ -140,10 +151,29 @@ class _Descent:
         if self.request.gradient_at and self._may_forget and move.dot(change) > 0:
             self._pairs.append((move, change))
             self.hessian = rebuilt(self._pairs)
+        elif self.request.thrifty and move.dot(step.model.dot(move)) <= 0:
+            # Rounding has left a negative curvature, which no update would ever remove.
+            self.hessian = made_convex(step.model)
         else:
             self.hessian = updated(step.model, move, change, self._hessian_is_a_guess)
         self._hessian_is_a_guess = False
         return True
+
+    def leap(self, goal: Vector, direction: Vector) -> Task[bool]:
+        """Jump ahead in a valley and step down to its floor. Go back unless that is lower."""
+        before = self.x, self.value, self.gradient, self.hessian, self.radius, self.gain
+        least, x = self.value, self.space.snap(goal * self.scale)
+        (value,) = yield [x]
+        if value < math.inf:
+            self.x, self.value, self.radius = x, value, largest((x - self.x) / self.scale)
+            yield from self.measure_gradient()
+            for _ in range(STEPS_AFTER_A_LEAP):
+                step = self.propose(across=direction)
+                if step.is_futile or not (yield from self.take(step)) or self.value < least:
+                    break
+        if not (has_gained := self.value < least):
+            self.x, self.value, self.gradient, self.hessian, self.radius, self.gain = before
+        return has_gained
 
     def verdict_or_sharpen(self, step: Step) -> Quality | None:
         """After a step that did not gain, say how the search ends, or improve the differences."""

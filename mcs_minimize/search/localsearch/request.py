@@ -67,12 +67,12 @@ class Request(NamedTuple):
     rivals: Rivals | None = None  # None: go all the way
     width: int = 1  # how many points can be evaluated side by side
     thrifty: bool = False  # save evaluations and rounds where the published preset must not
+    leaps: bool = False  # jump ahead along a curved valley
     lacks_only_digits: bool = False  # an earlier search has done all the rest
     second_probes: bool = False  # follow up a probe that gave no value with another for its axis
     gradient_at: Callable[[Vector], Vector | None] | None = None  # where the user has given one
     logarithms: Mask | None = None  # the variables to search by their order of magnitude
     fit: Fit | None = None  # where the values are the costs of residuals
-
     noise: float = 0.0  # the standard deviation of a value
 
     def resumed_at(self, end: End) -> "Request":
