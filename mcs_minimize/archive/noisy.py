@@ -6,10 +6,12 @@ from collections import Counter
 from ..arrays import Vector
 from ..problem import Outcome, Problem
 from .constrained import ConstrainedArchive
-from .readings import FEW, Mean, Readings, Scatter
+from .readings import Mean, Readings, Scatter
 from .store import Archive
 
 CLEAR_LEAD = 3.5  # standard deviations by which a value must beat the best to take its place
+DOUBT = 2  # standard errors by which a mean may flatter its point
+FEW = 8  # degrees of freedom with no scatter, after which a run need not wait for more
 PROOFS = 2  # values that a mean must have more than, to meet a target or count as a gain
 
 
@@ -54,6 +56,20 @@ class NoisyArchive(Archive):
         if outcome.value is None and key in self.readings.all:
             return False  # a repeat was given up for lost
         return super().enter(key, x, outcome)
+
+    def weigh_stranger(self, key: bytes, x: Vector) -> bool:
+        """No duel will weigh the repeats of an earlier run, so the point that is surest wins."""
+        best, repeats = self.best_x.tobytes(), self.readings.repeats
+        if key == best or repeats.get(key, Mean()).count < PROOFS or not self.is_feasible(x):
+            return False
+        new, old = repeats[key], repeats.get(best) or self.readings.heard.get(best)
+        doubt = DOUBT * self.scatter_near(x).deviation
+        if old is None or self.best_value == -math.inf:
+            return False
+        if new.value + doubt / math.sqrt(new.count) >= old.value + doubt / math.sqrt(old.count):
+            return False
+        self.believe(x)
+        return True
 
     def mean_at(self, x: Vector) -> float:
         return self.readings.heard[x.tobytes()].value

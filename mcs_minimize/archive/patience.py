@@ -92,8 +92,8 @@ class Patience:
         # A best valley that was reached only once, while new ones still turn up, may be luck.
         unsure = not findings.confirmations and findings.latest_valley > last + self._limit / 2
         unsure &= not findings.best_is_vetted
-        unsure &= self._strangers < self._limit  # an earlier run's confirmations are not known
-        least = 2 * self._limit if stalled or unsure else self._limit
+        is_own_run = self._strangers < self._limit  # what an earlier one found out is not known
+        least = 2 * self._limit if (stalled or unsure) and is_own_run else self._limit
         return max(least, last - self._strangers, for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:

@@ -12,7 +12,6 @@ from ..arrays import Vector
 ENOUGH_FREEDOM = 24  # degrees of freedom, with which a deviation is known to about 15%
 LATEST = 50  # repeated points among which neighbours are sought, so that the work stays bounded
 UNLIKE = 0.01  # chance below which a neighbour's scatter is taken to be of another size
-FEW = 8  # degrees of freedom within which equal values may be chance, as those of counts are
 TWO_SIGMA = 0.97725  # the normal distribution's share below two standard deviations
 
 
@@ -36,8 +35,8 @@ class Scatter(NamedTuple):
     def is_like(self, other: "Scatter") -> bool:
         from scipy.special import fdtr
 
-        if not self.squares:
-            return self.freedom < FEW
+        if not self.squares:  # equal values may be chance, as those of counts are
+            return self.freedom < ENOUGH_FREEDOM
         ratio = other.deviation / self.deviation
         return bool(UNLIKE < fdtr(other.freedom, self.freedom, ratio * ratio) < 1 - UNLIKE)
 

@@ -74,6 +74,10 @@ class Archive:
                 self.residuals.keep(key, outcome, self.best_x)
         return self._rank_new(key, x, outcome)
 
+    def weigh_stranger(self, key: bytes, x: Vector) -> bool:
+        """Tell whether a point that was entered unasked becomes the best on a second look."""
+        return False
+
     def rows(self) -> tuple[Matrix, Vector]:
         """Return the points, fixed variables included, and the objective's own values; no copy."""
         points, funs = self._points[: self.count], self._funs[: self.count]

@@ -33,6 +33,7 @@ class Header(NamedTuple):
     constraints: int  # the number of nonlinear constraint functions
     seed: int
     loss: str | None = None  # of a fit
+    noisy: bool | None = None
 
 
 class Record(NamedTuple):
@@ -143,7 +144,8 @@ def _header(fields: Any) -> Header:
     if len(lower) != len(upper):
         raise ValueError
     constraints, seed = int(fields["constraints"]), int(fields["seed"])
-    return Header(lower, upper, fields["task"], constraints, seed, fields.get("loss"))
+    optional = fields.get("loss"), fields.get("noisy")
+    return Header(lower, upper, fields["task"], constraints, seed, *optional)
 
 
 def _record(fields: Any, header: Header) -> Record:

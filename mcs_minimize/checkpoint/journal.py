@@ -33,6 +33,7 @@ class Journal:
             len(problem.constraints.nonlinear),
             seed,
             problem.loss.name if problem.loss else None,
+            noisy or None,
         )
         try:
             stored, records, _ = self.file.claim()
@@ -40,6 +41,10 @@ class Journal:
                 self.file.append(encode_header(header))
             elif difference := _difference(stored, header):
                 raise self._foreign(difference)
+            elif stored.noisy and not noisy:
+                raise ValueError(
+                    f"checkpoint {self.file.path!r} holds repeated values; resume with noisy=True"
+                )
             self.seed = (stored or header).seed
             self._stored = self._usable(records)
             self._held_a_value = any(r.fun is not None and r.failure is None for r in records)

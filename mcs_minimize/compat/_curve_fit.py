@@ -11,9 +11,10 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from ..arrays import Vector
 from ..least_squares import least_squares_mcs
-from ..options import read_options
+from ..options import Options, read_options
 from ._curve import Curve, count_parameters, read_data, read_limits
 from ._local_fit import SUCCESSES, Fitted, LocalFit, covariance, keywords_of, minpack_factors
+from ._starts import likely_starts
 from ._success import accept_if_settled
 
 SEARCH_ARGUMENTS = ("callback", "rng", "seed", "workers")
@@ -55,8 +56,8 @@ def curve_fit(
     p0 : array_like, optional
         A guess, which is tried first.
     bounds : (lowers, uppers) or `~scipy.optimize.Bounds`, optional
-        Where to search. Without bounds the search spreads out from the best fit so far, and is
-        less sure to find the best of all.
+        Where to search. Without bounds the search tries sizes that the data suggest and spreads
+        out from the best fit so far, so it may well miss a narrow feature.
     method : {"lm", "trf", "dogbox"}, optional
         That of the local fit.
     full_output : bool, optional
@@ -111,22 +112,29 @@ def curve_fit(
             f"data points={ydata.size}"
         )
     curve = Curve(f, xdata, ydata, whitening, jac, bool(kwargs.pop("col_deriv", False)))
-    budget, for_scipy, for_search = _share_out(kwargs, method)
+    budget, for_scipy, for_search, options = _share_out(kwargs, method)
 
-    local = LocalFit(curve, lower, upper, method)
-    best, calls = local.run(guess, for_scipy), local.calls
+    local = LocalFit(curve, lower, upper, method, skips_errors=options.on_error == "skip")
+    # SciPy's differences would show only the noise.
+    best, calls = None if options.noisy else local.run(guess, for_scipy), local.calls
     if calls < budget:
+        start = best.x if best and guess is not None else guess
+        if start is None and len(draws := likely_starts(curve, lower, upper, (budget - calls) / 4)):
+            start, calls = min(draws, key=local.cost_if_any), calls + len(draws)
         if budget < math.inf:
             for_search["maxfev"] = budget - calls
         result = least_squares_mcs(
             curve.residuals_if_any,
             Bounds(lower, upper),
-            x0=best.x if best and guess is not None else guess,
+            x0=start,
             jac=curve.jacobian if callable(jac) else None,
             warm_start=best and ([best.x], [best.residuals]),
             **for_search,
         )
         best, calls = _better(best, result, curve.size), calls + result.nfev
+        if best and not result.success and best.message != result.message:
+            note = f"The search for a better fit did not finish: {result.message}"
+            best = best._replace(message=f"{best.message} {note}")
     if best is None or best.code not in SUCCESSES:
         reason = best.message if best else "f has no finite value at any point that was tried."
         raise RuntimeError(f"Optimal parameters not found: {reason}")
@@ -165,8 +173,10 @@ def _read_guess(p0: ArrayLike, lower: Vector, upper: Vector) -> Vector:
     return guess
 
 
-def _share_out(kwargs: dict[str, Any], method: str) -> tuple[float, dict[str, Any], dict[str, Any]]:
-    """Return the budget, the keywords of the local fit, and those of the search."""
+def _share_out(
+    kwargs: dict[str, Any], method: str
+) -> tuple[float, dict[str, Any], dict[str, Any], Options]:
+    """Return the budget, the keywords of the local fit, and the search's, also as options."""
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
     maxfev = kwargs.pop("maxfev", None)
@@ -176,10 +186,10 @@ def _share_out(kwargs: dict[str, Any], method: str) -> tuple[float, dict[str, An
         raise TypeError("loss needs method='trf' or 'dogbox', or bounds")
     for_search |= {key: kwargs[key] for key in ("loss", "f_scale") if key in kwargs}
     for_scipy = {key: kwargs.pop(key) for key in keywords_of(method) & kwargs.keys()}
-    read_options(None, kwargs)  # a misspelt keyword must not wait for the local fit
+    options = read_options(None, kwargs)  # a misspelt keyword must not wait for the local fit
     if budget and budget < math.inf:
         for_scipy["maxfev" if method == "lm" else "max_nfev"] = budget = int(budget)
-    return budget or math.inf, for_scipy, for_search | kwargs
+    return budget or math.inf, for_scipy, for_search | kwargs, options
 
 
 def _better(local: Fitted | None, result: OptimizeResult, size: float) -> Fitted | None:

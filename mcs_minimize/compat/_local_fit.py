@@ -35,7 +35,10 @@ def keywords_of(method: str) -> set[str]:
 class LocalFit:
     """Runs SciPy's own method, and counts its calls."""
 
-    def __init__(self, curve: Curve, lower: Vector, upper: Vector, method: str) -> None:
+    def __init__(
+        self, curve: Curve, lower: Vector, upper: Vector, method: str, skips_errors: bool
+    ) -> None:
+        self._skips_errors = skips_errors
         self._curve, self._bounds, self._method = curve, (lower, upper), method
         self._latest: dict[Any, tuple[bytes, Any]] = {}
         self._has_answered = False
@@ -48,11 +51,22 @@ class LocalFit:
             with np.errstate(all="ignore"):
                 run = self._minpack if self._method == "lm" else self._trust_region
                 fitted = run(start, keywords)
-        except (ArithmeticError, ValueError):
-            if self._has_answered:
+        except Exception as error:
+            is_undefined = self._has_answered and isinstance(error, ArithmeticError | ValueError)
+            if is_undefined or self._skips_errors:
                 return None
             raise
         return fitted if math.isfinite(fitted.cost + fitted.x.sum()) else None
+
+    def cost_if_any(self, x: Vector) -> float:
+        """Return the length of the residuals, or infinity where the model fails."""
+        try:
+            with np.errstate(all="ignore"):
+                return float(np.fmin(np.linalg.norm(self._curve.residuals_if_any(x)), math.inf))
+        except Exception:
+            if self._skips_errors:
+                return math.inf
+            raise
 
     def _minpack(self, start: Vector, keywords: dict[str, Any]) -> Fitted:
         slopes = self._jacobian if callable(self._curve.slopes) else None

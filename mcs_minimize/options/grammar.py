@@ -52,7 +52,9 @@ def find_row(name: str) -> Row:
     if row := TABLE.get(name) or _ROWS.get(squeeze(name)):
         return row
     if name in _ARGUMENTS:
-        raise ValueError(f"unknown option {name!r}; it is an argument of minimize_mcs")
+        raise ValueError(
+            f"unknown option {name!r}; it is an argument of minimize_mcs and least_squares_mcs"
+        )
     raise ValueError(f"unknown option {brief(name)}; the nearest name is {_nearest(name)!r}")
 
 

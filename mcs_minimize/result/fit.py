@@ -3,11 +3,15 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..archive import Archive
 from ..arrays import Matrix, Vector
 from ..search.localsearch.fit import Fit
 
 ON_A_BOUND = 1e-8  # share of the bound's size, or of the range if that is less
 NEARBY = 0.05  # share of the scale
+# Under noise, slopes come from the latest points within this share of the scale and this many
+# standard deviations of the best cost, and must be known to within this share of their size.
+MOST_POINTS, REACH, RISE, MOST_ERROR = 200, 0.25, 20, 0.3
 
 
 def add_residuals(result: OptimizeResult, fit: Fit) -> None:
@@ -55,6 +59,32 @@ def _softened_jacobian(fit: Fit, rates: Vector) -> Matrix:
     jacobian = np.zeros((len(rates), len(archive.problem.free)))
     jacobian[:, archive.problem.free & ~archive.problem.integers] = np.nan
     x = archive.best_x
-    if lowest and (np.abs(lowest.x - x) <= NEARBY * archive.space.scale_at(x)).all():
+    if archive.noise:
+        if (slopes := _regressed_slopes(archive)) is not None:
+            jacobian[:, archive.problem.free & ~archive.problem.integers] = (
+                slopes.T * rates[:, None]
+            )
+    elif lowest and (np.abs(lowest.x - x) <= NEARBY * archive.space.scale_at(x)).all():
         jacobian[:, archive.problem.free] = lowest.slopes.T
     return jacobian
+
+
+def _regressed_slopes(archive: Archive) -> Matrix | None:
+    """Fit a plane to each residual, with a row for each real variable. Differences show noise."""
+    (points, costs), space, best = archive.rows(), archive.space, archive.best_x
+    points = points[costs < archive.best_fun + RISE * archive.noise][:, archive.problem.free]
+    reach = np.where(space.integers, 0.0, REACH * space.scale_at(best))
+    near = {x.tobytes(): x for x in points[(np.abs(points - best) <= reach).all(axis=1)]}.values()
+    known = [x for x in near if archive.residuals.at(x) is not None][-MOST_POINTS:]
+    if len(known) < 2 * (space.n + 1) or space.integers.all():
+        return None
+    offsets = ((known - np.mean(known, axis=0)) / space.scale_at(best))[:, ~space.integers]
+    if np.linalg.matrix_rank(offsets) < len(offsets.T):
+        return None
+    residuals = np.array([archive.residuals.at(x) for x in known])
+    residuals -= residuals.mean(axis=0)
+    slopes = (inverse := np.linalg.pinv(offsets)) @ residuals
+    variance = np.square(residuals - offsets @ slopes).sum() / (len(known) - space.n - 1)
+    errors = np.sqrt(variance * np.square(inverse).sum(axis=1))
+    slopes[errors > MOST_ERROR * np.linalg.norm(slopes, axis=1)] = np.nan
+    return np.asarray(slopes / space.scale_at(best)[~space.integers, None])

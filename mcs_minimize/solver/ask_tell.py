@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from numbers import Integral
-from typing import Any, Self, overload
+from typing import Any, NoReturn, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -225,6 +225,9 @@ class MCSSolver:
         >>> solver.close()
         """
         self._close()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("an MCSSolver cannot be pickled or copied; keep its run in a checkpoint")
 
     def __enter__(self) -> Self:
         self._claim_the_file()

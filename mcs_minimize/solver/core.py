@@ -303,7 +303,8 @@ class Core:
         for key, (x, outcome, was_asked) in arrived.items():
             if outcome.failure is not None or setbacks.failed or setbacks.to_retry:
                 was_asked = setbacks.close(key, x, outcome, was_asked)
-            if is_best := archive.enter(key, x, outcome):
+            is_best = archive.enter(key, x, outcome)
+            if is_best := is_best or (not was_asked and archive.weigh_stranger(key, x)):
                 stopping.note_best()
             if not was_asked:
                 self.written_off.discard(key)

@@ -177,3 +177,47 @@ def test_certified_parameters_and_deviations_from_wide_bounds(name):
     popt, pcov = curve_fit(nist.MODELS[name], data.x, data.y, bounds=bounds, patience=600)
     assert_allclose(popt, data.parameters, rtol=5e-5)
     assert_allclose(np.sqrt(np.diag(pcov)), data.deviations, rtol=5e-3)
+
+
+@pytest.mark.parametrize("centre", [450, 600, 640])
+def test_without_bounds_the_data_suggest_where_a_peak_lies(centre):
+    def peak(x, height, place, width):
+        return height * np.exp(-(((x - place) / width) ** 2))
+
+    x = np.linspace(400, 700, 200)
+    y = peak(x, 30, centre, 11) + 0.01 * np.sin(x**2)
+    assert np.abs(curve_fit(peak, x, y)[0]) == pytest.approx([30, centre, 11], rel=1e-3)
+
+
+def test_a_search_that_is_cut_short_says_so():
+    t = np.linspace(0, 20, 200)
+    y = 1.5 * np.sin(3.7 * t)
+    found = curve_fit(
+        lambda t, a, w: a * np.sin(w * t), t, y, bounds=(0, 10), maxfev=50, full_output=True
+    )
+    assert "Raise maxfev" in found[3]
+
+
+def test_skipped_errors_cover_the_local_fit():
+    def wave(t, amplitude, frequency):
+        if frequency > 4:
+            raise RuntimeError("the solver failed")
+        return amplitude * np.sin(frequency * t)
+
+    t = np.linspace(0, 20, 200)
+    y = wave(t, 1.5, 3.7) + 0.01 * np.cos(t**2)
+    with pytest.raises(RuntimeError, match="the solver failed"):
+        curve_fit(wave, t, y, bounds=(0, 10))
+    popt, _ = curve_fit(wave, t, y, bounds=(0, 10), on_error="skip")
+    assert popt == pytest.approx([1.5, 3.7], rel=0.01)
+
+
+def test_the_error_bars_of_a_noisy_model_are_those_of_its_mean():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 50)
+    y = 2 * t + 1 + rng.normal(0, 0.1, t.size)
+
+    def simulated(t, slope, offset):
+        return slope * t + offset + rng.normal(0, 0.02, t.size)
+
+    _, pcov = curve_fit(simulated, t, y, bounds=(0, 5), noisy=True)
+    assert pcov == pytest.approx(np.polyfit(t, y, 1, cov=True)[1], rel=0.25)

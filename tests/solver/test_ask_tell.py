@@ -2,6 +2,7 @@
 
 import gc
 import math
+import pickle
 import subprocess
 import sys
 
@@ -291,3 +292,8 @@ def test_two_solvers_cannot_spoil_one_file(tmp_path):
     assert solver.result.nfev == len(read_checkpoint(path).x) == 1
     del stale
     gc.collect()  # a file left open would warn
+
+
+def test_pickling_a_solver_points_to_the_checkpoint():
+    with pytest.raises(TypeError, match="checkpoint"):
+        pickle.dumps(MCSSolver([(0, 1)]))

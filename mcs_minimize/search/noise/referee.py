@@ -22,6 +22,7 @@ LOST, WON, JUST_WON, REFUTED = -0.3, 2.5, 0.5, -1.5
 WORTH_A_CHANGE, PROGRESS = 0.05, 1.0
 # Evaluations earned for each one of the other parts: at first, at least, and without noise.
 RATE, LEAST_RATE, WATCH = 1.0, 0.25, 0.02
+ALL_EQUAL = 50  # repeats that may agree by chance, as those of a rare failure do
 STAMINA = 15  # fruitless evaluations per variable that halve the rate
 STANDING = 2  # gradients' worth of evaluations for which a new best point stands before its duel
 MOST_IDLE_ROUNDS = 10
@@ -74,10 +75,15 @@ class Referee:
 
     def _rate(self) -> float:
         fatigue = self._fruitless / (STAMINA * max(self._archive.space.n, 1))
-        return LEAST_RATE + RATE / (1 + fatigue**2) if self._archive.noise else WATCH
+        if self._archive.noise:
+            return LEAST_RATE + RATE / (1 + fatigue**2)
+        return LEAST_RATE if self._account.points < ALL_EQUAL else WATCH
 
     def _turn(self) -> Task[None]:
-        archive, champion, best = self._archive, self._champion, self._archive.best_x
+        archive, best = self._archive, self._archive.best_x
+        if archive.believed == best.tobytes():
+            self._crown(best, best)  # points that were given may have changed the belief
+        champion = self._champion
         self._turns += 1
         if champion is None:
             if archive.best_is_feasible:

@@ -203,3 +203,36 @@ def test_a_fit_of_a_noisy_model():
     expected = (residuals(result.x) @ residuals(result.x) + len(times) * 0.05**2) / 2
     assert result.cost == pytest.approx(expected, abs=3 * result.fun_std)
     assert result.fun.shape == times.shape
+    decay = np.exp(-0.7 * times)
+    jacobian = np.column_stack([decay, -2 * times * decay])
+    assert result.jac.T @ result.jac == pytest.approx(jacobian.T @ jacobian, rel=0.2)
+
+
+def test_a_rare_failure_is_not_taken_for_no_noise():
+    def chance(x):
+        return 0.1 + 0.8 * min(1, 4 * (x[0] - 0.3) ** 2)
+
+    def trial(x, rng):
+        return float(rng.random() < chance(x))
+
+    for seed in range(10):
+        result = minimize_mcs(trial, [(0, 1)], args=(np.random.default_rng(seed),), noisy=True)
+        assert result.fun_std > 0.02
+
+
+def test_a_resume_on_another_path_keeps_the_answer(tmp_path):
+    gaps, calls = [], []
+    for seed in range(7):
+        fun, options = with_noise(bowl, 0.1, seed), {"checkpoint": tmp_path / f"{seed}.mcs"}
+        first = minimize_mcs(fun, BOX, noisy=True, **options)
+        again = minimize_mcs(fun, BOX, noisy=True, maxfev=first.nfev, batch_size=3, **options)
+        gaps.append(bowl(again.x))
+        calls.append(minimize_mcs(fun, BOX, noisy=True, batch_size=3, **options).nfev / first.nfev)
+    assert np.median(gaps) < 0.005
+    assert np.median(calls) < 1.5
+
+
+def test_a_checkpoint_of_noisy_values_is_refused_without_the_option(tmp_path):
+    minimize_mcs(fresh_noise, BOX, noisy=True, maxfev=20, checkpoint=tmp_path / "run.mcs")
+    with pytest.raises(ValueError, match="resume with noisy=True"):
+        minimize_mcs(fresh_noise, BOX, checkpoint=tmp_path / "run.mcs")
