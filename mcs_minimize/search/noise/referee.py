@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...archive import NoisyArchive
+from ...archive.noisy import DOUBT
 from ...archive.readings import Mean
 from ...arrays import Vector, largest
 from ..descent import Descents
@@ -117,10 +118,13 @@ class Referee:
     def _duel(self, x: Vector, champion: Vector) -> Task[None]:
         """Repeat a challenger until it has won or lost. In doubt the champion stays."""
         repeats, lead = self._archive.readings.repeats, -math.inf
-        for _ in range(LONGEST_DUEL):
+        rounds, handicap = 0, 0.0
+        while rounds < LONGEST_DUEL * max(1, handicap**2):
             new, old = (repeats.get(each.tobytes(), Mean()) for each in (x, champion))
             yield [x, champion] if old.count <= new.count else [x]
-            if not LOST < (lead := self._lead(x, champion, repeats)) < WON:
+            rounds, handicap = rounds + 1, self._handicap(x, champion)
+            lead = self._lead(x, champion, repeats) - handicap
+            if not LOST - max(handicap, 0) < lead < WON - handicap / 2:
                 break
         winner = x if lead > JUST_WON else champion
         if self._crown(winner, x) and abs(lead) < 2 * WON:
@@ -157,7 +161,7 @@ class Referee:
             yield [x, champion] if is_thin else [x]
             if not REFUTED < (lead := self._lead(x, champion, means)) < WON:
                 break
-        if lead > REFUTED / count:
+        if lead - self._handicap(x, champion) > REFUTED / count:
             self._crown(x, x)
         else:
             cloud.retreat(champion)
@@ -174,6 +178,15 @@ class Referee:
         )
         gain = old.value - new.value
         return gain / error if error else math.inf if gain > 0 else -math.inf
+
+    def _handicap(self, x: Vector, champion: Vector) -> float:
+        """Return the standard errors that a point must make up for being the noisier of the two.
+
+        Where the noise is great, one of many points will be lucky, and much is lost by choosing it.
+        """
+        new, old = (self._archive.scatter_near(each).deviation for each in (x, champion))
+        excess = (new - old) / max(new, old) if new or old else 0.0
+        return DOUBT * excess * abs(excess)  # little, where two estimates of one noise differ
 
     def _crown(self, x: Vector, judged: Vector) -> bool:
         """Make `x` the champion, unless a far better point than the one `judged` has turned up."""

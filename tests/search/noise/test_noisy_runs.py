@@ -52,15 +52,30 @@ def test_a_narrow_slanted_valley_is_followed_below_the_noise():
     assert valley(minimize_mcs(with_noise(valley, 0.1), BOX, noisy=True, maxfev=400).x) < 0.03
 
 
-def test_a_wild_region_does_not_win_by_luck():
-    rng = np.random.default_rng(0)
+def wild_on_the_left(fun, deviation, seed):
+    rng = np.random.default_rng(seed)
+    return lambda x: fun(x) + rng.normal(scale=deviation if x[0] < -0.5 else 0.01)
 
-    def fun(x):
-        return bowl(x) + rng.normal(scale=3 if x[0] < -0.5 else 0.01)
 
-    result = minimize_mcs(fun, BOX, noisy=True, maxfev=600)
-    assert bowl(result.x) < 0.03
-    assert result.noise == pytest.approx(0.01, rel=0.5)
+def test_a_wild_region_seldom_wins_by_luck():
+    results = [
+        minimize_mcs(wild_on_the_left(bowl, 3, seed), BOX, noisy=True, maxfev=600)
+        for seed in range(40)
+    ]
+    right = [result for result in results if bowl(result.x) < 0.03]
+    assert len(right) >= 34  # 29 if the noisier point has no handicap
+    assert np.median([result.noise for result in right]) == pytest.approx(0.01, rel=0.2)
+
+
+def test_a_wild_region_wins_where_it_is_better():
+    def two_valleys(x):
+        return min(bowl(x), 3 * ((x[0] + 1.2) ** 2 + (x[1] - 1) ** 2) - 1)
+
+    results = [
+        minimize_mcs(wild_on_the_left(two_valleys, 1, seed), BOX, noisy=True, maxfev=600)
+        for seed in range(10)
+    ]
+    assert sum(two_valleys(result.x) < -0.1 for result in results) >= 8
 
 
 def test_without_noise_the_minimum_is_still_exact():
