@@ -97,7 +97,25 @@ def _descend(archive: ConstrainedArchive, space: Space, request: Request) -> Tas
             hessian = updated(model, step, change, is_a_guess=hessian is None)
 
     x = here.trial.x
+    is_ahead = here.trial.objective < archive.best_value or not archive.best_is_feasible
+    if archive.insists_on_inequalities and is_ahead and not archive.is_feasible(x):
+        x = yield from _restore(linearizer, here)
     return End(x, archive.values[x.tobytes()], quality, hessian)
+
+
+def _restore(linearizer: Linearizer, here: Linearization) -> Task[Vector]:
+    """Move onto the constraints, whatever the objective, lest the whole descent go to waste."""
+    archive, start = here.archive, here.trial.x
+    for _ in range(MOST_CORRECTIONS):
+        if (step := here.step_onto()) is None:
+            break
+        trial = yield from here.try_step(step)
+        if archive.is_feasible(trial.x):
+            return trial.x
+        if not archive.excess(trial) < 10 * archive.excess(here.trial):
+            break
+        here = yield from linearizer.at(trial)
+    return start
 
 
 class Merit:

@@ -172,10 +172,19 @@ class Linearization:
     def step_inside(self, depth: float) -> Vector | None:
         """Return the least step to where probes of size `depth` respect keep_feasible."""
         margins = depth * np.abs(self.jacobian).max(axis=1)
-        rows = self.keep & (self.residuals <= 0)
-        answer = self._solve(
-            np.zeros(self.space.n), np.eye(self.space.n), self.residuals + margins, np.inf, rows
-        )
+        return self._least_step(margins, self.keep & (self.residuals <= 0))
+
+    def step_onto(self) -> Vector | None:
+        """Return the least step that meets the constraints, by as much as they are now missed."""
+        sizes = np.abs(self.jacobian).max(axis=1)
+        distances = self.archive.violations(self.residuals)[sizes > 0] / sizes[sizes > 0]
+        margins = np.where(self.equal, 0.0, distances.max(initial=0.0) * sizes)
+        step = self._least_step(margins)
+        return self._least_step(0 * margins) if step is None else step
+
+    def _least_step(self, margins: Vector, rows: Mask | slice = slice(None)) -> Vector | None:
+        n = self.space.n
+        answer = self._solve(np.zeros(n), np.eye(n), self.residuals + margins, np.inf, rows)
         return answer[0] if answer else None
 
     def _solve(
