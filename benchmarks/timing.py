@@ -1,5 +1,6 @@
 """The measures that read a clock or the heap. They want an otherwise idle machine."""
 
+import compileall
 import math
 import multiprocessing
 import subprocess
@@ -139,14 +140,19 @@ def speedup(evaluations: int = 1500, seconds: float = 0.01) -> list[dict]:
     return rows
 
 
-def speedup_by_start_method(evaluations: int = 300) -> list[dict]:
+def speedup_by_start_method(evaluations: int = 300, repeats: int = 5) -> list[dict]:
     """The same on a run short enough for the start-up to show, in a script as users write it."""
+    import mcs_minimize
+
+    # As pip does. Without it, every worker might compile the package anew.
+    compileall.compile_dir(Path(mcs_minimize.__file__).parent, quiet=1)
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         (script := Path(folder, "script.py")).write_text(USERS_SCRIPT)
         for method in multiprocessing.get_all_start_methods():
-            printed = subprocess.check_output([sys.executable, script, method, str(evaluations)])
-            one, two = map(float, printed.split())
+            command = [sys.executable, script, method, str(evaluations)]
+            laps = [subprocess.check_output(command).split() for _ in range(repeats)]
+            one, two = np.array(laps, dtype=float).min(axis=0).tolist()
             rows.append(
                 {"method": method, "seconds": round(two, 3), "speedup": round(one / two, 2)}
             )
