@@ -1,4 +1,4 @@
-"""The array types that the package passes around, and two shortcuts for its inner loops."""
+"""The array types that the package passes around, and three shortcuts for its inner loops."""
 
 from typing import TypeAlias
 
@@ -18,3 +18,7 @@ def largest(vector: Vector) -> float:
 def all_of(mask: Mask) -> bool:
     """Tell whether every entry is true, likewise without a reduction."""
     return 0 not in mask.tobytes()
+
+
+def any_of(mask: Mask) -> bool:
+    return 1 in mask.tobytes()

@@ -77,7 +77,8 @@ class MapWorkers:
         self._are_ready = False
 
     def submit(self, orders: list[Order]) -> None:
-        answers = self._mapper(self._task, [order._replace(x=order.x.copy()) for order in orders])
+        copies = [Order(order.x.copy(), order.wants_slopes) for order in orders]
+        answers = self._mapper(self._task, copies)
         if not isinstance(answers, Iterable):
             raise self._misfit()
         self._replies = self._paired(orders, iter(answers))

@@ -12,7 +12,8 @@ from .constraints import ConstraintValues
 from .errors import BadReturnError
 
 
-class Order(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Order:
     """A point to evaluate, and whether the search would use derivatives there."""
 
     x: Vector

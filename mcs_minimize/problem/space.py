@@ -125,6 +125,9 @@ class Space:
     def is_clear_of_bounds(self, x: Vector) -> bool:
         return all_of((self._clear_below < x) & (x < self._clear_above))
 
+    def is_on_a_margin(self, x: Vector) -> bool:
+        return not self.is_clear_of_bounds(x) and bool(self.gaps_at(x).any())
+
     def inwards_at(self, x: Vector) -> Vector:
         """Return for each coordinate the sign of a move away from its nearer bound."""
         return np.where(x - self.lower < self.upper - x, 1.0, -1.0)

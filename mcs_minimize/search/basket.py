@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Vector, all_of
+from ..arrays import Vector, all_of, any_of
 from .jobs import Task
 from .localsearch.request import End, Quality
 from .scales import Scales
@@ -101,7 +101,7 @@ class Basket:
     def discard(self, end: End) -> None:
         kept = np.array([other is not end for other in self.ends], dtype=bool)
         self.ends = [other for other in self.ends if other is not end]
-        self.points, self.values = self.points[kept], self.values[kept]
+        self.points, self.values = np.asfortranarray(self.points[kept]), self.values[kept]
 
     def nearest_better(self, x: Vector, value: float) -> End | None:
         """Return the nearest end point that is better than `value`."""
@@ -111,6 +111,11 @@ class Basket:
         distances[self.values >= value] = math.inf
         nearest = distances.argmin()
         return self.ends[nearest] if distances[nearest] < math.inf else None
+
+    def has_lower(self, x: Vector, value: float, reach: Vector) -> bool:
+        """Tell whether an end point is better than `value`, and within reach along every axis."""
+        is_near = np.logical_and.reduce(np.abs(self.points - x) <= reach, axis=1)
+        return any_of(is_near & (self.values < value))
 
     def minima_besides(self, x: Vector, as_good: float) -> list[Vector]:
         """Return the converged minima other than `x`, best first."""

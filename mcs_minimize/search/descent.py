@@ -224,7 +224,7 @@ class Descents:
             self.reference = float(np.quantile(values[values < math.inf], 0.9))
         if self.settings.magnifying:
             end = yield from self._look_closer(end, min(end.value, best_before))
-        if end.quality is Quality.EXACT and self.space.gaps_at(end.x).any():
+        if end.quality is Quality.EXACT and self.space.is_on_a_margin(end.x):
             x, value, _ = yield from self._landing.cross(end.x, end.value, self._material())
             end = end._replace(x=x, value=value)
         end = end._replace(visits=supersedes.visits if supersedes else Visits(request.x))

@@ -22,7 +22,7 @@ class Landing:
 
     def is_due(self) -> bool:
         x = self._archive.best_x
-        return x is not self._tried and bool(self._space.gaps_at(x).any())
+        return x is not self._tried and self._space.is_on_a_margin(x)
 
     def land(self, material: float) -> Task[bool]:
         """Land, unless the function has features within a margin from zero: then narrow that.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Mask, Vector
+from ..arrays import Mask, Vector, any_of
 from ..problem import Space
 from ..problem.chart import Chart
 from .jobs import Task
@@ -64,6 +64,8 @@ class Pilot:
 
     def _stage(self, request: Request, logarithms: Mask) -> Searching:
         space, scales, x = self._space.opened_at(request.x), self._scales, request.x
+        if not any_of(logarithms | scales.one_sign):
+            return self._method(space, request)
         knee = KNEE if len(self._reports) < LONG_WAY else DEEP_KNEE
         knees = scales.knees_at(x, logarithms & self._free & self._may_warp, knee)
         lengths = np.where(self._free, scales.lengths_at(x, logarithms), space.scale_at(x))
@@ -73,7 +75,7 @@ class Pilot:
 
     def _has_outgrown(self, start: Vector, x: Vector, logarithms: Mask) -> bool:
         shrunk = (OUTGROWN * np.abs(x) < np.abs(start)) & (self._scales.one_sign | logarithms)
-        return bool(shrunk.any()) and bool((shrunk & ~self._scales.at_zero(x)).any())
+        return any_of(shrunk) and any_of(shrunk & ~self._scales.at_zero(x))
 
     def _creeps(self) -> bool:
         if len(self._reports) < 3:
@@ -89,7 +91,7 @@ class Pilot:
         then, now = self._reports[-1 - LOOK_BACK], self._reports[-1]
         warped = scales.in_question(now.x) & self._free
         warped &= (then.x * now.x > 0) & ~scales.at_zero(now.x)
-        if not (warped & (np.abs(then.x - now.x) > LEAST_CHANGE * np.abs(now.x))).any():
+        if not any_of(warped & (np.abs(then.x - now.x) > LEAST_CHANGE * np.abs(now.x))):
             return logarithms
         other = scales.told if (logarithms & warped & ~scales.told).any() else logarithms | warped
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Mask, Vector
+from ..arrays import Mask, Vector, any_of
 from ..problem import Space
 from ..problem.chart import Chart
 
@@ -63,7 +63,7 @@ class Scales:
 
     def in_question(self, x: Vector) -> Mask:
         """Return the variables of one sign, or all if one of the others is far below its range."""
-        doubted = (self.small_at(x) & ~self.one_sign).any()
+        doubted = any_of(self.small_at(x) & ~self.one_sign)
         return np.asarray((self.allowed if doubted else self.one_sign) | self.told)
 
     def whole(self, wanted: Mask, best: Vector) -> Chart:
@@ -86,6 +86,9 @@ class Scales:
 
     def is_far(self, x: Vector, others: list[Vector]) -> bool:
         """Tell whether a search from `x` is independent of those from all the other points."""
-        sizes = np.where(self.believed, 2 * (np.abs(others) + np.abs(x)), np.inf)
-        differ = np.abs(others - x) > FAR * np.minimum(sizes, self.space.scale_at(x))
-        return bool(differ.mean(axis=1).min() >= MOST_VARIABLES)
+        lengths = self.space.scale_at(x)
+        if any_of(self.believed):
+            sizes = np.where(self.believed, 2 * (np.abs(others) + np.abs(x)), np.inf)
+            lengths = np.minimum(sizes, lengths)
+        differ: list[list[bool]] = (np.abs(others - x) > FAR * lengths).tolist()
+        return min(map(sum, differ)) >= MOST_VARIABLES * len(x)

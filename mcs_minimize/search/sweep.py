@@ -47,6 +47,7 @@ class Tree:
         self._candidates: list[Box] = []  # those of them that the basket has not been offered
         self._set_aside: list[Box] = []
         self._repeats = 0
+        self._least_reach = LEAST_REACH * space.scale
 
     @property
     def lowest_level(self) -> int:
@@ -130,9 +131,7 @@ class Tree:
         if basket is None or box.patient_until <= 2 * len(box.sides) * SMALL:
             return False
         widths = np.abs([side.opposite for side in box.sides] - box.x)
-        reach = np.maximum(REACH * widths, LEAST_REACH * self.space.scale)
-        is_near = (np.abs(basket.points - box.x) <= reach).all(axis=1)
-        return bool((basket.values[is_near] < box.value).any())
+        return basket.has_lower(box.x, box.value, np.maximum(REACH * widths, self._least_reach))
 
     def _end_of_climb(self, box: Box, place: int) -> int:
         """Return the level at which a box that is not split would meet a better one, or its split.

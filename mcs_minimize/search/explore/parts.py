@@ -41,17 +41,14 @@ class Anatomy:
         self._untested: list[int] = np.flatnonzero(holds_zero).tolist()
         self.parts: list[Part] = []
         self.effects = np.ones(space.n)
-
-    @property
-    def dead(self) -> Mask:
-        typical = np.sort(self.effects)[-1 - self._space.n // 3]
-        return np.asarray(self.effects <= NO_EFFECT * typical)
+        self.dead: Mask = np.zeros(space.n, dtype=bool)
 
     def switched_off(self, x: Vector, switch: int) -> Vector:
         return moved(x, switch, self._zeros.item(switch))
 
     def measure_effects(self, x: Vector, value: float) -> Task[None]:
         self.effects = yield from self._effects_at(x, value, np.ones(len(x), dtype=bool))
+        self.dead = self.effects <= NO_EFFECT * np.sort(self.effects)[-1 - len(x) // 3]
 
     def find_parts(self, x: Vector) -> Task[None]:
         """Test the variables as switches. While none has turned up, test only one at a time."""

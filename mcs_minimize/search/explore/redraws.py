@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...arrays import any_of
 from ..jobs import Task
 from .explorer import Explorer
 
@@ -20,9 +21,9 @@ class Redraws(Explorer):
 
     def rate(self) -> float:
         scales = self.scene.local.scales
-        if (scales.believed | scales.small_at(self.archive.best_x)).any():
+        if any_of(scales.believed | scales.small_at(self.archive.best_x)):
             return 8
-        return 1 if scales.one_sign.any() else 0
+        return 1 if any_of(scales.one_sign) else 0
 
     def turn(self) -> Task[bool]:
         local, rng, best = self.scene.local, self.scene.rng, self.archive.best_x

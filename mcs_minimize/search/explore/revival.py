@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Mask, Matrix, Vector
+from ...arrays import Mask, Matrix, Vector, any_of
 from ..jobs import Task
 from ..parabola import Parabola
 from .explorer import Explorer, Scene
@@ -44,7 +44,7 @@ class Revival(Explorer):
     def rate(self) -> float:
         if self._has_parts():
             return 20
-        return 5 if self._anatomy.dead.any() else 1
+        return 5 if any_of(self._anatomy.dead) else 1
 
     def turn(self) -> Task[bool]:
         anatomy, x, value = self._anatomy, self.archive.best_x, self.archive.best_value
@@ -58,7 +58,7 @@ class Revival(Explorer):
         if self._has_parts():
             self.stamina = 1000
             yield from self._move_parts()
-        elif anatomy.dead.any():
+        elif any_of(anatomy.dead):
             yield from self._redraw(x, anatomy.dead)
         return True
 

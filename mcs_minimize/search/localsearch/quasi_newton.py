@@ -178,7 +178,7 @@ class _Descent:
     def verdict_or_sharpen(self, step: Step) -> Quality | None:
         """After a step that did not gain, say how the search ends, or improve the differences."""
         rounding = self.differences.rounding(self.value)
-        sees_a_slope = bool(self.gradient.any()) or self.differences.saw_a_rise
+        sees_a_slope = any(self.gradient.tolist()) or self.differences.saw_a_rise
         in_a_corner = step.length == 0
         down_to_rounding = step.predicted < 1e3 * rounding and self.gain < 1e6 * rounding
         if sees_a_slope and (in_a_corner or down_to_rounding):
