@@ -18,7 +18,7 @@ from ...problem.space import Space, moved
 from ..jobs import Task
 
 SHORT_MOVES = (1, 2, 3, 4)  # longer ones double
-REAL_SPACING, REAL_REACH = 1e-4, 0.1  # shares of the scale
+REAL_SPACING, REAL_MOVES = 1e-4, (0.4, 0.1, 0.01)  # shares of the scale
 MOST_NODES = 200  # of one integer program: a count, so that the run does not depend on the clock
 PAIRS_PER_VARIABLE = 4
 
@@ -48,16 +48,21 @@ def feasible_guesses(
 
     if slopes.shape[1] != 1 + len(residuals):
         return []  # the constraints have only now shown how many they are
+    # A blend of a real variable's opposite moves would collect their curvature without moving.
+    may_bend = space.integers[:, None] | ((bends > 0) & ~np.append(False, archive.equal))
+    bends = np.where(may_bend, bends, 0.0)
     reach = float(space.scale_at(x)[space.integers].max())
     while reach >= 1:
-        step = _best_step(archive, space, _moves(space, x, slopes, bends, reach), residuals)
+        moves = _moves(space, x, slopes, bends, reach, REAL_MOVES)
+        step = _best_step(archive, space, moves, residuals)
         if step is None or (yield from gains(step)):
             break
-        longest = float(np.abs(step[space.integers]).max())
+        # The program's integers are whole only to its tolerance, and 1.0000001 would never shrink.
+        longest = round(np.abs(step[space.integers]).max())
         reach = max(longest // 3, longest > 1)
     if not (tried and tried[-1][0] < value):
         # What the model leaves out is how the variables interact.
-        for step in _pairs(archive, space.n, _moves(space, x, slopes, bends, 1, 0), residuals):
+        for step in _pairs(archive, space.n, _moves(space, x, slopes, bends, 1, ()), residuals):
             if (yield from gains(step)):
                 break
     return sorted(tried, key=lambda pair: pair[0])
@@ -101,11 +106,11 @@ def _parabolas(archive: ConstrainedArchive, space: Space, x: Vector) -> Task[tup
 
 
 def _moves(
-    space: Space, x: Vector, slopes: Matrix, bends: Matrix, reach: float, real: float = REAL_REACH
+    space: Space, x: Vector, slopes: Matrix, bends: Matrix, reach: float, real: tuple[float, ...]
 ) -> Moves:
     sizes = [*SHORT_MOVES, *(2.0**k for k in range(3, min(int(math.log2(reach)) + 1, 20)))]
     whole = np.outer([-1, 1], [size for size in sizes if size <= reach]).ravel()
-    shares = real * np.outer([-1, 1], [1, 0.1]).ravel()
+    shares = np.outer([-1, 1], real).ravel()
     along = [
         np.unique(np.clip(whole if is_whole else shares * scale, low, high))
         for is_whole, scale, low, high in zip(
@@ -121,17 +126,20 @@ def _best_step(
     archive: ConstrainedArchive, space: Space, moves: Moves, residuals: Vector
 ) -> Vector | None:
     """Choose at most one move of each integer, and a blend of those of each real variable."""
-    sizes = np.abs(moves.changes).min(axis=0, where=moves.changes != 0, initial=np.inf)
-    sizes = np.fmax(
-        np.where(sizes < np.inf, sizes, 1), 1e-6 * np.abs(moves.changes).max(axis=0, initial=0)
-    )
+    # HiGHS's tolerance is absolute. It must tell whole steps apart, however small; but held that
+    # tightly to a term with real variables, it has to repair its answers, and prints that it does.
+    effects, is_whole = np.abs(moves.changes), space.integers[moves.axes]
+    least = effects.min(axis=0, where=effects > 0, initial=np.inf)
+    most = effects.max(axis=0, initial=0)
+    sizes = np.where(effects[~is_whole].any(axis=0), most, np.fmax(least, 1e-6 * most))
+    sizes = np.where(sizes < np.inf, sizes, 1)
     changes, room = moves.changes / sizes, -residuals / sizes[1:]
     if not (len(changes) and np.isfinite(changes.sum() + room.sum())):
         return None
     one_each = moves.axes == np.arange(space.n)[:, None]
     answer = milp(
         changes[:, 0],
-        integrality=space.integers[moves.axes].astype(int),
+        integrality=is_whole.astype(int),
         bounds=Bounds(0, 1),
         constraints=[
             LinearConstraint(one_each.astype(float), 0, 1),

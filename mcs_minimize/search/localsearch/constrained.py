@@ -99,7 +99,8 @@ def _descend(archive: ConstrainedArchive, space: Space, request: Request) -> Tas
     x = here.trial.x
     is_ahead = here.trial.objective < archive.best_value or not archive.best_is_feasible
     if archive.insists_on_inequalities and is_ahead and not archive.is_feasible(x):
-        x = yield from _restore(linearizer, here)
+        restored = yield from _restore(linearizer, here)
+        x = min(x, restored, key=lambda point: archive.values[point.tobytes()])
     return End(x, archive.values[x.tobytes()], quality, hessian)
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, milp
 
 from mcs_minimize import Status, minimize_mcs
 
@@ -98,3 +98,46 @@ def test_an_equality_that_no_integer_meets_is_infeasible():
     half = LinearConstraint([1, 1], 2.5, 2.5)
     result = minimize_mcs(np.sum, [(0, 3)] * 2, integrality=True, constraints=half)
     assert (result.status, result.maxcv) == (Status.INFEASIBLE, 0.5)
+
+
+def design_a_tank(seed, **options):
+    """Two plates of whole gauges each limit the radius. Return a result and the exact answer."""
+    rng = np.random.default_rng(seed)
+    gauges, prices, volume = rng.uniform(0.15, 0.6, 2), rng.uniform(10, 60, 3), 5e4
+
+    def cost(x):
+        return prices @ [x[0] * x[2], x[1] * x[2], x[3]] + x[0] * x[2] * x[3] / 10
+
+    least = math.sqrt(volume / 200)
+    radii = np.append(np.linspace(least, 100, 10**5), np.arange(71)[:, None] / gauges)
+    radii = radii[(least <= radii) & (radii <= 100)]
+    exact = cost([*np.ceil(gauges[:, None] * radii - 1e-9), radii, volume / radii**2]).min()
+    constraints = [
+        LinearConstraint(np.c_[np.eye(2), -gauges, [0, 0]], lb=0),
+        NonlinearConstraint(lambda x: x[2] ** 2 * x[3], volume, np.inf),
+    ]
+    bounds = [(1, 70), (1, 70), (5, 100), (5, 200)]
+    result = minimize_mcs(
+        cost, bounds, constraints=constraints, integrality=[1, 1, 0, 0], **options
+    )
+    return result, exact
+
+
+def test_integers_move_together_while_real_variables_make_up_for_it():
+    runs = [design_a_tank(seed, maxfev=200) for seed in range(16)]
+    assert sum(result.fun == pytest.approx(exact, rel=1e-5) for result, exact in runs) >= 11
+
+
+def test_an_integer_program_that_is_whole_only_to_its_tolerance_does_not_hang(monkeypatch):
+    calls = itertools.count()
+
+    def slightly_off(*args, **keywords):
+        assert next(calls) < 300, "the same program is solved over and over"
+        answer = milp(*args, **keywords)
+        answer.x = None if answer.x is None else answer.x * (1 + 1e-7)
+        return answer
+
+    monkeypatch.setattr("mcs_minimize.search.localsearch.allocation.milp", slightly_off)
+    result, _ = design_a_tank(0, maxfev=300)
+    assert result.nfev == 300
+    assert next(calls) > 0
