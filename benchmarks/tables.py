@@ -42,7 +42,7 @@ SEE_ONLY_THE_SUM = ("mcs", "de", "cma")
 NOT_MEASURED = "Not measured."
 # The README's rows: a label, a section, its column, and which of our calls stands there.
 HEADLINES = (
-    ("Nine classic functions: evaluations to the optimum", "budget", "shifted", "mcs"),
+    ("Nine classic functions, shifted: evaluations to solve", "budget", "shifted", "mcs"),
     ("BBOB: share of targets hit in 100 evaluations per variable", "budget", "BBOB 100n", "mcs"),
     ("The same with constraints", "constrained", "constrained 100n", "mcs"),
     ("NIST's fits in wide bounds: evaluations to the answer", "fits", "wide cost", "lsq"),
