@@ -93,11 +93,12 @@ class Options:
     def for_dimension(self, n: int) -> Self:
         """Fill in the limits for n free variables, and leave one stopping rule on."""
         values: dict[str, Any] = {}
+        size = max(n, 1) if self.noisy else n  # under noise, even a lone point needs repeats
         for name, row in TABLE.items():
             if row.depends_on_dimension and name not in self.given:
                 default = row.default_for(self.preset)
                 values[name] = (
-                    max(default.at(n), 1) if isinstance(default, PerDimension) else default
+                    max(default.at(size), 1) if isinstance(default, PerDimension) else default
                 )
 
         if "splits_limit" in self.given and self.splits_limit <= n + 2:

@@ -142,6 +142,13 @@ def test_an_exact_objective_on_a_few_points_ends_soon(bounds):
     assert result.nfev < 30
 
 
+def test_with_every_variable_fixed_the_one_value_is_estimated():
+    result = minimize_mcs(with_noise(sum, 1.0), [(1, 1), (2, 2)], noisy=True)
+    assert result.success
+    assert result.fun_std < 0.2
+    assert result.fun == pytest.approx(3, abs=3 * result.fun_std)
+
+
 def test_integers_beside_real_variables():
     fun = with_noise(bowl, 0.1)
     result = minimize_mcs(fun, BOX, noisy=True, integrality=[True, False], maxfev=300)
