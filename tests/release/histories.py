@@ -1,4 +1,7 @@
-"""Prints a digest of many runs: `python histories.py PRESET`, with any release on the path."""
+"""Prints a digest of many runs of the package on the path.
+
+`python histories.py PRESET [RELEASE]` makes the kinds of run that came with that release, or all.
+"""
 
 import hashlib
 import itertools
@@ -6,8 +9,9 @@ import math
 import sys
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_der
 
+import mcs_minimize
 from mcs_minimize import minimize_mcs
 
 
@@ -51,12 +55,71 @@ PROBLEMS = {
     "quasi-newton": (rosen, BOX, {"local_method": "quasi-newton"}),
 }
 
+
+TIMES = np.linspace(0, 4, 15)
+
+
+def wave(x):
+    return x[0] * np.sin(x[1] * TIMES) + x[2] - 2 * np.sin(1.7 * TIMES) - np.cos(9 * TIMES) / 9
+
+
+def wave_slopes(x):
+    return np.column_stack([np.sin(x[1] * TIMES), x[0] * TIMES * np.cos(x[1] * TIMES), TIMES**0])
+
+
+def brittle(x):
+    if x[0] + x[1] > 1:
+        raise RuntimeError("diverged")
+    return ripples(x)
+
+
+def with_noise(fun):
+    rng = np.random.default_rng(0)
+    return lambda x: fun(x) + 0.05 * rng.normal(size=np.shape(fun(x)))
+
+
+def fit(fun, **keywords):
+    return mcs_minimize.least_squares_mcs(fun, BOX, **keywords)
+
+
+def ask_and_tell(**keywords):
+    solver = mcs_minimize.MCSSolver(BOX, **keywords)
+    while not solver.done:
+        for x in solver.ask(keywords["batch_size"])[::-1]:
+            solver.tell(x, ripples(x))
+    return solver.result
+
+
+def first_runs(**shared):
+    for name, (fun, bounds, keywords) in PROBLEMS.items():
+        yield name, minimize_mcs(fun, bounds, maxfev=1200, **keywords, **shared)
+
+
+def second_runs(**shared):
+    shared["maxfev"] = 400
+    yield "fit", fit(wave, **shared)
+    yield "fit with a Jacobian", fit(wave, jac=wave_slopes, **shared)
+    yield "robust fit", fit(wave, loss="soft_l1", f_scale=0.1, **shared)
+    yield "constrained fit", fit(wave, constraints=ball(False), **shared)
+    yield "mixed fit", fit(wave, integrality=[1, 0, 0], **shared)
+    yield "noisy fit", fit(with_noise(wave), noisy=True, **shared)
+    yield "gradient", minimize_mcs(rosen, BOX, jac=rosen_der, **shared)
+    yield "noise", minimize_mcs(with_noise(ripples), BOX, noisy=True, **shared)
+    yield "noise, unannounced", minimize_mcs(with_noise(ripples), BOX, **shared)
+    yield "failures", minimize_mcs(brittle, BOX, on_error="skip", retries=1, **shared)
+    table = np.random.default_rng(1).uniform(-1, 2, (12, 3))
+    known = table, [ripples(x) for x in table]
+    yield "warm start", minimize_mcs(ripples, BOX, warm_start=known, **shared)
+    yield "ask and tell", ask_and_tell(**shared)
+
+
+RUNS = {"dbc2dd9": first_runs, "6916ab6": second_runs}
+
 if __name__ == "__main__":
-    for name, batch_size in itertools.product(PROBLEMS, (1, 5)):
-        fun, bounds, keywords = PROBLEMS[name]
-        result = minimize_mcs(
-            fun, bounds, preset=sys.argv[1], batch_size=batch_size, maxfev=1200, **keywords
-        )
-        arrays = result.history.x, result.history.fun, result.x, result.xl
-        digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
-        print(name, batch_size, result.status.name, result.nfev, result.nlfev, result.nit, digest)
+    preset, *releases = sys.argv[1:]
+    for release, batch_size in itertools.product(releases or RUNS, (1, 5)):
+        for name, result in RUNS[release](preset=preset, batch_size=batch_size):
+            arrays = result.history.x, result.history.fun, result.x, result.xl
+            digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+            counts = result.nfev, result.nlfev, result.nit
+            print(name, batch_size, result.status.name, *counts, digest)

@@ -10,12 +10,66 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+import optuna
+from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 import mcs_minimize
-from mcs_minimize import compat, minimize_mcs, nag, plot, read_checkpoint
+import mcs_minimize.optuna
+from mcs_minimize import (
+    MCSSolver,
+    compat,
+    least_squares_mcs,
+    minimize_mcs,
+    nag,
+    plot,
+    read_checkpoint,
+)
 
 BOUNDS = [(-3, 3), (-2, 2)]
+TIMES = np.linspace(0, 3, 6)
+
+# Every option that a file can hold, away from its default.
+SETTINGS = {
+    "print_file": 7,
+    "print_level": 3,
+    "print_options": False,
+    "print_solution": True,
+    "monitoring_file": 8,
+    "monitoring_level": 2,
+    "infinite_bound": 1e10,
+    "task": "maximize",
+    "stats_time": "wall clock",
+    "init_method": "custom",
+    "local_search": False,
+    "local_maxiter": 7,
+    "local_tol": 1e-9,
+    "maxfev": 500,
+    "monitor_frequency": 2,
+    "repeatable": True,
+    "splits_limit": 30,
+    "static_limit": 9,
+    "f_min_rtol": 1e-3,
+    "f_min_atol": 1e-5,
+    "f_min": -1.5,
+    "print_frequency": 4,
+    "preset": "nag",
+    "maxiter": 40,
+    "maxtime": 60.5,
+    "patience": 200,
+    "local_method": "triple",
+    "log_scale": [True, False],
+    "noisy": True,
+    "init_list": [[1, 2, 3], [-1, 0, 1, 2]],
+    "init_index": [1, 2],
+    "constraint_tol": 1e-6,
+    "batch_size": 4,
+    "asynchronous": True,
+    "on_error": "skip",
+    "eval_timeout": 2.5,
+    "retries": 2,
+    "checkpoint": "run.mcs",
+    "progress": True,
+}
 
 
 def camel(point):
@@ -30,6 +84,61 @@ def constraints(function=lambda x: [x[0] ** 2 + x[1] ** 2, x[0] - x[1]]):
     ]
 
 
+def camel_slopes(point):
+    x, y = point
+    return [8 * x - 8.4 * x**3 + 2 * x**5 + y, x + 16 * y**3 - 8 * y]
+
+
+def brittle(x):
+    if x[0] > 1:
+        raise RuntimeError("diverged")
+    return camel(x)
+
+
+def noisy_camel(seed=0):
+    rng = np.random.default_rng(seed)
+    return lambda x: camel(x) + 0.1 * rng.normal()
+
+
+def wave(x):
+    return x[0] * np.sin(x[1] * TIMES) - 2 * np.sin(1.3 * TIMES) - np.cos(9 * TIMES) / 9
+
+
+def wave_slopes(x):
+    return np.column_stack([np.sin(x[1] * TIMES), x[0] * TIMES * np.cos(x[1] * TIMES)])
+
+
+def trial_of_camel(trial):
+    return camel([trial.suggest_float("x", -3, 3), trial.suggest_float("y", -2, 2)])
+
+
+# The call that writes each checkpoint, and resumes it: its solver, objective and keywords.
+CALLS = {
+    "constrained": (minimize_mcs, camel, {"constraints": constraints()}),
+    "fit": (least_squares_mcs, wave, {}),
+    "robust_fit": (least_squares_mcs, wave, {"jac": wave_slopes, "loss": "soft_l1"}),
+    "gradient": (minimize_mcs, camel, {"jac": camel_slopes}),
+    "noise": (minimize_mcs, noisy_camel(), {"noisy": True}),
+    "failures": (minimize_mcs, brittle, {"on_error": "skip", "retries": 1}),
+}
+
+
+def run(name, fun=None, **more):
+    solver, objective, keywords = CALLS[name]
+    return solver(fun or objective, BOUNDS, **keywords, **more)
+
+
+def leave_points_untold(path):
+    """Ask in fours, never tell the first of each, and return those."""
+    solver, untold = MCSSolver(BOUNDS, batch_size=4, checkpoint=path), []
+    for _ in range(8):
+        first, *others = solver.ask(4)
+        untold.append(first.tolist())
+        for x in reversed(others):
+            solver.tell(x, camel(x))
+    return untold
+
+
 def describe(thing):
     """Return the parameters of a function, the members of an enum, or the bases of a class."""
     if inspect.isfunction(thing):
@@ -37,15 +146,30 @@ def describe(thing):
         return [[p.name, p.kind.name, repr(p.default)] for p in parameters]
     if hasattr(thing, "__members__"):
         return {name: int(member) for name, member in thing.__members__.items()}
-    return {base.__name__: True for base in thing.__mro__ if base.__module__ == "builtins"}
+    bases = (thing if inspect.isclass(thing) else type(thing)).__mro__
+    return {base.__name__: True for base in bases if not is_ours(base)}
+
+
+def is_ours(kind):
+    return kind.__module__.startswith("mcs_minimize")
 
 
 def surface():
-    return {
-        f"{module.__name__}.{name}": describe(getattr(module, name))
-        for module in (mcs_minimize, compat, nag, plot)
+    """Return the public names, and the methods and properties of the classes among them."""
+    names = {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in (mcs_minimize, compat, nag, plot, mcs_minimize.optuna)
         for name in module.__all__
     }
+    members = {
+        f"{name}.{member}": thing
+        for name, kind in names.items()
+        if inspect.isclass(kind) and not hasattr(kind, "__members__")
+        for base in filter(is_ours, reversed(kind.__mro__))
+        for member, thing in vars(base).items()
+        if not member.startswith("_") or member in ("__init__", "__enter__", "__exit__")
+    }
+    return {name: describe(thing) for name, thing in (names | members).items()}
 
 
 def results():
@@ -56,23 +180,53 @@ def results():
         maxiter=1,
         callback=lambda intermediate_result: during.append(intermediate_result),
     )
+    first = minimize_mcs(camel, BOUNDS, maxfev=150)
     return {
-        "plain": minimize_mcs(camel, BOUNDS, maxfev=150),
-        "constrained": minimize_mcs(camel, BOUNDS, constraints=constraints(), maxfev=80),
+        "plain": first,
         "mixed": minimize_mcs(
             camel, [*BOUNDS, (1, 1)], integrality=[1, 0, 0], task="maximize", maxfev=40
         ),
+        "logarithmic": minimize_mcs(camel, [(1e-3, 3), (-2, 2)], log_scale=[1, 0], maxfev=40),
         "intermediate": during[0],
+        "warm start": minimize_mcs(camel, BOUNDS, warm_start=first, maxfev=20),
         "population": compat.differential_evolution(camel, BOUNDS, maxiter=1),
-    }
+        "shgo": compat.shgo(camel, BOUNDS, options={"maxfev": 60}),
+        "method": minimize(
+            camel, [1, 1], method=mcs_minimize.mcs, bounds=BOUNDS, options={"maxfev": 40}
+        ),
+    } | {name: run(name, maxfev=80) for name in CALLS}
+
+
+def plain(thing):
+    """Return numbers, text and their containers in a form that needs no class of the package."""
+    if hasattr(thing, "reason"):
+        return [plain(thing.x), thing.reason]
+    if isinstance(thing, Path):
+        return str(thing)
+    if isinstance(thing, np.ndarray | np.generic):
+        thing = thing.tolist()
+    return [plain(each) for each in thing] if isinstance(thing, list | tuple) else thing
 
 
 def as_lists(result):
-    """Return all that a result holds, in a form that needs no class of the package."""
+    """Return all that a result holds."""
     fields = {name: value for name, value in result.items() if name not in ("history", "boxes")}
-    fields |= {f"history.{n}": getattr(result.history, n) for n in ("x", "fun", "feasible")}
+    for prefix, history in ("history", result.history), ("earlier", result.history.earlier):
+        if history is not None:
+            names = "x", "fun", "feasible", "constraints"
+            fields |= {f"{prefix}.{name}": getattr(history, name) for name in names}
     fields |= {f"boxes.{n}": getattr(result.boxes, n) for n in ("lower", "upper", "bounds")}
-    return {name: np.asarray(value).tolist() for name, value in fields.items()}
+    return {name: plain(value) for name, value in fields.items()}
+
+
+def contents(stored):
+    """Return all that `read_checkpoint` gives."""
+    names = "x", "fun", "called", "constraints", "bounds", "task", "seed", "failures", "residuals"
+    return {name: plain(getattr(stored, name)) for name in names}
+
+
+def settings(source):
+    return {name: plain(value) for name, value in nag.from_nag_options(source).items()}
 
 
 def write(folder):
@@ -84,13 +238,29 @@ def write(folder):
 
     as_json("surface.json", surface())
     as_json("options.json", {row.name: row.title for row in PUBLIC})
+    as_json("settings.json", settings(SETTINGS))
+    lines = ["Begin", *nag.to_nag_options(SETTINGS), "End", ""]
+    (folder / "settings.opt").write_text("\n".join(lines))
+
     made = results()
     (folder / "results.pickle").write_bytes(pickle.dumps(made))
     as_json("results.json", {name: as_lists(result) for name, result in made.items()})
-    path = folder / "constrained.mcs"
-    minimize_mcs(camel, BOUNDS, constraints=constraints(), maxfev=80, checkpoint=path)
-    others = [read_checkpoint(path), mcs_minimize.IgnoredKeywordWarning("popsize")]
+
+    for name in CALLS:
+        run(name, maxfev=80, checkpoint=folder / f"{name}.mcs")
+    as_json("untold.json", {"x": leave_points_untold(folder / "untold.mcs")})
+    stored = {path.stem: read_checkpoint(path) for path in sorted(folder.glob("*.mcs"))}
+    as_json("checkpoints.json", {name: contents(each) for name, each in stored.items()})
+    (folder / "checkpoints.pickle").write_bytes(pickle.dumps(stored))
+
+    others = [stored["constrained"], mcs_minimize.IgnoredKeywordWarning("popsize")]
     (folder / "others.pickle").write_bytes(pickle.dumps(others))
+    error = nag.NagValueError("NE_BAD_PARAM", "no such handle")
+    (folder / "error.pickle").write_bytes(pickle.dumps(error))
+    # Optuna's manual has its users pickle the sampler.
+    sampler = mcs_minimize.optuna.MCSSampler(seed=1)
+    optuna.create_study(sampler=sampler).optimize(trial_of_camel, n_trials=10)
+    (folder / "sampler.pickle").write_bytes(pickle.dumps(sampler))
 
 
 if __name__ == "__main__":
