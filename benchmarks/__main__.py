@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from .ours import OURS
+from .peers import PEERS
 from .quick import refresh_baseline
 from .runner import Experiment
 from .sections import SECTIONS, measure
@@ -56,8 +57,9 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     trial.add_argument("--instances", choices=INSTANCE_SETS, default="tuning")
     trial.add_argument("--mode", choices=("budget", "default", "rounds"), default="budget")
     trial.add_argument("--workers", type=int, default=8, help="the batch size in rounds mode")
-    trial.add_argument("--solver", choices=OURS, default="mcs")
+    trial.add_argument("--solver", choices=[*OURS, *PEERS["budget"]], default="mcs")
     trial.add_argument("--option", type=option, action="append", default=[], metavar="NAME=VALUE")
+    trial.add_argument("--copies", type=int, help="instances of each function, as far as a set has")
     trial.add_argument("--thin", action="store_true", help=THIN)
     trial.add_argument(
         "--detail",
@@ -65,6 +67,9 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         help="per function and dimension: the scores (shares in %%), then solved/runs@median cost; "
         "for fits, cec2006 and clusters, each run's cost or miss, with what it spent in brackets",
     )
+
+    for command in (run, trial):
+        command.add_argument("--jobs", type=int, help="how many processes (default: one to a core)")
 
     if not arguments or arguments[0] not in (*commands.choices, "-h", "--help"):
         arguments = ["run", *arguments]
@@ -82,7 +87,13 @@ def main(arguments: list[str]) -> None:
     given, store = parse(arguments), Store()
     match given.command:
         case "run":
-            measure(given.sections or SECTIONS, store, ours_only=given.ours, thin=given.thin)
+            measure(
+                given.sections or SECTIONS,
+                store,
+                ours_only=given.ours,
+                thin=given.thin,
+                processes=given.jobs,
+            )
             report(store)
         case "report":
             report(store)
@@ -94,7 +105,14 @@ def main(arguments: list[str]) -> None:
                 for name in given.suites
                 for suite in GROUPS.get(name, [name])
             ]
-            tune(experiments, given.instances, thin=given.thin, detailed=given.detail)
+            tune(
+                experiments,
+                given.instances,
+                thin=given.thin,
+                copies=given.copies,
+                detailed=given.detail,
+                processes=given.jobs,
+            )
 
 
 if __name__ == "__main__":

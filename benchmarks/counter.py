@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from .problems.base import Problem
-from .problems.fits import sum_of_squares
 
 FEASIBILITY_TOLERANCE = 1e-6
 EQUALITY_TOLERANCE = 1e-4
@@ -44,7 +43,7 @@ class Counter:
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
         residuals = self.problem.residuals(x)
-        self._count(x, sum_of_squares(residuals))
+        self._count(x, self.problem.value_of(residuals))
         return residuals
 
     def with_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Run a solver over a suite, on every core."""
+"""Run a solver over a suite, in a pool of processes."""
 
 import contextlib
 import importlib
@@ -107,12 +107,14 @@ def use_one_thread() -> None:
     threadpool_limits(1)
 
 
-def run_all(jobs: Sequence[tuple[Experiment, list[Case]]]) -> Iterator[list[Run]]:
+def run_all(
+    jobs: Sequence[tuple[Experiment, list[Case]]], processes: int | None = None
+) -> Iterator[list[Run]]:
     """Yield the runs of each job in turn. All are queued at once, so that no core waits."""
     from tqdm import tqdm
 
     with contextlib.ExitStack() as stack:
-        pool = ProcessPoolExecutor(initializer=use_one_thread)
+        pool = ProcessPoolExecutor(processes, initializer=use_one_thread)
         stack.callback(pool.shutdown, cancel_futures=True)
         queued = [[pool.submit(run_case, job, case) for case in cases] for job, cases in jobs]
         total = sum(map(len, queued))

@@ -9,6 +9,8 @@ from .problems.base import CLASSIC_BUDGET
 from .runner import Experiment, Run
 from .suites import SUITES, Suite
 
+MISS_PER_VARIABLE = 3000
+
 
 class Score(NamedTuple):
     """One figure: a share, where more is better, or a cost, where less is."""
@@ -36,6 +38,13 @@ def mean_cost(suite: Suite, runs: list[Run], miss: int | None = None) -> float:
     """The geometric mean cost of the last target. A miss costs `miss`, or else what it spent."""
     return statistics.geometric_mean(
         run.hits[-1] if len(run.hits) == suite.targets else miss or run.spent for run in runs
+    )
+
+
+def cost_per_variable(runs: list[Run]) -> float:
+    """The geometric mean cost of a suite's one target. A miss costs three times the budget."""
+    return statistics.geometric_mean(
+        run.hits[0] / run.case.n if run.hits else MISS_PER_VARIABLE for run in runs
     )
 
 
@@ -68,6 +77,11 @@ def pooled_scores(experiment: Experiment, suite: Suite, runs: list[Run]) -> list
         return [
             Score(f"{suite.title} solved", share(suite, runs), True),
             Score(f"{suite.title} evaluations", spent, False),
+        ]
+    if suite.scoring == "per variable":
+        return [
+            Score(f"{suite.title} solved", share(suite, runs), True),
+            Score(f"{suite.title} cost/n", cost_per_variable(runs), False),
         ]
     if suite.scoring != "plain":
         by_function = suite.scoring == "by function"

@@ -69,18 +69,18 @@ TIMINGS = {
 SECTIONS = (*EXPERIMENTS, *TIMINGS, "ablation")
 
 
-def chosen_cases(suite: str, instances: str, thin: bool) -> list[Case]:
+def chosen_cases(suite: str, instances: str, thin: bool, copies: int | None = None) -> list[Case]:
     """`thin` keeps one instance of BBOB, which takes most of the time, in place of three."""
-    cases = SUITES[suite].cases(instances)
+    cases = SUITES[suite].cases(instances, copies)
     if thin and suite == "bbob":
         return [case for case in cases if case.instance == cases[0].instance]
     return cases
 
 
-def run_experiments(experiments: list[Experiment], store: Store) -> None:
+def run_experiments(experiments: list[Experiment], store: Store, processes: int | None) -> None:
     experiments = runnable(experiments)
     jobs = [(experiment, SUITES[experiment.suite].cases("confirm")) for experiment in experiments]
-    for experiment, runs in zip(experiments, run_all(jobs), strict=True):
+    for experiment, runs in zip(experiments, run_all(jobs, processes), strict=True):
         store.write_runs(
             experiment.name, experiment.solver, runs, SUITES[experiment.suite].packages
         )
@@ -98,7 +98,7 @@ def variants() -> list[tuple[str, str, dict]]:
     ]
 
 
-def ablation(thin: bool) -> list[dict]:
+def ablation(thin: bool, processes: int | None) -> list[dict]:
     table = variants()
     cases = {suite: chosen_cases(suite, "confirm", thin) for suite in ABLATION_SUITES}
     jobs = [
@@ -106,7 +106,7 @@ def ablation(thin: bool) -> list[dict]:
         for _, _, options in table
         for suite in ABLATION_SUITES
     ]
-    results = zip(jobs, run_all(jobs), strict=True)
+    results = zip(jobs, run_all(jobs, processes), strict=True)
     rows = []
     for label, description, _ in table:
         figures = []
@@ -118,14 +118,16 @@ def ablation(thin: bool) -> list[dict]:
     return rows
 
 
-def measure(sections: list[str], store: Store, *, ours_only: bool, thin: bool) -> None:
+def measure(
+    sections: list[str], store: Store, *, ours_only: bool, thin: bool, processes: int | None = None
+) -> None:
     experiments = [
         experiment
         for section in sections
         for experiment in EXPERIMENTS.get(section, ())
         if experiment.solver in OURS or not ours_only
     ]
-    run_experiments(experiments, store)
+    run_experiments(experiments, store, processes)
     # One after another, with the pool gone: these read the clock.
     for section in sections:
         if section in TIMINGS:
@@ -133,4 +135,4 @@ def measure(sections: list[str], store: Store, *, ours_only: bool, thin: bool) -
             store.write_rows(section, rows)
             print(section, *rows, sep="\n  ", flush=True)
     if "ablation" in sections:
-        store.write_rows("ablation", ablation(thin))
+        store.write_rows("ablation", ablation(thin, processes))

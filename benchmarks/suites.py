@@ -5,7 +5,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
-from .problems import cec2006, clusters, coco, gkls, mixtures, nine, nist
+from .problems import (
+    calibration,
+    cec2006,
+    circuits,
+    clusters,
+    coco,
+    compartments,
+    decays,
+    gkls,
+    kinetics,
+    mixtures,
+    nine,
+    nist,
+)
 from .problems.base import Case, Problem
 
 # The defaults are chosen on the first set of instances and checked on the third.
@@ -28,21 +41,23 @@ class Suite:
     # Evaluations per variable at which the share of targets is scored. The last is the budget.
     # A suite without any is scored by the evaluations that it takes.
     horizons: tuple[int, ...] = ()
-    # The other two give the share solved beside the cost, over the suite or for each function.
-    scoring: Literal["plain", "solved", "by function"] = "plain"
+    # The others give the share solved beside the cost: over the suite, the same with the cost
+    # divided by the number of variables, or for each function.
+    scoring: Literal["plain", "solved", "per variable", "by function"] = "plain"
     # Whether instances are one problem under different seeds, so that ours takes a seed too.
     seeded: bool = False
-    # The instances in a set of the suite that this one samples. Skipping as many keeps the
-    # instances tuned on there from being published here.
+    # The instances in a set, if there are more than `copies`: those of a suite that this one
+    # samples, or a reserve for tuning. Skipping as many keeps them from being published.
     stride: int | None = None
     packages: tuple[str, ...] = ()  # the optional ones that it needs
 
-    def cases(self, instances: str) -> list[Case]:
-        first = 1 + (self.stride or self.copies) * INSTANCE_SETS.index(instances)
+    def cases(self, instances: str, copies: int | None = None) -> list[Case]:
+        size = self.stride or self.copies
+        first = 1 + size * INSTANCE_SETS.index(instances)
         return [
             Case(function, n, instance)
             for function, n in self.functions
-            for instance in range(first, first + self.copies)
+            for instance in range(first, first + min(copies or self.copies, size))
         ]
 
     def problem(self, case: Case) -> Problem:
@@ -58,6 +73,12 @@ def coco_suite(title: str, name: str, functions: list[tuple[str, int]]) -> Suite
 
 def nist_suite(box: str) -> Suite:
     return Suite(box, nist.FUNCTIONS, 2, partial(nist.nist_problem, box), scoring="solved")
+
+
+def calibration_suite(title: str, models: dict, packages: tuple[str, ...] = ()) -> Suite:
+    build = partial(calibration.calibration_problem, models)
+    functions = calibration.functions(models)
+    return Suite(title, functions, 3, build, scoring="per variable", stride=30, packages=packages)
 
 
 def noise_suite(level: str, budget: int) -> Suite:
@@ -92,6 +113,13 @@ FEW_SHIFTED = replace(
     stride=SHIFTED.copies,
 )
 NIST = {f"nist-{box}": nist_suite(box) for box in nist.BOXES}
+SIMULATOR = ("libroadrunner", "python-libsbml")
+CALIBRATIONS = {
+    "compartments": calibration_suite("compartments", compartments.MODELS),
+    "kinetics": calibration_suite("kinetics", kinetics.MODELS, SIMULATOR),
+    "circuits": calibration_suite("circuits", circuits.MODELS),
+    "decays": calibration_suite("decays", decays.MODELS),
+}
 NOISE = {
     f"noise-{level}-{budget}n": noise_suite(level, budget)
     for level in NOISE_LEVELS
@@ -107,6 +135,7 @@ SUITES = {
     "constrained": coco_suite("constrained", "constrained", coco.numbered(54, (2, 3, 5))),
     "mixint": coco_suite("mixed-integer", "mixint", coco.numbered(24, (5, 10))),
     **NIST,
+    **CALIBRATIONS,
     "mixtures": Suite(
         "mixtures", mixtures.FUNCTIONS, 6, mixtures.mixture_problem, scoring="solved"
     ),
@@ -135,6 +164,7 @@ SUITES = {
 GROUPS = {
     "nist": (*NIST,),
     "fits": (*NIST, "mixtures"),
+    "calibrations": (*CALIBRATIONS,),
     "few": ("few-bbob", "few-shifted"),
     "noise": (*NOISE,),
     **{

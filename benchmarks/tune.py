@@ -55,10 +55,18 @@ def detail(experiment: Experiment, runs: list[Run]) -> list[str]:
     return lines
 
 
-def tune(experiments: list[Experiment], instances: str, *, thin: bool, detailed: bool) -> None:
+def tune(
+    experiments: list[Experiment],
+    instances: str,
+    *,
+    thin: bool,
+    copies: int | None,
+    detailed: bool,
+    processes: int | None,
+) -> None:
     experiments = runnable(experiments)
-    jobs = [(job, chosen_cases(job.suite, instances, thin)) for job in experiments]
-    for experiment, runs in zip(experiments, run_all(jobs), strict=True):
+    jobs = [(job, chosen_cases(job.suite, instances, thin, copies)) for job in experiments]
+    for experiment, runs in zip(experiments, run_all(jobs, processes), strict=True):
         figures = [f"{score.column}: {score}" for score in scores(experiment, runs)]
         print(*figures, sep="   ", flush=True)
         if detailed:

@@ -6,6 +6,7 @@ The optional packages are imported on use: ours can be measured without them.
 
 from . import fitting, frugal, general, gradient, noise
 from .general import restarted
+from .logarithms import in_logarithms
 
 BUDGET_PEERS = {
     "de": restarted(general.de),
@@ -28,6 +29,7 @@ PARALLEL_PEERS = {"de": restarted(general.parallel_de), "de-filled": restarted(g
 SPECIALISTS = {
     "trf": fitting.trf,
     "trf-log": fitting.trf_in_logarithms,
+    "log-trf": in_logarithms(fitting.trf_for_simulations),
     "dfols": fitting.dfo_ls,
     "basinhopping": restarted(gradient.basinhopping),
     "cobyqa": frugal.cobyqa,

@@ -42,6 +42,19 @@ def trf_in_logarithms(counter, rng):
     trf_multistart(residuals, lower, upper, rng)
 
 
+def trf_for_simulations(counter, rng):
+    """For a problem in logarithms. The differences are wide enough for an integrator's error."""
+    problem = counter.problem
+    for start in sobol_points(problem.n, rng):
+        with contextlib.suppress(ValueError):
+            optimize.least_squares(
+                counter.residuals,
+                problem.lower + (problem.upper - problem.lower) * start,
+                bounds=(problem.lower, problem.upper),
+                diff_step=1e-4,
+            )
+
+
 def dfo_ls(counter, rng):
     import dfols
 

@@ -40,7 +40,8 @@ class Problem:
     integers: int = 0  # how many of the leading variables are integers
     equality: Callable[[np.ndarray], np.ndarray] | None = None  # met where 0
     joint: bool = False  # whether one evaluation gives the objective and the constraints
-    residuals: Callable[[np.ndarray], np.ndarray] | None = None  # `fun` sums their squares
+    residuals: Callable[[np.ndarray], np.ndarray] | None = None
+    value_of: Callable[[np.ndarray], float] | None = None  # from the residuals to `fun`
     with_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]] | None = None
     confined: bool = True  # whether a point must lie in the box to hit a target
     noise: float = 0.0  # the standard deviation of what the counter adds to `fun`

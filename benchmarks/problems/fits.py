@@ -8,6 +8,7 @@ import numpy as np
 from .base import BUDGET_PER_VARIABLE, Problem
 
 Residuals = Callable[[np.ndarray], np.ndarray]
+LIFT = 50  # keeps 2 log(sigma) positive
 
 
 def sum_of_squares(residuals: np.ndarray) -> float:
@@ -28,13 +29,36 @@ def residuals_of(model: Callable[..., np.ndarray], x: np.ndarray, y: np.ndarray)
 
 
 def fit_problem(
-    residuals: Residuals, lower: np.ndarray, upper: np.ndarray, target: float
+    residuals: Residuals,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    target: float,
+    value_of: Callable[[np.ndarray], float] = sum_of_squares,
 ) -> Problem:
     return Problem(
-        lambda parameters: sum_of_squares(residuals(parameters)),
+        lambda parameters: value_of(residuals(parameters)),
         lower,
         upper,
         [target],
         BUDGET_PER_VARIABLE * len(lower),
         residuals=residuals,
+        value_of=value_of,
     )
+
+
+def likelihood_residuals(errors: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """Residuals for a fit that estimates its deviations: each log(sigma) enters as a square."""
+    return np.concatenate([errors / sigmas, np.sqrt(2 * np.log(sigmas) + LIFT)])
+
+
+def negative_log_likelihood(residuals: np.ndarray) -> float:
+    """Of `likelihood_residuals`, for normal errors."""
+    return sum_of_squares(residuals) / 2 + len(residuals) / 4 * (math.log(2 * math.pi) - LIFT)
+
+
+def likelihood_problem(
+    residuals: Residuals, lower: np.ndarray, upper: np.ndarray, best: np.ndarray
+) -> Problem:
+    """Solved within one unit of the log-likelihood at `best`."""
+    target = negative_log_likelihood(residuals(best)) + 1
+    return fit_problem(residuals, lower, upper, target, negative_log_likelihood)
