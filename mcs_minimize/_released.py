@@ -6,10 +6,11 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "box": "search.box",
+    "box": "search.tree.box",
     "history": "result.history",
     "keywords": "options.scipy_keywords",
     "leaves": "result.boxes",
+    "search.box": "search.tree.box",
     "status": "archive.status",
 }
 
@@ -20,7 +21,7 @@ class Moved(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # tools probe every loaded module for such names
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        package, _, old = self.__name__.rpartition(".")
+        package, _, old = self.__name__.partition(".")
         return getattr(importlib.import_module(f"{package}.{MOVED[old]}"), name)
 
 

@@ -111,8 +111,8 @@ def least_squares_mcs(
     """
     # A spawned worker imports the user's script, and so this file. It has no use for the search.
     from .execution import solve
+    from .execution.afterwards import complete_fit
     from .execution.residuals import FitFunctions
-    from .execution.survey import survey
     from .solver import read_setup
 
     _refuse_scipys_forms(bounds)
@@ -132,7 +132,7 @@ def least_squares_mcs(
         raise ValueError(f"task is {setup.options.task!r}; that of a fit must be 'minimize'")
     setup.problem.loss = Loss(loss, f_scale)
     functions = FitFunctions(fun, args, setup.problem)
-    return solve(functions, setup, workers=workers, vectorized=vectorized, afterwards=survey)
+    return solve(functions, setup, workers=workers, vectorized=vectorized, afterwards=complete_fit)
 
 
 def _refuse_scipys_forms(bounds: Any) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from ._clients import solve_and_close
 from .execution import Functions
-from .execution.closing import solve_and_close
 from .options.scipy_keywords import tolerance
 from .problem import Problem
 from .solver import read_setup

@@ -4,13 +4,15 @@ import ast
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import mcs_minimize
 
 PACKAGE = Path(mcs_minimize.__file__).parent
 LAYERS = [
     {"__init__"},
     {"_released", "compat", "nag", "optuna", "plot", "scipy_method"},
-    {"minimize", "least_squares"},
+    {"_clients", "inference", "minimize", "least_squares"},
     {"execution"},
     {"solver"},
     {"observers"},
@@ -50,6 +52,31 @@ def test_imports_lead_downwards():
         if layer(other) != layer(path) and DEPTHS[layer(other)] <= DEPTHS[layer(path)]
     ]
     assert upwards == []
+
+
+def test_nothing_outside_the_search_reaches_into_it():
+    door = PACKAGE / "search" / "__init__.py"
+    outside = {other for path in GRAPH if layer(path) != "search" for other in GRAPH[path]}
+    assert {path for path in outside if layer(path) == "search"} == {door}
+
+
+def room(path):
+    return path.relative_to(PACKAGE / "search").parts[0]
+
+
+@pytest.mark.parametrize(
+    ("inner", "strangers"),
+    [
+        ("numerics", {"tree", "localsearch", "minima", "explore", "noise", "evaluations.py"}),
+        ("tree", {"localsearch", "minima", "explore", "noise"}),
+        ("localsearch", {"explore", "noise"}),
+    ],
+)
+def test_the_rooms_of_the_search_keep_to_themselves(inner, strangers):
+    files = [path for path in GRAPH if layer(path) == "search" and room(path) == inner]
+    seen = {room(other) for path in files for other in GRAPH[path] if layer(other) == "search"}
+    assert inner in seen
+    assert not seen & strangers
 
 
 def test_no_import_is_circular():

@@ -1,5 +1,6 @@
 """Every evaluation, its ranking, the best point, and the rules that end a run."""
 
+from ..options import Options
 from ..problem import Problem
 from .constrained import ConstrainedArchive
 from .noisy import NoisyArchive, NoisyConstrainedArchive
@@ -8,7 +9,13 @@ from .store import Archive
 __all__ = ["Archive", "ConstrainedArchive", "NoisyArchive", "make_archive"]
 
 
-def make_archive(problem: Problem, constraint_tol: float, noisy: bool = False) -> Archive:
+def make_archive(problem: Problem, options: Options) -> Archive:
+    archive: Archive
     if problem.constraints:
-        return (NoisyConstrainedArchive if noisy else ConstrainedArchive)(problem, constraint_tol)
-    return (NoisyArchive if noisy else Archive)(problem)
+        kind = NoisyConstrainedArchive if options.noisy else ConstrainedArchive
+        archive = kind(problem, options.constraint_tol)
+    else:
+        archive = (NoisyArchive if options.noisy else Archive)(problem)
+    archive.insists_on_inequalities = options.additions.exact_inequalities
+    archive.prefers_bounds = options.additions.margins
+    return archive

@@ -19,12 +19,14 @@ EPSILON = float(np.finfo(float).eps)
 
 
 class Trial(NamedTuple):
-    """All that is known of one point. Linear residuals come first; NaN marks an unknown one."""
+    """All that is known of one point."""
 
     x: Vector
     fun: float | None  # None where keep_feasible forbade the call
     objective: float  # to be minimized; infinite where there is none
-    residuals: Vector
+    levels: (
+        Vector  # of the constraints, met where <= 0 or == 0: the linear ones first, NaN if unknown
+    )
     nonlinear: ConstraintValues | None
 
 
@@ -60,16 +62,16 @@ class ConstrainedArchive(Archive):
 
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         with np.errstate(all="ignore"):
-            residuals = self.constraints.matrix @ self.problem.expand(x) - self.constraints.offset
+            levels = self.constraints.matrix @ self.problem.expand(x) - self.constraints.offset
             if outcome.constraints is not None and not outcome.constraints.is_blank:
                 self.knows_sizes = True
-                if len(residuals) + len(outcome.constraints.values) > len(self.equal):
+                if len(levels) + len(outcome.constraints.values) > len(self.equal):
                     self._learn_sizes(outcome.constraints)
-                residuals = np.concatenate([residuals, outcome.constraints.values])
+                levels = np.concatenate([levels, outcome.constraints.values])
             objective = self.to_minimize(outcome.value)
             if self.problem.wants_feasibility_only and outcome.value is not None:
                 objective = 0.0
-            trial = Trial(x, outcome.value, objective, self._padded(residuals), outcome.constraints)
+            trial = Trial(x, outcome.value, objective, self._padded(levels), outcome.constraints)
             self.trials[key] = trial
             if trial.fun is not None:
                 self._rows.append(key)
@@ -80,7 +82,7 @@ class ConstrainedArchive(Archive):
         if not self.trials:
             return
         with np.errstate(all="ignore"):
-            table = np.array([trial.residuals for trial in self.trials.values()])
+            table = np.array([trial.levels for trial in self.trials.values()])
             self.spreads = np.array([_spread(column) for column in table.T])
             objectives = np.array([trial.objective for trial in self.trials.values()])
             self.objective_spread = _spread(objectives)
@@ -92,7 +94,7 @@ class ConstrainedArchive(Archive):
             for key, trial in self.trials.items():
                 self._rank(key, trial)
 
-    def learn_from_slopes(self, jacobian: Matrix, rounding: Vector) -> None:
+    def learn_from_jacobian(self, jacobian: Matrix, rounding: Vector) -> None:
         """Fill in scales that the first points did not show, and allow for rounding errors.
 
         From now on, no equality is asked to be met more closely than it can be computed.
@@ -107,13 +109,13 @@ class ConstrainedArchive(Archive):
     def trial_at(self, x: Vector) -> Trial:
         return self.trials[x.tobytes()]
 
-    def violations(self, residuals: Vector) -> Vector:
+    def violations(self, levels: Vector) -> Vector:
         """Return by how much each constraint is missed; NaN where that is unknown."""
-        return np.where(self.equal, np.abs(residuals), np.maximum(residuals, 0.0))
+        return np.where(self.equal, np.abs(levels), np.maximum(levels, 0.0))
 
     def excess(self, trial: Trial) -> float:
         """Return the sum of the known violations, each in units of its constraint's spread."""
-        return float(np.nansum(self.violations(trial.residuals) / self.spreads))
+        return float(np.nansum(self.violations(trial.levels) / self.spreads))
 
     def is_feasible(self, x: Vector) -> bool:
         return x.tobytes() in self._feasible
@@ -152,7 +154,7 @@ class ConstrainedArchive(Archive):
         return np.where(self._unscaled, 0.0, self._tolerance * np.minimum(1.0, self.spreads))
 
     def _rank(self, key: bytes, trial: Trial) -> bool:
-        violations = self.violations(trial.residuals)
+        violations = self.violations(trial.levels)
         called = trial.fun is not None
         measured = trial.nonlinear  # None under nonlinear constraints if the call has failed
         is_blank = measured.is_blank if measured else called and bool(self.constraints.nonlinear)
@@ -186,7 +188,7 @@ class ConstrainedArchive(Archive):
         """Return more than a point can have gained by missing inequalities within the tolerance."""
         if not self.insists_on_inequalities:
             return 0.0
-        missed = np.where(self.equal, 0.0, np.maximum(trial.residuals, 0.0))
+        missed = np.where(self.equal, 0.0, np.maximum(trial.levels, 0.0))
         holds = not missed.any() and (
             trial.objective >= self.best_value
             or self.constraints.linear_inequalities_hold(self.problem.expand(trial.x))
@@ -212,18 +214,18 @@ class ConstrainedArchive(Archive):
         return merit if excess > 0 and math.isfinite(merit) else math.inf
 
     def _learn_sizes(self, first: ConstraintValues) -> None:
-        """Make room for the nonlinear residuals, whose number only their first call tells."""
+        """Make room for the nonlinear constraints, whose number only their first call tells."""
         self.equal = np.concatenate([self.equal, first.equal])
         self.keep = np.concatenate([self.keep, first.keep])
         self.spreads = np.concatenate([self.spreads, np.ones(len(first.equal))])
         self.tolerances = np.concatenate([self.tolerances, np.zeros(len(first.equal))])
         self._unscaled = np.concatenate([self._unscaled, np.ones_like(first.equal)])
         for key, trial in self.trials.items():
-            self.trials[key] = trial._replace(residuals=self._padded(trial.residuals))
+            self.trials[key] = trial._replace(levels=self._padded(trial.levels))
 
-    def _padded(self, residuals: Vector) -> Vector:
-        missing = len(self.equal) - len(residuals)
-        return np.concatenate([residuals, np.full(missing, np.nan)]) if missing else residuals
+    def _padded(self, levels: Vector) -> Vector:
+        missing = len(self.equal) - len(levels)
+        return np.concatenate([levels, np.full(missing, np.nan)]) if missing else levels
 
 
 def _widened(table: Matrix, width: int) -> Matrix:

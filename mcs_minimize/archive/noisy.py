@@ -57,7 +57,7 @@ class NoisyArchive(Archive):
             return False  # a repeat was given up for lost
         return super().enter(key, x, outcome)
 
-    def weigh_stranger(self, key: bytes, x: Vector) -> bool:
+    def weigh_unasked(self, key: bytes, x: Vector) -> bool:
         """No duel will weigh the repeats of an earlier run, so the point that is surest wins."""
         best, repeats = self.best_x.tobytes(), self.readings.repeats
         if key == best or repeats.get(key, Mean()).count < PROOFS or not self.is_feasible(x):

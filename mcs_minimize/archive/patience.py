@@ -17,7 +17,7 @@ GRACE = 0.25  # share of the basic wait that follows a best point which the sear
 
 
 @dataclass
-class Findings:
+class Evidence:
     """What the local searches have shown of the function."""
 
     valleys: int = 0
@@ -38,13 +38,13 @@ class Record(NamedTuple):
 class Patience:
     """Waits a given number of evaluations or, by default, longer where the search is harder."""
 
-    def __init__(self, limit: float | None, scale: Vector, findings: Findings) -> None:
+    def __init__(self, limit: float | None, scale: Vector, evidence: Evidence) -> None:
         n = max(len(scale), 1)
         self._grows = limit is None
         self._limit = min(250 * n, 5000 + 10 * n) if limit is None else limit
         self._scale = scale
-        self._findings = findings
-        self._strangers = 0
+        self._evidence = evidence
+        self._unasked = 0
         self._not_before = 0.0
         self._records: list[Record] = []
         self._deadline = self._limit
@@ -60,9 +60,9 @@ class Patience:
         if value < (self._records[-1].value if self._records else math.inf) - noise:
             self.note_best(spent, x, value)
 
-    def note_stranger(self, spent: float, is_best: bool) -> None:
+    def note_unasked(self, spent: float, is_best: bool) -> None:
         """Count others' points as time waited, but let the search try to improve on their best."""
-        self._strangers += 1
+        self._unasked += 1
         if is_best or spent < self._not_before:
             self._not_before = max(self._not_before + 1, spent + is_best * GRACE * self._limit)
 
@@ -84,22 +84,22 @@ class Patience:
     def _wait_after(self, last: float) -> float:
         if not self._grows:
             return self._limit
-        findings = self._findings
+        evidence = self._evidence
         # The more valleys have turned up, the likelier it is that a better one has not yet.
-        for_valleys = min(WAIT_PER_VALLEY * findings.valleys, MOST_STRETCH * self._limit)
+        for_valleys = min(WAIT_PER_VALLEY * evidence.valleys, MOST_STRETCH * self._limit)
         # At a kink or an edge only the sampler makes progress, and it takes its time.
-        stalled = findings.any_search_ended and not findings.best_is_smooth
+        stalled = evidence.any_search_ended and not evidence.best_is_smooth
         # A best valley that was reached only once, while new ones still turn up, may be luck.
-        unsure = not findings.confirmations and findings.latest_valley > last + self._limit / 2
-        unsure &= not findings.best_is_vetted
-        is_own_run = self._strangers < self._limit  # what an earlier one found out is not known
+        unsure = not evidence.confirmations and evidence.latest_valley > last + self._limit / 2
+        unsure &= not evidence.best_is_vetted
+        is_own_run = self._unasked < self._limit  # what an earlier one found out is not known
         least = 2 * self._limit if (stalled or unsure) and is_own_run else self._limit
-        return max(least, last - self._strangers, for_valleys)
+        return max(least, last - self._unasked, for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]
         typical = float(np.sort(values)[np.isfinite(values).sum() // 4])
-        typical = min(typical, self._findings.typical)
+        typical = min(typical, self._evidence.typical)
         as_good = best.value + REAL_GAIN * max(typical - best.value, 0.0)
         as_near = np.maximum(REAL_MOVE * np.abs(best.x), REAL_MOVE_NEAR_ZERO * self._scale)
         return next(

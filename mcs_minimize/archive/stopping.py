@@ -4,7 +4,7 @@ import math
 import time
 
 from ..options import Options
-from .patience import Findings, Patience
+from .patience import Evidence, Patience
 from .status import MESSAGES, Status, Stop
 from .store import Archive
 
@@ -16,11 +16,11 @@ WITHHELD_FOR_FREE = 1000
 class Stopping:
     """Watches the archive for a reason to stop: a limit, a target, or a want of progress."""
 
-    def __init__(self, archive: Archive, findings: Findings, options: Options) -> None:
+    def __init__(self, archive: Archive, evidence: Evidence, options: Options) -> None:
         self._archive = archive
         self.maxfev, self._maxtime = options.maxfev, options.maxtime
         self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
-        self._patience = Patience(options.patience, archive.space.scale, findings)
+        self._patience = Patience(options.patience, archive.space.scale, evidence)
         self._points_in_space = archive.space.count_points()
         self._started = time.perf_counter()
         self._has_new_best = False
@@ -42,9 +42,9 @@ class Stopping:
                 self._effort(), archive.best_x, archive.proven_value, archive.noise
             )
 
-    def note_stranger(self, is_best: bool) -> None:
+    def note_unasked(self, is_best: bool) -> None:
         """Take note of an evaluation that the search did not ask for."""
-        self._patience.note_stranger(self._effort(), is_best)
+        self._patience.note_unasked(self._effort(), is_best)
 
     def after_points(self) -> None:
         """Stop if the best point is all that was asked for, or no other point is left."""

@@ -34,7 +34,7 @@ class Archive:
         self.gradients: dict[bytes, Vector] = {}  # of `values`, where the user gave them
         self.residuals = Residuals(problem)  # of a fit
         self.count = 0  # of the rows
-        self.gifts: set[bytes] = set()  # keys of the rows that this run did not pay for
+        self.warm_keys: set[bytes] = set()  # keys of the rows that this run did not pay for
         self.given = 0  # the number of those rows
         self.best_x: Vector = problem.space.origin
         self.best_value = math.inf  # as the search sees it
@@ -74,7 +74,7 @@ class Archive:
                 self.residuals.keep(key, outcome, self.best_x)
         return self._rank_new(key, x, outcome)
 
-    def weigh_stranger(self, key: bytes, x: Vector) -> bool:
+    def weigh_unasked(self, key: bytes, x: Vector) -> bool:
         """Tell whether a point that was entered unasked becomes the best on a second look."""
         return False
 
@@ -108,7 +108,7 @@ class Archive:
 
     def was_paid_for(self, key: bytes) -> bool:
         """Tell whether a point that is in `values` counts in `nfev`."""
-        return key not in self.uncalled and key not in self.gifts
+        return key not in self.uncalled and key not in self.warm_keys
 
     def to_minimize(self, fun: float | None) -> float:
         """Apply the task's sign. NaN and +inf mean "no value" under either task, and rank last."""

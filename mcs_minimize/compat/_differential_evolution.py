@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from .._clients import solve_and_close, within_clients_limit
 from ..execution import Functions, solve
-from ..execution.closing import solve_and_close, within_clients_limit
 from ..observers import report_observers
 from ..options import read_options
 from ..options.scipy_keywords import (

@@ -6,9 +6,9 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from .._clients import solve_and_close
 from ..archive.status import Status
 from ..execution import Functions
-from ..execution.closing import solve_and_close
 from ..options import read_options
 from ..options.scipy_keywords import changed_tuning, warn_ignored, whole_budget
 from ..problem import Problem

@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from .._clients import solve_and_close
 from ..archive.status import Status, Stop
-from ..execution.closing import solve_and_close
 from ..observers.observer import Observer
 from ..options import read_options
 from ..options.scipy_keywords import (
@@ -131,7 +131,7 @@ class EveryNewBest(Observer):
     def on_round(self, run: RunView) -> None:
         if run.archive.best_fun < self._best and run.archive.best_is_feasible:
             self._best = run.archive.best_fun
-            is_local = run.search.local.all_searches.running > 0
+            is_local = run.search.is_descending
             obey(self._callback, run.x, run.archive.best_fun, int(is_local))
 
     def on_finish(self, run: RunView, result: OptimizeResult) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from .._clients import within_clients_limit
 from ..archive.status import Status
 from ..execution import solve
-from ..execution.closing import within_clients_limit
 from ..observers import report_observers
 from ..options import read_options
 from ..options.scipy_keywords import read_mapping, warn_ignored, whole_budget

@@ -6,7 +6,7 @@ from ..arrays import Mask
 from ..options import Options
 from ..options.grammar import Settings
 from ..problem import Problem
-from ..search.init_list import ListError, make_list
+from ..search import ListError, make_list
 from .errors import NagValueError
 from .handle import INITPT, LIST, NUMPTS, Handle
 

@@ -212,15 +212,11 @@ class _Tally(Observer):
         assert self.started is not None
         rinfo, stats = np.zeros(ARRAY_LENGTH), np.zeros(ARRAY_LENGTH)
         rinfo[:2] = run.archive.best_fun, run.search.sweeps
-        tree = run.search.tree
         stats[:7] = (
             run.archive.nfev if self._has_objective else 0,
             self._clock() - self.started,
             run.objective_time,
-            len(tree.log),
-            tree.nsplits,
-            tree.ninit_splits,
-            tree.lowest_level,
+            *run.search.tree,
         )
         return Solution(run.x, rinfo, stats)
 

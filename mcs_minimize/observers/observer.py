@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..result import RunView
-from ..search.events import Signal
+from ..search import Signal
 
 
 class Observer:

@@ -33,7 +33,8 @@ class Additions:
     residuals: bool = True
     margins: bool = True
     second_probes: bool = True
-    thrifty: bool = True
+    safeguards: bool = True
+    best_first: bool = True
     confirming: bool = True
     feasible_moves: bool = True
     exact_inequalities: bool = True

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Matrix
 from ..problem import Problem
-from ..search.box import BoxLog
+from ..search import BoxLog
 
 
 class Boxes:

@@ -1,27 +1,5 @@
 """What the local searches say about how sure an answer is."""
 
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-from ..search.descent import Descents
-
-SEARCH = np.dtype([("fun", float), ("converged", bool)])
-
-
-def searches(local: Descents) -> NDArray[Any]:
-    """Return a row for each local search, best first, with the value of the valley it led to."""
-    archive, basket = local.archive, local.basket
-    ends = map(basket.ends.__getitem__, basket.values.argsort(kind="stable").tolist())
-    rows = [
-        row
-        for end in ends
-        if end.visits and archive.is_feasible(end.x)
-        for row in [(archive.fun_at(end.x), end.converged)] * end.visits.count
-    ]
-    return np.array(rows, dtype=SEARCH)
-
 
 def in_words(confirmations: int, has_stalled: bool) -> str:
     """Return the sentences that follow the reason why a run has ended."""

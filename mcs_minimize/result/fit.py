@@ -5,7 +5,7 @@ from scipy.optimize import OptimizeResult
 
 from ..archive import Archive
 from ..arrays import Matrix, Vector
-from ..search.localsearch.fit import Fit
+from ..search import Progress
 
 ON_A_BOUND = 1e-8  # share of the bound's size, or of the range if that is less
 NEARBY = 0.05  # share of the scale
@@ -14,23 +14,23 @@ NEARBY = 0.05  # share of the scale
 MOST_POINTS, REACH, RISE, MOST_ERROR = 200, 0.25, 20, 0.3
 
 
-def add_residuals(result: OptimizeResult, fit: Fit) -> None:
+def add_residuals(result: OptimizeResult, search: Progress) -> None:
     """Make `fun` the residuals, and move its value to `cost`."""
-    store = fit.archive.residuals
-    residuals = store.at(fit.archive.best_x)
+    store = search.archive.residuals
+    residuals = store.at(search.archive.best_x)
     result["cost"] = result["fun"]
     result["fun"] = np.full(store.length or 1, np.nan) if residuals is None else residuals.copy()
 
 
 @np.errstate(all="ignore")
-def add_derivatives(result: OptimizeResult, fit: Fit) -> None:
+def add_derivatives(result: OptimizeResult, search: Progress) -> None:
     """Add `jac`, `grad`, `optimality` and `active_mask` to a result that has its residuals."""
-    problem, x, residuals = fit.archive.problem, result["x"], result["fun"]
+    problem, x, residuals = search.archive.problem, result["x"], result["fun"]
     assert problem.loss
     jacobian, gradient = np.full((len(residuals), len(x)), np.nan), np.full(len(x), np.nan)
     if np.isfinite(residuals).all():
         rates = problem.loss.softening_rates(residuals)
-        jacobian = _softened_jacobian(fit, rates)
+        jacobian = _softened_jacobian(search, rates)
         gradient = problem.loss.softened(residuals) @ jacobian
         weights = np.where(rates == 0, 0.0, problem.loss.curvature_weights(residuals) / rates)
         jacobian *= weights[:, np.newaxis]
@@ -51,9 +51,9 @@ def add_derivatives(result: OptimizeResult, fit: Fit) -> None:
     )
 
 
-def _softened_jacobian(fit: Fit, rates: Vector) -> Matrix:
+def _softened_jacobian(search: Progress, rates: Vector) -> Matrix:
     """Return the user's own Jacobian at the best point, or else one measured nearby, if any."""
-    archive, lowest = fit.archive, fit.experience.lowest
+    archive, lowest = search.archive, search.jacobian
     if (given := archive.residuals.jacobian_at(archive.best_x)) is not None:
         return given * rates[:, None]
     jacobian = np.zeros((len(rates), len(archive.problem.free)))
@@ -65,7 +65,7 @@ def _softened_jacobian(fit: Fit, rates: Vector) -> Matrix:
                 slopes.T * rates[:, None]
             )
     elif lowest and (np.abs(lowest.x - x) <= NEARBY * archive.space.scale_at(x)).all():
-        jacobian[:, archive.problem.free] = lowest.slopes.T
+        jacobian[:, archive.problem.free] = lowest.jacobian.T
     return jacobian
 
 

@@ -12,9 +12,9 @@ from ..archive.status import MESSAGES, SUCCESSES, Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
 from ..problem.outcome import FailedPoint
-from ..search import Search
+from ..search import Progress
 from .boxes import Boxes
-from .evidence import in_words, searches
+from .evidence import in_words
 from .fit import add_derivatives, add_residuals
 from .history import History
 from .noise import add_noise, remark_on_noise
@@ -31,7 +31,7 @@ class RunView:
     """Builds results from the archive and the search, and changes neither."""
 
     def __init__(
-        self, search: Search, stopping: Stopping, failures: Mapping[bytes, FailedPoint]
+        self, search: Progress, stopping: Stopping, failures: Mapping[bytes, FailedPoint]
     ) -> None:
         self.search = search
         self.archive = search.archive
@@ -53,9 +53,9 @@ class RunView:
 
     def result(self) -> OptimizeResult:
         """Return the result so far. It shares the history, so it costs little to make."""
-        archive, local, tree = self.archive, self.search.local, self.search.tree
+        archive, search = self.archive, self.search
         with np.errstate(all="ignore"):
-            minima, confirmations = local.other_minima(archive.best_x), local.confirmations()
+            minima, confirmations = search.other_minima(), search.confirmations()
         result = OptimizeResult()
         result.update(
             x=self.x,
@@ -66,26 +66,23 @@ class RunView:
             nfev=archive.nfev,
             njev=len(archive.gradients),
             confirmations=confirmations,
-            searches=searches(local),
+            searches=search.searches(),
             nit=self.search.sweeps,
             xl=self.problem.expand(np.array([archive.best_x, *minima])),
             funl=np.array([archive.best_fun, *map(archive.fun_at, minima)]),
-            nlfev=local.all_searches.calls(archive),
-            nboxes=len(tree.log),
-            nsplits=tree.nsplits,
-            ninit_splits=tree.ninit_splits,
-            lowest_level=tree.lowest_level,
+            nlfev=search.local_calls(),
+            **search.tree._asdict(),
             failures=list(self.failures.values()),
             history=self._history(),
-            boxes=Boxes(tree.log, self.problem),
+            boxes=Boxes(search.box_log, self.problem),
         )
         add_noise(result, archive)
         if isinstance(archive, ConstrainedArchive):
             result["maxcv"] = archive.maxcv
             if not archive.best_is_feasible:
                 result.update(xl=result["xl"][:0], funl=result["funl"][:0])
-        if local.fit:
-            add_residuals(result, local.fit)
+        if self.problem.loss:
+            add_residuals(result, search)
         return result
 
     def intermediate_result(self) -> OptimizeResult:
@@ -96,8 +93,8 @@ class RunView:
     def final_result(self, stop: Stop, is_last: bool = False) -> OptimizeResult:
         """Return a result with a history of its own. The last takes the archive's, uncopied."""
         verdict, result = self._stopping.verdict(stop), self.result()
-        message, findings = verdict.message, self.search.local.findings
-        weighs_evidence = self.search.options.additions.confirming and findings.any_search_ended
+        message, evidence = verdict.message, self.search.evidence
+        weighs_evidence = self.search.options.additions.confirming and evidence.any_search_ended
         remark = ""
         with suppress(MemoryError):  # the result matters more than the remark
             remark = remark_on_noise(result, self.archive)
@@ -105,7 +102,7 @@ class RunView:
         if remark and self.search.options.preset != "nag":
             message += f" {remark}"
         elif weighs_evidence and message in UNPROVEN:
-            message += f" {in_words(result['confirmations'], not findings.best_is_smooth)}"
+            message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
         if self.failures:
             message += f" The evaluation failed at {len(self.failures)} point(s); see failures."
         result.update(
@@ -114,12 +111,12 @@ class RunView:
             message=message,
             history=_owned(result["history"], takes_the_points=is_last),
         )
-        if fit := self.search.local.fit:
-            add_derivatives(result, fit)
+        if self.problem.loss:
+            add_derivatives(result, self.search)
         return result
 
     def _history(self) -> History:
-        archive, gifts = self.archive, self.archive.given
+        archive, given = self.archive, self.archive.given
         points, funs = archive.rows()
         feasible, constraints = archive.feasibility_of_rows(), archive.constraints_of_rows()
 
@@ -127,7 +124,7 @@ class RunView:
             values = tuple(table[rows] for table in constraints)
             return History(points[rows], funs[rows], feasible[rows], values, earlier)
 
-        return part(slice(gifts, None), part(slice(gifts), None) if gifts else None)
+        return part(slice(given, None), part(slice(given), None) if given else None)
 
 
 def _owned(history: History, takes_the_points: bool) -> History:

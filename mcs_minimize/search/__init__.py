@@ -1,5 +1,26 @@
-"""The method. Its parts read the archive and ask for points; none of them evaluates one."""
+"""The method. Its parts read the archive and ask for points; none of them evaluates one.
 
-from .loop import Search
+The rest of the package knows only the names below.
+"""
 
-__all__ = ["Search"]
+from .afterwards import Afterwards
+from .events import Events, Signal
+from .jobs import Job
+from .plan import Search
+from .progress import Progress
+from .rounds import Rounds
+from .tree.box import BoxLog
+from .tree.init_list import ListError, make_list
+
+__all__ = [
+    "Afterwards",
+    "BoxLog",
+    "Events",
+    "Job",
+    "ListError",
+    "Progress",
+    "Rounds",
+    "Search",
+    "Signal",
+    "make_list",
+]

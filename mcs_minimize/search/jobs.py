@@ -5,7 +5,7 @@ is sent their values. A *job* is a task under way, and a *plan* yields one job a
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
@@ -40,8 +40,24 @@ class Tally:
         return self._calls
 
 
+class Pause:
+    """A local search yields one while it only creeps, so that the plan can look elsewhere."""
+
+
 T = TypeVar("T")
-Task: TypeAlias = Generator[Sequence[Vector] | Matrix | Tally, list[float], T]
+Request: TypeAlias = Sequence[Vector] | Matrix | Tally | Pause
+Task: TypeAlias = Generator[Request, list[float], T]
+
+
+def relay(task: Task[T], serve: Callable[[Any], Task[list[float]]]) -> Task[T]:
+    """Run a task, and pass each of its requests through `serve`."""
+    values = None
+    while True:
+        try:
+            request = task.send(values)  # type: ignore[arg-type]
+        except StopIteration as end:
+            return end.value  # type: ignore[no-any-return]
+        values = yield from serve(request)
 
 
 class Job:
@@ -80,6 +96,7 @@ class Job:
                     request.running += self.tally is None
                     self.tally, self.keys = request, None
                     continue
+                assert not isinstance(request, Pause)
                 keys = self.keys = []
                 if count := len(request):
                     for x in [snap(request[0])] if count == 1 else snap(np.asarray(request)):

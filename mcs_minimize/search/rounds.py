@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Vector
 from .jobs import Job
-from .loop import Search
+from .plan import Search
 
 TRIES_PER_POINT = 8  # jobs that may be started for each place in a round
 TRIES_AHEAD = 50  # the same while points are out, when many jobs only wait for those
@@ -68,7 +68,7 @@ class Rounds:
         """Make the next round, of about `size` points, from the jobs that go first."""
         archive, search, out = self._archive, self._search, self.out
         jobs = self._jobs = [job for job in self._jobs if job.advance(archive)]
-        if size > 1 and search.local.settings.thrifty:
+        if size > 1 and search.options.additions.best_first:
             jobs.sort(key=self._rank)
         if (urgent := search.urgent_job()) and urgent.start(archive):
             jobs.insert(0, urgent)
@@ -80,7 +80,9 @@ class Rounds:
         for _ in range(size * (TRIES_AHEAD if out else TRIES_PER_POINT)):
             if len(wanted) >= size:
                 break
-            if (new := next(self._plan) or (search.recall.spare_job() if out else None)) is None:
+            if (
+                new := next(self._plan) or (search.warm_start.spare_job() if out else None)
+            ) is None:
                 break
             if new.start(archive):
                 jobs.append(new)

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..archive import make_archive
-from ..archive.patience import Findings
 from ..archive.status import Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
@@ -23,10 +22,7 @@ from ..observers import Audience, Observer
 from ..options.seed import draw_seed
 from ..problem.outcome import NOT_CALLED, Order, Outcome
 from ..result import RunView, attach_result
-from ..search import Search
-from ..search.events import Events
-from ..search.init_list import make_list
-from ..search.rounds import Rounds
+from ..search import Afterwards, Events, Progress, Rounds, Search, make_list
 from .setbacks import Arrival, Setbacks
 from .setup import Setup
 
@@ -57,7 +53,7 @@ class Core:
         varies = options.init_method == "random" and not options.repeatable
         seed = draw_seed(setup.rng, varies)
         make_list(problem, options, np.random.default_rng(seed))  # a bad one opens no file
-        self._gifts = read_warm_start(setup.warm_start, problem, options.noisy)
+        self._warm_start = read_warm_start(setup.warm_start, problem, options.noisy)
         self.journal = None
         if options.checkpoint is not None:
             self.journal = Journal(options.checkpoint, problem, seed, options.noisy)
@@ -69,12 +65,11 @@ class Core:
         self.reserve = files.enter_context(_set_aside(RESERVE))
         self.problem = problem
         self._options = options
-        self.archive = make_archive(problem, options.constraint_tol, options.noisy)
+        self.archive = make_archive(problem, options)
         if self.journal:
             files.callback(self.journal.complete, self.archive)
         self.stop: Stop | None = None
         self.best_at_stop = self.archive.best_x
-        self._stopping = Stopping(self.archive, findings := Findings(), options)
         self._budget = int(min(options.maxfev, sys.maxsize))
         self._audience = audience = Audience(list(setup.observers))
         # Most of the default search's evaluations belong to no box, so each round is a step too.
@@ -82,10 +77,12 @@ class Core:
         self._on_round = audience.signal(Observer.on_round, *steps)
         hooks = Observer.on_step, Observer.on_split, Observer.on_iteration
         events = Events(self._calibrate, *map(audience.signal, hooks))
-        self._search = Search(self.archive, findings, options, seed, events)
+        self._search = Search(self.archive, options, seed, events)
+        self._progress, self.afterwards = Progress(self._search), Afterwards(self._search)
+        self._stopping = Stopping(self.archive, self._progress.evidence, options)
         self.rounds = Rounds(self._search, batch_size)
         self._setbacks = Setbacks(self.archive, self.rounds)
-        self.view = audience.view = RunView(self._search, self._stopping, self._setbacks.failed)
+        self.view = audience.view = RunView(self._progress, self._stopping, self._setbacks.failed)
 
         self._sorts_rounds = in_step and batch_size > 1
         # A lone worker takes a whole request at once, unless the run may end or show in its middle.
@@ -105,12 +102,15 @@ class Core:
             observer.on_start(self.view)
         first = self.problem.first_points[:, self.problem.free]
         self.rounds.begin_with({x.tobytes(): x for x in first})
-        in_the_file = {self._identity(*each) for each in stored} if self._gifts else set()
-        gifts, self._gifts = [g for g in self._gifts if self._identity(*g) not in in_the_file], []
+        in_the_file = {self._identity(*each) for each in stored} if self._warm_start else set()
+        given, self._warm_start = (
+            [g for g in self._warm_start if self._identity(*g) not in in_the_file],
+            [],
+        )
         self.advance()
-        self._replay(gifts, are_gifts=True)
+        self._replay(given, are_warm_start=True)
         self.advance()
-        self._replay(stored, are_gifts=False)
+        self._replay(stored, are_warm_start=False)
         # The rest of a round that was cut short waits for its turn, unless it settles the matter.
         values = (self.archive.to_minimize(o.value) for _, o, _ in self._arrived.values())
         if self.room() <= 0 or any(value <= self._stopping.good_enough for value in values):
@@ -146,10 +146,9 @@ class Core:
 
     def orders_for(self, points: list[Vector]) -> list[Order]:
         """Return what to evaluate at the points: only the local searches use derivatives."""
-        if not self._search.uses_slopes:
+        if not self._progress.uses_gradients:
             return list(map(Order, points))
-        asked = self._search.local.all_searches.asked
-        return [Order(point, self._key(point) in asked) for point in points]
+        return [Order(point, self._progress.wants_gradient(self._key(point))) for point in points]
 
     def take(self, point: Vector, outcome: Outcome, to_keep: bool = True) -> bool:
         """Take the outcome at a point, for the next `advance`. Return whether it was asked for."""
@@ -250,16 +249,16 @@ class Core:
         """Return what two records of one evaluation share."""
         return point.tobytes(), repr(outcome.value) if self.archive.is_noisy else ""
 
-    def _replay(self, evaluations: list[tuple[Vector, Outcome]], are_gifts: bool) -> None:
+    def _replay(self, evaluations: list[tuple[Vector, Outcome]], are_warm_start: bool) -> None:
         """Take old evaluations in their order. Those that the search is waiting for move it on."""
         remaining, rounds = enumerate(evaluations), self.rounds
         has_failures = any(outcome.failure is not None for _, outcome in evaluations)
         last = {x.tobytes(): i for i, (x, _) in enumerate(evaluations)} if has_failures else {}
-        tops_up = self._options.asynchronous and not are_gifts
+        tops_up = self._options.asynchronous and not are_warm_start
 
         def receive(place: int, point: Vector, outcome: Outcome) -> bool:
-            if are_gifts:
-                self.archive.gifts.add(self._key(point))
+            if are_warm_start:
+                self.archive.warm_keys.add(self._key(point))
                 self.archive.given += 1
             if outcome.failure is not None:
                 has_tries_left = self.failed_tries(point) < self._options.retries and not self.stop
@@ -304,12 +303,12 @@ class Core:
             if outcome.failure is not None or setbacks.failed or setbacks.to_retry:
                 was_asked = setbacks.close(key, x, outcome, was_asked)
             is_best = archive.enter(key, x, outcome)
-            if is_best := is_best or (not was_asked and archive.weigh_stranger(key, x)):
+            if is_best := is_best or (not was_asked and archive.weigh_unasked(key, x)):
                 stopping.note_best()
             if not was_asked:
                 self.written_off.discard(key)
-                self._search.recall.note(x)
-                stopping.note_stranger(is_best)
+                self._search.note_unasked(x)
+                stopping.note_unasked(is_best)
                 if not archive.is_calibrated and archive.count > 2 * archive.space.n:
                     archive.calibrate()  # or a stored point could not meet the target
                     stopping.note_best()

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from ..archive import Archive
 from ..arrays import Vector
 from ..problem.outcome import FAILED, FailedPoint, Outcome
-from ..search.rounds import Rounds
+from ..search import Rounds
 
 Arrival: TypeAlias = tuple[Vector, Outcome, bool]  # and whether the search asked for the point
 

@@ -73,6 +73,15 @@ def test_a_lone_tone_is_found_among_many_side_lobes(frequency):
     assert result.x[1] == pytest.approx(frequency, abs=0.01)
 
 
+def test_naming_the_default_local_method_changes_nothing():
+    residuals, bounds = residuals_of(peaks, [5, 50, 2], 0.05), [(0, 20), (0, 100), (0.1, 20)]
+    unnamed, named, other = (
+        least_squares_mcs(residuals, bounds, maxfev=60, **options).history.x.tolist()
+        for options in ({}, {"local_method": "quasi-newton"}, {"local_method": "triple"})
+    )
+    assert unnamed == named != other
+
+
 def test_a_faint_peak_grows_although_its_position_swings():
     truth, bounds = [5, 50, 2], [(0, 20), (0, 1000), (0, 6)]
     residuals = residuals_of(peaks, truth, 0.05)

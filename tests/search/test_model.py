@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mcs_minimize.search.model import Model
+from mcs_minimize.search.numerics.gaussian_process import GaussianProcess
 
 BENDS = np.array([[3.0, 1.0, 0.0], [1.0, 2.0, -0.5], [0.0, -0.5, 1.0]])
 CENTRE = np.array([0.1, -0.2, 0.05])
@@ -17,7 +17,7 @@ def cloud(count):
 
 
 def fitted(points, values, noise=0.0):
-    model = Model(3, 0.3)
+    model = GaussianProcess(3, 0.3)
     assert all(model.fit(points, values, noise) for _ in range(4))
     return model
 
@@ -63,4 +63,4 @@ def test_the_derivatives_are_those_of_the_values():
 
 @pytest.mark.parametrize("values", [[], [1.0, 2.0], [3.0] * 9])
 def test_too_few_or_equal_values_give_no_model(values):
-    assert not Model(3, 0.3).fit(cloud(len(values)), np.array(values))
+    assert not GaussianProcess(3, 0.3).fit(cloud(len(values)), np.array(values))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from mcs_minimize.search.parabola import Parabola, parabola_at
+from mcs_minimize.search.numerics.parabola import Parabola, parabola_at
 
 
 def test_the_fit_and_its_extremes():

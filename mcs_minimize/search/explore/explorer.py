@@ -2,16 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...archive import Archive
 from ...arrays import Matrix, Vector
-from ..descent import Descents
+from ..evaluations import Evaluations
 from ..jobs import Account, Job, Task
-from .plane import Plane
+from ..localsearch.runner import LocalSearches
+from ..minima.record import Minima
+from ..scale.scales import Scales
+from .equalities import Equalities
 
 REWARD = 2  # a turn that improves the best value earns this many times its cost
 REAL_SHARE = 1e-9  # of the whole descent: a smaller improvement earns nothing
@@ -22,7 +26,10 @@ class Scene:
     """What the explorers know of the run."""
 
     archive: Archive
-    local: Descents
+    known: Evaluations
+    scales: Scales
+    minima: Minima
+    local: LocalSearches
     rng: np.random.Generator
     # The recent share of hops from the best point that landed in a valley not seen before.
     ruggedness: float = 0.5
@@ -39,10 +46,11 @@ class Explorer(ABC):
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self.archive = scene.archive
-        self.space = scene.local.space
-        self.plane = Plane(scene.archive.problem, self.space)
+        self.space = scene.scales.space
+        self.equalities = Equalities(scene.archive.problem, self.space)
         self.account = Account()
         self._earned = 0.0
+        self._remedy: Callable[[], Task[Any]] | None = None
         self._reward = self._fruitless = 0
 
     @abstractmethod
@@ -55,6 +63,10 @@ class Explorer(ABC):
 
     def learn(self, points: Matrix, values: Vector) -> None:  # noqa: B027
         """Take in evaluations that the search did not ask for, if this explorer can use them."""
+
+    def remedy(self) -> Callable[[], Task[Any]] | None:
+        """Return what may do better than a best search that only creeps, if there is any."""
+        return self._remedy
 
     def first_turns(self) -> Iterator[Job]:
         """Yield the turns that this explorer takes before the first sweep."""
@@ -80,7 +92,7 @@ class Explorer(ABC):
         after = self.archive.best_value
         if not cost:
             self._earned = min(self._earned - 1, self.account.points)  # nothing to do for now
-        elif worthy and before - after > REAL_SHARE * abs(self.scene.local.reference - after):
+        elif worthy and before - after > REAL_SHARE * abs(self.scene.minima.reference - after):
             # One reward a sweep, or a long run of small gains would starve the other parts.
             self._reward = max(self._reward, REWARD * cost)
             self._fruitless = 0

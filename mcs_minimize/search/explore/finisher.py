@@ -14,6 +14,6 @@ class Finisher(Explorer):
         return 0.5
 
     def turn(self) -> Task[bool]:
-        if end := self.scene.local.basket.best_unfinished():
+        if end := self.scene.minima.basket.best_unfinished():
             yield from self.scene.local.finish(end)
         return True

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Mask, Vector
 from ...problem.space import moved
 from ..jobs import Task
-from ..scales import Scales
+from ..scale.scales import Scales
 
 NUDGE = 0.03  # share of a variable's length by which it is moved, to see whether it matters
 NO_EFFECT = 1e-5  # share of the effect that it had, or that a typical variable has

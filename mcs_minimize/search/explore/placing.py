@@ -12,8 +12,8 @@ import numpy as np
 from ...archive import Archive
 from ...arrays import Mask, Matrix, Vector
 from ..jobs import Task
-from ..localsearch.quadratic import minimize_model
-from ..scales import Scales
+from ..numerics.box_qp import solve_box_qp
+from ..scale.scales import Scales
 from .terms import Term, changes_at, lengths_of
 
 SPACING = 1e-4  # of the differences, as a share of each variable's length
@@ -102,7 +102,7 @@ class Tangent:
         gram += np.diag(RIDGE * gram.diagonal())
         room = np.minimum(space.lower - x, 0)[linear], np.maximum(space.upper - x, 0)[linear]
         solved = x.copy()
-        solved[linear] += minimize_model(rows @ (self.residuals + change), gram, *room)
+        solved[linear] += solve_box_qp(rows @ (self.residuals + change), gram, *room)
         size, promised = solved[own] @ rows[own[linear]], place.factor * place.curve
         if np.linalg.norm(size) < FADED * np.linalg.norm(promised):
             solved[own] = place.factor * x[own]  # it gains only once the shapes adjust too

@@ -1,19 +1,20 @@
 """Moves the terms of a fit, one at a time, to where it lacks a peak, a tone or a decay."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations, permutations
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Matrix, Vector
 from ...problem.space import moved
 from ..jobs import Job, Task
+from ..numerics.low_discrepancy import Kronecker
 from .explorer import Explorer, Scene
 from .placing import Tangent
 from .redraws import Redraws
 from .revival import Revival
-from .spread import Spread
 from .terms import Structure, Term, find_structure
 
 DRAWS_PER_VARIABLE, MORE_PER_FAILURE, MOST_FAILURES = 12, 0.5, 8
@@ -36,11 +37,11 @@ class Pursuit(Explorer):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._local, self._scales = scene.local, scene.local.scales
+        self._local, self._scales = scene.local, scene.scales
         self._revival, self._redraws = Revival(scene), Redraws(scene)
-        self._local.remedy = self._remedy
+        self._remedy, self._is_reviving = self._look_elsewhere, False
         self._structure: Structure | None = None
-        self._spreads: dict[bytes, Spread] = {}
+        self._spreads: dict[bytes, Kronecker] = {}
         self._examined = self._relabelled = math.inf  # the best cost when each was last done
         self._is_mostly_misfit = False  # the terms explain less than they leave
         self._failures = 0  # moves since the last one that gained
@@ -63,8 +64,9 @@ class Pursuit(Explorer):
             self._examined = archive.best_value
             known = self._structure = yield from find_structure(archive, self._scales, x, residuals)
         if not known.is_a_sum:
+            self._is_reviving = True
             yield from self._revival.turn()
-            self._local.remedy = self._local.remedy or self._remedy
+            self._is_reviving = False
             return True
         if self._has_gained_on(self._relabelled):
             self._relabelled = archive.best_value
@@ -73,13 +75,18 @@ class Pursuit(Explorer):
             has_gained = yield from self._move_a_term(known)
             self._failures = 0 if has_gained else self._failures + 1
             is_vetted = self._failures >= VETTED and not self._is_mostly_misfit
-            self._local.findings.best_is_vetted = is_vetted
+            self.scene.minima.note_vetting(is_vetted)
             if not (has_gained and known.is_complete):
                 break
         yield from self._local.descend(archive.best_x, archive.best_value, RADIUS)
         return True
 
-    def _remedy(self) -> Task[None]:
+    def remedy(self) -> Callable[[], Task[Any]] | None:
+        if self._revival.has_looked:
+            return self._revival.remedy() or (None if self._is_reviving else self._remedy)
+        return self._remedy
+
+    def _look_elsewhere(self) -> Task[None]:
         """Look elsewhere while the best search only creeps."""
         before, known = self.archive.best_value, self._structure
         has_one_term = known and known.is_a_sum and len(known.terms) == 1
@@ -168,7 +175,7 @@ class Pursuit(Explorer):
     def _draw(self, term: Term, x: Vector) -> Matrix:
         """Return copies of `x` with the term spread over its ranges, or over their decades."""
         space, scales, rng, key = self.space, self._scales, self.scene.rng, term.shape.tobytes()
-        spread = self._spreads[key] = self._spreads.get(key) or Spread(term.shape.sum(), rng)
+        spread = self._spreads[key] = self._spreads.get(key) or Kronecker(term.shape.sum(), rng)
         growth = 1 + MORE_PER_FAILURE * min(self._failures, MOST_FAILURES)
         count = int(DRAWS_PER_VARIABLE * min(term.whole.sum(), 4) * growth)
         shares = rng.uniform(0.05, 0.95, (count, space.n))  # of the amplitudes, only ratios matter

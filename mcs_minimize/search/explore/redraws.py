@@ -20,14 +20,14 @@ class Redraws(Explorer):
     most_at_once = math.inf
 
     def rate(self) -> float:
-        scales = self.scene.local.scales
+        scales = self.scene.scales
         if any_of(scales.believed | scales.small_at(self.archive.best_x)):
             return 8
         return 1 if any_of(scales.one_sign) else 0
 
     def turn(self) -> Task[bool]:
         local, rng, best = self.scene.local, self.scene.rng, self.archive.best_x
-        space, scales = self.space, local.scales
+        space, scales = self.space, self.scene.scales
         chart = scales.whole(scales.in_question(best), best)
         lower, upper = map(chart.inward, space.window_at(best))
         points = chart.outward(rng.uniform(lower, upper, (DRAWS_PER_VARIABLE * space.n, space.n)))
@@ -35,10 +35,10 @@ class Redraws(Explorer):
             kept = rng.random(space.n) > REDRAWN
             kept[rng.integers(space.n)] = False
             points[:, kept] = best[kept]
-        values = yield (points := self.plane.snap(points))
+        values = yield (points := self.equalities.snap(points))
         x, value = points[np.argmin(values)], min(values)
         if not keeps_some:
-            local.note_typical(value)
+            self.scene.minima.note_typical(value)
         logarithms = scales.suited_to(x) | scales.overlooked_at(x, None)
-        yield from local.descend(x, value, opening=rng.random() < 0.5, logarithms=logarithms)
+        yield from local.descend(x, value, is_blind=rng.random() < 0.5, logarithms=logarithms)
         return True

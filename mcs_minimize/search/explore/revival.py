@@ -10,10 +10,10 @@ import numpy as np
 
 from ...arrays import Mask, Matrix, Vector, any_of
 from ..jobs import Task
-from ..parabola import Parabola
+from ..numerics.low_discrepancy import Kronecker
+from ..numerics.parabola import Parabola
 from .explorer import Explorer, Scene
 from .parts import NUDGE, Anatomy, Part
-from .spread import Spread
 
 DRAWS_PER_VARIABLE, MORE_PER_FAILURE, MOST_FAILURES = 15, 0.3, 6
 FAINT, LOUDER = 0.03, 8  # a part comes back at this share of a typical size, then at this multiple
@@ -29,17 +29,18 @@ class Revival(Explorer):
 
     delay = 10
     stamina = 30
+    has_looked = False  # for parts
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._local, self._scales = scene.local, scene.local.scales
+        self._local, self._scales = scene.local, scene.scales
         self._anatomy = Anatomy(self._scales)
-        self._spreads: dict[bytes, Spread] = {}
+        self._spreads: dict[bytes, Kronecker] = {}
         self._examined = math.inf  # the best value when the effects were last measured
         self._visits = 0  # moves of a part since the last one that gained
         if self.space.n > 3 and (self._scales.one_sign & (self._scales.near == 0)).any():
             # Two parts on one feature make a long, flat valley, in which a search only creeps.
-            self._local.remedy = self.turn
+            self._remedy = self.turn
 
     def rate(self) -> float:
         if self._has_parts():
@@ -50,11 +51,12 @@ class Revival(Explorer):
         anatomy, x, value = self._anatomy, self.archive.best_x, self.archive.best_value
         if value == math.inf or self.space.n < 2:
             return False
-        if self._examined - value > NEW_POINT * abs(self._local.reference - value):
+        if self._examined - value > NEW_POINT * abs(self.scene.minima.reference - value):
             self._examined, self._visits = value, 0
             yield from anatomy.measure_effects(x, value)
         yield from anatomy.find_parts(x)
-        self._local.remedy = self.turn if self._has_parts() else None
+        self.has_looked = True
+        self._remedy = self.turn if self._has_parts() else None
         if self._has_parts():
             self.stamina = 1000
             yield from self._move_parts()
@@ -142,7 +144,7 @@ class Revival(Explorer):
     def _draw(self, x: Vector, axes: Mask) -> Matrix:
         """Return copies of `x` with some variables spread over their ranges, or their decades."""
         space, scales, count = self.space, self._scales, int(axes.sum())
-        spread = self._spreads.get(axes.tobytes()) or Spread(count, self.scene.rng)
+        spread = self._spreads.get(axes.tobytes()) or Kronecker(count, self.scene.rng)
         self._spreads[axes.tobytes()] = spread
         growth = 1 + MORE_PER_FAILURE * min(self._visits, MOST_FAILURES)
         shares = np.zeros((int(DRAWS_PER_VARIABLE * min(count, 4) * growth), space.n))

@@ -14,7 +14,7 @@ from ...archive import Archive
 from ...arrays import Mask, Matrix, Vector
 from ...problem.space import moved
 from ..jobs import Task
-from ..scales import Scales
+from ..scale.scales import Scales
 
 STRIDE = 0.25  # share of its range, twice over, along which an amplitude must act linearly
 NUDGE = 0.03  # share of a variable's length by which it is moved, to see what that changes
@@ -83,9 +83,9 @@ def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) ->
     far, further = space.snap(x + strides), space.snap(x + 2 * strides)
     effects = yield from changes_at(archive, np.where(axes, far, x), base)
     doubled = yield from changes_at(archive, np.where(axes, further, x), base)
-    bends = lengths_of(doubled - effects * ((further - x) / (far - x))[:, np.newaxis])
+    curvatures = lengths_of(doubled - effects * ((further - x) / (far - x))[:, np.newaxis])
     sizes, least = lengths_of(effects), NEGLIGIBLE * math.sqrt(base.dot(base))
-    linear = (bends < NEGLIGIBLE * sizes) & (sizes > least) & ~space.integers
+    linear = (curvatures < NEGLIGIBLE * sizes) & (sizes > least) & ~space.integers
 
     def find_links(nudged: Vector, suspects: Mask) -> Task[None]:
         """Halve the sets that show a link, which takes a few points however large n is."""

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ...archive import ConstrainedArchive
 from ...arrays import Matrix, Vector
 from ...problem.space import Space, moved
+from ..evaluations import Constraints, Evaluations
 from ..jobs import Task
 
 SHORT_MOVES = (1, 2, 3, 4)  # longer ones double
@@ -28,15 +28,16 @@ class Moves(NamedTuple):
 
     axes: NDArray[np.intp]
     lengths: Vector
-    changes: Matrix  # a row for each move: the objective, and then each residual
+    changes: Matrix  # a row for each move: the objective, and then each constraint
 
 
 def feasible_guesses(
-    archive: ConstrainedArchive, space: Space, x: Vector
+    space: Space, x: Vector, known: Evaluations
 ) -> Task[list[tuple[float, Vector]]]:
     """Evaluate points that the model expects to be better than `x`, until one is; best first."""
-    slopes, bends = yield from _parabolas(archive, space, x)
-    value, residuals = archive.values[x.tobytes()], np.nan_to_num(archive.trial_at(x).residuals)
+    slopes, curvatures = yield from _parabolas(known, space, x)
+    value, levels = known.value_at(x), np.nan_to_num(known.trial_at(x).levels)
+    constraints = known.constraints
     tried: list[tuple[float, Vector]] = []
 
     def gains(step: Vector) -> Task[bool]:
@@ -46,15 +47,15 @@ def feasible_guesses(
             tried.append((there, point))
         return bool(tried) and tried[-1][0] < value
 
-    if slopes.shape[1] != 1 + len(residuals):
+    if slopes.shape[1] != 1 + len(levels):
         return []  # the constraints have only now shown how many they are
     # A blend of a real variable's opposite moves would collect their curvature without moving.
-    may_bend = space.integers[:, None] | ((bends > 0) & ~np.append(False, archive.equal))
-    bends = np.where(may_bend, bends, 0.0)
+    may_bend = space.integers[:, None] | ((curvatures > 0) & ~np.append(False, constraints.equal))
+    curvatures = np.where(may_bend, curvatures, 0.0)
     reach = float(space.scale_at(x)[space.integers].max())
     while reach >= 1:
-        moves = _moves(space, x, slopes, bends, reach, REAL_MOVES)
-        step = _best_step(archive, space, moves, residuals)
+        moves = _moves(space, x, slopes, curvatures, reach, REAL_MOVES)
+        step = _best_step(constraints, space, moves, levels)
         if step is None or (yield from gains(step)):
             break
         # The program's integers are whole only to its tolerance, and 1.0000001 would never shrink.
@@ -62,18 +63,20 @@ def feasible_guesses(
         reach = max(longest // 3, longest > 1)
     if not (tried and tried[-1][0] < value):
         # What the model leaves out is how the variables interact.
-        for step in _pairs(archive, space.n, _moves(space, x, slopes, bends, 1, ()), residuals):
+        for step in _pairs(
+            constraints, space.n, _moves(space, x, slopes, curvatures, 1, ()), levels
+        ):
             if (yield from gains(step)):
                 break
     return sorted(tried, key=lambda pair: pair[0])
 
 
-def _parabolas(archive: ConstrainedArchive, space: Space, x: Vector) -> Task[tuple[Matrix, Matrix]]:
+def _parabolas(known: Evaluations, space: Space, x: Vector) -> Task[tuple[Matrix, Matrix]]:
     """Return, with a row for each variable, the slopes and half the curvatures of the terms."""
 
     def terms(point: Vector) -> Vector:
-        trial = archive.trial_at(point)
-        return np.array([trial.objective, *trial.residuals])
+        trial = known.trial_at(point)
+        return np.array([trial.objective, *trial.levels])
 
     spacings = np.where(space.integers, 1.0, REAL_SPACING * space.scale_at(x))
     offsets = [
@@ -83,30 +86,35 @@ def _parabolas(archive: ConstrainedArchive, space: Space, x: Vector) -> Task[tup
     points = [[moved(x, i, x[i] + d + 0.0) for d in along] for i, along in enumerate(offsets)]
     yield [point for along in points for point in along[:2]]
     # Where keep_feasible hides the objective on one side, go further on the other.
-    counts = [2 + 2 * any(archive.trial_at(p).fun is None for p in along[:2]) for along in points]
+    counts = [2 + 2 * any(known.trial_at(p).fun is None for p in along[:2]) for along in points]
     yield [point for along, count in zip(points, counts, strict=True) for point in along[2:count]]
 
     centre = terms(x)
-    slopes, bends = np.zeros((2, space.n, len(centre)))
+    slopes, curvatures = np.zeros((2, space.n, len(centre)))
     slopes[:, 0] = np.nan
     for axis, count in enumerate(counts):
         rises = np.reshape([terms(p) - centre for p in points[axis][:count]], (-1, len(centre)))
         for term, column in enumerate(rises.T):
-            known = [
+            found = [
                 (d, r / d) for d, r in zip(offsets[axis], column, strict=False) if math.isfinite(r)
             ]
-            if known:
-                (a, slope_a), (b, slope_b) = known[0], known[:2][-1]
-                bends[axis, term] = (slope_b - slope_a) / (b - a) if a != b else 0.0
-                slopes[axis, term] = slope_a - bends[axis, term] * a
+            if found:
+                (a, slope_a), (b, slope_b) = found[0], found[:2][-1]
+                curvatures[axis, term] = (slope_b - slope_a) / (b - a) if a != b else 0.0
+                slopes[axis, term] = slope_a - curvatures[axis, term] * a
     # A variable whose every neighbour is hidden is worth a try, so it gets the steepest slope.
     hidden = np.isnan(slopes[:, 0])
     slopes[hidden, 0] = -space.inwards_at(x)[hidden] * np.abs(slopes[~hidden, 0]).max(initial=0.0)
-    return slopes, bends
+    return slopes, curvatures
 
 
 def _moves(
-    space: Space, x: Vector, slopes: Matrix, bends: Matrix, reach: float, real: tuple[float, ...]
+    space: Space,
+    x: Vector,
+    slopes: Matrix,
+    curvatures: Matrix,
+    reach: float,
+    real: tuple[float, ...],
 ) -> Moves:
     sizes = [*SHORT_MOVES, *(2.0**k for k in range(3, min(int(math.log2(reach)) + 1, 20)))]
     whole = np.outer([-1, 1], [size for size in sizes if size <= reach]).ravel()
@@ -119,11 +127,11 @@ def _moves(
     ]
     axes, lengths = np.repeat(range(space.n), list(map(len, along))), np.concatenate(along)
     axes, t = axes[lengths != 0], lengths[lengths != 0, None]
-    return Moves(axes, t.ravel(), t * (slopes[axes] + t * bends[axes]))
+    return Moves(axes, t.ravel(), t * (slopes[axes] + t * curvatures[axes]))
 
 
 def _best_step(
-    archive: ConstrainedArchive, space: Space, moves: Moves, residuals: Vector
+    constraints: Constraints, space: Space, moves: Moves, levels: Vector
 ) -> Vector | None:
     """Choose at most one move of each integer, and a blend of those of each real variable."""
     # HiGHS's tolerance is absolute. It must tell whole steps apart, however small; but held that
@@ -133,7 +141,7 @@ def _best_step(
     most = effects.max(axis=0, initial=0)
     sizes = np.where(effects[~is_whole].any(axis=0), most, np.fmax(least, 1e-6 * most))
     sizes = np.where(sizes < np.inf, sizes, 1)
-    changes, room = moves.changes / sizes, -residuals / sizes[1:]
+    changes, room = moves.changes / sizes, -levels / sizes[1:]
     if not (len(changes) and np.isfinite(changes.sum() + room.sum())):
         return None
     one_each = moves.axes == np.arange(space.n)[:, None]
@@ -143,18 +151,18 @@ def _best_step(
         bounds=Bounds(0, 1),
         constraints=[
             LinearConstraint(one_each.astype(float), 0, 1),
-            LinearConstraint(changes[:, 1:].T, np.where(archive.equal, room, -np.inf), room),
+            LinearConstraint(changes[:, 1:].T, np.where(constraints.equal, room, -np.inf), room),
         ],
         options={"node_limit": MOST_NODES, "presolve": False},
     )
     return None if answer.x is None else np.asarray(one_each @ (answer.x * moves.lengths)).round(12)
 
 
-def _pairs(archive: ConstrainedArchive, n: int, moves: Moves, residuals: Vector) -> list[Vector]:
+def _pairs(constraints: Constraints, n: int, moves: Moves, levels: Vector) -> list[Vector]:
     """Return the steps of one unit in two integers that the model holds feasible, best first."""
     first, second = np.nonzero(moves.axes[:, None] < moves.axes)
     changes = moves.changes[first] + moves.changes[second]
-    missed = archive.violations(residuals + changes[:, 1:]) > archive.tolerances
+    missed = constraints.violations(levels + changes[:, 1:]) > constraints.tolerances
     order = np.flatnonzero(~missed.any(axis=1))
     order = order[changes[order, 0].argsort(kind="stable")[: PAIRS_PER_VARIABLE * n]]
     singles = np.eye(n)[moves.axes] * moves.lengths[:, None]

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...arrays import Matrix, Vector, all_of
 from ...problem.space import Space
+from ..evaluations import Evaluations
 from ..jobs import Task
-from .damped import LinearModel
-from .jacobian import Jacobians
-from .request import End, Quality, Request, Searching
-from .walls import WalledModel, Walls
+from ..numerics.levenberg_marquardt import LinearModel
+from .interface import End, Monitor, Quality, Start
+from .jacobian import Experience, Jacobians, Measured
+from .linear_constraints import ConstrainedModel, LinearConstraints
 
 BOLDNESS = 3  # times the first radius of a search that knows only the cost
 POOR, FAIR, GOOD = 0.25, 0.5, 0.75  # shares of the predicted gain
@@ -36,21 +37,29 @@ class Point(NamedTuple):
     cost: float
 
 
-def gauss_newton(space: Space, request: Request, walls: Walls | None = None) -> Searching:
-    """Descend from the request's point, and return where and how the search ended."""
-    if not len(space.movable):
-        return End(request.x, request.value, Quality.EXACT)
-    descent = _Descent(space, request, walls)
-    if not (yield from descent.begin()):
-        return End(request.x, request.value, Quality.STALLED)
-    for count in range(1, request.most_steps + 1):
-        yield from descent.measure()
-        if quality := (yield from descent.advance()):
-            return descent.end(quality)
-        # Where large residuals are left, the last steps gain little, and would pass for creeping.
-        if count % STEPS_PER_REPORT == 0 and not descent.is_closing_in:
-            yield descent.end(Quality.ROUGH)
-    return descent.end(Quality.ROUGH)
+class GaussNewton:
+    """The method, with the linear constraints that it keeps, and what its searches have learnt."""
+
+    def __init__(self, limits: LinearConstraints | None = None) -> None:
+        self.limits = limits
+        self.experience = Experience()
+
+    def __call__(
+        self, space: Space, start: Start, known: Evaluations, monitor: Monitor
+    ) -> Task[End]:
+        if not len(space.movable):
+            return End(start.x, start.value, Quality.EXACT)
+        descent = _Descent(self, space, start, known, monitor)
+        if not (yield from descent.begin()):
+            return End(start.x, start.value, Quality.STALLED)
+        for count in range(1, monitor.most_steps + 1):
+            yield from descent.measure()
+            if quality := (yield from descent.advance()):
+                return descent.end(quality)
+            # With large residuals the last steps gain little, and would pass for creeping.
+            if count % STEPS_PER_REPORT == 0 and not descent.is_closing_in:
+                yield from monitor.report(descent.end(Quality.ROUGH))
+        return descent.end(Quality.ROUGH)
 
 
 class _Region:
@@ -77,27 +86,30 @@ class _Descent:
     here: Point
     model: LinearModel
 
-    def __init__(self, space: Space, request: Request, walls: Walls | None) -> None:
-        assert request.fit
-        self.space, self.walls = space, walls
-        self.request, self.fit = request, request.fit
-        self.scale = self._first_scale = space.scale_at(request.x)
-        self._region = _Region(request.x, self.scale)
-        self.radius = BOLDNESS * request.radius
-        self.has_given = request.gradient_at is not None
-        self.jacobians = Jacobians(self.fit, space, request.x, self.scale, self.has_given)
+    def __init__(
+        self, method: GaussNewton, space: Space, start: Start, known: Evaluations, monitor: Monitor
+    ) -> None:
+        self.space, self.start, self.known, self.monitor = space, start, known, monitor
+        self.limits, self.experience = method.limits, method.experience
+        self.scale = self._first_scale = space.scale_at(start.x)
+        self._region = _Region(start.x, self.scale)
+        self.radius = BOLDNESS * start.radius
+        self.has_given = known.has_gradients
+        self.jacobians = Jacobians(space, known, self.experience, start.x, self.scale)
         self.is_closing_in = False
         self.costs: list[float] = []  # at each point where the Jacobian was measured
 
     def begin(self) -> Task[bool]:
         """Find the residuals at the start, or beside it if only its cost is known."""
-        x, value = self.request.x, self.request.value
-        if self.walls and not self.walls.hold_at(x):
+        x, value = self.start.x, self.start.value
+        if self.limits and not self.limits.hold_at(x):
             nothing = np.zeros((len(x), 0))
-            model = WalledModel(nothing, nothing[0], self._room_at(x), self.walls, x, self.scale)
+            model = ConstrainedModel(
+                nothing, nothing[0], self._room_at(x), self.limits, x, self.scale
+            )
             (value,) = yield [x := self.space.snap(x + model.step_inside() * self.scale)]
         start = self._point(x, value)
-        if start is None or (self.has_given and self.fit.given_slopes_at(x) is None):
+        if start is None or (self.has_given and self.known.jacobian_at(x) is None):
             (value,) = yield [x := self.jacobians.beside(x)]
             start = self._point(x, value) or start
         if start:
@@ -109,12 +121,20 @@ class _Descent:
         return End(self.here.x, self.here.value, quality, self.model.gram * np.outer(units, units))
 
     def measure(self) -> Task[None]:
-        x, value, residuals, cost = self.here
+        x, _, residuals, cost = self.here
         self.scale = self._region.scale_at(x, is_damped=bool(self.costs and self.model.damping))
-        slopes = yield from self.jacobians.at(x, residuals, self.scale)
-        self.fit.note(x, value, slopes, self.scale, self.space.movable)
+        jacobian = yield from self.jacobians.at(x, residuals, self.scale)
+        self._offer(jacobian)
         self.costs.append(cost)
-        self._linearize(slopes)
+        self._linearize(jacobian)
+
+    def _offer(self, jacobian: Matrix) -> None:
+        """Keep a Jacobian for the result, if it is complete and at the lowest point so far."""
+        (x, value, _, _), lowest, known = self.here, self.experience.lowest, self.known
+        is_complete = len(self.space.movable) + known.problem.space.integers.sum() == len(x)
+        if is_complete and (lowest is None or value <= lowest.value):
+            units = (known.stretch_at(x) * self.scale)[:, np.newaxis]
+            self.experience.lowest = Measured(known.outward(x), value, jacobian / units)
 
     def advance(self) -> Task[Quality | None]:
         """Shorten the step until it gains. Return how the search ends, if it does."""
@@ -134,7 +154,7 @@ class _Descent:
             if ratio < POOR:
                 length = min(self.radius, math.sqrt(step.dot(step)))
                 self.radius = length * (0.5 if ratio > 0 else 0.3)
-                is_in_doubt = predicted < SETTLED * here.cost or not self.fit.knows_the_noise
+                is_in_doubt = predicted < SETTLED * here.cost or self.experience.spacing is None
                 if is_in_doubt and self._is_within(step, SHORT):
                     break
             if ratio > FAIR and not self.has_given:
@@ -146,11 +166,11 @@ class _Descent:
     def _coast(self, old: Point) -> Task[None]:
         """Go on with Broyden's updates, one evaluation to a step, for as long as they serve."""
         for _ in range(MOST_TRIES):
-            new, slopes = self.here, self.model.slopes
+            new, jacobian = self.here, self.model.jacobian
             step = (new.x - old.x) / self.scale
-            missed = new.residuals - old.residuals - step.dot(slopes)
+            missed = new.residuals - old.residuals - step.dot(jacobian)
             weights = step * self.model.gram.diagonal()  # so that the units do not matter
-            self._linearize(slopes + np.outer(weights / weights.dot(step), missed))
+            self._linearize(jacobian + np.outer(weights / weights.dot(step), missed))
             step = self.model.step_within(self.radius)
             predicted = self.model.gain(step)
             if not predicted > WORTH_A_SECANT * new.cost or self._is_within(step, NEGLIGIBLE):
@@ -175,9 +195,9 @@ class _Descent:
         for _ in range(MOST_CORRECTIONS):
             if best is None or here.cost - best.cost > FAIR * predicted:
                 return best
-            bent = best.residuals - step.dot(model.slopes)
+            bent = best.residuals - step.dot(model.jacobian)
             other = model.step_for(bent)
-            expected, change = bent + other.dot(model.slopes), other - step
+            expected, change = bent + other.dot(model.jacobian), other - step
             promises = expected.dot(expected) / 2 < min(best.cost, here.cost) - predicted / 10
             if not promises or change.dot(change) > step.dot(step):
                 return best
@@ -192,16 +212,18 @@ class _Descent:
         return self._point(x, value)
 
     def _point(self, x: Vector, value: float) -> Point | None:
-        if (residuals := self.fit.residuals_at(x)) is None:
+        if (residuals := self.known.residuals_at(x)) is None:
             return None
         return Point(x, value, residuals, float(residuals.dot(residuals)) / 2)
 
-    def _linearize(self, slopes: Matrix) -> None:
+    def _linearize(self, jacobian: Matrix) -> None:
         x, _, residuals, _ = self.here
-        if self.walls:
-            self.model = WalledModel(slopes, residuals, self._room_at(x), self.walls, x, self.scale)
+        if self.limits:
+            self.model = ConstrainedModel(
+                jacobian, residuals, self._room_at(x), self.limits, x, self.scale
+            )
         else:
-            self.model = LinearModel(slopes, residuals, *self._room_at(x))
+            self.model = LinearModel(jacobian, residuals, *self._room_at(x))
 
     def _room_at(self, x: Vector) -> tuple[Vector, Vector]:
         return (self.space.lower - x) / self.scale, (self.space.upper - x) / self.scale
@@ -211,32 +233,32 @@ class _Descent:
 
     def _reason_to_leave(self, step: Vector, predicted: float) -> Quality | None:
         """Tell whether the search heads for a known minimum, or is not going to be the best."""
-        (x, _, _, cost), rivals = self.here, self.request.rivals
-        if rivals is None:
-            return None
+        (x, _, _, cost), monitor = self.here, self.monitor
         if self.model.damping == 0:  # the model sees the bottom
-            if rivals.hold_the_goal(x, cost, x + step * self.scale):
+            if monitor.heads_for_known(x, cost, x + step * self.scale):
                 return Quality.KNOWN
-            if predicted < SETTLED * cost and rivals.are_ahead(x, cost):
+            if predicted < SETTLED * cost and monitor.is_beaten(x, cost):
                 return Quality.CLOSE
             # A fit that is nearly as good as the best is finished, so that the result can list it.
-            is_outclassed = rivals.are_ahead(x, (cost - HOPE * predicted) / NEARLY_AS_GOOD)
+            is_outclassed = monitor.is_beaten(x, (cost - HOPE * predicted) / NEARLY_AS_GOOD)
             if is_outclassed or self.is_closing_in:
                 return Quality.ROUGH if is_outclassed else None
         if len(self.costs) > LOOK_BACK:
             gain = self.costs[-1 - LOOK_BACK] - cost
-            if rivals.are_ahead(x, cost - HOPE * gain):
+            if monitor.is_beaten(x, cost - HOPE * gain):
                 return Quality.ROUGH
         return None
 
     def _verdict(self) -> Task[Quality | None]:
         """When no step gains, either improve the differences or say how the search ends."""
-        (x, _, residuals, cost), model, rivals = self.here, self.model, self.request.rivals
+        (x, _, residuals, cost), model = self.here, self.model
         step = model.step_within(1.0)
         at_minimum = model.gain(step) <= AT_MINIMUM * cost or self._is_within(step, 10 * NEGLIGIBLE)
-        is_beaten = rivals is not None and rivals.are_ahead(x, cost)
-        is_final = (at_minimum and self.has_given) or (is_beaten and self.fit.knows_the_noise)
+        is_beaten = self.monitor.is_beaten(x, cost)
+        is_final = (at_minimum and self.has_given) or (
+            is_beaten and self.experience.spacing is not None
+        )
         if not is_final and (yield from self.jacobians.sharpen(x, residuals)):
-            self.radius = max(self.radius, self.request.radius)
+            self.radius = max(self.radius, self.start.radius)
             return None
         return Quality.EXACT if at_minimum and model.gram.any() else Quality.STALLED

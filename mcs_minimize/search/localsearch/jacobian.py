@@ -1,19 +1,38 @@
 """Jacobians by finite differences, spaced to suit each variable and the noise in the residuals."""
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Matrix, Vector, all_of
 from ...problem.space import Space, moved
+from ..evaluations import Evaluations
 from ..jobs import Task
-from .differences import EPSILON
-from .fit import FINEST_SPACING, Fit
+from ..numerics.differences import EPSILON
 
+FINEST_SPACING = 1e-8  # of one-sided differences: about the square root of the rounding error
 WIDEST_SPACING = 1e-2
 TOO_CLOSE = 300  # a probe is made again if it should have been this many times further out
 MOST_TRIES = 3
 NOISE_SPACING = 1e-5  # curvature does not show in fourth differences this fine
+
+
+class Measured(NamedTuple):
+    """The derivatives of the softened residuals at a point, with a row for each variable."""
+
+    x: Vector
+    value: float
+    jacobian: Matrix
+
+
+@dataclass
+class Experience:
+    """What one search passes on to the next, and to the result."""
+
+    spacing: float | None = None  # that suits the noise in the residuals, once that is measured
+    lowest: Measured | None = None  # the Jacobian at the lowest point that has one
 
 
 class Jacobians:
@@ -23,12 +42,15 @@ class Jacobians:
     would change the residuals by as much as the model itself is worth.
     """
 
-    def __init__(self, fit: Fit, space: Space, x: Vector, scale: Vector, given: bool) -> None:
-        self._fit, self._space, self._scale = fit, space, scale
-        self._given = given
+    def __init__(
+        self, space: Space, known: Evaluations, experience: Experience, x: Vector, scale: Vector
+    ) -> None:
+        self._space, self._known, self._scale = space, known, scale
+        self._experience = experience
+        self._given = known.has_gradients
         self._axes = np.eye(len(x), dtype=bool)
         self._central = False
-        self._spacing = fit.experience.spacing or FINEST_SPACING
+        self._spacing = experience.spacing or FINEST_SPACING
         self._size = 0.0  # of the model
         self.reach = np.where(x == 0, scale, np.minimum(np.abs(x), scale))
 
@@ -38,21 +60,21 @@ class Jacobians:
         return moved(x, axis, self._positions(x, 1e-3 * FINEST_SPACING).item(axis))
 
     def at(self, x: Vector, residuals: Vector, scale: Vector) -> Task[Matrix]:
-        """Return the slopes in units of `scale`. Those that cannot be measured are zero."""
+        """Return the Jacobian in units of `scale`. Rows that cannot be measured are zero."""
         self._scale = scale
-        slopes = np.zeros((len(x), len(residuals)))
+        jacobian = np.zeros((len(x), len(residuals)))
         axes = self._space.movable
-        if self._given and (given := self._fit.given_slopes_at(x)) is not None:
-            slopes[axes] = (given * scale[:, np.newaxis])[axes]
-            self._learn_reach(x, residuals, slopes)
-            return slopes
+        if self._given and (given := self._known.jacobian_at(x)) is not None:
+            jacobian[axes] = (given * scale[:, np.newaxis])[axes]
+            self._learn_reach(x, residuals, jacobian)
+            return jacobian
         for _ in range(MOST_TRIES):
             used = self.reach
-            yield from self._differences(x, residuals, axes.tolist(), slopes)
-            self._learn_reach(x, residuals, slopes)
+            yield from self._differences(x, residuals, axes.tolist(), jacobian)
+            self._learn_reach(x, residuals, jacobian)
             if not len(axes := axes[(self.reach > TOO_CLOSE * used)[axes]]):
                 break
-        return slopes
+        return jacobian
 
     def sharpen(self, x: Vector, residuals: Vector) -> Task[bool]:
         """Change to better differences, and tell whether there are any."""
@@ -67,34 +89,34 @@ class Jacobians:
         space = self._space
         stride = max(NOISE_SPACING, self._spacing) * self.reach * space.inwards_at(x)
         yield (points := space.snap(x + np.outer([1, 2, 3, 4], stride)))
-        rows = [row for row in map(self._fit.residuals_at, points) if row is not None]
+        rows = [row for row in map(self._known.residuals_at, points) if row is not None]
         if len(rows) < len(points) or not self._size:
             return False
         wobble = residuals - 4 * rows[0] + 6 * rows[1] - 4 * rows[2] + rows[3]
         noise = math.sqrt(wobble.dot(wobble) / 70) / self._size  # 70 = 1 + 4² + 6² + 4² + 1
         spacing = min(max(math.sqrt(noise), FINEST_SPACING), WIDEST_SPACING)
         was_too_fine = spacing > 3 * self._spacing
-        self._spacing = self._fit.experience.spacing = spacing
+        self._spacing = self._experience.spacing = spacing
         return was_too_fine
 
     def _differences(
-        self, x: Vector, residuals: Vector, axes: list[int], slopes: Matrix
+        self, x: Vector, residuals: Vector, axes: list[int], jacobian: Matrix
     ) -> Task[None]:
-        """Fill in rows of `slopes`. Where one side has no value, the other serves alone."""
+        """Fill in rows of `jacobian`. Where one side has no value, the other serves alone."""
         share = min(self._spacing ** (2 / 3), WIDEST_SPACING) if self._central else self._spacing
         ahead = self._positions(x, share)
-        offsets = yield from self._quotients(x, residuals, ahead, axes, slopes)
+        offsets = yield from self._quotients(x, residuals, ahead, axes, jacobian)
         if not (axes := axes if self._central else [i for i in axes if i not in offsets]):
             return
-        behind, others = 2 * x - ahead, np.zeros_like(slopes)
+        behind, others = 2 * x - ahead, np.zeros_like(jacobian)
         inside = (self._space.lower <= behind) & (behind <= self._space.upper)
         behind = np.where(inside, behind, (x + ahead) / 2)
         for i, b in (yield from self._quotients(x, residuals, behind, axes, others)).items():
             a = offsets.get(i, b)
-            slopes[i] = others[i] if a == b else (b * slopes[i] - a * others[i]) / (b - a)
+            jacobian[i] = others[i] if a == b else (b * jacobian[i] - a * others[i]) / (b - a)
 
     def _quotients(
-        self, x: Vector, residuals: Vector, positions: Vector, axes: list[int], slopes: Matrix
+        self, x: Vector, residuals: Vector, positions: Vector, axes: list[int], jacobian: Matrix
     ) -> Task[dict[int, float]]:
         """Fill in one-sided differences, and return the offsets of the probes that gave any."""
         found: dict[int, float] = {}
@@ -102,11 +124,11 @@ class Jacobians:
             values = yield (probes := np.where(self._axes[axes], positions, x))
             offsets, forgotten = ((positions - x) / self._scale).tolist(), []
             for i, probe, value in zip(axes, probes, values, strict=True):
-                if offsets[i] and (there := self._fit.residuals_at(probe)) is not None:
-                    row = np.subtract(there, residuals, slopes[i])
+                if offsets[i] and (there := self._known.residuals_at(probe)) is not None:
+                    row = np.subtract(there, residuals, jacobian[i])
                     row *= 1 / offsets[i]
                     found[i] = offsets[i]
-                elif offsets[i] and value < math.inf and self._fit.was_called_at(probe):
+                elif offsets[i] and value < math.inf and self._known.was_called_at(probe):
                     forgotten.append(i)  # an old point, of which only the cost is left
             if not (axes := forgotten):
                 break
@@ -118,10 +140,10 @@ class Jacobians:
         space = self._space
         return space.snap(np.where(x + lengths <= space.upper, x + lengths, x - lengths))
 
-    def _learn_reach(self, x: Vector, residuals: Vector, slopes: Matrix) -> None:
-        norms = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+    def _learn_reach(self, x: Vector, residuals: Vector, jacobian: Matrix) -> None:
+        norms = np.sqrt(np.einsum("ij,ij->i", jacobian, jacobian))
         if not all_of(usable := norms < math.inf):
-            slopes[~usable] = norms[~usable] = 0.0
+            jacobian[~usable] = norms[~usable] = 0.0
         # The largest term sets the rounding error, but may be only a position far from zero.
         misfit = math.sqrt(residuals.dot(residuals))
         terms = sorted((norms * np.abs(x / self._scale)).tolist())

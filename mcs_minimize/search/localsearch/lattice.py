@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Mask, Matrix, Vector
 from ...problem.space import Space, moved
+from ..evaluations import Evaluations
 from ..jobs import Task
-from .line import Line, line_search
-from .quadratic import minimize_model
-from .request import End, Method, Quality, Request, Searching
-from .triple import Model, triple_search
+from ..numerics.box_qp import solve_box_qp
+from ..numerics.line import Line, line_search
+from ..numerics.triple_search import Quadratic, triple_search
+from .interface import End, Method, Monitor, Quality, Start
 
 LINE_POINTS = 8
 MODEL_GUESSES = 4
@@ -21,38 +21,35 @@ REAL_SPACING = 1e-3  # of a real variable in the model, as a share of its scale
 LARGEST_MODEL = 30  # variables; a model costs half the square of this in evaluations
 
 # Evaluates promising points around one, and returns them by value.
-Guesser = Callable[[Space, Vector], Task[list[tuple[float, Vector]]]]
-
-
-class _Bar(NamedTuple):
-    """A rival that ends a search as soon as it has no hope of getting below a value."""
-
-    value: float
-
-    def are_ahead(self, x: Vector, value: float) -> bool:
-        return self.value < value
-
-    def hold_the_goal(self, x: Vector, value: float, goal: Vector) -> bool:
-        return False
+Guesser = Callable[[Space, Vector, Evaluations], Task[list[tuple[float, Vector]]]]
 
 
 def lattice_descent(
-    method: Method, guess: Guesser | None, space: Space, request: Request
-) -> Searching:
-    """Try ever dearer kinds of move, and go back to the cheapest whenever one gains."""
+    space: Space,
+    start: Start,
+    known: Evaluations,
+    monitor: Monitor,
+    *,
+    method: Method,
+    guess: Guesser | None,
+    races: bool,
+) -> Task[End]:
+    """Try ever dearer kinds of move, and go back to the cheapest whenever one gains.
 
-    def settle(end: End, to_beat: End | None = None) -> Searching:
+    If it `races`, it searches a neighbour's real variables only while they may beat the best.
+    """
+
+    def settle(end: End, to_beat: End | None = None) -> Task[End]:
         """Find the best real variables for these integers."""
         if space.integers[space.movable].all():
             return end._replace(quality=Quality.EXACT)
-        inner = request.resumed_at(end)
-        if to_beat and request.thrifty and not request.rivals:
-            inner = inner._replace(rivals=_Bar(to_beat.value))
-        return (yield from method(space.holding(space.integers, end.x), inner))
+        inner = monitor.racing(to_beat.value) if to_beat and races else monitor
+        reals = space.holding(space.integers, end.x)
+        return (yield from method(reals, start.resumed_at(end), known, inner))
 
-    def follow_the_constraints(guess: Guesser, end: End) -> Searching:
-        for _ in range(request.most_steps):
-            guesses = yield from guess(space, end.x)
+    def follow_the_constraints(guess: Guesser, end: End) -> Task[End]:
+        for _ in range(monitor.most_steps):
+            guesses = yield from guess(space, end.x, known)
             if not guesses:
                 break
             value, x = guesses[0]
@@ -61,22 +58,22 @@ def lattice_descent(
             end = other
         return end
 
-    end = End(request.x, request.value, Quality.ROUGH, request.hessian)
-    if request.lacks_only_digits:
+    end = End(start.x, start.value, Quality.ROUGH, start.hessian)
+    if start.lacks_only_digits:
         return (yield from settle(end))
-    first_steps = np.maximum(np.rint(request.radius * space.scale_at(end.x)), 1)
-    for _ in range(request.most_steps):
+    first_steps = np.maximum(np.rint(start.radius * space.scale_at(end.x)), 1)
+    for _ in range(monitor.most_steps):
         origin, end = end.x, (yield from _coordinate_moves(space, end, first_steps))
         first_steps = np.maximum(np.abs(end.x - origin) // 2, 1)
-        start, end = end, (yield from settle(end))
+        before, end = end, (yield from settle(end))
         if end.quality is Quality.KNOWN:
             return end
-        if end.value < start.value:
+        if end.value < before.value:
             stepped = yield from _coordinate_moves(space, end, first_steps)
             if stepped.value < end.value:
                 end = stepped
                 continue
-        if request.rivals and request.rivals.are_ahead(end.x, end.value):
+        if monitor.is_beaten(end.x, end.value):
             return end._replace(quality=Quality.ROUGH)
 
         if guess and (better := (yield from follow_the_constraints(guess, end))) is not end:
@@ -99,7 +96,7 @@ def lattice_descent(
     return end._replace(quality=Quality.ROUGH)
 
 
-def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Searching:
+def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Task[End]:
     """Search along each integer coordinate, until no step of one unit gains."""
     x, value, before = end.x, end.value, math.inf
     while value < before:
@@ -133,13 +130,13 @@ def _model_moves(space: Space, end: End) -> Task[list[End]]:
     """Fit a quadratic to the neighbours, and evaluate lattice points on which it is low."""
     spacing = np.where(space.integers, 1.0, REAL_SPACING * space.scale_at(end.x))
 
-    def either_side(model: Model, axis: int) -> Task[list[float]]:
+    def either_side(model: Quadratic, axis: int) -> Task[list[float]]:
         yield from ()
         positions = model.x[axis] + spacing[axis] * np.array([-1, 1, -2, 2])
         inside = (space.lower[axis] <= positions) & (positions <= space.upper[axis])
         return [float(position) for position in positions[inside][:2]]
 
-    model = Model.flat(end.x, end.value)
+    model = Quadratic.flat(end.x, end.value)
     yield from triple_search(model, range(space.n), either_side, full=True)
     reach = np.where(space.integers, np.maximum(2, space.scale / 4), space.scale_at(end.x) / 4)
     lower = np.maximum(space.lower - model.x, -np.floor(reach / spacing) * spacing) / spacing
@@ -164,7 +161,7 @@ def _low_lattice_steps(
 
     def relaxed(low: Vector, high: Vector) -> tuple[float, Vector, Vector, Vector]:
         centre = np.clip(0.0, low, high)
-        step = centre + minimize_model(
+        step = centre + solve_box_qp(
             gradient + hessian @ centre, hessian, low - centre, high - centre
         )
         return float(step @ (gradient + hessian @ step / 2)), step, low, high

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...archive.constrained import ConstrainedArchive, Trial
+from ...archive.constrained import Trial
 from ...arrays import Mask, Matrix, Vector, largest
 from ...problem.space import Space
+from ..evaluations import Evaluations
 from ..jobs import Task
-from .differences import EPSILON, Differences, central_slopes
-from .programming import solve_program
-from .request import Request
+from ..numerics.differences import EPSILON, Differences, central_slopes
+from ..numerics.qp import solve_qp
+from .interface import Start
 
 # Where no step meets the linearized constraints, one may still remove a share of each violation.
 SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
@@ -20,21 +21,18 @@ class Linearizer:
     """Takes the differences of the objective and of all constraints from the same probes."""
 
     def __init__(
-        self, archive: ConstrainedArchive, space: Space, scale: Vector, request: Request
+        self, space: Space, start: Start, known: Evaluations, scale: Vector, second_probes: bool
     ) -> None:
-        self.archive = archive
-        self._given = request.gradient_at is not None  # the user's derivatives are at hand
-        self._second_probes = request.second_probes
+        self.known = known
+        self._second_probes = second_probes
         self.space = space
         self.scale = scale
         self._differences = Differences(space, scale)
         self._wide: Differences | None = None  # for an objective with noise
-        if request.noise:
+        if start.noise:
             self._wide = Differences(space, scale)
-            self._wide.allow_for(
-                request.noise, request.radius, abs(request.reference - request.value)
-            )
-        self._linear_rows = archive.constraints.matrix[:, archive.problem.free] * scale
+            self._wide.allow_for(start.noise, start.radius, abs(start.reference - start.value))
+        self._linear_rows = known.problem.constraints.matrix[:, known.problem.free] * scale
 
     def sharpen(self) -> bool:
         """Change to central differences, and tell whether that is a change."""
@@ -51,17 +49,17 @@ class Linearizer:
             length = largest(step)
             self._differences.spacing = np.full(self.space.n, min(max(1e-4 * length, 1e-9), 1e-8))
         self._differences.space = self.space.opened_at(trial.x)
-        if self._given and not self._differences.central:
+        if self.known.has_gradients and not self._differences.central:
             if (slopes := self._given_slopes(trial)) is None:
                 yield [beside := self._differences.beside(trial.x)]
-                slopes = self._given_slopes(self.archive.trial_at(beside))
+                slopes = self._given_slopes(self.known.trial_at(beside))
             if slopes is not None:
                 return Linearization(self, trial, slopes)
         slopes = yield from self._slopes(trial, np.ones(len(self.space.movable), dtype=bool))
         here = Linearization(self, trial, slopes)
         # Where keep_feasible withheld some probes, take them from a point just inside instead. The
         # first try may only show how the nonlinear constraints slope, and so which way is inside.
-        for _ in range(1 + self._second_probes if np.isfinite(trial.residuals).all() else 0):
+        for _ in range(1 + self._second_probes if np.isfinite(trial.levels).all() else 0):
             wanted = slopes[1:] if trial.fun is None else slopes
             missing = np.asarray(np.isnan(wanted[:, self.space.movable]).any(axis=0))
             depth = 4 * float(self._differences.spacing.max())
@@ -87,10 +85,10 @@ class Linearizer:
         return np.where(np.isfinite(slopes[0]), slopes[0], 0.0)
 
     def _given_slopes(self, trial: Trial) -> Matrix | None:
-        rows = [self.archive.gradient_at(trial.x)]
+        rows = [self.known.gradient_at(trial.x)]
         if rows[0] is None or (trial.nonlinear and not trial.nonlinear.slopes):
             return None
-        problem = self.archive.problem
+        problem = self.known.problem
         rows.append(problem.constraints.matrix[:, problem.free])
         if trial.nonlinear:
             rows.append(problem.constraints.jacobian(trial.nonlinear)[:, problem.free])
@@ -98,7 +96,7 @@ class Linearizer:
         return slopes if np.isfinite(slopes).all() else None
 
     def _slopes(self, trial: Trial, which: Mask) -> Task[Matrix]:
-        """Return a row of slopes for the objective and for each residual; NaN where unknown.
+        """Return a row of slopes for the objective and for each constraint; NaN where unknown.
 
         Of the movable variables, it probes those that `which` picks.
         """
@@ -119,8 +117,8 @@ class Linearizer:
         return slopes
 
     def _rises(self, trial: Trial, points: Matrix) -> Matrix:
-        trials = map(self.archive.trial_at, [trial.x, *self.archive.space.snap(points)])
-        table = np.array([[each.objective, *each.residuals] for each in trials])
+        trials = map(self.known.trial_at, [trial.x, *self.known.problem.space.snap(points)])
+        table = np.array([[each.objective, *each.levels] for each in trials])
         rises = (table[1:] - table[0]).T
         return np.where(np.isfinite(rises), rises, np.nan)
 
@@ -129,76 +127,78 @@ class Linearization:
     """The first-order model at one point, in units of the scale. What is unknown counts as flat."""
 
     def __init__(self, owner: Linearizer, trial: Trial, slopes: Matrix) -> None:
-        self.archive, self.space, self.scale = owner.archive, owner.space, owner.scale
+        self.known, self.space, self.scale = owner.known, owner.space, owner.scale
         # Whether a bound is worth reaching depends on the constraints too, so the step decides.
         self.space = self.space.opened_at(trial.x, also_if_reached=True)
-        self.trial = trial = self.archive.trial_at(trial.x)
+        self.trial = trial = self.known.trial_at(trial.x)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         self.gradient: Vector = slopes[0]
         self.jacobian: Matrix = slopes[1:]
-        self.residuals = np.where(np.isfinite(trial.residuals), trial.residuals, 0.0)
-        self.equal, self.keep = self.archive.equal, self.archive.keep
+        self.levels = np.where(np.isfinite(trial.levels), trial.levels, 0.0)
+        self.equal, self.keep = self.known.constraints.equal, self.known.constraints.keep
         self.rounding: Vector = 4 * EPSILON * (np.abs(self.jacobian) @ np.abs(trial.x / self.scale))
 
     def try_step(self, step: Vector) -> Task[Trial]:
         x = self.space.snap(self.trial.x + step * self.scale)
         yield [x]
-        return self.archive.trial_at(x)
+        return self.known.trial_at(x)
 
     def best_step(self, hessian: Matrix, reach: float) -> tuple[Vector, Vector]:
         """Return the step of the quadratic program, and its multipliers."""
-        violated = self.equal | (self.residuals > 0)
+        violated = self.equal | (self.levels > 0)
         for share in SHARES_OF_VIOLATION:
-            residuals = np.where(violated, share * self.residuals, self.residuals)
-            if self.archive.insists_on_inequalities and self.archive.is_feasible(self.trial.x):
+            levels = np.where(violated, share * self.levels, self.levels)
+            if self.known.constraints.insists_on_inequalities and self.known.is_feasible(
+                self.trial.x
+            ):
                 # So near, the miss may be the function's own rounding: aim as far inside.
-                residuals = np.where(violated & ~self.equal, 2 * residuals, residuals)
+                levels = np.where(violated & ~self.equal, 2 * levels, levels)
             # Meeting the constraints comes before staying within the reach of the model.
             for limit in (reach, 8 * reach) if reach < 0.1 else (reach,):
-                if answer := self._solve(self.gradient, hessian, residuals, limit):
+                if answer := self._solve(self.gradient, hessian, levels, limit):
                     return answer
-        return np.zeros(self.space.n), np.zeros(len(self.residuals))
+        return np.zeros(self.space.n), np.zeros(len(self.levels))
 
     def corrected(self, new: Trial, hessian: Matrix) -> Vector | None:
         """Return the step to `new`, plus the least move that meets the constraints seen there."""
         step = (new.x - self.trial.x) / self.scale
-        residuals = np.where(np.isfinite(new.residuals), new.residuals, 0.0)[: len(self.residuals)]
+        levels = np.where(np.isfinite(new.levels), new.levels, 0.0)[: len(self.levels)]
         # Overshooting a little gets inside a curved keep_feasible constraint in few moves.
-        residuals = np.where(self.keep & (residuals > 0), 1.05 * residuals, residuals)
-        shifted = residuals - self.jacobian @ step
+        levels = np.where(self.keep & (levels > 0), 1.05 * levels, levels)
+        shifted = levels - self.jacobian @ step
         answer = self._solve(-hessian @ step, hessian, shifted, np.inf)
         return answer[0] if answer else None
 
     def step_inside(self, depth: float) -> Vector | None:
         """Return the least step to where probes of size `depth` respect keep_feasible."""
         margins = depth * np.abs(self.jacobian).max(axis=1)
-        return self._least_step(margins, self.keep & (self.residuals <= 0))
+        return self._least_step(margins, self.keep & (self.levels <= 0))
 
     def step_onto(self) -> Vector | None:
         """Return the least step that meets the constraints, by as much as they are now missed."""
         sizes = np.abs(self.jacobian).max(axis=1)
-        distances = self.archive.violations(self.residuals)[sizes > 0] / sizes[sizes > 0]
+        distances = self.known.constraints.violations(self.levels)[sizes > 0] / sizes[sizes > 0]
         margins = np.where(self.equal, 0.0, distances.max(initial=0.0) * sizes)
         step = self._least_step(margins)
         return self._least_step(0 * margins) if step is None else step
 
     def _least_step(self, margins: Vector, rows: Mask | slice = slice(None)) -> Vector | None:
         n = self.space.n
-        answer = self._solve(np.zeros(n), np.eye(n), self.residuals + margins, np.inf, rows)
+        answer = self._solve(np.zeros(n), np.eye(n), self.levels + margins, np.inf, rows)
         return answer[0] if answer else None
 
     def _solve(
         self,
         gradient: Vector,
         hessian: Matrix,
-        residuals: Vector,
+        levels: Vector,
         reach: float,
         rows: Mask | slice = slice(None),
     ) -> tuple[Vector, Vector] | None:
         axes, equal = self.space.movable, self.equal
         jacobian = self.jacobian[:, axes]
         # Aim inside by the rounding error, and leave out what no step can change.
-        residuals = (residuals + np.where(equal, 0.0, self.rounding)) * jacobian.any(axis=1)
+        levels = (levels + np.where(equal, 0.0, self.rounding)) * jacobian.any(axis=1)
         unit = np.eye(len(axes))
         normals = np.vstack([jacobian[rows], unit, -unit])
         kinds = np.concatenate([equal[rows], np.zeros(2 * len(axes), dtype=bool)])
@@ -206,8 +206,8 @@ class Linearization:
         # The constraints may leave no point within the margins, as when they hold a variable at 0.
         for lower, upper in (space.lower, space.upper), (space.outer_lower, space.outer_upper):
             room = np.minimum(np.array([upper - x, x - lower]) / self.scale, reach)[:, axes]
-            offsets = np.concatenate([residuals[rows], -room.ravel()])
-            answer = solve_program(gradient[axes], hessian[axes][:, axes], normals, offsets, kinds)
+            offsets = np.concatenate([levels[rows], -room.ravel()])
+            answer = solve_qp(gradient[axes], hessian[axes][:, axes], normals, offsets, kinds)
             if answer is not None or space.lower is space.outer_lower:
                 break
         if answer is None:

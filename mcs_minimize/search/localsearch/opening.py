@@ -7,9 +7,9 @@ import numpy as np
 from ...arrays import Matrix, Vector
 from ...problem.space import Space
 from ..jobs import Task
-from ..parabola import Parabola
-from .differences import Differences
-from .line import Line, line_search
+from ..numerics.differences import Differences
+from ..numerics.line import Line, line_search
+from ..numerics.parabola import Parabola
 
 OPENING_POINTS = 4  # on each line
 ARM, REACH = 0.5, 2  # of a star, and of the step that follows it, in radii

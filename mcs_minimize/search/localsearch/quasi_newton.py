@@ -2,19 +2,21 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Vector, largest
 from ...problem.space import Space
-from ..curvature import made_convex
+from ..evaluations import Evaluations
 from ..jobs import Task
-from .bfgs import MEMORY, first_hessian, rebuilt, updated
-from .differences import Differences
-from .line import Line, line_search
+from ..numerics.bfgs import MEMORY, first_hessian, rebuilt, updated
+from ..numerics.box_qp import predicted_change, solve_box_qp
+from ..numerics.differences import Differences
+from ..numerics.line import Line, line_search
+from .curvature import made_convex
+from .interface import End, Monitor, Quality, Start
 from .opening import GOOD_SHARE, coordinate_search, star_search
-from .quadratic import minimize_model, predicted_change
-from .request import End, Quality, Request, Searching
 from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
 from .trail import Trail
 
@@ -26,20 +28,38 @@ WIDE = 4
 OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
 
 
-def quasi_newton(space: Space, request: Request) -> Searching:
-    """Descend from the request's point until a minimum, or until it is not worth going on."""
-    descent, trail = _Descent(space, request), Trail(space.n)
+@dataclass(frozen=True)
+class QuasiNewton:
+    """The method with its settings."""
+
+    width: int = 1  # how many points can be evaluated side by side
+    opens: bool = True  # a blind start begins with a coordinate search
+    leaps: bool = False  # jump ahead along a curved valley
+    second_probes: bool = False  # follow up a probe that gave no value with another for its axis
+    safeguards: bool = False  # against a model that is indefinite, and steps that waste a round
+
+    def __call__(
+        self, space: Space, start: Start, known: Evaluations, monitor: Monitor
+    ) -> Task[End]:
+        return _descend(_Descent(self, space, start, known, monitor))
+
+
+def _descend(descent: "_Descent") -> Task[End]:
+    """Descend until a minimum, or until it is not worth going on."""
+    space, monitor, trail = descent.space, descent.monitor, Trail(descent.space.n)
     yield from descent.begin()
     quality: Quality | None = None
-    for count in range(request.most_steps):
+    for count in range(monitor.most_steps):
         step = descent.propose()
         if not step.is_futile:
             if quality := descent.reason_to_stop(step):
                 break
             if count % (2 + space.n // 4) == 0 and count:
-                yield End(descent.x, descent.value, Quality.ROUGH, descent.hessian)
+                yield from monitor.report(
+                    End(descent.x, descent.value, Quality.ROUGH, descent.hessian)
+                )
             if (yield from descent.take(step)):
-                if request.leaps and (
+                if descent.method.leaps and (
                     ahead := trail.ahead(descent.x / descent.scale, descent.value)
                 ):
                     trail.note_leap((yield from descent.leap(*ahead)))
@@ -58,26 +78,29 @@ class _Descent:
 
     gradient: Vector
 
-    def __init__(self, space: Space, request: Request) -> None:
-        self.space = space
-        self.request = request
-        self.x, self.value, self.radius = request.x, request.value, request.radius
-        self.hessian = request.hessian
+    def __init__(
+        self, method: QuasiNewton, space: Space, start: Start, known: Evaluations, monitor: Monitor
+    ) -> None:
+        self.method, self.space, self.start = method, space, start
+        self.known, self.monitor = known, monitor
+        self.x, self.value, self.radius = start.x, start.value, start.radius
+        self.hessian = start.hessian
         self.scale = space.scale_at(self.x)
-        self.differences = Differences(space, self.scale, request.second_probes)
-        if request.noise:
-            descent = abs(request.reference - self.value)
-            self.differences.allow_for(request.noise, self.radius, descent)
+        self.differences = Differences(space, self.scale, method.second_probes)
+        if start.noise:
+            descent = abs(start.reference - self.value)
+            self.differences.allow_for(start.noise, self.radius, descent)
         self.gain = math.inf  # of the latest step
-        self._hessian_is_a_guess = self._may_forget = request.hessian is None
+        self._hessian_is_a_guess = self._may_forget = start.hessian is None
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
 
     def begin(self) -> Task[None]:
         start = self.x, self.value, self.radius
-        if self.request.opening and self.request.width >= WIDE:
+        opens = self.start.is_blind and self.method.opens
+        if opens and self.method.width >= WIDE:
             self.x, self.value, self.hessian = yield from star_search(self.differences, *start)
         else:
-            if self.request.opening:
+            if opens:
                 opening = coordinate_search(self.space, *start, self.scale)
                 self.x, self.value, self.hessian = yield from opening
             if self.hessian is not None:
@@ -85,11 +108,11 @@ class _Descent:
         yield from self.measure_gradient()
 
     def measure_gradient(self) -> Task[None]:
-        descent = max(abs(self.request.reference - self.value), self.request.value - self.value)
-        self.differences.cliff = (descent or math.inf) + 100 * self.request.noise
+        descent = max(abs(self.start.reference - self.value), self.start.value - self.value)
+        self.differences.cliff = (descent or math.inf) + 100 * self.start.noise
         gradient = None
-        if self.request.gradient_at:
-            gradient = yield from self.differences.given(self.x, self.request.gradient_at)
+        if self.known.has_gradients:
+            gradient = yield from self.differences.given(self.x, self.known.gradient_at)
         if gradient is None:
             gradient = yield from self.differences.gradient(self.x, self.value, self.hessian)
         self.gradient = gradient
@@ -105,7 +128,7 @@ class _Descent:
             return Step(np.zeros_like(x), 0.0, 0.0, np.eye(len(x)), is_futile=True)
         lower, upper = (self.space.lower - x) / scale, (self.space.upper - x) / scale
         stiffened = model if across is None else model + model.trace() * np.outer(across, across)
-        move = minimize_model(gradient, stiffened, lower, upper)
+        move = solve_box_qp(gradient, stiffened, lower, upper)
         if (length := largest(move)) > 2 * self.radius:
             move, length = move * (2 * self.radius / length), 2 * self.radius
         predicted = -predicted_change(gradient, model, move)
@@ -114,44 +137,41 @@ class _Descent:
         return Step(move, length, predicted, model, futile or is_no_step(move, length, x, scale))
 
     def reason_to_stop(self, step: Step) -> Quality | None:
-        request, x, value = self.request, self.x, self.value
-        if gradient_is_small(request, self.gradient, x, self.scale, value):
+        start, monitor, x, value = self.start, self.monitor, self.x, self.value
+        if gradient_is_small(start, monitor, self.gradient, x, self.scale, value):
             return Quality.EXACT
-        if (rivals := request.rivals) is None:
-            return None
-        if self.hessian is not None and rivals.hold_the_goal(x, value, x + step.move * self.scale):
+        goal = x + step.move * self.scale
+        if self.hessian is not None and monitor.heads_for_known(x, value, goal):
             return Quality.KNOWN
-        hope = HOPE * len(x) if request.gradient_at else HOPE  # steps are that much cheaper
-        if rivals.are_ahead(x, value - hope * max(step.predicted, self.gain)):
+        hope = HOPE * len(x) if self.known.has_gradients else HOPE  # steps are that much cheaper
+        if monitor.is_beaten(x, value - hope * max(step.predicted, self.gain)):
             return Quality.ROUGH
-        if only_last_digits_left(request, step, value, self.gain):
+        if monitor.competition and only_last_digits_left(start, step, value, self.gain):
             return Quality.CLOSE
         return None
 
     def take(self, step: Step) -> Task[bool]:
         """Search along the step. If that gains, move there, learn from it and return True."""
         line = Line(self.space, self.x, self.value, step.move * self.scale)
-        yield from _search(
-            line, float(self.gradient.dot(step.move)), self.differences, self.request
-        )
+        yield from _search(line, float(self.gradient.dot(step.move)), self)
         if line.best_value >= self.value:
             return False
         x_old, gradient_old, self.gain = self.x, self.gradient, self.value - line.best_value
         self.x, self.value = line.best()
         move = (self.x - x_old) / self.scale
         length = largest(move)
-        is_wide = self.request.width >= WIDE
+        is_wide = self.method.width >= WIDE
         # Among several workers a step that is too long wastes a whole round.
-        caution = 4 if is_wide and self.request.thrifty and line.best_step < 1 else 1
+        caution = 4 if is_wide and self.method.safeguards and line.best_step < 1 else 1
         self.radius = max(2 * length / caution, self.radius / 2)
         if self.hessian is not None and not (is_wide and line.best_step == 1):
             self.differences.adapt(length, self.value, self.hessian)
         yield from self.measure_gradient()
         change = self.gradient - gradient_old
-        if self.request.gradient_at and self._may_forget and move.dot(change) > 0:
+        if self.known.has_gradients and self._may_forget and move.dot(change) > 0:
             self._pairs.append((move, change))
             self.hessian = rebuilt(self._pairs)
-        elif self.request.thrifty and move.dot(step.model.dot(move)) <= 0:
+        elif self.method.safeguards and move.dot(step.model.dot(move)) <= 0:
             # Rounding has left a negative curvature, which no update would ever remove.
             self.hessian = made_convex(step.model)
         else:
@@ -183,7 +203,7 @@ class _Descent:
         down_to_rounding = step.predicted < 1e3 * rounding and self.gain < 1e6 * rounding
         if sees_a_slope and (in_a_corner or down_to_rounding):
             return Quality.EXACT
-        if self.request.rivals and self.request.rivals.are_ahead(self.x, self.value):
+        if self.monitor.is_beaten(self.x, self.value):
             return Quality.ROUGH
         has_moved = self.gain < math.inf
         if self.differences.central and step.is_futile and (sees_a_slope or has_moved):
@@ -194,10 +214,11 @@ class _Descent:
         return Quality.EXACT if negligible else Quality.STALLED
 
 
-def _search(line: Line, slope: float, differences: Differences, request: Request) -> Task[None]:
+def _search(line: Line, slope: float, descent: _Descent) -> Task[None]:
     """Take the model's step; retreat until it gains, or go on if the parabola promises more."""
     line.low = 0.0
-    lengths, width = [1.0], 1 if request.gradient_at else request.width
+    differences, has_gradients = descent.differences, descent.known.has_gradients
+    lengths, width = [1.0], 1 if has_gradients else descent.method.width
     if width >= WIDE and (spare := width - 1 - len(line.space.movable)) >= 0:
         # Idle workers take the differences that follow if the step is good, and try other lengths.
         lengths += OTHER_LENGTHS[:spare]
@@ -217,5 +238,5 @@ def _search(line: Line, slope: float, differences: Differences, request: Request
         vertex = -slope / (2 * bend) if 0 < bend < math.inf else shortest / 4
         yield from line.try_steps([min(max(vertex, shortest / 10), shortest / 2)])
     # With the user's gradient a whole new step costs no more than a further point on this one.
-    if len(line.steps) == 2 and not request.gradient_at:
+    if len(line.steps) == 2 and not has_gradients:
         yield from line_search(line, 1.0, STEP_POINTS, slope)

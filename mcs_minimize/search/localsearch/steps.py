@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Matrix, Vector, all_of
-from .differences import EPSILON
-from .request import Request
+from ..numerics.differences import EPSILON
+from .interface import Monitor, Start
 
 MOST_RETREATS = 6  # ever shorter tries along a step that does not gain
 # A search is hopeless if this many times its latest gain would not take it to the best value.
@@ -32,17 +32,17 @@ def is_no_step(move: Vector, length: float, x: Vector, scale: Vector) -> bool:
     return all_of(np.abs(move) <= NO_STEP * np.maximum(np.abs(x) / scale, NO_STEP))
 
 
-def only_last_digits_left(request: Request, step: Step, value: float, gain: float) -> bool:
+def only_last_digits_left(start: Start, step: Step, value: float, gain: float) -> bool:
     """Tell whether the rest of the search can wait until its minimum has proved to be the best."""
-    last_digits = LAST_DIGITS * (request.reference - value)
+    last_digits = LAST_DIGITS * (start.reference - value)
     return step.length < SMALL_STEP and max(step.predicted, gain / 1000) < last_digits < math.inf
 
 
 def gradient_is_small(
-    request: Request, gradient: Vector, x: Vector, scale: Vector, value: float
+    start: Start, monitor: Monitor, gradient: Vector, x: Vector, scale: Vector, value: float
 ) -> bool:
     """Apply the published gradient test, unless its tolerance leaves the end to rounding."""
-    if request.tolerance <= EPSILON:
+    if monitor.tolerance <= EPSILON:
         return False
     size = float(np.abs(gradient) @ np.abs(x / scale))
-    return size < request.tolerance * (request.reference - value) < math.inf
+    return size < monitor.tolerance * (start.reference - value) < math.inf

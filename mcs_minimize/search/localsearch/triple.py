@@ -1,119 +1,87 @@
-"""The triple search: a quadratic model from three values of each coordinate."""
-
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+"""The published local search: triple searches, and line searches within a trust region."""
 
 import numpy as np
 
-from ...arrays import Matrix, Vector
-from ...problem.space import Space, moved
+from ...arrays import Vector
+from ...problem.space import Space
+from ..evaluations import Evaluations
 from ..jobs import Task
-from ..parabola import Parabola
-from .line import Line, line_search
+from ..numerics.box_qp import predicted_change, solve_box_qp
+from ..numerics.line import Line, line_search
+from ..numerics.triple_search import (
+    COORDINATE_POINTS,
+    SPACING,
+    Quadratic,
+    by_line_search,
+    close_by,
+    triple_search,
+)
+from .interface import End, Monitor, Quality, Start
 
-COORDINATE_POINTS = 6
-SPACING = (2.0**-53) ** (1 / 3)
-
-
-@dataclass
-class Model:
-    """A quadratic model around its centre, the best point that went into it."""
-
-    x: Vector
-    value: float
-    gradient: Vector
-    hessian: Matrix
-
-    @classmethod
-    def flat(cls, x: Vector, value: float) -> "Model":
-        return cls(x, value, np.zeros(len(x)), np.zeros((len(x), len(x))))
-
-    def move_to(self, x: Vector, value: float) -> None:
-        self.gradient = self.gradient + self.hessian @ (x - self.x)
-        self.x, self.value = x, value
+STEP_POINTS = 15
 
 
-# Gives the two other positions of a coordinate's triple, or fewer where there is no room.
-Chooser = Callable[[Model, int], Task[list[float]]]
+def triple_descent(
+    space: Space, start: Start, known: Evaluations, monitor: Monitor, unit_free: bool = True
+) -> Task[End]:
+    """Search from the start until the stopping test holds on a full model."""
+    lengths = space.scale_at(start.x) / 4 if unit_free else np.ones(space.n)
+    near = close_by(space, lengths)
+    axes = space.movable.tolist()
+
+    def radius_at(x: Vector) -> Vector:
+        return np.asarray((lengths + (0 if unit_free else np.abs(x - space.origin))) / 4)
+
+    # Open with a coordinate search, which looks for better points without being too local.
+    model = Quadratic.flat(start.x, start.value)
+    first_steps = np.minimum(4 * radius_at(model.x), space.scale_at(model.x) / 4)
+    yield from triple_search(model, axes, by_line_search(space, first_steps), full=True)
+    room = np.minimum(space.upper - model.x, model.x - space.lower)
+    radius = np.where(room > 0, np.minimum(room, radius_at(model.x)), radius_at(model.x))
+    x_old, value_old, was_full = start.x, start.value, False
+    measured = model.gradient
+    ratio = yield from _step(space, model, radius)
+
+    for _ in range(monitor.most_steps):
+        size = float(np.abs(measured) @ np.maximum(np.abs(model.x), np.abs(x_old)))
+        gradient_is_small = size < monitor.tolerance * (start.reference - model.value)
+        stalled = model.value >= value_old or gradient_is_small
+        x_old, value_old = model.x, model.value
+        on_bound = (model.x == space.lower) | (model.x == space.upper)
+        if stalled:
+            yield from _leave_bounds(space, model, [i for i in axes if on_bound[i]], radius)
+            if was_full and model.value >= value_old:
+                return End(model.x, model.value, Quality.EXACT)
+            on_bound = (model.x == space.lower) | (model.x == space.upper)
+
+        was_full = stalled or abs(ratio - 1) > 0.25
+        yield from triple_search(model, [i for i in axes if not on_bound[i]], near, was_full)
+        radius = radius * (0.5 if ratio < 0.25 else 2.0 if ratio > 0.75 else 1.0)
+        radius = np.maximum(radius, SPACING * np.abs(model.x))  # x may have outgrown it
+        measured = np.where(on_bound, 0.0, model.gradient)
+        ratio = yield from _step(space, model, np.where(on_bound, 0.0, radius))
+    return End(model.x, model.value, Quality.STALLED)
 
 
-def triple_search(model: Model, axes: Iterable[int], choose: Chooser, full: bool) -> Task[None]:
-    """Refit the model along `axes`. A diagonal search keeps the old entries off the diagonal."""
-    others: dict[int, list[float]] = {}
-    for i in axes:
-        pair = yield from choose(model, i)
-        points = [moved(model.x, i, position) for position in pair]
-        values = yield points
-        _fit_along(model, i, pair, values)
-        if full and pair:
-            across = [(k, _more_promising(model, k, positions)) for k, positions in others.items()]
-            along = points[values.index(min(values))]
-            corners = [moved(along, k, position) for k, position in across]
-            corner_values = yield corners
-            for (k, _), corner, value in zip(across, corners, corner_values, strict=True):
-                _fit_across(model, i, k, corner, value)
-            points, values = points + corners, values + corner_values
-            others[i] = pair
-
-        # A better point becomes the centre only now that the coordinate is finished.
-        if min(values, default=math.inf) < model.value:
-            old = model.x
-            model.move_to(points[values.index(min(values))], min(values))
-            for k, positions in others.items():
-                others[k] = [old.item(k) if p == model.x.item(k) else p for p in positions]
+def _step(space: Space, model: Quadratic, radius: Vector) -> Task[float]:
+    """Search towards the model's minimizer; return the gain obtained over the gain predicted."""
+    lower = np.maximum(-radius, space.lower - model.x)
+    upper = np.minimum(radius, space.upper - model.x)
+    step = solve_box_qp(model.gradient, model.hessian, lower, upper)
+    predicted = -predicted_change(model.gradient, model.hessian, step)
+    if not predicted > np.spacing(abs(model.value)):
+        return 0.0
+    line = Line.towards(space, model.x, model.value, step)
+    slope = float(model.gradient @ step)
+    yield from line_search(line, 1.0, STEP_POINTS, slope if slope < 0 else None)
+    gain = model.value - line.best_value
+    model.move_to(*line.best())
+    return gain / predicted
 
 
-def by_line_search(space: Space, first_steps: Vector) -> Chooser:
-    """Choose the best point of a line search, and its neighbour away from the start."""
-
-    def choose(model: Model, axis: int) -> Task[list[float]]:
+def _leave_bounds(space: Space, model: Quadratic, axes: list[int], radius: Vector) -> Task[None]:
+    for axis in axes:
         line = Line.along(space, model.x, model.value, axis)
-        yield from line_search(line, first_steps.item(axis), COORDINATE_POINTS)
-        best, start = line.best_step, line.start
-        known = [step for step, f in zip(line.steps, line.values, strict=True) if f < math.inf]
-        rest = sorted(set(known) - {best, start}, key=lambda step: abs(step - best))
-        first = [best] if best != start else rest[:1]
-        anchor = start if best != start else next(iter(rest), start)
-        beyond = [step for step in rest if (step - best) * (anchor - best) < 0]
-        return first + (beyond or [step for step in rest if step not in first])[:1]
-
-    return choose
-
-
-def close_by(space: Space, lengths: Vector) -> Chooser:
-    """Choose two close positions, on either side where the bounds allow it."""
-
-    def choose(model: Model, axis: int) -> Task[list[float]]:
-        yield from ()
-        here, low, high = model.x.item(axis), space.lower.item(axis), space.upper.item(axis)
-        spacing = min(SPACING * max(abs(here), lengths.item(axis)), (high - low) / 4)
-        positions = [here + times * spacing for times in (-1, 1, -2, 2)]
-        return [p for p in dict.fromkeys(positions) if low <= p <= high and p != here][:2]
-
-    return choose
-
-
-def _fit_along(model: Model, axis: int, pair: list[float], values: list[float]) -> None:
-    here = model.x.item(axis)
-    known = [(p - here, f - model.value) for p, f in zip(pair, values, strict=True) if f < math.inf]
-    if len(known) == 2:
-        parabola = Parabola.through(*known[0], *known[1])
-        model.gradient[axis], model.hessian[axis, axis] = parabola.slope, 2 * parabola.bend
-    elif known:
-        model.gradient[axis] = known[0][1] / known[0][0]
-
-
-def _more_promising(model: Model, axis: int, positions: list[float]) -> float:
-    along = Parabola(model.gradient.item(axis), model.hessian.item(axis, axis) / 2)
-    return min(positions, key=lambda position: along.rise(position - model.x.item(axis)))
-
-
-def _fit_across(model: Model, i: int, k: int, corner: Vector, value: float) -> None:
-    a, b = corner[i] - model.x[i], corner[k] - model.x[k]
-    gradient, hessian = model.gradient, model.hessian
-    separable = a * (gradient[i] + hessian[i, i] * a / 2) + b * (
-        gradient[k] + hessian[k, k] * b / 2
-    )
-    mixed = (value - model.value - separable) / (a * b)
-    hessian[i, k] = hessian[k, i] = mixed if math.isfinite(mixed) else 0.0
+        first_step = min(radius.item(axis), (line.high - line.low) / 4)
+        yield from line_search(line, first_step, COORDINATE_POINTS)
+        model.move_to(*line.best())

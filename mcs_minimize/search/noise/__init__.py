@@ -1,5 +1,5 @@
 """What the search adds when the same point may give different values."""
 
-from .referee import Referee
+from .resampling import Resampling
 
-__all__ = ["Referee"]
+__all__ = ["Resampling"]

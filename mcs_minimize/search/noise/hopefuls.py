@@ -7,7 +7,7 @@ import numpy as np
 
 from ...archive import NoisyArchive
 from ...arrays import Vector
-from .cloud import Cloud
+from .response_surface import ResponseSurface
 
 HOPE = 1.5  # standard errors by which a point may be better than its mean
 
@@ -24,10 +24,10 @@ class Hopefuls:
         if key in self._archive.readings.heard:
             heappush(self._heap, (self._hope(key), key))
 
-    def take(self, level: float, most: float, cloud: Cloud | None) -> Vector | None:
+    def take(self, level: float, most: float, surface: ResponseSurface | None) -> Vector | None:
         """Return the point with the best hope of beating `level`, if its mean is below `most`.
 
-        Those within the `cloud` are dropped, since its model knows better.
+        Those within the `surface` are dropped, since its model knows better.
         """
         archive, heap = self._archive, self._heap
         points, funs = (table[self._seen :] for table in archive.rows())
@@ -38,7 +38,7 @@ class Hopefuls:
             hope, key = heappop(heap)
             x = np.frombuffer(key).copy()
             is_outvoted = (
-                cloud and cloud.holds(x) and self._mean_error(key) + archive.mean_at(x) > level
+                surface and surface.holds(x) and self._mean_error(key) + archive.mean_at(x) > level
             )
             if key == archive.believed or not archive.is_feasible(x) or is_outvoted:
                 continue

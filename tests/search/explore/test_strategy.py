@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mcs_minimize.search.explore.strategy import Strategy
+from mcs_minimize.search.numerics.cma import CMA
 
 
 def test_it_learns_the_shape_of_a_rotated_ellipsoid():
     rng = np.random.default_rng(0)
     rows = np.linalg.qr(rng.standard_normal((4, 4)))[0] * np.logspace(0, 3, 4)[:, None]
-    strategy = Strategy(np.zeros(4), 0.5, 12)
+    strategy = CMA(np.zeros(4), 0.5, 12)
     for _ in range(200):
         points = strategy.sample(rng)
         strategy.update(points, (((points - 1) @ rows.T) ** 2).sum(axis=1))
@@ -20,7 +20,7 @@ def test_it_learns_the_shape_of_a_rotated_ellipsoid():
 
 def test_it_speeds_up_on_a_slope():
     rng = np.random.default_rng(0)
-    strategy = Strategy(np.zeros(3), 1e-6, 8)
+    strategy = CMA(np.zeros(3), 1e-6, 8)
     for _ in range(60):
         points = strategy.sample(rng)
         strategy.update(points, points[:, 0])

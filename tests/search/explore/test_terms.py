@@ -6,7 +6,7 @@ import pytest
 from mcs_minimize.archive import Archive
 from mcs_minimize.problem import Outcome, Problem
 from mcs_minimize.search.explore.terms import find_structure
-from mcs_minimize.search.scales import Scales
+from mcs_minimize.search.scale.scales import Scales
 
 T = np.linspace(0, 10, 50)
 

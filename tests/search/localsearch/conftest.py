@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from mcs_minimize.problem.space import Space
-from mcs_minimize.search.localsearch.request import End
 
 
 @pytest.fixture
@@ -13,8 +12,7 @@ def drive():
         points, values = [], None
         try:
             while True:
-                asked = task.send(values)
-                request = [] if isinstance(asked, End) else [np.array(x) for x in asked]
+                request = [np.array(x) for x in task.send(values)]
                 points += request
                 values = [float(fun(x)) for x in request]
         except StopIteration as end:

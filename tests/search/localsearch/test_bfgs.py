@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mcs_minimize.search.localsearch.bfgs import first_hessian, updated
+from mcs_minimize.search.numerics.bfgs import first_hessian, updated
 
 
 @pytest.mark.parametrize("is_a_guess", [True, False])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from mcs_minimize.search.localsearch.line import Line, line_search, scan
+from mcs_minimize.search.numerics.line import Line, line_search, scan
 
 
 @pytest.fixture

@@ -4,18 +4,22 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear, rosen
 
-from mcs_minimize.search.localsearch.quasi_newton import quasi_newton
-from mcs_minimize.search.localsearch.request import Request
-from mcs_minimize.search.localsearch.trust import triple_descent
+from mcs_minimize.archive import Archive
+from mcs_minimize.problem import Problem
+from mcs_minimize.search.evaluations import Evaluations
+from mcs_minimize.search.localsearch.interface import Monitor, Start
+from mcs_minimize.search.localsearch.quasi_newton import QuasiNewton
+from mcs_minimize.search.localsearch.triple import triple_descent
 
 
-@pytest.fixture(params=[quasi_newton, triple_descent])
+@pytest.fixture(params=[QuasiNewton(), triple_descent])
 def descend(request, drive, cube):
     def descend(fun, start, most_steps=200):
         x = np.array(start, dtype=float)
-        asked = Request(x, fun(x), most_steps, tolerance=2.0**-52, reference=fun(x))
+        known = Evaluations(Archive(Problem([(-2, 2)] * len(x))), has_gradients=False)
+        asked = Start(x, fun(x), reference=fun(x)), known, Monitor(most_steps, tolerance=2.0**-52)
         space = cube(len(x), -2, 2)
-        end, _ = drive(request.param(space, asked), lambda x: fun(space.snap(x)))
+        end, _ = drive(request.param(space, *asked), lambda x: fun(space.snap(x)))
         assert np.abs(end.x).max() <= 2
         assert end.value == fun(end.x) <= fun(x)
         return end

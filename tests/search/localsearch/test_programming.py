@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from mcs_minimize.search.localsearch.programming import solve_program
+from mcs_minimize.search.numerics.qp import solve_qp
 
 pytestmark = pytest.mark.usefixtures("drive")
 
@@ -22,7 +22,7 @@ def test_a_program_is_solved_exactly_when_it_is_feasible(n, rows, equalities):
         feasible = linprog(np.zeros(n), *sides, bounds=(None, None)).success
         outcomes.add(feasible)
 
-        answer = solve_program(gradient, hessian, normals, residuals, equal)
+        answer = solve_qp(gradient, hessian, normals, residuals, equal)
         assert (answer is not None) == feasible
         if feasible:
             # For a convex program these conditions prove that the step is the minimizer.
@@ -40,10 +40,10 @@ def test_a_program_is_solved_exactly_when_it_is_feasible(n, rows, equalities):
 def test_repeated_and_badly_scaled_rows_change_nothing(equal):
     factors = np.array([1, 1, 1e-9, 1e9])
     normals = np.outer(factors, [1.0, 1.0])
-    step, _ = solve_program(np.zeros(2), np.eye(2), normals, factors, np.full(4, equal))
+    step, _ = solve_qp(np.zeros(2), np.eye(2), normals, factors, np.full(4, equal))
     assert step == pytest.approx([-0.5, -0.5])
 
 
 def test_a_model_that_is_not_convex_is_refused():
     row = np.ones((1, 2)), np.zeros(1), np.zeros(1, bool)
-    assert solve_program(np.ones(2), np.diag([1.0, -1.0]), *row) is None
+    assert solve_qp(np.ones(2), np.diag([1.0, -1.0]), *row) is None

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from mcs_minimize.search.localsearch.quadratic import minimize_model, predicted_change
+from mcs_minimize.search.numerics.box_qp import predicted_change, solve_box_qp
 
 pytestmark = pytest.mark.usefixtures("drive")
 
@@ -39,7 +39,7 @@ def lowest_on_any_face(gradient, hessian, lower, upper):
 @pytest.mark.parametrize("n", [1, 2, 3, 4])
 def test_a_convex_model_is_minimized_globally(n, kind):
     for gradient, hessian, lower, upper in models(n, kind):
-        step = minimize_model(gradient, hessian, lower, upper)
+        step = solve_box_qp(gradient, hessian, lower, upper)
         assert ((lower <= step) & (step <= upper)).all()
         assert predicted_change(gradient, hessian, step) == pytest.approx(
             lowest_on_any_face(gradient, hessian, lower, upper), abs=1e-10
@@ -50,7 +50,7 @@ def test_a_convex_model_is_minimized_globally(n, kind):
 def test_an_indefinite_model_is_minimized_locally_and_as_a_rule_globally(n):
     is_global = []
     for gradient, hessian, lower, upper in models(n, "indefinite"):
-        step = minimize_model(gradient, hessian, lower, upper)
+        step = solve_box_qp(gradient, hessian, lower, upper)
         slopes = gradient + hessian @ step
         assert np.clip(step - slopes, lower, upper) == pytest.approx(step, abs=1e-9)
         free = (lower < step) & (step < upper)
@@ -62,10 +62,10 @@ def test_an_indefinite_model_is_minimized_locally_and_as_a_rule_globally(n):
 
 def test_a_saddle_point_is_left():
     hessian = np.array([[1.0, 3.0], [3.0, 1.0]])
-    step = minimize_model(np.zeros(2), hessian, -np.ones(2), np.ones(2))
+    step = solve_box_qp(np.zeros(2), hessian, -np.ones(2), np.ones(2))
     assert predicted_change(np.zeros(2), hessian, step) == -2
 
 
 def test_a_model_that_overflowed_suggests_no_step():
-    step = minimize_model(np.array([1.0, np.inf]), np.eye(2), -np.ones(2), np.ones(2))
+    step = solve_box_qp(np.array([1.0, np.inf]), np.eye(2), -np.ones(2), np.ones(2))
     assert not step.any()

@@ -3,10 +3,15 @@
 import numpy as np
 import pytest
 
-from mcs_minimize.search.localsearch.triple import Model, by_line_search, close_by, triple_search
+from mcs_minimize.search.numerics.triple_search import (
+    Quadratic,
+    by_line_search,
+    close_by,
+    triple_search,
+)
 
 
-class Quadratic:
+class Bowl:
     """A random one, as a rule indefinite."""
 
     def __init__(self, n, seed):
@@ -31,12 +36,12 @@ def either_side(model, axis):
 
 @pytest.fixture(params=[(1, 0), (2, 1), (3, 2), (4, 3), (7, 4)], ids=str)
 def quadratic(request):
-    return Quadratic(*request.param)
+    return Bowl(*request.param)
 
 
 def test_a_full_search_fits_exactly_with_the_fewest_points(quadratic, drive):
     n = len(quadratic.start)
-    model = Model.flat(quadratic.start, quadratic(quadratic.start))
+    model = Quadratic.flat(quadratic.start, quadratic(quadratic.start))
     _, points = drive(triple_search(model, range(n), either_side, full=True), quadratic)
     quadratic.assert_is(model, 1e-10)
     assert 1 + len(points) == (n + 1) * (n + 2) // 2
@@ -45,7 +50,7 @@ def test_a_full_search_fits_exactly_with_the_fewest_points(quadratic, drive):
 
 def test_a_diagonal_search_keeps_the_mixed_terms(quadratic, drive):
     n = len(quadratic.start)
-    model = Model.flat(quadratic.start, quadratic(quadratic.start))
+    model = Quadratic.flat(quadratic.start, quadratic(quadratic.start))
     model.hessian = quadratic.hessian + np.eye(n)
     _, points = drive(triple_search(model, range(n), either_side, full=False), quadratic)
     assert len(points) == 2 * n
@@ -55,7 +60,7 @@ def test_a_diagonal_search_keeps_the_mixed_terms(quadratic, drive):
 
 def test_triples_from_line_searches_fit_exactly(quadratic, drive, cube):
     n = len(quadratic.start)
-    model = Model.flat(quadratic.start, quadratic(quadratic.start))
+    model = Quadratic.flat(quadratic.start, quadratic(quadratic.start))
     choose = by_line_search(cube(n, -2, 2), np.full(n, 0.4))
     _, points = drive(triple_search(model, range(n), choose, full=True), quadratic)
     quadratic.assert_is(model, 1e-8)
@@ -65,7 +70,7 @@ def test_triples_from_line_searches_fit_exactly(quadratic, drive, cube):
 def test_close_triples_in_a_corner_stay_within_the_bounds(quadratic, drive, cube):
     n = len(quadratic.start)
     corner = np.sign(quadratic.start)
-    model = Model.flat(corner, quadratic(corner))
+    model = Quadratic.flat(corner, quadratic(corner))
     choose = close_by(cube(n, -1, 1), np.ones(n))
     _, points = drive(triple_search(model, range(n), choose, full=True), quadratic)
     quadratic.assert_is(model, 1e-2)
@@ -73,7 +78,7 @@ def test_close_triples_in_a_corner_stay_within_the_bounds(quadratic, drive, cube
 
 
 def test_points_with_no_value_stay_out_of_the_model(drive):
-    model = Model.flat(np.zeros(3), 0.0)
+    model = Quadratic.flat(np.zeros(3), 0.0)
     task = triple_search(model, range(3), either_side, full=True)
     drive(task, lambda x: np.inf if x.sum() > 0.1 else x @ x - x[0])
     assert np.isfinite(model.gradient).all()

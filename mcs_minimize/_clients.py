@@ -1,0 +1,99 @@
+"""Ends a run as the clients of SciPy's solvers expect: within their limit, beside the best point.
+
+A fitting package keeps its parameters as the objective last set them when a solver fails or is cut
+off. SciPy's solvers are near their answer by then, whereas a global search may be anywhere.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .archive import ConstrainedArchive
+from .archive.status import Status
+from .arrays import Vector
+from .execution.afterwards import evaluate_new
+from .execution.calls import Functions
+from .execution.driver import Evaluate, solve
+from .problem.space import moved
+from .solver import Core, Setup
+
+# The endings that are failures to a client, and yet allow a further evaluation.
+CUT_SHORT = {Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS, Status.DIVISION_COMPLETE}
+STEP = 1.3e-8  # relative; unlike those of the local searches, so that a probe is a new point
+GRADIENT_SHARE = 0.25  # the most of a budget that a gradient may take
+
+
+def solve_and_close(
+    functions: Functions, setup: Setup, *, wants_jac: bool = False, **where: Any
+) -> OptimizeResult:
+    """Run the search, and if it is cut short, make its last evaluation beside the best point.
+
+    With `wants_jac`, do so for each variable, also after convergence, and return the slopes as
+    ``jac``. These probes come out of the budget.
+    """
+    setup = within_clients_limit(functions, setup)
+    options, space = setup.options, setup.problem.space
+    budget = options.for_dimension(space.n).maxfev
+    axes = np.flatnonzero(~space.integers).tolist()
+    # The published method makes no such evaluation, and a resumed run would stumble on it.
+    if not axes or budget == 1 or options.preset == "nag" or options.checkpoint:
+        return solve(functions, setup, **where)
+    wants_jac = wants_jac and len(axes) <= GRADIENT_SHARE * budget
+    if "maxfev" in options.given:
+        setup = _with_budget(setup, budget - (len(axes) if wants_jac else 1))
+    fields = {}
+
+    def close(core: Core, evaluate: Evaluate) -> None:
+        archive, status = core.archive, core.stop and core.stop.status
+        if not (archive.best_is_feasible and math.isfinite(archive.best_value)):
+            return
+        # A probe would leave an equality, and might pass for a better point within its tolerance.
+        has_equalities = isinstance(archive, ConstrainedArchive) and archive.equal.any()
+        if wants_jac and not has_equalities and status in {*CUT_SHORT, Status.CONVERGED}:
+            fields["jac"] = np.full(len(core.problem.free), np.nan)
+            fields["jac"][core.problem.free] = _slopes(core, evaluate, axes, budget)
+        elif status in CUT_SHORT:
+            _slopes(core, evaluate, axes[:1], budget)
+
+    result = solve(functions, setup, afterwards=close, **where)
+    result.update(fields)
+    return result
+
+
+def within_clients_limit(functions: Functions, setup: Setup) -> Setup:
+    """Lower the budget to what lmfit allows, which it does not pass on to the solver.
+
+    Its objective is a method of an object with a ``max_nfev``, and raises beyond that. The last
+    call is for lmfit itself, at the answer.
+    """
+    limit = getattr(getattr(functions.fun, "__self__", None), "max_nfev", None)
+    budget = setup.options.for_dimension(setup.problem.space.n).maxfev
+    if isinstance(limit, int | np.integer | float) and 2 <= limit <= budget and limit < math.inf:
+        return _with_budget(setup, int(limit) - 1)
+    return setup
+
+
+def _with_budget(setup: Setup, maxfev: float) -> Setup:
+    options = replace(setup.options, maxfev=maxfev, given=setup.options.given | {"maxfev"})
+    return replace(setup, options=options)
+
+
+def _slopes(core: Core, evaluate: Evaluate, axes: list[int], budget: float) -> Vector:
+    """Return one-sided differences at the best point along `axes`; NaN where neither side does."""
+    archive, space = core.archive, core.problem.space
+    x, value = archive.best_x, archive.best_fun
+    scale = space.scale_at(x)
+    steps = np.minimum(STEP * np.maximum(np.abs(x), np.minimum(scale, 1.0)), scale / 4)
+    slopes = np.full(space.n, np.nan)
+    for places in (x + steps, x - steps):
+        inside = (space.lower < places) & (places < space.upper) & (places != x)
+        unknown = [axis for axis in axes if inside[axis] and not math.isfinite(slopes[axis])]
+        probes = {axis: moved(x, axis, places[axis]) for axis in unknown}
+        probes = dict(list(probes.items())[: int(min(len(probes), budget - archive.nfev))])
+        evaluate_new(core, evaluate, list(probes.values()))
+        for axis, probe in probes.items():
+            slopes[axis] = (archive.fun_at(probe) - value) / (probe.item(axis) - x.item(axis))
+    return np.where(np.isfinite(slopes), slopes, np.nan)

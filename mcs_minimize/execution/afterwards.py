@@ -1,0 +1,76 @@
+"""The one way to evaluate more after the search has stopped."""
+
+import math
+import time
+from contextlib import suppress
+
+import numpy as np
+
+from ..archive.status import Status, Stop
+from ..arrays import Vector
+from ..problem.outcome import NOT_CALLED
+from ..search import Job, Signal
+from ..solver import Core
+from .driver import Evaluate
+
+AT_ONCE = {Status.USER_STOP, Status.MAX_TIME}  # endings after which no evaluation may start
+
+
+def carry_out(
+    job: Job,
+    core: Core,
+    evaluate: Evaluate,
+    *,
+    whole: bool = False,
+    deadline: float = math.inf,
+    show: Signal = None,
+) -> None:
+    """Evaluate what a job asks for, and raise `Stop` if the budget or the time runs out first.
+
+    With `whole`, a request is of no use in part, and is not begun unless the budget covers it.
+    """
+    step = job.start
+    while True:
+        with np.errstate(all="ignore"):  # as everywhere in the search, but not in user code
+            if not step(core.archive):
+                return
+        step, points = job.advance, list(job.missing.values())
+        size = len(points) if whole else core.points_per_call
+        for first in range(0, len(points), size):
+            if core.room() < (size if whole else 1):
+                raise Stop(Status.MAX_EVALUATIONS)
+            if time.perf_counter() >= deadline:
+                raise Stop(Status.MAX_TIME)
+            evaluate_new(core, evaluate, points[first : first + size][: core.room()])
+            if show:
+                show()
+
+
+def evaluate_new(core: Core, evaluate: Evaluate, points: list[Vector]) -> None:
+    """Enter into the archive of a run that has ended those points of the search that it lacks."""
+    archive, expand, allowed = core.archive, core.problem.expand, []
+    for key, x in {x.tobytes(): x for x in points}.items():
+        if key in archive.values:
+            continue
+        if archive.forbids(x):
+            core.take(expand(x), NOT_CALLED)
+        else:
+            allowed.append(expand(x))
+    if allowed:
+        evaluate(allowed)
+    core.advance()
+
+
+def complete_fit(core: Core, evaluate: Evaluate) -> None:
+    """Find the residuals and the Jacobian that a result lacks, as far as the budget allows."""
+    archive = core.archive
+    if not math.isfinite(archive.best_fun):
+        return
+    is_late = core.stop is not None and core.stop.status in AT_ONCE
+    if archive.residuals.at(archive.best_x) is None and not is_late and core.room() > 0:
+        evaluate([core.problem.expand(archive.best_x)])  # only its cost was given, or stored
+        core.advance()
+    # Not at the best point of now: in a resumed run, that may be one of these very probes.
+    job = core.afterwards.jacobian_at(core.best_at_stop)
+    with suppress(Stop):
+        carry_out(job, core, evaluate, whole=True, deadline=-math.inf if is_late else math.inf)

@@ -1,0 +1,108 @@
+"""The tasks that may follow the stop. Each is a job, which the execution layer carries out."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Matrix, Vector
+from .evaluations import Evaluations
+from .jobs import Account, Job, Task
+from .localsearch.interface import Quality
+from .localsearch.jacobian import Jacobians, Measured
+from .plan import Search
+
+SAME_PLACE = 1e-7  # share of the scale
+NEAR_A_BOUND = 0.01  # likewise
+FIRST_MOVE = 0.25  # of the distance to the nearest sample: a small well must not be left
+
+
+class Afterwards:
+    """Further work on a search that has ended."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._archive = search, search.archive
+
+    def jacobian_at(self, x: Vector) -> Job:
+        """Measure the Jacobian of a fit, unless it is known."""
+        return self._job(self._measure_jacobian(x))
+
+    def onto_near_bounds(self) -> Job:
+        """Try the bounds that the best point has all but reached."""
+        return self._job(self._onto_near_bounds())
+
+    def every_minimum(self, power: int) -> Job:
+        """Descend from each of 2**power samples that is below its neighbours."""
+        return self._job(self._every_minimum(power))
+
+    def _job(self, task: Task[None]) -> Job:
+        return self._search.with_remedy(Job(task, Account()))
+
+    def _measure_jacobian(self, x: Vector) -> Task[None]:
+        search, archive, space = self._search, self._archive, self._archive.space
+        assert search.fit
+        experience, residuals = search.fit.experience, archive.residuals.at(x)
+        if (
+            residuals is None
+            or archive.residuals.jacobian_at(x) is not None
+            or space.integers.all()
+        ):
+            return
+        if experience.lowest and search.minima.basket.coincide(experience.lowest.x, x, SAME_PLACE):
+            return
+        scale, known = search.scales.lengths_at(x), Evaluations(archive, has_gradients=False)
+        jacobians = Jacobians(space.holding(space.integers, x), known, experience, x, scale)
+        jacobian = yield from jacobians.at(x, residuals, scale)
+        experience.lowest = Measured(x, archive.best_value, jacobian / scale[:, None])
+
+    def _onto_near_bounds(self) -> Task[None]:
+        x, space = self._archive.best_x, self._search.scales.space
+        reach = NEAR_A_BOUND * space.scale
+        nearest = np.where(x - space.lower < reach, space.lower, x)
+        yield [np.where(space.upper - x < reach, space.upper, nearest)]
+        yield from self._search.local.land()
+
+    def _every_minimum(self, power: int) -> Task[None]:
+        from scipy.stats import qmc  # slow to import
+
+        space, minima, local = (
+            self._archive.space,
+            self._search.minima,
+            self._search.local.thorough(),
+        )
+        lower, upper = space.window_at(self._archive.best_x)
+        # Half a cell moves the samples off the faces, where a function may have no value.
+        shares = qmc.Sobol(space.n, scramble=False).random_base2(power) + math.ldexp(0.5, -power)
+        points = space.snap(lower + shares * (upper - lower))
+        samples = _Samples(shares, np.array((yield points)))
+        for row, room in samples.lowest():
+            value = samples.values.item(row)
+            yield from local.descend(points[row], value, FIRST_MOVE * room, is_blind=False)
+        # A search stalls at a kink, which is a minimum too if the samples around it are higher.
+        for end in [end for end in minima.basket.ends if end.quality is Quality.STALLED]:
+            if end.value < samples.least_near((end.x - lower) / (upper - lower)):
+                minima.amend(end, quality=Quality.EXACT)
+
+
+class _Samples:
+    """Points of the unit cube with their values. Each has two neighbours for each variable."""
+
+    def __init__(self, points: Matrix, values: Vector) -> None:
+        self.values = values
+        self._tree = KDTree(points)
+        self._ranks = range(1, min(2 * points.shape[1], len(points) - 1) + 1)
+
+    def lowest(self) -> list[tuple[int, float]]:
+        """Return the rows that are below their neighbours, best first, and how near those are."""
+        values = self.values
+        distances, neighbours = self._tree.query(self._tree.data, [k + 1 for k in self._ranks])
+        around, nearest = values[neighbours], np.min(distances, axis=1)
+        # A plateau is no well: some neighbour must be higher.
+        is_lowest = (values <= around.min(axis=1)) & (values < around.max(axis=1))
+        # Neighbourhood goes both ways, or a point on a slope might see only those above it.
+        is_lowest[np.asarray(neighbours)[around > values[:, None]]] = False
+        rows = sorted(np.flatnonzero(is_lowest).tolist(), key=values.item)
+        return [(row, nearest.item(row)) for row in rows]
+
+    def least_near(self, point: Vector) -> float:
+        return float(self.values[self._tree.query(point, self._ranks)[1]].min())

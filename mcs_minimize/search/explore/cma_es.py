@@ -1,0 +1,89 @@
+"""An adaptive random sampler around the best point: sees through ripples, kinks and plateaus."""
+
+import math
+from statistics import median
+
+import numpy as np
+
+from ...arrays import Vector
+from ..jobs import Task
+from ..numerics.cma import CMA
+from .explorer import Explorer, Scene
+
+WIDE, NARROW = 0.2, 0.02  # first spreads, as shares of the scale, used in turn
+FIRST_CROWD, GROWTH, LARGEST_CROWD = 2.5, 1.5, 50  # of wide runs, over the usual size
+
+
+class CMAES(Explorer):
+    """Each turn is one generation of an evolution strategy, which restarts when it is spent."""
+
+    delay = 100
+    # What belongs to the current run of the strategy:
+    _scale: Vector
+    _limits: tuple[Vector, Vector]
+    _best_x: Vector
+    _best_value: float
+    _medians: list[float]
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        # Runs are wide and narrow in turn. Without local searches, finishing the best comes first.
+        self._runs = 0 if scene.local.enabled else -1
+        self._strategy: CMA | None = None
+
+    def rate(self) -> float:
+        # Where the local searches do well, it would only repeat their work at a higher price.
+        do_well = self.scene.minima.evidence.best_is_smooth and not self.archive.noise
+        need = self.scene.ruggedness**2 if do_well else 1.0
+        return 12 * (0.03 + need) if self.archive.best_value < math.inf else 0.0
+
+    def turn(self) -> Task[bool]:
+        strategy = self._strategy = self._strategy or self._restart()
+        samples = strategy.sample(self.scene.rng)
+        points = self.equalities.snap(samples * self._scale)
+        values = np.array((yield points))
+        # It learns from points moved into the bounds, but rounding would hide the slopes from it.
+        learnt = points / self._scale
+        if self.space.has_integers:
+            learnt = np.where(self.space.integers, samples.clip(*self._limits), learnt)
+        strategy.update(learnt, values)
+
+        order = values.argsort()
+        self._medians.append(values.item(order[len(order) // 2]))
+        if values[order[0]] < self._best_value:
+            self._best_x, self._best_value = points[order[0]], values.item(order[0])
+        if self._is_spent(strategy):
+            self._strategy = None
+            radius = min(max(strategy.reach(), 1e-8), WIDE)
+            yield from self.scene.local.descend(
+                self._best_x, self._best_value, radius, is_blind=False
+            )
+        return True
+
+    def _restart(self) -> CMA:
+        space, start = self.space, self.archive.best_x
+        wide_runs, narrow = divmod(self._runs, 2)
+        self._runs += 1
+        crowd = 1 if narrow else min(FIRST_CROWD * GROWTH ** min(wide_runs, 20), LARGEST_CROWD)
+        self._scale = space.scale_at(start)
+        self._limits = (space.lower - 0.5) / self._scale, (space.upper + 0.5) / self._scale
+        self._best_x, self._best_value = start, math.inf
+        self._medians = []
+        size = int(crowd * (4 + int(3 * math.log(space.n))))
+        return CMA(start / self._scale, NARROW if narrow else WIDE, size)
+
+    def _is_spent(self, strategy: CMA) -> bool:
+        medians, reach = self._medians, strategy.reach()
+        span = 5 + 10 * self.space.n // strategy.size  # generations over which trends show
+        spread = max(medians[-span:]) - self._best_value
+        behind = self._best_value - self.archive.best_value
+        if not (1e-12 < reach < 1e3 and spread > 1e-14 * abs(self._best_value)):
+            return True  # it has converged, or has lost its way
+        if len(medians) > span and 3 * spread < behind:
+            return True  # it will not catch up
+        if len(medians) > 6 * span and len(medians) % span == 0:
+            return median(medians[-2 * span :]) >= median(medians[-6 * span : -4 * span])
+        if behind > 0 and reach < 1e-3 and self.scene.minima.evidence.best_is_smooth:
+            offsets = np.abs(self._best_x - self.archive.best_x) / self._scale
+            return bool(offsets.max() < 3 * reach)  # it is closing in on the known minimum
+        return False

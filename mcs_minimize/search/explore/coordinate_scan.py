@@ -1,0 +1,48 @@
+"""Scans along each coordinate through the best point: solves ripples that are separable."""
+
+import numpy as np
+
+from ..jobs import Task
+from ..numerics.line import Line, scan
+from .explorer import Explorer
+
+FIRST_GRID, FINEST_GRID, GROWTH = 8, 40, 1.5
+VALLEYS = 3  # how many of a line's valleys are narrowed down
+RESOLUTION = 0.003  # of the grid's spacing; what is finer is the work of a local search
+ZOOM = 0.3  # every other pass covers only this share of the range, around the best point
+
+
+class CoordinateScan(Explorer):
+    """Each pass lays a finer grid, at a new offset, along one coordinate after another."""
+
+    delay = 60  # a pass is dear, and till then a few local searches find more
+    stamina = 50
+    _passes = 0
+
+    def rate(self) -> float:
+        return 2 * (0.3 + 1.4 * self.scene.ruggedness)
+
+    def turn(self) -> Task[bool]:
+        x, value = self.archive.best_x, self.archive.best_value
+        count = int(min(FIRST_GRID * GROWTH ** min(self._passes, 10), FINEST_GRID))
+        share = ZOOM if self._passes % 2 else 1.0
+        self._passes += 1
+        lower, upper = self.space.window_at(x)
+        if share < 1:
+            reach = share * (upper - lower) / 2
+            lower, upper = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
+
+        start = x
+        for axis in range(self.space.n):
+            line = Line.along(self.space, x, value, axis)
+            shares = (np.arange(count) + self.scene.rng.random()) / count
+            grid = (lower[axis] + shares * (upper[axis] - lower[axis])).tolist()
+            if share == 1:
+                grid += [lower.item(axis), upper.item(axis)]  # minima often lie on a face
+            resolution = RESOLUTION * (upper[axis] - lower[axis]) / count
+            yield from scan(line, grid, len(grid) + count + 1, VALLEYS, resolution)
+            x, value = line.best()
+        if not self.scene.minima.basket.coincide(start, x):
+            yield from self.scene.local.descend(x, value, share / count / 2, is_blind=False)
+        # Creeping along one valley is no work for a scan: it must have found another.
+        return bool((np.abs(x - start) > (upper - lower) / count / 2).any())

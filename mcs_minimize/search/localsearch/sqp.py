@@ -1,0 +1,202 @@
+"""The local search under constraints: sequential quadratic programming on finite differences."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ...archive.constrained import Trial
+from ...arrays import Matrix, Vector, largest
+from ...problem.space import Space
+from ..evaluations import Evaluations
+from ..jobs import Task, relay
+from ..numerics.bfgs import first_hessian, updated
+from ..numerics.differences import EPSILON
+from .interface import End, Monitor, Quality, Start
+from .linearization import Linearization, Linearizer
+from .steps import HOPE, MOST_RETREATS, gradient_is_small, is_no_step
+
+MOST_CORRECTIONS = 4
+# A step need only beat the worst of this many iterates. Insisting on a gain at every step makes
+# the search creep along a curved constraint.
+MEMORY = 8
+
+
+class _SizesLearnt(Exception):
+    """The first value of the nonlinear constraints tells their number, and voids the models."""
+
+
+def sqp(
+    space: Space, start: Start, known: Evaluations, monitor: Monitor, second_probes: bool = False
+) -> Task[End]:
+    """Descend from the start, which need not be feasible."""
+
+    def until_sizes_are_known(points: Matrix) -> Task[list[float]]:
+        values = yield points
+        if known.constraints.knows_sizes:
+            raise _SizesLearnt(points[int(np.argmin(values))])
+        return values
+
+    if not known.constraints.knows_sizes:
+        try:
+            task = _descend(space, start, known, monitor, second_probes)
+            return (yield from relay(task, until_sizes_are_known))
+        except _SizesLearnt as learnt:
+            start = start._replace(x=known.problem.space.snap(learnt.args[0]), hessian=None)
+    return (yield from _descend(space, start, known, monitor, second_probes))
+
+
+def _descend(
+    space: Space, start: Start, known: Evaluations, monitor: Monitor, second_probes: bool
+) -> Task[End]:
+    scale, constraints = space.scale_at(start.x), known.constraints
+    linearizer = Linearizer(space, start, known, scale, second_probes)
+    radius, hessian = start.radius, start.hessian
+    here = yield from linearizer.at(known.trial_at(start.x))
+    merit = Merit(known)
+    quality, gain = Quality.ROUGH, math.inf
+
+    for _ in range(monitor.most_steps):
+        x = here.trial.x
+        model = first_hessian(here.gradient, radius) if hessian is None else hessian
+        model = np.eye(space.n) if model is None else model
+        step, multipliers = here.best_step(model, 4 * radius)
+        merit.raise_penalties(multipliers)
+        value = merit.of(here.trial)
+        predicted = value - merit.after(here, step)
+        length = largest(step)
+        constraints.learn_from_jacobian(here.jacobian, here.rounding)
+        feasible = known.is_feasible(x)
+        slopes = here.gradient + multipliers @ here.jacobian
+        # However tiny, a step onto the constraints is worth taking.
+        least_gain = 4 * EPSILON * abs(value) + start.noise
+        negligible = is_no_step(step, length, x, scale) or not predicted > least_gain
+        is_inside = known.needs_no_correction(x)
+        nothing_left = length == 0 or (is_inside and negligible)
+        if is_inside and gradient_is_small(start, monitor, slopes, x, scale, value):
+            quality = Quality.EXACT
+            break
+        if not nothing_left and hessian is not None:
+            if monitor.heads_for_known(x, known.value_at(x), x + step * scale):
+                quality = Quality.KNOWN
+                break
+            hoped = here.trial.objective - HOPE * max(predicted, gain)
+            if known.best_is_feasible and monitor.is_beaten(x, hoped):
+                break
+
+        trial = None if nothing_left else (yield from _search(here, model, step, merit, predicted))
+        if trial is None:
+            settled = nothing_left and feasible and gain < 1e6 * EPSILON * abs(value)
+            if settled or not linearizer.sharpen():
+                at_minimum = feasible and (nothing_left or length < 1e-6)
+                quality = Quality.EXACT if at_minimum else Quality.STALLED
+                break
+            here = yield from linearizer.at(here.trial)
+            continue
+
+        gain = abs(value - merit.of(trial))
+        step = (trial.x - x) / scale
+        radius = max(2 * largest(step), radius / 2)
+        had_objective = here.trial.fun is not None
+        if had_objective:
+            merit.recent.append(here.trial)
+        here = yield from linearizer.at(trial, step, hessian)
+        if had_objective:
+            change = here.gradient + multipliers @ here.jacobian - slopes
+            hessian = updated(model, step, change, is_a_guess=hessian is None)
+
+    x = here.trial.x
+    is_ahead = here.trial.objective < known.best_value or not known.best_is_feasible
+    if constraints.insists_on_inequalities and is_ahead and not known.is_feasible(x):
+        restored = yield from _restore(linearizer, here)
+        x = min(x, restored, key=known.value_at)
+    return End(x, known.value_at(x), quality, hessian)
+
+
+def _restore(linearizer: Linearizer, here: Linearization) -> Task[Vector]:
+    """Move onto the constraints, whatever the objective, lest the whole descent go to waste."""
+    known, start = here.known, here.trial.x
+    for _ in range(MOST_CORRECTIONS):
+        if (step := here.step_onto()) is None:
+            break
+        trial = yield from here.try_step(step)
+        if known.is_feasible(trial.x):
+            return trial.x
+        if not known.constraints.excess(trial) < 10 * known.constraints.excess(here.trial):
+            break
+        here = yield from linearizer.at(trial)
+    return start
+
+
+class Merit:
+    """The objective plus a penalty on each violation that is just large enough to be exact."""
+
+    def __init__(self, known: Evaluations) -> None:
+        self.known = known
+        self.recent: deque[Trial] = deque(maxlen=MEMORY)
+        self.penalties = self.multipliers = np.zeros(0)
+
+    def raise_penalties(self, multipliers: Vector) -> None:
+        self.multipliers = multipliers
+        needed = 1.5 * np.abs(multipliers)
+        old = self.penalties if len(self.penalties) == len(needed) else needed
+        self.penalties = np.maximum(needed, (needed + old) / 2)
+
+    def of(self, trial: Trial) -> float:
+        """Return a trial's merit. One that the objective could not see has only its penalty."""
+        return (0.0 if trial.fun is None else trial.objective) + self._penalty(trial.levels)
+
+    def after(self, here: Linearization, step: Vector) -> float:
+        """Return the merit that the linearization expects after a step."""
+        before, after = here.levels, here.levels + here.jacobian @ step
+        change = float(here.gradient @ step) + self._penalty(after) - self._penalty(before)
+        return self.of(here.trial) + change
+
+    def accepts(self, old: Trial, new: Trial, predicted: float) -> bool:
+        if any(new.levels is visited.levels for visited in (old, *self.recent)):
+            return False  # being allowed to climb must not lead round in a circle
+        if (old.fun is None) != (new.fun is None):
+            return new.objective < math.inf  # into the region of keep_feasible, never out of it
+        if new.fun is not None and np.isnan(new.levels).any():
+            return False
+        if self.of(new) < max(map(self.of, [old, *self.recent])) - 1e-4 * predicted:
+            return True
+        # The last moves onto the constraints change the merit by less than its rounding.
+        level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old)) + self.known.lead
+        return level and self.known.constraints.excess(new) < self.known.constraints.excess(old) / 2
+
+    def would_gain_on_constraints(self, old: Trial, new: Trial) -> bool:
+        """Tell whether, to first order, `new` would be a gain if it were moved onto them."""
+        levels = new.levels[: len(self.multipliers)]
+        return bool(new.objective + self.multipliers @ levels < self.of(old))
+
+    def _penalty(self, levels: Vector) -> float:
+        violations = self.known.constraints.violations(levels)[: len(self.penalties)]
+        return float(np.nansum(self.penalties * violations))
+
+
+def _search(
+    here: Linearization, model: Matrix, step: Vector, merit: Merit, predicted: float
+) -> Task[Trial | None]:
+    """Return an acceptable point along the step, bent back onto constraints that curve away."""
+    old, share = here.trial, 1.0
+    for _ in range(MOST_RETREATS + 1):
+        new = first = yield from here.try_step(share * step)
+        excess = math.inf
+        for _ in range(MOST_CORRECTIONS):
+            if merit.accepts(old, new, share * predicted):
+                return new
+            # Points that keep_feasible withholds cost no evaluation, so correcting them is free.
+            before, excess = excess, merit.known.constraints.excess(new)
+            worth_it = new.fun is None or (
+                excess < before / 2 and merit.would_gain_on_constraints(old, new)
+            )
+            if not worth_it or (corrected := here.corrected(new, model)) is None:
+                break
+            new = yield from here.try_step(corrected)
+        if merit.accepts(old, new, share * predicted):
+            return new
+        bend = (merit.of(first) - merit.of(old) + share * predicted) / share**2
+        fits = first.fun is not None and 0 < bend < math.inf
+        share = min(max(predicted / (2 * bend), share / 10), share / 2) if fits else share / 3
+    return None

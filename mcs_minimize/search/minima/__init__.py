@@ -1,0 +1,1 @@
+"""What the local searches have found: the basket, and the evidence for its best valley."""

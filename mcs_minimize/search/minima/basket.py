@@ -1,0 +1,177 @@
+"""The basket: each local minimum once, and the test that keeps searches out of known valleys."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Vector, all_of, any_of
+from ..jobs import Task
+from ..localsearch.interface import End, Quality
+from ..scale.scales import Scales
+
+# Shares of the scale within which two points are one: if both are minima, and if either is rough.
+SAME_MINIMUM, SAME_ROUGH_END = 1e-5, 1e-3
+CAPACITY = 500  # the worst ends go beyond this, so that a look into the basket stays cheap
+
+
+class Basket:
+    """The end points of the local searches."""
+
+    def __init__(self, scales: Scales, most_compared: int | None) -> None:
+        self.space = space = scales.space
+        self._lengths_at, self._is_far = scales.lengths_at, scales.is_far
+        self.most_compared = most_compared
+        self.ends: list[End] = []
+        self.points = np.empty((0, space.n))
+        self.values = np.empty(0)
+        self._ones = np.ones(space.n)
+        self._tried: set[bytes] = set()
+
+    def is_new(self, x: Vector) -> bool:
+        """Tell whether `x` is offered for the first time."""
+        count = len(self._tried)
+        self._tried.add(x.tobytes())
+        return len(self._tried) > count
+
+    def screen(self, x: Vector, value: float) -> Task[tuple[Vector, float] | None]:
+        """Return where to start a search from `x`, or None if it lies in a known valley."""
+        for known in self._nearest(x, self.most_compared, no_worse_than=value):
+            if known.value > value:
+                continue
+            if self.coincide(x, known.x):
+                return None
+            first, second = self._thirds(x, known.x)
+            (near,) = yield [first]
+            if near > value:
+                continue  # another valley
+            (far,) = yield [second]
+            if far > max(near, known.value):
+                x, value = first, near  # another valley, and a better start in this one
+            elif min(near, far) < known.value:
+                x, value = (first, near) if near < far else (second, far)
+            else:
+                return None  # a steady descent to the known point
+        return x, value
+
+    def keep(self, end: End, slack: float) -> Task[bool]:
+        """Add an end point, and tell whether its valley is new. Of two in one, the better stays.
+
+        A rise of no more than `slack` between two minima is not a hill.
+        """
+        is_new = True
+        for known in self._nearest(end.x, 3 if end.converged else 1):
+            if (yield from self._share_a_valley(end, known, slack)):
+                no_gain = known.value <= end.value + (slack if known.converged else 0.0)
+                self.credit(known, end)
+                if no_gain and (known.converged or not end.converged):
+                    return False
+                end = end._replace(visits=known.visits or end.visits)
+                self.discard(known)
+                is_new = False
+        self.add(end)
+        return is_new
+
+    def credit(self, known: End, other: End) -> None:
+        """Count the searches that led to another end among those of a known one."""
+        if known.visits and other.visits and known.visits is not other.visits:
+            known.visits.take_in(other.visits, known.x, self._is_far)
+
+    def confirmations(self, slack: float) -> int:
+        """Return how many independent searches, after the first, have led to the best valley.
+
+        Minima that are just as deep count as well: they are its mirror images.
+        """
+        if (best := self.best()) is None or best.visits is None:
+            return 0
+        count = len(best.visits.starts) - 1
+        for row in np.flatnonzero(self.values <= best.value + slack).tolist():
+            if (end := self.ends[row]) is not best and end.converged and end.visits:
+                count += sum(self._is_far(x, [best.x, end.x]) for x in end.visits.starts[:1])
+                count += len(end.visits.starts) - 1
+        return count
+
+    def add(self, end: End) -> None:
+        if len(self.ends) == CAPACITY:
+            self.discard(self.ends[self.values.argmax()])
+        self.ends.append(end)
+        self.points = np.asfortranarray(np.concatenate([self.points, [end.x]]))  # quicker to scan
+        self.values = np.concatenate([self.values, [end.value]])
+        self._tried.add(end.x.tobytes())
+
+    def discard(self, end: End) -> None:
+        kept = np.array([other is not end for other in self.ends], dtype=bool)
+        self.ends = [other for other in self.ends if other is not end]
+        self.points, self.values = np.asfortranarray(self.points[kept]), self.values[kept]
+
+    def nearest_better(self, x: Vector, value: float) -> End | None:
+        """Return the nearest end point that is better than `value`."""
+        if not self.ends:
+            return None
+        distances = self._squared_distances(x)
+        distances[self.values >= value] = math.inf
+        nearest = distances.argmin()
+        return self.ends[nearest] if distances[nearest] < math.inf else None
+
+    def has_lower(self, x: Vector, value: float, reach: Vector) -> bool:
+        """Tell whether an end point is better than `value`, and within reach along every axis."""
+        is_near = np.logical_and.reduce(np.abs(self.points - x) <= reach, axis=1)
+        return any_of(is_near & (self.values < value))
+
+    def minima_besides(self, x: Vector, as_good: float) -> list[Vector]:
+        """Return the converged minima other than `x`, best first."""
+        apart = np.count_nonzero(np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM), axis=1)
+        if apart.all():
+            # On a flat floor, another point may stand for the valley of x.
+            distances = np.where(self.values <= as_good, self._squared_distances(x), math.inf)
+            apart[distances == distances.min(initial=np.finfo(float).max)] = 0
+        ends = (self.ends[i] for i in self.values.argsort(kind="stable") if apart[i])
+        return [end.x for end in ends if end.converged]
+
+    def best_unfinished(self) -> End | None:
+        ends = map(self.ends.__getitem__, self.values.argsort(kind="stable").tolist())
+        return next((end for end in ends if end.unfinished), None)
+
+    def best(self) -> End | None:
+        return self.ends[self.values.argmin()] if self.ends else None
+
+    def coincide(self, x: Vector, y: Vector, share: float = SAME_MINIMUM) -> bool:
+        return all_of(np.abs(x - y) <= self._tolerance(x, share))
+
+    def _tolerance(self, x: Vector, share: float) -> Vector:
+        tolerance = share * self._lengths_at(x)
+        return (
+            np.where(self.space.integers, 0.0, tolerance) if self.space.has_integers else tolerance
+        )
+
+    def _share_a_valley(self, a: End, b: End, slack: float) -> Task[bool]:
+        if {Quality.ROUGH, Quality.PAUSED} & {a.quality, b.quality}:
+            return self.coincide(a.x, b.x, SAME_ROUGH_END)
+        if self.coincide(a.x, b.x):
+            return True
+        worse, better = (a, b) if a.value >= b.value else (b, a)
+        if worse.converged and worse.value > better.value + slack:
+            return False  # probes could only miss the hill between two minima of unequal depth
+        for probe in self._thirds(worse.x, better.x):
+            (value,) = yield [probe]
+            if value > worse.value + slack:
+                return False
+        return True
+
+    def _thirds(self, start: Vector, end: Vector) -> list[Vector]:
+        return [self.space.snap(start + share * (end - start)) for share in (1 / 3, 2 / 3)]
+
+    def _squared_distances(self, x: Vector) -> Vector:
+        offsets = (self.points - x) / self._lengths_at(x)
+        return np.asarray((offsets * offsets).dot(self._ones))
+
+    def _nearest(self, x: Vector, count: int | None, no_worse_than: float = math.inf) -> list[End]:
+        distances = self._squared_distances(x)
+        distances[self.values > no_worse_than] = math.inf
+        nearest = []
+        # Mostly one or two are wanted, which is quicker than sorting them all.
+        for _ in self.ends[:count]:
+            if distances[index := distances.argmin()] == math.inf:
+                break
+            nearest.append(self.ends[index])
+            distances[index] = math.inf
+        return nearest

@@ -1,0 +1,215 @@
+"""Decides which point is the best when values are noisy, and improves on it by regression."""
+
+import math
+
+import numpy as np
+
+from ...archive import NoisyArchive
+from ...archive.noisy import DOUBT
+from ...archive.readings import Mean
+from ...arrays import Vector, largest
+from ...problem import Space
+from ..jobs import Account, Job, Task
+from ..minima.record import Minima
+from .hopefuls import Hopefuls
+from .repeats import RepeatingJob
+from .response_surface import ResponseSurface
+
+FIRST_REPEATS, LONGEST_DUEL = 3, 6
+# Leads over the incumbent, in standard errors. A challenger has most likely been lucky: it has lost
+# or won at the first two, and at the end of a duel it needs the third. A point that the model
+# proposes gets the benefit of the doubt, down to the last.
+LOST, WON, JUST_WON, REFUTED = -0.3, 2.5, 0.5, -1.5
+# Standard deviations: that the model must promise for a new incumbent, and that count as progress.
+WORTH_A_CHANGE, PROGRESS = 0.05, 1.0
+# Evaluations earned for each one of the other parts: at first, at least, and without noise.
+RATE, LEAST_RATE, WATCH = 1.0, 0.25, 0.02
+ALL_EQUAL = 50  # repeats that may agree by chance, as those of a rare failure do
+STAMINA = 15  # fruitless evaluations per variable that halve the rate
+STANDING = 2  # gradients' worth of evaluations for which a new best point stands before its duel
+MOST_IDLE_ROUNDS = 10
+SAME_VALLEY = 0.05  # share of the scale within which a local search's curvature is of use
+
+
+class Resampling:
+    """Holds an incumbent, which gives way only to a point that repeats or a model speak for.
+
+    The other parts of the search go on as if values were exact, and supply the challengers.
+    """
+
+    def __init__(
+        self,
+        archive: NoisyArchive,
+        space: Space,
+        minima: Minima,
+        seed: int,
+        width: int,
+        regresses: bool,
+    ) -> None:
+        self._archive = archive
+        self._space, self._minima = space, minima
+        self._width, self._regresses = width, regresses
+        self._rng = np.random.default_rng([seed, 2])  # apart from the explorers' stream
+        self._account = Account()
+        self._hopefuls = Hopefuls(archive)
+        self._incumbent: Vector | None = None
+        self._surface: ResponseSurface | None = None
+        self._best_since = archive.best_x, 0
+        self._count = self._idle_rounds = self._turns = 0
+        self._earned = self._fruitless = 0.0
+
+    def job(self) -> Job | None:
+        """Return the next turn, if one is due. It is asked before every round."""
+        archive, n, rate = self._archive, self._archive.space.n, self._rate()
+        news, self._count = archive.count - self._count, archive.count
+        self._idle_rounds = 0 if news else self._idle_rounds + 1
+        # With many workers it cannot spend all that it earns, and must not save up for ever.
+        self._earned = min(self._earned, self._account.points + STAMINA * (n + 1))
+        self._earned += news * rate / (1 + rate)
+        if archive.best_x is not self._best_since[0]:
+            self._best_since = archive.best_x, archive.count
+        has_a_value = archive.best_x.tobytes() in archive.readings.heard
+        if self._account.running or not (has_a_value and archive.is_calibrated):
+            return None
+
+        is_idle = self._idle_rounds > MOST_IDLE_ROUNDS  # no other part has a point to try
+        if not self._turns:
+            is_due = is_idle or archive.count > 2 * n
+        elif not archive.best_is_feasible:
+            is_due = False
+        elif archive.believed != archive.best_x.tobytes():
+            # A search that is still gaining would only outdate the verdict.
+            is_due = is_idle or archive.count - self._best_since[1] > STANDING * (n + 1)
+        else:
+            is_due = self._earned > self._account.points or (is_idle and not archive.is_exact)
+        return RepeatingJob(self._turn(), self._account) if is_due else None
+
+    def _rate(self) -> float:
+        fatigue = self._fruitless / (STAMINA * max(self._archive.space.n, 1))
+        if self._archive.noise:
+            return LEAST_RATE + RATE / (1 + fatigue**2)
+        return LEAST_RATE if self._account.points < ALL_EQUAL else WATCH
+
+    def _turn(self) -> Task[None]:
+        archive, best = self._archive, self._archive.best_x
+        if archive.believed == best.tobytes():
+            self._crown(best, best)  # points that were given may have changed the belief
+        incumbent = self._incumbent
+        self._turns += 1
+        if incumbent is None:
+            if archive.best_is_feasible:
+                self._crown(best, best)
+            for _ in range(FIRST_REPEATS if self._turns == 1 else 1):
+                yield [best]  # the local searches need to know the noise
+            return
+        before, spent = archive.mean_at(incumbent), self._account.points
+        if archive.believed != best.tobytes():
+            yield from self._duel(best, incumbent)
+        elif not archive.noise:
+            yield [incumbent]
+        elif (challenger := self._challenger(incumbent)) is not None:
+            yield from self._duel(challenger, incumbent)
+        else:
+            yield from self._regress(incumbent)
+        has_gained = archive.best_value < before - 2 * PROGRESS * archive.noise
+        self._fruitless = 0 if has_gained else self._fruitless + self._account.points - spent
+
+    def _challenger(self, incumbent: Vector) -> Vector | None:
+        """Return a point to duel with, unless the turn is better spent on regression."""
+        archive = self._archive
+        if not (self._turns % 2 or archive.space.integers.all()):
+            return None
+        # While regression gains, only a strong claim is worth a duel. It cannot change integers.
+        has_time = self._rate() < RATE / 2 or archive.space.has_integers
+        level = archive.mean_at(incumbent)
+        most = math.inf if has_time else level - PROGRESS * archive.noise
+        return self._hopefuls.take(level, most, self._surface)
+
+    def _duel(self, x: Vector, incumbent: Vector) -> Task[None]:
+        """Repeat a challenger until it has won or lost. In doubt the incumbent stays."""
+        repeats, lead = self._archive.readings.repeats, -math.inf
+        rounds, handicap = 0, 0.0
+        while rounds < LONGEST_DUEL * max(1, handicap**2):
+            new, old = (repeats.get(each.tobytes(), Mean()) for each in (x, incumbent))
+            yield [x, incumbent] if old.count <= new.count else [x]
+            rounds, handicap = rounds + 1, self._handicap(x, incumbent)
+            lead = self._lead(x, incumbent, repeats) - handicap
+            if not LOST - max(handicap, 0) < lead < WON - handicap / 2:
+                break
+        winner = x if lead > JUST_WON else incumbent
+        if self._crown(winner, x) and abs(lead) < 2 * WON:
+            yield [winner]  # for an estimate that the duel has not biased
+
+    def _regress(self, incumbent: Vector) -> Task[None]:
+        archive = self._archive
+        if archive.space.integers.all() or not self._regresses:
+            yield [incumbent]
+            return
+        if (surface := self._surface) is None:
+            end, scale = self._minima.basket.best(), self._space.scale_at(incumbent)
+            is_near = end and largest((end.x - incumbent) / scale) < SAME_VALLEY
+            hessian = end.hessian if end and is_near else None
+            surface = self._surface = ResponseSurface(archive, self._space, incumbent, hessian)
+        yield [incumbent, *surface.sample(self._rng, self._width // 2)]
+        advantage = yield from surface.move(incumbent)
+        if advantage > PROGRESS * archive.noise:
+            self._fruitless /= 2
+        if advantage > WORTH_A_CHANGE * archive.noise:
+            yield from self._try_proposal(surface, incumbent)
+
+    def _try_proposal(self, surface: ResponseSurface, incumbent: Vector) -> Task[None]:
+        """Crown the surface's centre unless its values refute the model.
+
+        The longer the search has stood still, the more a wrong model could spoil, and the more
+        values are taken.
+        """
+        archive, x = self._archive, surface.centre
+        means, lead = archive.readings.heard, -math.inf
+        count = min(1 + int(surface.rest / 2), LONGEST_DUEL)
+        for _ in range(count):
+            is_thin = count > 1 and means[incumbent.tobytes()].count < LONGEST_DUEL
+            yield [x, incumbent] if is_thin else [x]
+            if not REFUTED < (lead := self._lead(x, incumbent, means)) < WON:
+                break
+        if lead - self._handicap(x, incumbent) > REFUTED / count:
+            self._crown(x, x)
+        else:
+            surface.retreat(incumbent)
+
+    def _lead(self, x: Vector, incumbent: Vector, means: dict[bytes, Mean]) -> float:
+        """Return by how many standard errors a point is better than the incumbent."""
+        archive = self._archive
+        if (new := means.get(x.tobytes())) is None or not archive.is_feasible(x):
+            return -math.inf
+        old = means.get(key := incumbent.tobytes()) or archive.readings.heard[key]
+        error = math.hypot(
+            archive.scatter_near(x).deviation / math.sqrt(new.count),
+            archive.scatter_near(incumbent).deviation / math.sqrt(old.count),
+        )
+        gain = old.value - new.value
+        return gain / error if error else math.inf if gain > 0 else -math.inf
+
+    def _handicap(self, x: Vector, incumbent: Vector) -> float:
+        """Return the standard errors that a point must make up for being the noisier of the two.
+
+        Where the noise is great, one of many points will be lucky, and much is lost by choosing it.
+        """
+        new, old = (self._archive.scatter_near(each).deviation for each in (x, incumbent))
+        excess = (new - old) / max(new, old) if new or old else 0.0
+        return DOUBT * excess * abs(excess)  # little, where two estimates of one noise differ
+
+    def _crown(self, x: Vector, judged: Vector) -> bool:
+        """Make `x` the incumbent, unless a far better point than the one `judged` has turned up."""
+        archive, old = self._archive, self._incumbent
+        is_news = archive.best_x.tobytes() not in (archive.believed, judged.tobytes())
+        if archive.best_value == -math.inf or (
+            is_news and archive.best_value < archive.mean_at(x) - archive.lead
+        ):
+            return False
+        if old is not None and old.tobytes() != x.tobytes():
+            self._hopefuls.add(old.tobytes())
+            if self._surface and not self._surface.holds(x):
+                self._surface = None
+        self._incumbent = x
+        archive.believe(x)
+        return True

@@ -1,0 +1,210 @@
+"""Finds the bottom of a noisy valley by regression, on points spread to suit the noise.
+
+Close points differ only by noise, and distant ones say little of the bottom. So the points lie on
+an ellipsoid where the values have risen well above the noise, and it follows the model's shape.
+"""
+
+import math
+
+import numpy as np
+
+from ...archive import ConstrainedArchive, NoisyArchive
+from ...arrays import Matrix, Vector
+from ...problem import Space
+from ..evaluations import Evaluations
+from ..jobs import Task
+from ..localsearch.interface import Start
+from ..localsearch.linearization import Linearizer
+from ..numerics.box_qp import solve_box_qp
+from ..numerics.gaussian_process import GaussianProcess
+
+# Standard deviations from the middle to the rim. Many let the surface find its way along a valley.
+# Fewer, once it has come to rest, keep the valley's lopsidedness out of the answer.
+RISE, LEAST_RISE = 16.0, 2.0
+RESTLESS = 2.0  # standard deviations: a gain after which the surface is not at rest
+SETTLING = 5  # fits at rest that halve the rise, the steps and the changes of shape
+WIDEST, NARROWEST = 0.25, 1e-13  # half-axes, as shares of the scale
+MOST_SHRINKING, MOST_GROWTH, RETREAT = 0.4, 2.5, 0.7  # factors on an axis, from fit to fit
+# In half-axes: the longest step; and how far out its own points are fitted, and those of others.
+REACH, FRINGE, INSIDE = 2.0, 4.0, 1.2
+FIRST_LENGTH = 3.0
+POINTS_PER_TERM, FEWEST_POINTS, MOST_POINTS = 5, 100, 200
+RECENT = 2000  # rows of the archive in which a new surface looks for points
+MOST_CORRECTIONS = 8
+
+
+class ResponseSurface:
+    """Points around a `centre`, in the real variables. The integers stay as they are there.
+
+    The model works in *offsets*, the coordinates in which the ellipsoid is the unit sphere.
+    """
+
+    def __init__(
+        self, archive: NoisyArchive, space: Space, centre: Vector, hessian: Matrix | None
+    ) -> None:
+        self.centre = centre
+        self._archive = archive
+        self._space = space.opened_at(centre).holding(space.integers, centre)
+        self._reals = np.flatnonzero(~space.integers)
+        self._scale = space.scale_at(centre)
+        self._model = GaussianProcess(len(self._reals), FIRST_LENGTH)
+        self._most = min(max(POINTS_PER_TERM * self._model.terms, FEWEST_POINTS), MOST_POINTS)
+        self._rows = np.empty(0, dtype=int)  # of the archive, that were last fitted
+        self._seen = max(archive.count - RECENT, 0)
+        self._samples = np.empty((0, space.n))  # the latest
+        self._multipliers = np.zeros(0)
+        self._rise = RISE  # less whenever the model has been wrong
+        self.rest = 0.0  # fits since the last real gain
+        self._set_axes(self._first_axes(hessian))
+
+    def holds(self, x: Vector) -> bool:
+        """Tell whether the model speaks for a point."""
+        return bool(self._distances(x[np.newaxis])[0] < REACH)
+
+    def sample(self, rng: np.random.Generator, least: int) -> Matrix:
+        """Return pairs of opposite points on the rim, along random axes at right angles."""
+        n = len(self._reals)
+        frames = [np.linalg.qr(rng.standard_normal((n, n)))[0] for _ in range(1 + least // (2 * n))]
+        moves = np.vstack(frames) @ self._axes
+        self._samples = self._moved(np.vstack([moves, -moves]))
+        return self._samples
+
+    def move(self, rival: Vector) -> Task[float]:
+        """Fit the model and go downhill on it. Return by how much it then beats a `rival`."""
+        model, archive = self._model, self._archive
+        points, values = self._gather()
+        offsets = self._offsets(points)
+        if not all(model.fit(offsets, values, archive.noise) for _ in range(2)):
+            self.retreat(self.centre)
+            return 0.0
+        start, gradient, hessian = model.at(np.zeros(len(self._reals)))
+        if not np.isfinite(start + gradient.sum() + hessian.sum()):
+            return 0.0
+        if isinstance(archive, ConstrainedArchive):
+            goal = yield from self._constrained_goal(archive, gradient, hessian)
+        else:
+            goal = self._goal(gradient, hessian)
+        value, rivals = (model.at(self._offsets(x))[0] for x in (goal, rival))
+        if not value < start and not self._multipliers.any():
+            goal, value = self.centre, start
+        self.rest = self.rest + 1 if start - value < RESTLESS * archive.noise else self.rest / 2
+        self._reshape(start, hessian, gain=start - value)
+        self.centre = goal
+        return rivals - value
+
+    def retreat(self, centre: Vector) -> None:
+        """Go back and draw in, after the model was wrong."""
+        self.centre = centre
+        self._rise *= RETREAT
+        self._set_axes(RETREAT * self._axes)
+
+    @property
+    def _damping(self) -> float:
+        """At rest, ever shorter steps make the centre an average over many fits."""
+        return 1 / (1 + self.rest / SETTLING)
+
+    def _first_axes(self, hessian: Matrix | None) -> Matrix:
+        """Go by a local search's curvature, or else by how fast the nearest points rise."""
+        archive, reals = self._archive, self._reals
+        rise = RISE * archive.noise
+        if hessian is not None and np.isfinite(hessian).all():
+            curvatures, axes = np.linalg.eigh(hessian[reals][:, reals])
+            return np.asarray((axes * np.sqrt(2 * rise / np.fmax(curvatures, rise))).T)
+        points, funs = (table[self._seen :] for table in archive.rows())
+        rises = archive.sign * funs - archive.best_value
+        moves = (points[:, archive.problem.free] - self.centre) / self._scale
+        distances = np.linalg.norm(moves, axis=1)
+        higher = np.flatnonzero((rise < rises) & (rises < math.inf) & (distances > 0))
+        near = higher[distances[higher].argsort(kind="stable")[: 2 * len(reals) + 1]]
+        radius = np.median(distances[near] * np.sqrt(rise / rises[near])) if len(near) else WIDEST
+        return np.asarray(radius * np.eye(len(reals)))
+
+    def _gather(self) -> tuple[Matrix, Vector]:
+        """Return the latest points that are near enough, whoever asked for them, and the values."""
+        archive = self._archive
+        points, funs = archive.rows()
+        rows = np.concatenate([self._rows, np.arange(self._seen, archive.count)])
+        near, own = points[rows][:, archive.problem.free], {x.tobytes() for x in self._samples}
+        # At first any point is welcome. Later, the other parts' many would crowd out its own.
+        is_kept = [
+            row < self._seen or not len(self._rows) or x.tobytes() in own
+            for row, x in zip(rows, near, strict=True)
+        ]
+        is_near = self._distances(near) < np.where(is_kept, FRINGE, INSIDE)
+        usable = np.flatnonzero(is_near & np.isfinite(funs[rows]))[-self._most :]
+        self._rows, self._seen = rows[usable], archive.count
+        near, values = near[usable], archive.sign * funs[self._rows]
+        if isinstance(archive, ConstrainedArchive) and self._multipliers.any():
+            # The Lagrangian has the curvature that a step along curved constraints meets.
+            values += [archive.trial_at(x).levels @ self._multipliers for x in near]
+        return near[np.isfinite(values)], values[np.isfinite(values)]
+
+    def _goal(self, gradient: Vector, hessian: Matrix) -> Vector:
+        """Return a point towards the model's lowest, within reach and within the bounds."""
+        space, reach = self._space, np.full(len(self._reals), REACH)
+        room = (np.array([space.lower, space.upper]) - self.centre) / self._scale
+        lower, upper = room[:, self._reals]
+        move = self._model.descend(-reach, reach)[0] @ self._axes
+        if ((move < lower) | (move > upper)).any():
+            # The bounds lie askew to the offsets, so one Newton step must do.
+            move = solve_box_qp(*self._in_scale(gradient, hessian), lower, upper)
+        return self._moved(self._damping * move)
+
+    def _constrained_goal(
+        self, archive: ConstrainedArchive, gradient: Vector, hessian: Matrix
+    ) -> Task[Vector]:
+        """Take a step of sequential quadratic programming, and correct it until it is feasible."""
+        n, reals = self._space.n, self._reals
+        start, known = Start(self.centre, archive.best_value), Evaluations(archive, False)
+        linearizer = Linearizer(self._space, start, known, self._scale, second_probes=False)
+        here = yield from linearizer.at(archive.trial_at(self.centre))
+        here.gradient, model = np.zeros(n), np.eye(n)
+        here.gradient[reals], model[np.ix_(reals, reals)] = self._in_scale(gradient, hessian)
+        if self._multipliers.any():
+            here.gradient -= self._multipliers @ here.jacobian
+        step, self._multipliers = here.best_step(model, WIDEST)
+        trial = yield from here.try_step(self._damping * step)
+        for _ in range(MOST_CORRECTIONS):
+            if archive.needs_no_correction(trial.x):
+                return trial.x
+            if (corrected := here.corrected(trial, model)) is None:
+                break
+            trial = yield from here.try_step(corrected)
+        self.rest += 1
+        return self.centre
+
+    def _in_scale(self, gradient: Vector, hessian: Matrix) -> tuple[Vector, Matrix]:
+        """Return a convex model in units of the scale, whose Newton step stays within reach."""
+        curvatures, axes = np.linalg.eigh(hessian)
+        least = np.abs(gradient @ axes) / REACH + 1e-3 * np.abs(curvatures).max()
+        axes = self._inverse @ axes
+        return self._inverse @ gradient, (axes * np.maximum(curvatures, least)) @ axes.T
+
+    def _reshape(self, middle: float, hessian: Matrix, gain: float) -> None:
+        """Move the rim towards where the model has risen as much as it should."""
+        wanted = max(max(self._rise * self._damping, LEAST_RISE) * self._archive.noise, gain)
+        axes, at = np.linalg.eigh(hessian)[1], self._model.at
+        # At a cone or a flat bottom, the curvature in the middle would not tell this.
+        rises = np.array([(at(axis)[0] + at(-axis)[0]) / 2 - middle for axis in axes.T])
+        factors = np.sqrt(wanted / np.abs(rises)) ** max(self._damping, 1 / 3)
+        factors = np.fmin(np.fmax(factors, MOST_SHRINKING), MOST_GROWTH)
+        self._set_axes((axes * factors) @ axes.T @ self._axes)
+
+    def _set_axes(self, axes: Matrix) -> None:
+        """Take the rows as half-axes in units of the scale, within limits."""
+        turn, lengths, directions = np.linalg.svd(np.nan_to_num(axes, posinf=1.0, neginf=-1.0))
+        lengths = lengths.clip(NARROWEST, WIDEST)
+        self._axes: Matrix = (turn * lengths) @ directions
+        self._inverse: Matrix = (directions.T / lengths) @ turn.T
+
+    def _moved(self, moves: Matrix) -> Matrix:
+        points = np.tile(self.centre, (*moves.shape[:-1], 1))
+        points[..., self._reals] += moves * self._scale[self._reals]
+        return self._space.snap(points)
+
+    def _offsets(self, points: Matrix) -> Matrix:
+        return np.asarray(((points - self.centre) / self._scale)[..., self._reals] @ self._inverse)
+
+    def _distances(self, points: Matrix) -> Vector:
+        is_elsewhere = (points != self.centre)[:, self._archive.space.integers].any(axis=1)
+        return np.where(is_elsewhere, np.inf, np.linalg.norm(self._offsets(points), axis=1))

@@ -1,0 +1,158 @@
+"""Finite differences whose spacing follows the steps and the noise in the values."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import Matrix, Vector, all_of
+from ...problem.space import Space
+from ..jobs import Task
+
+EPSILON = float(np.finfo(float).eps)
+# Spacings, as shares of each variable's scale.
+FIRST_SPACING, WIDEST_SPACING = 1e-8, 1e-2
+WIDEST_IN_NOISE = 0.1
+SHARE_OF_STEP = 1e-7
+# Probes in a row with no value after which one more shows an edge, and the next one's distance.
+MOST_HOLES, CLOSER = 2, 0.9
+
+
+class Differences:
+    """Estimates gradients, in units of `scale`: one-sided at first, and better when asked."""
+
+    def __init__(self, space: Space, scale: Vector, second_probes: bool = False) -> None:
+        self._second_probes = second_probes
+        self.space = space
+        self.scale = scale
+        self._axes = slice(None) if len(space.movable) == space.n else space.movable
+        self._moves = space.movable[:, None] == np.arange(space.n)
+        self.central = False
+        self.cliff = np.inf  # a rise to a probe that is too high to be a slope
+        self.is_at_an_edge = False  # of the region in which the objective has values
+        self.saw_a_rise = False  # in central differences, even one that is equal on both sides
+        self.spacing = np.full(space.n, FIRST_SPACING)
+        self._least_spacing = 0.0
+        self._noise = self.known_noise = 0.0
+        self._widest = WIDEST_SPACING
+        self._unexplained = 0.0  # the part of the last second differences that the model missed
+
+    def allow_for(self, noise: float, radius: float, descent: float) -> None:
+        """Space the probes for a known noise, if the values change by `descent` over `radius`."""
+        self._noise = self.known_noise = noise
+        self._widest = WIDEST_IN_NOISE
+        spacing = radius * math.sqrt(noise / max(descent, 4 * noise))
+        self.spacing = np.full(self.space.n, min(max(spacing, FIRST_SPACING), self._widest))
+
+    def rounding(self, value: float) -> float:
+        """Return the rounding error of a value, or its like in noise. 300 of them can be seen."""
+        return EPSILON * abs(value) + self.known_noise / 300
+
+    def adapt(self, step_length: float, value: float, hessian: Matrix) -> None:
+        """Shrink the spacing with the steps, until the noise in the values would take over."""
+        noise = max(self._noise, EPSILON * abs(value))
+        balanced = np.sqrt(4 * noise / hessian.diagonal())
+        least = max(SHARE_OF_STEP * step_length, self._least_spacing)
+        self.spacing = np.fmin(np.fmax(balanced, least), self._widest)
+
+    def sharpen(self, value: float, hessian: Matrix | None, saw_nothing: bool) -> bool:
+        """After a failed step, change to better differences; tell whether there are any."""
+        if not self.central:
+            self.central = True
+            return True
+        old = self.spacing
+        if saw_nothing or hessian is None:  # as when the objective computes in single precision
+            self._least_spacing = 300 * float(old.max())
+            self.spacing = np.full_like(old, self._least_spacing)
+            return self._least_spacing <= WIDEST_SPACING
+        self._noise = max(self._unexplained, self.known_noise)
+        self.adapt(0.0, value, hessian)
+        return bool((self.spacing > 3 * old).any())
+
+    def probes(self, x: Vector) -> tuple[Matrix, Vector]:
+        """Return a point near `x` for each movable coordinate, and its offset in that one."""
+        space = self.space
+        lengths = np.maximum(self.spacing * self.scale, 8 * EPSILON * np.abs(x))
+        positions = x + lengths
+        if not all_of(fits := positions <= space.upper):
+            other_way = np.maximum(x - lengths, space.lower)
+            more_room = np.where(space.upper - x > x - other_way, space.upper, other_way)
+            positions = np.where(fits, positions, more_room)
+        return self._star(x, positions)
+
+    def mirrored(self, x: Vector, offsets: Vector) -> tuple[Matrix, Vector]:
+        """Return the probes on the other side, or half as far on the same side near a bound."""
+        moves = np.zeros_like(x)
+        moves[self.space.movable] = offsets * self.scale[self.space.movable]
+        inside = (self.space.lower <= x - moves) & (x - moves <= self.space.upper)
+        return self._star(x, np.where(inside, x - moves, x + moves / 2))
+
+    def given(
+        self, x: Vector, gradient_at: Callable[[Vector], Vector | None]
+    ) -> Task[Vector | None]:
+        """Return the user's own gradient, unless it is missing, or a failed step casts doubt."""
+        if self.central:
+            return None
+        if (gradient := gradient_at(x)) is None:
+            # It is computed only along with a value, and x was not evaluated for a local search.
+            yield [beside := self.beside(x)]
+            gradient = gradient_at(beside)
+        if gradient is None or not all_of(np.isfinite(gradient)):
+            return None
+        return np.where(self._moves.any(axis=0), gradient * self.scale, 0.0)
+
+    def beside(self, x: Vector) -> Vector:
+        """Return the probe of the first movable coordinate."""
+        return self.space.snap(self.probes(x)[0][0])
+
+    def gradient(self, x: Vector, value: float, hessian: Matrix | None) -> Task[Vector]:
+        axes = self._axes
+        gradient = np.zeros(len(x))
+        curvatures = 0.0 if hessian is None else hessian.diagonal()[axes] * 0.5
+        points, a = self.probes(x)
+        if not self.central:
+            values = yield points
+            if self._second_probes and math.inf in values:
+                values = yield from self._past_holes(x, points, a, np.array(values))
+            # The model's curvature removes most of the error of a one-sided difference.
+            gradient[axes] = (np.array(values) - value) / a - a * curvatures
+            if max(values) - value < self.cliff and all_of(np.isfinite(gradient)):
+                self.is_at_an_edge = False
+                return gradient
+
+        mirrored, b = self.mirrored(x, a)
+        rises = np.array((yield np.vstack([points, mirrored]))) - value
+        # A large constant in place of a value, as a penalty, tells no more than NaN would.
+        opposite = np.abs(np.roll(rises, len(a)))
+        rises[(rises > self.cliff) & (rises > 1e4 * opposite)] = np.inf
+        rise_a, rise_b = rises[: len(a)], rises[len(a) :]
+        self.saw_a_rise = bool(rises.any())
+        self.is_at_an_edge = not all_of(np.isfinite(rises))
+        slopes = central_slopes(a, rise_a, b, rise_b)
+        missed = np.abs(((rise_a / a - rise_b / b) / (a - b) - curvatures) * a * b)
+        self._unexplained = float(missed.max(where=np.isfinite(missed), initial=0.0))
+        # At the edge of a region with no value, only a slope that leads away from it is of use.
+        away = np.where(rise_a < np.inf, np.minimum(rise_a, 0) / a, np.minimum(rise_b, 0) / b)
+        slopes = np.where(np.isfinite(slopes), slopes, away)
+        gradient[axes] = np.where(np.isfinite(slopes), slopes, 0.0)
+        return gradient
+
+    def _past_holes(
+        self, x: Vector, points: Matrix, offsets: Vector, values: Vector
+    ) -> Task[list[float]]:
+        """Move each probe that had no value a little closer: it may have failed all by itself."""
+        for _ in range(MOST_HOLES):
+            if (failed := values == np.inf).any():
+                closer = x + CLOSER * (points[failed] - x)
+                offsets[failed] = ((closer - x) / self.scale).sum(axis=1)
+                points[failed] = closer
+                values[failed] = yield closer
+        return values.tolist()  # type: ignore[no-any-return]
+
+    def _star(self, x: Vector, positions: Vector) -> tuple[Matrix, Vector]:
+        return np.where(self._moves, positions, x), ((positions - x) / self.scale)[self._axes]
+
+
+def central_slopes(a: Vector, rise_a: Vector, b: Vector, rise_b: Vector) -> Vector:
+    """Return the slopes of the parabolas that rise so at the offsets a and b."""
+    return (rise_a / a * b - rise_b / b * a) / (b - a)
