@@ -3,17 +3,19 @@
 import argparse
 import ast
 import math
+import os
 import sys
 from pathlib import Path
 
 from .ours import OURS
 from .peers import PEERS
+from .problems import published
 from .quick import refresh_baseline
 from .runner import Experiment
-from .sections import SECTIONS, measure
+from .sections import EXPERIMENTS, SECTIONS, measure
 from .store import Store
 from .suites import GROUPS, INSTANCE_SETS, SUITES
-from .tables import rewrite
+from .tables import LABELS, rewrite
 from .tune import tune
 
 ROOT = Path(__file__).parent.parent
@@ -25,6 +27,16 @@ def section(text: str) -> str:
     if text not in SECTIONS:
         raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(SECTIONS)}")
     return text
+
+
+def folder(text: str) -> str:
+    if not Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a folder")
+    return text
+
+
+def expanded(names: list[str]) -> list[str]:
+    return [suite for name in names for suite in GROUPS.get(name, [name])]
 
 
 def option(text: str) -> tuple[str, object]:
@@ -47,6 +59,22 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     run = commands.add_parser("run", help="measure, store and report (the default command)")
     run.add_argument("sections", nargs="*", type=section, help=f"of {', '.join(SECTIONS)}")
     run.add_argument("--ours", action="store_true", help="keep the peers' stored results")
+    run.add_argument(
+        "--suite",
+        action="append",
+        default=[],
+        choices=[*SUITES, *GROUPS],
+        metavar="SUITE",
+        help="only this suite of the sections",
+    )
+    run.add_argument(
+        "--solver",
+        action="append",
+        default=[],
+        choices=LABELS,
+        metavar="SOLVER",
+        help="only this solver",
+    )
     run.add_argument("--thin", action="store_true", help=f"in the ablation, {THIN}")
 
     commands.add_parser("report", help="rewrite the tables and the plot from the stored results")
@@ -70,6 +98,11 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
     for command in (run, trial):
         command.add_argument("--jobs", type=int, help="how many processes (default: one to a core)")
+        command.add_argument(
+            "--data",
+            type=folder,
+            help=f"the folder of published data (default: ${published.VARIABLE})",
+        )
 
     if not arguments or arguments[0] not in (*commands.choices, "-h", "--help"):
         arguments = ["run", *arguments]
@@ -85,12 +118,16 @@ def report(store: Store) -> None:
 
 def main(arguments: list[str]) -> None:
     given, store = parse(arguments), Store()
+    if getattr(given, "data", None):
+        os.environ[published.VARIABLE] = given.data
     match given.command:
         case "run":
             measure(
-                given.sections or SECTIONS,
+                given.sections or (EXPERIMENTS if given.suite or given.solver else SECTIONS),
                 store,
                 ours_only=given.ours,
+                suites=expanded(given.suite),
+                solvers=given.solver,
                 thin=given.thin,
                 processes=given.jobs,
             )
@@ -102,8 +139,7 @@ def main(arguments: list[str]) -> None:
         case "tune":
             experiments = [
                 Experiment(suite, given.solver, given.mode, given.workers, dict(given.option))
-                for name in given.suites
-                for suite in GROUPS.get(name, [name])
+                for suite in expanded(given.suites)
             ]
             tune(
                 experiments,

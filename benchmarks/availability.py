@@ -21,11 +21,17 @@ def obstacle(experiment: Experiment) -> str | None:
     for package in (*suite.packages, PACKAGES.get(experiment.solver)):
         if package and not is_installed(package):
             return f"{package} is not installed"
+    try:
+        suite.find_data()
+    except FileNotFoundError as error:
+        return str(error)
     if experiment.solver not in OURS:
         return None
     problem = suite.problem(suite.cases("tuning")[0])
     if OURS[experiment.solver].takes_residuals and problem.residuals is None:
         return "the suite has no residuals"
+    if problem.is_study != (experiment.solver == "sampler"):
+        return "studies go with --solver sampler, and nothing else does"
     return None
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .problems.base import Problem
+from .problems.studies import STAGES
 
 FEASIBILITY_TOLERANCE = 1e-6
 EQUALITY_TOLERANCE = 1e-4
@@ -28,6 +29,7 @@ class Counter:
         self.evaluations = 0
         self.constraint_calls = 0
         self.hits: list[int] = []
+        self.least = math.inf
         self.finished = False
         self.confirmations: int | None = None  # that ours reports with a success
         self._fun = problem.fun
@@ -37,6 +39,14 @@ class Counter:
     def spent(self) -> int:
         """The cost so far, in the unit of `hits`."""
         return self.evaluations
+
+    @property
+    def figures(self) -> tuple[float, ...]:
+        """What else the run is scored by."""
+        return (self.least / self.problem.record,) if self.problem.record else ()
+
+    def judge(self, x: np.ndarray | None) -> None:
+        """Take note of the solver's answer. Here the targets were hit on the way to it."""
 
     def __call__(self, x: np.ndarray) -> float:
         return self._count(x, self._fun(x))
@@ -62,6 +72,7 @@ class Counter:
         if self.finished:
             raise Finished
         self.evaluations += 1
+        self.least = min(self.least, value)
         if value <= self._next_target and self._is_feasible(x):
             self._note_hits(value)
         if self.finished or self.evaluations >= self.budget:
@@ -131,8 +142,8 @@ class NoisyCounter(Counter):
         self.evaluations += 1
         return self._fun(x) + self.problem.noise * self._rng.standard_normal()
 
-    def judge(self, x: np.ndarray) -> None:
-        if self._is_feasible(x):
+    def judge(self, x: np.ndarray | None) -> None:
+        if x is not None and self._is_feasible(x):
             self._note_hits(self._fun(x))
 
 
@@ -167,3 +178,46 @@ class RoundCounter(Counter):
             values += [function(point) for point in points[start : start + self.workers]]
         self._idle_workers = 0
         return values
+
+
+class AnswerCounter(JointCounter):
+    """Scores only the design that the solver answers with.
+
+    The solver must live to answer, so only a call beyond the budget raises `Finished`. One that is
+    ended so is taken to answer with the best feasible point that it evaluated.
+    """
+
+    def _count(self, x: np.ndarray, value: float) -> float:
+        if self.evaluations >= self.budget:
+            self._finish()
+        self.evaluations += 1
+        if value < self.least and self._is_feasible(x):
+            self.least = value
+        return value
+
+    def judge(self, x: np.ndarray | None) -> None:
+        if x is not None:
+            self.least = self._fun(x) if self._is_feasible(x) else math.inf
+        self._note_hits(self.least)
+
+
+class StudyCounter(Counter):
+    """For an objective that takes a trial of Optuna's."""
+
+    def __init__(self, problem: Problem, budget: int):
+        super().__init__(problem, budget)
+        self._values: list[float] = []
+        self._distinct: set[tuple] = set()
+
+    def __call__(self, trial) -> float:
+        self.evaluations += 1
+        self._values.append(self._fun(trial))
+        settings = trial.params.values()
+        self._distinct.add(tuple(f"{x:.3g}" if isinstance(x, float) else x for x in settings))
+        return self._values[-1]
+
+    @property
+    def figures(self) -> tuple[float, ...]:
+        """The least value at each stage, and the trials that repeat another to three digits."""
+        repeats = self.evaluations - len(self._distinct)
+        return (*(min(self._values[:stage]) for stage in STAGES), repeats)

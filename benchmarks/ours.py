@@ -34,5 +34,6 @@ OURS = {
     "mcs-nag": Ours(options={"preset": "nag"}, never_stop={"static_limit": 10**9}),
     "mcs-noisy": Ours(options={"noisy": True}),
     "mcs-no-jac": Ours(takes_gradient=False),
+    "sampler": Ours("MCSSampler"),
     "lsq": Ours("least_squares_mcs"),
 }

@@ -5,17 +5,26 @@ import importlib
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .counter import Counter, Finished, JointCounter, NoisyCounter, RoundCounter
+from .counter import (
+    AnswerCounter,
+    Counter,
+    Finished,
+    JointCounter,
+    NoisyCounter,
+    RoundCounter,
+    StudyCounter,
+)
 from .ours import OURS
 from .peers import PEERS
 from .peers.general import problem_keywords
-from .problems.base import Case
+from .peers.samplers import run_study
+from .problems.base import Case, Problem
 from .suites import SUITES
 
 # Ample, so that a large batch is not cut short after a few rounds.
@@ -31,6 +40,8 @@ class Experiment:
     mode: str = "budget"
     workers: int = 1  # in rounds mode
     options: dict = field(default_factory=dict)  # for ours
+    budget: int | None = None  # per variable, in place of the suite's
+    nudge: int = 0  # see `Problem.nudged`
 
     @property
     def name(self) -> str:
@@ -45,9 +56,14 @@ class Run(NamedTuple):
     spent: int
     hits: list[int]
     confirmations: int | None = None  # of our answer, if it came with success
+    figures: tuple[float, ...] = ()  # those of its counter
 
 
-def run_ours(experiment: Experiment, counter: Counter, seed: int | None) -> np.ndarray:
+def run_ours(experiment: Experiment, counter: Counter, seed: int | None) -> np.ndarray | None:
+    if counter.problem.is_study:
+        from mcs_minimize.optuna import MCSSampler
+
+        return run_study(counter, MCSSampler(seed=seed, **experiment.options))
     ours = OURS[experiment.solver]
     objective, keywords = ours.arguments(counter)
     keywords |= problem_keywords(counter)
@@ -81,26 +97,31 @@ def run_solver(
         return None
 
 
-def new_counter(experiment: Experiment, case: Case) -> Counter:
-    problem = SUITES[experiment.suite].problem(case)
+def new_counter(experiment: Experiment, case: Case, problem: Problem) -> Counter:
+    if problem.is_study:
+        return StudyCounter(problem, problem.budget)
     if experiment.mode == "rounds":
         return RoundCounter(problem, PARALLEL_BUDGET, experiment.workers)
     budget = problem.budget if experiment.mode == "budget" else None
     if problem.noise:
         return NoisyCounter(problem, budget, case.stream(2))
+    if problem.by_answer:
+        return AnswerCounter(problem, budget)
     return (JointCounter if problem.joint else Counter)(problem, budget)
 
 
 def run_case(experiment: Experiment, case: Case) -> Run:
-    counter, seeded = new_counter(experiment, case), SUITES[experiment.suite].seeded
+    suite = SUITES[experiment.suite]
+    problem = suite.problem(case)
+    if experiment.budget:
+        problem = replace(problem, budget=experiment.budget * case.n)
+    counter = new_counter(experiment, case, problem.nudged(experiment.nudge))
     try:
-        answer = run_solver(experiment, counter, case.seed, seed_ours=seeded)
-        if isinstance(counter, NoisyCounter) and answer is not None:
-            counter.judge(answer)
+        counter.judge(run_solver(experiment, counter, case.seed, seed_ours=suite.seeded))
     except Exception as error:
         error.add_note(f"In {experiment.name}, on {case}.")
         raise
-    return Run(case, counter.spent, counter.hits, counter.confirmations)
+    return Run(case, counter.spent, counter.hits, counter.confirmations, counter.figures)
 
 
 def use_one_thread() -> None:

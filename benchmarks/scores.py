@@ -6,10 +6,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .problems.base import CLASSIC_BUDGET
+from .problems.studies import STAGES, set_of
 from .runner import Experiment, Run
+from .store import Store
 from .suites import SUITES, Suite
 
 MISS_PER_VARIABLE = 3000
+WELL_CONFIRMED = 3
+# Its stored runs cover all sets of instances, so that any run of a study has its rivals.
+RIVAL = Experiment("studies", "tpe-sampler")
 
 
 class Score(NamedTuple):
@@ -18,14 +23,15 @@ class Score(NamedTuple):
     column: str
     value: float
     is_share: bool
+    decimals: int = 0  # of a cost
 
     def __str__(self) -> str:
-        return f"{self.value:.3f}" if self.is_share else f"{self.value:,.0f}"
+        return f"{self.value:.3f}" if self.is_share else f"{self.value:,.{self.decimals}f}"
 
     @property
     def merit(self) -> float:
         """Higher is better. Figures that print alike tie."""
-        return round(self.value, 3) if self.is_share else -round(self.value)
+        return round(self.value, 3) if self.is_share else -round(self.value, self.decimals)
 
 
 def share(suite: Suite, runs: list[Run], horizon: float = float("inf")) -> float:
@@ -53,8 +59,60 @@ def median_cost(runs: list[Run]) -> float:
     return statistics.median(run.hits[0] if run.hits else run.spent for run in runs)
 
 
+def ratio_scores(runs: list[Run]) -> list[Score]:
+    """The geometric mean of the best value over the record, for each function and for all."""
+    groups = itertools.groupby(runs, key=lambda run: run.case.function)
+    return [
+        Score(name, statistics.geometric_mean(run.figures[0] for run in group), False, 2)
+        for name, group in itertools.chain(groups, [("all", runs)])
+    ]
+
+
+def excess_scores(suite: Suite, runs: list[Run]) -> list[Score]:
+    percents = [max(100 * (run.figures[0] - 1), 0) for run in runs]
+    return [
+        Score(f"median % {suite.title}", statistics.median(percents), False, 1),
+        Score(f"worst % {suite.title}", max(percents), False, 1),
+    ]
+
+
+def study_scores(runs: list[Run], rivals: list[Run]) -> list[Score]:
+    """The share of pairs of runs on one study that end below the rival's. A tie counts half."""
+    pairs = [
+        # Rounded as the stored ones are.
+        ([float(f"{figure:.8g}") for figure in run.figures], rival.figures)
+        for run, rival in itertools.product(runs, rivals)
+        if (run.case.function, set_of(run.case)) == (rival.case.function, set_of(rival.case))
+    ]
+    wins = [
+        Score(
+            f"lower than TPE after {stage}",
+            statistics.fmean(
+                (own[k] < other[k]) + (own[k] == other[k]) / 2 for own, other in pairs
+            ),
+            True,
+        )
+        for k, stage in enumerate(STAGES)
+        if pairs
+    ]
+    return [*wins, Score("repeats", statistics.fmean(run.figures[-1] for run in runs), False)]
+
+
+def evidence(runs: list[Run]) -> tuple[int, int, int]:
+    """How many answers are right, how many of those are well confirmed, and how many others are."""
+    confirmed = [bool(run.hits) for run in runs if (run.confirmations or 0) >= WELL_CONFIRMED]
+    return sum(bool(run.hits) for run in runs), sum(confirmed), confirmed.count(False)
+
+
 def scores(experiment: Experiment, runs: list[Run]) -> list[Score]:
     suite = SUITES[experiment.suite]
+    match suite.scoring:
+        case "ratio":
+            return ratio_scores(runs)
+        case "excess":
+            return excess_scores(suite, runs)
+        case "study":
+            return study_scores(runs, Store().read_runs(RIVAL.name))
     if suite.scoring != "by function":
         return pooled_scores(experiment, suite, runs)
     groups = itertools.groupby(runs, key=lambda run: run.case.function)

@@ -8,9 +8,9 @@ from .ours import OURS
 from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS
 from .problems.base import Case
 from .runner import Experiment, run_all
-from .scores import scores
+from .scores import RIVAL, scores
 from .store import Store
-from .suites import GROUPS, SUITES
+from .suites import GROUPS, INSTANCE_SETS, SUITES
 
 BOX_SUITES = ("classic", "shifted", "bbob", "gkls")
 ABLATION_SUITES = (*BOX_SUITES, "nist-wide", "mixtures")
@@ -47,6 +47,17 @@ EXPERIMENTS = {
         *crossed(("dfols",), GROUPS["nist"]),
     ],
     "fits-default": crossed(("mcs", "de", "lsq"), GROUPS["fits"], "default"),
+    "calibrations": crossed(("lsq", "log-trf"), GROUPS["calibrations"]),
+    "calibrations-default": crossed(("lsq",), GROUPS["calibrations"], "default"),
+    "published": crossed(("lsq", "log-trf"), ("models", "spectrum")),
+    "published-values": crossed(
+        ("mcs", "log-de", "log-cma", "log-slsqp"), ("four-models", "spectrum")
+    ),
+    "published-default": crossed(("lsq",), ("models", "spectrum"), "default"),
+    "trajectories": crossed(("mcs", "de", "cma", "biteopt"), ("trajectories",)),
+    "rounded": crossed(("mcs", "multistart", "cobyqa", "lq-cma", "dlib", "tpe"), ("rounded",)),
+    "studies": crossed(("sampler", RIVAL.solver, "random-sampler"), ("studies",)),
+    "designs": crossed(("mcs", "slsqp"), GROUPS["designs"]),
     "cec2006": crossed(("mcs", "de", "multistart"), ("cec2006",)),
     "clusters": crossed(("mcs", "mcs-no-jac", "basinhopping"), ("clusters",)),
     "clusters-default": crossed(("mcs", "mcs-no-jac", "basinhopping"), ("clusters",), "default"),
@@ -77,9 +88,14 @@ def chosen_cases(suite: str, instances: str, thin: bool, copies: int | None = No
     return cases
 
 
+def stored_cases(experiment: Experiment) -> list[Case]:
+    sets = INSTANCE_SETS if experiment == RIVAL else ("confirm",)
+    return [case for instances in sets for case in SUITES[experiment.suite].cases(instances)]
+
+
 def run_experiments(experiments: list[Experiment], store: Store, processes: int | None) -> None:
     experiments = runnable(experiments)
-    jobs = [(experiment, SUITES[experiment.suite].cases("confirm")) for experiment in experiments]
+    jobs = [(experiment, stored_cases(experiment)) for experiment in experiments]
     for experiment, runs in zip(experiments, run_all(jobs, processes), strict=True):
         store.write_runs(
             experiment.name, experiment.solver, runs, SUITES[experiment.suite].packages
@@ -119,13 +135,23 @@ def ablation(thin: bool, processes: int | None) -> list[dict]:
 
 
 def measure(
-    sections: list[str], store: Store, *, ours_only: bool, thin: bool, processes: int | None = None
+    sections: list[str],
+    store: Store,
+    *,
+    ours_only: bool,
+    thin: bool,
+    processes: int | None = None,
+    suites: Sequence[str] = (),
+    solvers: Sequence[str] = (),
 ) -> None:
+    """`suites` and `solvers`, if given, narrow the sections' experiments down to those."""
     experiments = [
         experiment
         for section in sections
         for experiment in EXPERIMENTS.get(section, ())
         if experiment.solver in OURS or not ours_only
+        if experiment.suite in suites or not suites
+        if experiment.solver in solvers or not solvers
     ]
     run_experiments(experiments, store, processes)
     # One after another, with the pool gone: these read the clock.

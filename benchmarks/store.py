@@ -17,7 +17,7 @@ COMMON_PACKAGES = ("numpy", "scipy", "coco-experiment", "gkls")
 SOLVER_PACKAGES = dict.fromkeys(OURS, "mcs-minimize") | PACKAGES
 COLUMNS = (
     "function n instance spent[/confirmations], "
-    "then the cost of each target hit (cost*k: k targets at once)"
+    "then the cost of each target hit (cost*k: k targets at once)[, then = and other figures]"
 )
 
 
@@ -40,17 +40,20 @@ def format_run(run: Run) -> str:
     groups = [(cost, len(list(group))) for cost, group in itertools.groupby(run.hits)]
     hits = [f"{cost}*{count}" if count > 1 else cost for cost, count in groups]
     spent = run.spent if run.confirmations is None else f"{run.spent}/{run.confirmations}"
-    return " ".join(map(str, [*run.case, spent, *hits]))
+    figures = ["=", *(f"{figure:.8g}" for figure in run.figures)] if run.figures else []
+    return " ".join(map(str, [*run.case, spent, *hits, *figures]))
 
 
 def parse_run(line: str) -> Run:
+    line, _, figures = line.partition(" = ")
     function, n, instance, spent, *groups = line.split()
     hits = []
     for group in groups:
         cost, _, count = group.partition("*")
         hits += [int(cost)] * int(count or 1)
     spent, *confirmations = map(int, spent.split("/"))
-    return Run(Case(function, int(n), int(instance)), spent, hits, *confirmations)
+    case = Case(function, int(n), int(instance))
+    return Run(case, spent, hits, *confirmations, figures=tuple(map(float, figures.split())))
 
 
 class Store:

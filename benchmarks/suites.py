@@ -18,6 +18,10 @@ from .problems import (
     mixtures,
     nine,
     nist,
+    published,
+    studies,
+    trajectories,
+    truss,
 )
 from .problems.base import Case, Problem
 
@@ -25,6 +29,7 @@ from .problems.base import Case, Problem
 # The second is the one published.
 INSTANCE_SETS = ("tuning", "confirm", "spare")
 FEW_HORIZONS = (10, 20, 50)
+TRUSS_BUDGETS = (150, 250, 400)
 NOISE_LEVELS = ("1e-5", "0.01", "1")
 NOISE_BUDGETS = (100, 1000)
 
@@ -42,14 +47,18 @@ class Suite:
     # A suite without any is scored by the evaluations that it takes.
     horizons: tuple[int, ...] = ()
     # The others give the share solved beside the cost: over the suite, the same with the cost
-    # divided by the number of variables, or for each function.
-    scoring: Literal["plain", "solved", "per variable", "by function"] = "plain"
+    # divided by the number of variables, or for each function. The last three are by the ratio to
+    # the record, by the excess over it, and against the runs of TPE.
+    scoring: Literal[
+        "plain", "solved", "per variable", "by function", "ratio", "excess", "study"
+    ] = "plain"
     # Whether instances are one problem under different seeds, so that ours takes a seed too.
     seeded: bool = False
     # The instances in a set, if there are more than `copies`: those of a suite that this one
     # samples, or a reserve for tuning. Skipping as many keeps them from being published.
     stride: int | None = None
     packages: tuple[str, ...] = ()  # the optional ones that it needs
+    find_data: Callable[[], object] = lambda: None  # raises FileNotFoundError if any is absent
 
     def cases(self, instances: str, copies: int | None = None) -> list[Case]:
         size = self.stride or self.copies
@@ -120,6 +129,47 @@ CALIBRATIONS = {
     "circuits": calibration_suite("circuits", circuits.MODELS),
     "decays": calibration_suite("decays", decays.MODELS),
 }
+MODELS = Suite(
+    "models",
+    published.MODELS,
+    6,
+    published.model_problem,
+    scoring="per variable",
+    stride=published.BOXES_IN_A_SET,
+    packages=SIMULATOR,
+    find_data=published.model_folders,
+)
+CEC2006 = Suite(
+    "CEC 2006",
+    cec2006.FUNCTIONS,
+    3,
+    cec2006.design_problem,
+    scoring="solved",
+    seeded=True,
+    packages=("pymoo",),
+)
+TRUSSES = {
+    f"truss-{budget}": Suite(
+        f"at {budget}",
+        truss.FUNCTIONS,
+        12,
+        partial(truss.truss_problem, budget),
+        len(truss.EXCESSES),
+        scoring="excess",
+        stride=truss.VARIANTS_IN_A_SET,
+    )
+    for budget in TRUSS_BUDGETS
+}
+CEC2006_ANSWERS = {
+    f"cec2006-{budget}n": replace(
+        CEC2006,
+        build=cec2006.answered_problem,
+        targets=len(cec2006.ANSWER_TOLERANCES),
+        horizons=(budget,),
+        scoring="plain",
+    )
+    for budget in (20, 50)
+}
 NOISE = {
     f"noise-{level}-{budget}n": noise_suite(level, budget)
     for level in NOISE_LEVELS
@@ -139,15 +189,45 @@ SUITES = {
     "mixtures": Suite(
         "mixtures", mixtures.FUNCTIONS, 6, mixtures.mixture_problem, scoring="solved"
     ),
-    "cec2006": Suite(
-        "CEC 2006",
-        cec2006.FUNCTIONS,
-        3,
-        cec2006.design_problem,
-        scoring="solved",
-        seeded=True,
-        packages=("pymoo",),
+    "models": MODELS,
+    # Elowitz's model takes as long as the others together.
+    "four-models": replace(MODELS, title="four models", functions=published.MODELS[:4]),
+    "spectrum": Suite(
+        "spectrum",
+        published.CIRCUITS,
+        24,
+        published.spectrum_problem,
+        scoring="per variable",
+        find_data=published.spectrum_file,
     ),
+    "trajectories": Suite(
+        "trajectories",
+        trajectories.FUNCTIONS,
+        5,
+        trajectories.trajectory_problem,
+        scoring="ratio",
+        seeded=True,
+        packages=("fcmaes",),
+    ),
+    "rounded": replace(
+        FEW_SHIFTED,
+        title="rounded",
+        copies=SHIFTED.copies,
+        build=nine.rounded_problem,
+        targets=nine.ROUNDED_TARGETS,
+    ),
+    "studies": Suite(
+        "studies",
+        studies.FUNCTIONS,
+        studies.SEEDS,
+        studies.study_problem,
+        scoring="study",
+        seeded=True,
+        packages=("optuna", "scikit-learn"),
+    ),
+    "cec2006": CEC2006,
+    **CEC2006_ANSWERS,
+    **TRUSSES,
     "clusters": Suite(
         "clusters",
         clusters.FUNCTIONS,
@@ -165,6 +245,8 @@ GROUPS = {
     "nist": (*NIST,),
     "fits": (*NIST, "mixtures"),
     "calibrations": (*CALIBRATIONS,),
+    "truss": (*TRUSSES,),
+    "designs": (*TRUSSES, *CEC2006_ANSWERS),
     "few": ("few-bbob", "few-shifted"),
     "noise": (*NOISE,),
     **{

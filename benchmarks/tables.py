@@ -7,7 +7,7 @@ from .classic import NINE
 from .ours import OURS
 from .problems.base import CLASSIC_BUDGET
 from .runner import Experiment
-from .scores import Score, mean_cost, scores
+from .scores import WELL_CONFIRMED, Score, mean_cost, scores
 from .sections import EXPERIMENTS
 from .store import Store
 from .suites import SUITES
@@ -30,6 +30,14 @@ LABELS = {
     "biteopt": "BiteOpt",
     "trf": "TRF multistart",
     "trf-log": "TRF multistart, logarithms",
+    "log-trf": "TRF multistart, logarithms",
+    "log-de": "differential_evolution, logarithms",
+    "log-cma": "CMA-ES, logarithms",
+    "log-slsqp": "SLSQP multistart, logarithms",
+    "slsqp": "SLSQP from the centre, restarted",
+    "sampler": "MCSSampler",
+    "tpe-sampler": "TPESampler",
+    "random-sampler": "RandomSampler",
     "dfols": "DFO-LS",
     "basinhopping": "basinhopping",
     "cobyqa": "COBYQA",
@@ -50,7 +58,6 @@ HEADLINES = (
     ("The same from the sum of squares, by default", "fits-default", "mixtures solved", "mcs"),
 )
 WAYS = ("rounds", "asynchronous")
-WELL_CONFIRMED = 3
 BBOB_RIGHT = 31  # targets, the last of which is 1e-4 above the optimum
 
 Grid = dict[str, dict[str, Score]]  # by row, then by column

@@ -4,7 +4,7 @@ import itertools
 
 from .availability import runnable
 from .runner import Experiment, Run, run_all
-from .scores import Score, scores
+from .scores import Score, evidence, scores
 from .sections import chosen_cases
 from .suites import SUITES
 
@@ -22,14 +22,17 @@ def brief(score: Score) -> str:
 
 
 def outcome(run: Run) -> str:
-    """The cost of the target, and what the run spent if that is more."""
+    """The cost of the target, and what the run spent if that is more, with its confirmations."""
+    if run.figures:
+        return "/".join(f"{figure:.4g}" for figure in run.figures)
     if run.hits == [run.spent]:
         return str(run.spent)
-    return f"{run.hits[0] if run.hits else 'miss'}({run.spent})"
+    confirmations = "" if run.confirmations is None else f"/{run.confirmations}"
+    return f"{run.hits[0] if run.hits else 'miss'}({run.spent}{confirmations})"
 
 
 def listing(function: str, runs: list[Run]) -> str:
-    solved = f"{sum(bool(run.hits) for run in runs)}/{len(runs)}"
+    solved = "" if runs[0].figures else f"{sum(bool(run.hits) for run in runs)}/{len(runs)}"
     outcomes = "".join(f" {outcome(run):>12}" for run in runs)
     return f"  {function:13} n={runs[0].case.n:<2} {solved:>5}{outcomes}"
 
@@ -68,6 +71,9 @@ def tune(
     jobs = [(job, chosen_cases(job.suite, instances, thin, copies)) for job in experiments]
     for experiment, runs in zip(experiments, run_all(jobs, processes), strict=True):
         figures = [f"{score.column}: {score}" for score in scores(experiment, runs)]
+        if experiment.mode == "default" and experiment.solver == "lsq":
+            right, confirmed, wrong = evidence(runs)
+            figures.append(f"well confirmed: {confirmed} of {right} right, and {wrong} wrong")
         print(*figures, sep="   ", flush=True)
         if detailed:
             print(*detail(experiment, runs), sep="\n", flush=True)

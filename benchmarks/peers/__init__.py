@@ -4,7 +4,9 @@ In a budget run the counter ends the run by raising, so a peer that returns earl
 The optional packages are imported on use: ours can be measured without them.
 """
 
-from . import fitting, frugal, general, gradient, noise
+from functools import partial
+
+from . import fitting, frugal, general, gradient, noise, samplers
 from .general import restarted
 from .logarithms import in_logarithms
 
@@ -30,6 +32,12 @@ SPECIALISTS = {
     "trf": fitting.trf,
     "trf-log": fitting.trf_in_logarithms,
     "log-trf": in_logarithms(fitting.trf_for_simulations),
+    "log-de": in_logarithms(restarted(general.de)),
+    "log-cma": in_logarithms(restarted(general.cma_es)),
+    "log-slsqp": in_logarithms(fitting.slsqp_for_calibrations),
+    "slsqp": partial(general.multistart, starts=frugal.starts),
+    "tpe-sampler": samplers.tpe,
+    "random-sampler": samplers.random,
     "dfols": fitting.dfo_ls,
     "basinhopping": restarted(gradient.basinhopping),
     "cobyqa": frugal.cobyqa,
@@ -52,5 +60,6 @@ PACKAGES = {
     "lq-cma": "cma",
     "dlib": "dlib-bin",
     "tpe": "optuna",
+    "log-cma": "cma",
     "bads": "PyBADS",
 }

@@ -5,7 +5,8 @@ import contextlib
 import numpy as np
 from scipy import optimize
 
-from .general import new_seed, sobol_points
+from ..problems.fits import sum_of_squares
+from .general import multistart, new_seed, sobol_points
 
 # DFO-LS is made for small budgets, and is slow to spend a large one.
 DFOLS_BUDGET_PER_VARIABLE = 100
@@ -53,6 +54,14 @@ def trf_for_simulations(counter, rng):
                 bounds=(problem.lower, problem.upper),
                 diff_step=1e-4,
             )
+
+
+def slsqp_for_calibrations(counter, rng):
+    """From the value alone, in logarithms. Unscaled, SLSQP seldom solves the spectrum."""
+    if counter.problem.value_of is sum_of_squares:
+        multistart(counter, rng, unit=counter.problem.targets[0], ftol=1e-6, eps=1e-6)
+    else:  # a likelihood has its own scale, and an integrator's error
+        multistart(counter, rng, ftol=1e-6, eps=1e-4)
 
 
 def dfo_ls(counter, rng):

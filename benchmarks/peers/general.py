@@ -109,16 +109,16 @@ def doubling_shgo(counter, rng):
         points *= 2
 
 
-def multistart(counter, rng):
+def multistart(counter, rng, starts=sobol_points, unit=1.0, **options):
     problem = counter.problem
-    for start in sobol_points(problem.n, rng):
+    for start in starts(problem.n, rng):
         optimize.minimize(
-            counter,
+            lambda x: counter(x) / unit,
             qmc.scale([start], problem.lower, problem.upper)[0],
             method="SLSQP",
             bounds=problem.bounds,
             constraints=slsqp_constraints(counter) or (),
-            options={"ftol": 1e-12},
+            options={"ftol": 1e-12} | options,
         )
 
 

@@ -2,8 +2,8 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,6 +45,9 @@ class Problem:
     with_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]] | None = None
     confined: bool = True  # whether a point must lie in the box to hit a target
     noise: float = 0.0  # the standard deviation of what the counter adds to `fun`
+    by_answer: bool = False  # whether only the point that the solver returns is scored
+    record: float | None = None  # the best known value, if runs are scored by their ratio to it
+    is_study: bool = False  # whether `fun` takes a trial of Optuna's
 
     @property
     def n(self) -> int:
@@ -57,3 +60,20 @@ class Problem:
     @property
     def integrality(self) -> np.ndarray | None:
         return np.arange(self.n) < self.integers if self.integers else None
+
+    def nudged(self, steps: int) -> Self:
+        """The problem with other last digits in its values, as on another processor."""
+        if not steps:
+            return self
+        factor = 1 + steps * 2.0**-50
+
+        def scaled(function: Callable | None) -> Callable | None:
+            return function and (lambda x: factor * function(x))
+
+        def with_gradient(x: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self.with_gradient(x)
+            return factor * value, factor * gradient
+
+        names = ("fun", "residuals", "constraint", "equality")
+        functions = {name: scaled(getattr(self, name)) for name in names}
+        return replace(self, **functions, with_gradient=self.with_gradient and with_gradient)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ DIMENSIONS = (13, 20, 10, 5, 4, 2, 10, 2, 7, 8, 2, 3, 5, 10, 3, 5, 6, 9, 15, 24,
 FUNCTIONS = [(f"g{number}", n) for number, n in enumerate(DIMENSIONS, 1) if number != 20]
 # The point that pymoo lists for g18 falls short of this by more than the tolerance.
 BETTER_VALUES = {"g18": -math.sqrt(3) / 2}
+ANSWER_TOLERANCES = tuple(10 ** (-1 - k / 5) for k in range(16))
 
 
 def evaluate_g12(x: np.ndarray, out: dict) -> None:
@@ -20,7 +22,7 @@ def evaluate_g12(x: np.ndarray, out: dict) -> None:
     out["G"] = np.sum((x - np.clip(np.round(x), 1, 9)) ** 2) - 0.0625
 
 
-def design_problem(case: Case) -> Problem:
+def design_problem(case: Case, tolerances: tuple[float, ...] = (1e-4,)) -> Problem:
     from pymoo.problems import get_problem
 
     design = get_problem(case.function)
@@ -43,9 +45,13 @@ def design_problem(case: Case) -> Problem:
         lambda x: objective(x).item(),
         np.array(design.xl, dtype=float),
         np.array(design.xu, dtype=float),
-        [best + 1e-4 * max(1, abs(best))],
+        [best + tolerance * max(1, abs(best)) for tolerance in tolerances],
         BUDGET_PER_VARIABLE * case.n,
         constraint=output("G") if design.n_ieq_constr else None,
         equality=output("H") if design.n_eq_constr else None,
         joint=True,
     )
+
+
+def answered_problem(case: Case) -> Problem:
+    return replace(design_problem(case, ANSWER_TOLERANCES), by_answer=True)

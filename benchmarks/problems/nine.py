@@ -11,6 +11,7 @@ from .base import CLASSIC_BUDGET, Case, Problem
 
 FUNCTIONS = [(name, len(classic.bounds)) for name, classic in NINE.items()]
 GAP_TARGETS = 31
+ROUNDED_TARGETS = 16
 
 
 def classic_problem(case: Case, shift: np.ndarray | float = 0.0) -> Problem:
@@ -47,3 +48,18 @@ def failing_problem(case: Case) -> Problem:
         return math.nan if int.from_bytes(digest) % 10 == 0 else problem.fun(x)
 
     return replace(problem, fun=fun)
+
+
+def rounded_problem(case: Case) -> Problem:
+    """Odd instances round each variable, as an input file does, and even ones the value."""
+    problem = graded_problem(case)
+    spacing = (problem.upper - problem.lower) / 1000
+
+    def on_a_grid(x: np.ndarray) -> float:
+        return problem.fun(problem.lower + spacing * np.round((x - problem.lower) / spacing))
+
+    def to_four_digits(x: np.ndarray) -> float:
+        return float(f"{problem.fun(x):.4g}")
+
+    fun = on_a_grid if case.instance % 2 else to_four_digits
+    return replace(problem, fun=fun, targets=problem.targets[:ROUNDED_TARGETS])
