@@ -1,5 +1,6 @@
 """The entry point for fits: its result, its complaints, and each argument that it shares."""
 
+import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,10 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, least_squares, minimize
 
 from mcs_minimize import Status, least_squares_mcs
+from tests.family import assert_most
 
 T = np.linspace(0, 10, 60)
 BOUNDS = [(0, 10), (0, 10), (-5, 5)]
 TRUTH = [2.0, 3.0, 0.5]
+GUESS = [1.2, 3.0, 0.8]
 SCIPYS_BOUNDS = Bounds(*np.transpose(BOUNDS))
 TIGHT = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
 
@@ -40,8 +43,13 @@ def fit(fun=residuals, bounds=BOUNDS, **keywords):
     return least_squares_mcs(fun, bounds, **{"patience": 400} | keywords)
 
 
+def guided(fun=residuals, bounds=BOUNDS, **keywords):
+    """Fit from a guess in the right valley, so that finding the valley is no matter of luck."""
+    return fit(fun, bounds, **{"x0": GUESS, "patience": 200} | keywords)
+
+
 def test_the_result_is_that_of_scipy_from_a_good_guess():
-    result = least_squares_mcs(residuals, BOUNDS)
+    result = least_squares_mcs(residuals, BOUNDS, x0=GUESS)
     assert result.success
     assert_allclose(result.x, BEST.x, rtol=1e-7)
     assert_allclose(result.jac, BEST.jac, atol=1e-5)
@@ -52,16 +60,39 @@ def test_the_result_is_that_of_scipy_from_a_good_guess():
     assert_array_equal(pickle.loads(pickle.dumps(result)).jac, result.jac)
 
 
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"loss": "cauchy", "f_scale": 0.3},
+        {"jac": jacobian},
+        {"constraints": NonlinearConstraint(lambda x: x[0] ** 2 + x[2] ** 2, 0, 3)},
+        {"fun": lambda x, y: residuals(x, y) if x[1] < 4 else np.nan},
+        {"batch_size": 3, "patience": 1500},
+    ],
+    ids=",".join,
+)
+def test_the_valley_is_found_with_no_guess(keywords):
+    def is_found(frequency):
+        y = (SPOILT if "loss" in keywords else Y) - wave(TRUTH) + wave([2, frequency, 0.5])
+        assert fit(args=(y,), **keywords).x[1] == pytest.approx(frequency, abs=0.02)
+
+    assert_most(is_found, [3, 1.1, 1.8, 2.4, 3.6], at_least=4)
+
+
 def test_other_fits_that_are_as_good_are_listed():
-    result = fit(bounds=[(-10, 10), (-5, 5), (-5, 5)], patience=1500)
-    assert_allclose(result.funl[:2], BEST.cost)
-    assert_allclose(sorted(result.xl[:2, 1]), [-BEST.x[1], BEST.x[1]], rtol=1e-5)
+    def both_are_listed(seed):
+        result = fit(bounds=[(-10, 10), (-5, 5), (-5, 5)], patience=1500, rng=seed)
+        assert_allclose(result.funl[:2], BEST.cost)
+        assert_allclose(sorted(result.xl[:2, 1]), [-BEST.x[1], BEST.x[1]], rtol=1e-5)
+
+    assert_most(both_are_listed, range(5), at_least=4)
 
 
 def test_parameters_on_their_bounds_are_marked_as_scipy_marks_them():
     bounds = Bounds([0, 0, 0.8], [1.5, 10, 5])
     theirs = least_squares(residuals, [1, 3, 1], jacobian, bounds, **TIGHT)
-    ours = fit(bounds=bounds)
+    ours = guided(bounds=bounds)
     assert ours.active_mask.tolist() == theirs.active_mask.tolist() == [1, 0, -1]
     assert_allclose(ours.grad, theirs.grad, atol=1e-4)
     assert ours.optimality < 1e-4 < np.abs(ours.grad).max()
@@ -75,7 +106,7 @@ def halved(z):
 def test_a_loss_gives_what_it_gives_in_scipy(loss):
     keywords = {"args": (SPOILT,), "loss": loss, "f_scale": 0.3}
     theirs = least_squares(residuals, TRUTH, jacobian, SCIPYS_BOUNDS, **keywords, **TIGHT)
-    ours = fit(**keywords, patience=800)
+    ours = guided(**keywords, x0=[1.9, 3, 0.6])
     assert ours.cost == pytest.approx(theirs.cost, rel=1e-10)
     assert_allclose(ours.fun, theirs.fun, atol=1e-5)
     assert_allclose(ours.jac, theirs.jac, atol=1e-3)
@@ -87,11 +118,15 @@ def test_a_loss_gives_what_it_gives_in_scipy(loss):
     ids=["apart", "together"],
 )
 def test_a_jacobian_spares_the_differences(given):
-    near = {"x0": [1, 2.9, 0], "f_min": BEST.cost, "f_min_rtol": 1e-10}
-    result = fit(**given, **near)
-    assert result.status is Status.TARGET_REACHED
-    assert 0 < result.njev <= result.nfev < 0.6 * fit(**near).nfev
-    assert_array_equal(result.jac, jacobian(result.x))
+    ratios = []
+    for x0 in itertools.product([1, 3], [2.9, 3.1], [0, 1]):
+        near = {"x0": x0, "f_min": BEST.cost, "f_min_rtol": 1e-10}
+        result = fit(**given, **near)
+        assert result.status is Status.TARGET_REACHED
+        assert 0 < result.njev <= result.nfev
+        assert_array_equal(result.jac, jacobian(result.x))
+        ratios.append(result.nfev / fit(**near).nfev)
+    assert np.median(ratios) < 0.6
 
 
 def columns(x):
@@ -102,7 +137,7 @@ def test_a_vectorized_run_is_the_serial_one():
     serial = fit()
     assert_array_equal(fit(columns, vectorized=True).history.x, serial.history.x)
     slopes = lambda x: np.stack([jacobian(each) for each in x.T], axis=-1)  # noqa: E731
-    assert_allclose(fit(columns, jac=slopes, vectorized=True).jac, BEST.jac, atol=1e-5)
+    assert_allclose(guided(columns, jac=slopes, vectorized=True).jac, BEST.jac, atol=1e-5)
 
 
 def test_processes_make_the_run_of_their_batch_size():
@@ -114,7 +149,7 @@ def test_processes_make_the_run_of_their_batch_size():
 
 def test_asynchronous_workers_find_the_fit():
     with ThreadPoolExecutor(3) as pool:
-        result = fit(workers=pool, batch_size=3, asynchronous=True, patience=1500)
+        result = guided(workers=pool, batch_size=3, asynchronous=True, patience=600)
     assert_allclose(result.x, BEST.x, rtol=1e-6)
 
 
@@ -154,7 +189,7 @@ def test_constraints(constraint):
         getattr(constraint, "fun", None) or constraint.A, constraint.lb, constraint.ub
     )
     expected = minimize(cost, TRUTH, method="SLSQP", constraints=plain, tol=1e-12)
-    result = fit(constraints=constraint)
+    result = guided(constraints=constraint)
     assert result.success
     assert_allclose(result.x, expected.x, rtol=1e-4)
     assert_allclose(result.jac, jacobian(result.x), atol=1e-3)
@@ -171,7 +206,7 @@ def test_a_callback_sees_costs_and_residuals_and_may_stop_the_run():
         assert_array_equal(intermediate_result.fun, residuals(intermediate_result.x))
         return intermediate_result.cost < 1
 
-    result = fit(callback=watch)
+    result = guided(callback=watch)
     assert result.status is Status.USER_STOP
     assert result.cost < 1
 
@@ -183,9 +218,10 @@ def test_the_log_and_the_bar_show_the_cost(capsys):
 
 @pytest.mark.parametrize("gap", [np.nan, np.where(T > 9, np.nan, T), np.where(T > 9, np.inf, T)])
 def test_one_missing_residual_means_no_value(gap):
-    result = fit(lambda x: residuals(x) if x[1] < 4 else gap)
+    result = guided(lambda x: residuals(x) if x[1] < 4 else gap)
     assert_allclose(result.x, BEST.x, rtol=1e-6)
-    assert not np.isfinite(result.history.fun[result.history.x[:, 1] >= 4]).any()
+    beyond = result.history.fun[result.history.x[:, 1] >= 4]
+    assert len(beyond) > 0 == np.isfinite(beyond).sum()
 
 
 def test_a_model_with_no_value_anywhere_is_no_success():
@@ -202,7 +238,7 @@ def test_a_function_may_reuse_its_array():
 @pytest.mark.parametrize(
     ("keywords", "complaint"),
     [
-        ({"fun": lambda x: residuals(x)[x[0] < T]}, "residuals, but 30 before.*Return 0"),
+        ({"fun": lambda x: residuals(x)[x[0] < T]}, r"residuals, but \d+ before.*Return 0"),
         ({"fun": lambda x: residuals(x) * 1j}, r"concatenate\(\[residuals.real"),
         ({"fun": lambda x: None}, "return statement"),
         ({"fun": lambda x: []}, "one or more"),

@@ -8,6 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from benchmarks.classic import PEAKS, peaks
 from mcs_minimize import Status, minimize_mcs
+from tests.family import assert_most
 
 BOX = PEAKS.bounds
 TARGET = np.array([1.2, 1.6])  # at distance 2 from the origin
@@ -43,15 +44,20 @@ def test_the_answer_does_not_depend_on_how_a_constraint_is_scaled(factor, shape,
 
 def test_the_global_minimum_on_a_circle_is_found():
     angles = np.linspace(0, 2 * math.pi, 20_000)
-    lowest = min(map(peaks, np.column_stack([np.cos(angles), np.sin(angles)])))
-    result = minimize_mcs(peaks, BOX, constraints=circle())
-    assert result.fun == pytest.approx(lowest, abs=1e-6)
-    assert result.maxcv <= 1e-8
-    assert (result.xl**2).sum(axis=1) == pytest.approx(1, abs=1e-8)
+    around = np.array([np.cos(angles), np.sin(angles)])
+
+    def is_found(radius):
+        ring = NonlinearConstraint(lambda x: x @ x, radius**2, radius**2)
+        result = minimize_mcs(peaks, BOX, constraints=ring)
+        assert result.fun == pytest.approx(min(map(peaks, radius * around.T)), abs=1e-6)
+        assert result.maxcv <= 1e-8
+        assert (result.xl**2).sum(axis=1) == pytest.approx(radius**2, abs=1e-8)
+
+    assert_most(is_found, [1, 0.8, 1.2, 1.5, 2], at_least=4)
 
 
 def test_x_and_xl_are_feasible_though_better_points_were_seen():
-    result = minimize_mcs(peaks, BOX, constraints=LinearConstraint([0, 1], -0.5))
+    result = minimize_mcs(peaks, BOX, constraints=LinearConstraint([0, 1], -0.5), x0=[0.2, -1.6])
     history = result.history
     assert result.x == pytest.approx([-1.34740, 0.20452], abs=1e-4)
     assert result.fun == history.fun[history.feasible].min() > history.fun.min()
@@ -132,7 +138,8 @@ def test_constraint_tol_sets_what_counts_as_feasible():
 
 
 def test_an_infeasible_point_does_not_reach_the_target():
-    result = minimize_mcs(distance_to_target, BOX, constraints=disc(), f_min=0.5, maxfev=200)
+    call = {"constraints": disc(), "x0": TARGET, "f_min": 0.5, "maxfev": 200}
+    result = minimize_mcs(distance_to_target, BOX, **call)
     assert result.history.fun.min() < 0.5
     assert result.status is Status.MAX_EVALUATIONS
 

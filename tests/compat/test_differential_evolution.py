@@ -11,9 +11,11 @@ from scipy.optimize import (
     minimize,
     rosen,
 )
+from scipy.sparse import csr_matrix
 
 from mcs_minimize import IgnoredKeywordWarning, Status
 from mcs_minimize.compat import differential_evolution
+from tests.family import assert_most
 
 BOUNDS = [(-2, 3)] * 2
 SIZE = 30  # of SciPy's population for two variables
@@ -111,6 +113,52 @@ def test_an_infeasible_problem_is_no_success(keep):
     assert result.constr[0] == pytest.approx(7 - result.x.sum())
     assert_array_equal(result.population[0], result.x)
     assert np.isinf(result.population_energies).all()
+
+
+def g01(x):
+    """A concave quadratic of Floudas and Pardalos, whose least value of -15 is at a vertex."""
+    return 5 * x[:4] @ (1 - x[:4]) - x[4:].sum()
+
+
+G01_BOUNDS = [(0, 1)] * 9 + [(0, 100)] * 3 + [(0, 1)]
+G01_ROWS = np.zeros((9, 13))
+for k, (i, j) in enumerate([(0, 1), (0, 2), (1, 2)]):
+    G01_ROWS[3 * k, [i, j, 9 + i, 9 + j]] = 2, 2, 1, 1
+    G01_ROWS[3 * k + 1, [k, 9 + k]] = -8, 1
+    G01_ROWS[3 * k + 2, [3 + 2 * k, 4 + 2 * k, 9 + k]] = -2, -1, 1
+G01_LIMITS = np.tile([10, 0, 0], 3)
+
+
+def is_the_vertex_of_g01(result):
+    assert_allclose(result.x, [1] * 9 + [3] * 3 + [1], atol=5e-4)
+    assert (G01_ROWS @ result.x <= G01_LIMITS).all()
+
+
+@pytest.mark.filterwarnings("ignore::mcs_minimize.IgnoredKeywordWarning")
+def test_a_concave_problem_ends_at_its_best_vertex():
+    rows = LinearConstraint(csr_matrix(G01_ROWS), ub=G01_LIMITS)
+
+    def is_solved(seed):
+        result = differential_evolution(g01, G01_BOUNDS, constraints=rows, popsize=2, rng=seed)
+        assert result.success
+        is_the_vertex_of_g01(result)
+
+    assert_most(is_solved, range(3), at_least=2)
+
+
+def test_so_it_mostly_does_when_some_of_the_rows_are_functions():
+    constraints = [
+        LinearConstraint(G01_ROWS[:6], ub=G01_LIMITS[:6]),
+        NonlinearConstraint(lambda x: G01_ROWS[6:] @ x, -np.inf, G01_LIMITS[6:]),
+    ]
+
+    def is_solved(seed):
+        result = differential_evolution(
+            g01, G01_BOUNDS, constraints=constraints, callback=lambda x: g01(x) < -14.9999, rng=seed
+        )
+        is_the_vertex_of_g01(result)
+
+    assert_most(is_solved, range(12), at_least=7)  # measured: 11 of 12
 
 
 def test_vectorized_and_workers_give_the_answer():

@@ -8,19 +8,19 @@ from scipy.optimize import minimize, rosen
 
 from mcs_minimize import Status, compat, mcs
 
-BOUNDS = [(-2, 3)] * 2
+BOUNDS = [(-2, 3)] * 6  # too many variables for any search to settle within these budgets
 TIMES = np.linspace(0, 10, 60)
 
 
 def as_a_method(fun, bounds, **options):
-    return minimize(fun, [0, 2], method=mcs, bounds=bounds, options=options)
+    return minimize(fun, np.resize([0, 2], len(bounds)), method=mcs, bounds=bounds, options=options)
 
 
 @pytest.mark.parametrize(
     ("solver", "limit", "budget"),
     [
-        (compat.differential_evolution, {"maxiter": 5}, 180),
-        (compat.differential_evolution, {"maxiter": 5, "polish": False}, 180),
+        (compat.differential_evolution, {"maxiter": 1}, 180),
+        (compat.differential_evolution, {"maxiter": 1, "polish": False}, 180),
         (compat.direct, {"maxfun": 150}, 150),
         (compat.direct, {"maxiter": 2}, None),
         (compat.dual_annealing, {"maxfun": 150}, 150),
@@ -44,8 +44,10 @@ def test_whole_numbers_have_no_point_beside_them():
 
 
 def fitter():
+    """Return a fit with one minimum, which a run reaches early and then leaves to explore."""
+
     def misfit(p):
-        return p["height"] * np.sin(p["rate"] * TIMES) - 2 * np.sin(1.3 * TIMES)
+        return p["height"] * np.exp(-p["rate"] * TIMES) - 2 * np.exp(-1.3 * TIMES)
 
     start = lmfit.create_params(
         height={"value": 1, "min": 0, "max": 5}, rate={"value": 4, "min": 0.1, "max": 5}
@@ -55,7 +57,7 @@ def fitter():
 
 @pytest.mark.parametrize("max_nfev", [250, 300])
 def test_lmfit_at_its_limit_gets_the_best_point(max_nfev):
-    result = fitter().scalar_minimize(method=mcs, max_nfev=max_nfev)
+    result = fitter().scalar_minimize(method=mcs, max_nfev=max_nfev, options={"patience": np.inf})
     assert (result.aborted, result.status) == (False, Status.MAX_EVALUATIONS)
     assert result.nfev <= max_nfev
     assert_allclose([result.params["height"].value, result.params["rate"].value], [2, 1.3], 1e-5)

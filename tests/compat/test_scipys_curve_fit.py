@@ -6,6 +6,7 @@ import pytest
 import scipy.optimize
 
 from mcs_minimize import compat
+from tests.compat.borrowed import excuse_other_wording
 
 with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkWarning):
     from scipy.optimize.tests import test_minpack
@@ -17,3 +18,4 @@ TestCurveFit = test_minpack.TestCurveFit
 def our_curve_fit(monkeypatch):
     for namespace in (test_minpack, scipy.optimize):
         monkeypatch.setattr(namespace, "curve_fit", compat.curve_fit)
+    excuse_other_wording(test_minpack, monkeypatch)

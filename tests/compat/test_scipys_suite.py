@@ -5,14 +5,13 @@ Each must pass unless `intended_failures.toml` lists it, and each that is listed
 
 import importlib
 import inspect
-import tomllib
 import warnings
-from pathlib import Path
 
 import pytest
 import scipy.optimize
 
 from mcs_minimize import compat
+from tests.compat.borrowed import IS_REVIEWED, LIST, excuse_other_wording
 
 FILES = {
     "differential_evolution": "test__differential_evolution",
@@ -20,13 +19,11 @@ FILES = {
     "direct": "test_direct",
     "dual_annealing": "test__dual_annealing",
 }
-LIST = tomllib.loads(Path(__file__).with_name("intended_failures.toml").read_text("utf-8"))
-# In another version a test may have another body, or not exist.
-IS_REVIEWED = scipy.__version__.startswith(f"{LIST.pop('scipy')}.")
-BY_CHANCE = LIST.pop("by_chance")
+BY_CHANCE, REPLACED = LIST["by_chance"], LIST["replaced"]
 REASONS = {
     (solver, name): reason
     for reason, group in LIST.items()
+    if isinstance(group, dict)
     for solver, names in group.items()
     for name in names
 }
@@ -53,8 +50,11 @@ def our_solver(request, monkeypatch):
     solver = SOLVERS.get(request.function.__module__)
     if solver is None:
         return
+    if request.function.__name__ in REPLACED:
+        pytest.skip("hinges on one run, and is replaced by a test of a family")
     for namespace in (MODULES[solver], scipy.optimize):
         monkeypatch.setattr(namespace, solver, getattr(compat, solver))
+    excuse_other_wording(MODULES[solver], monkeypatch)
     if reason := REASONS.get((solver, request.function.__name__)):
         must_fail = IS_REVIEWED and request.function.__name__ not in BY_CHANCE
         request.applymarker(pytest.mark.xfail(reason=reason, strict=must_fail))

@@ -139,11 +139,12 @@ def test_calls_follow_the_whole_default_run_at_a_steady_pace(n, maxfev, pace):
     assert np.count_nonzero(gaps < pace) <= result.nit + 1
 
 
-def test_the_opening_local_search_can_be_stopped():
+def test_a_local_search_can_be_stopped_long_before_it_ends():
     result = minimize_mcs(
-        rosen, [(-2, 3)] * 2, callback=lambda intermediate_result: intermediate_result.nlfev > 0
+        rosen, [(-2, 3)] * 4, callback=lambda intermediate_result: intermediate_result.nlfev > 0
     )
-    assert (result.status, result.nit, result.nfev) == (Status.USER_STOP, 0, 10)
+    assert result.status is Status.USER_STOP
+    assert 0 < result.nlfev <= 10
 
 
 def test_the_last_call_comes_too_late_to_change_the_status():

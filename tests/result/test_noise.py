@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import rosen
 
 from mcs_minimize import minimize_mcs
+from tests.family import assert_most
 
 EXACT = {
     "smooth": lambda x: rosen(x) + 1,
@@ -20,13 +21,19 @@ EXACT = {
 @pytest.mark.parametrize("deviation", [1e-4, 0.1, 10])
 @pytest.mark.parametrize("n", [1, 2, 4])
 def test_noise_is_noticed_without_a_repeat(deviation, n):
-    rng = np.random.default_rng(0)
-    result = minimize_mcs(
-        lambda x: np.sum((x - 0.3) ** 2) + rng.normal(scale=deviation), [(-1, 2)] * n, maxfev=300
-    )
-    assert deviation / 2.5 < result.noise < 2.5 * deviation
-    assert "noisy=True" in result.message
-    assert len(np.unique(result.history.x, axis=0)) == result.nfev
+    def is_noticed(seed):
+        rng = np.random.default_rng(seed)
+        result = minimize_mcs(
+            lambda x: np.sum((x - 0.3) ** 2) + rng.normal(scale=deviation),
+            [(-1, 2)] * n,
+            maxfev=300,
+        )
+        assert deviation / 2.5 < result.noise < 2.5 * deviation
+        assert "noisy=True" in result.message
+        if len(np.unique(result.history.x, axis=0)) < result.nfev:
+            pytest.fail("a point was repeated")  # in no run
+
+    assert_most(is_noticed, range(6), at_least=5)
 
 
 @pytest.mark.parametrize("name", EXACT)
