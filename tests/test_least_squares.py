@@ -75,7 +75,11 @@ def test_the_result_is_that_of_scipy_from_a_good_guess():
 def test_the_valley_is_found_with_no_guess(keywords):
     def is_found(frequency):
         y = (SPOILT if "loss" in keywords else Y) - wave(TRUTH) + wave([2, frequency, 0.5])
-        assert fit(args=(y,), **keywords).x[1] == pytest.approx(frequency, abs=0.02)
+
+        def is_in_the_valley(x):
+            return x[0] > 1 and abs(x[1] - frequency) < 0.02
+
+        assert is_in_the_valley(fit(args=(y,), callback=is_in_the_valley, **keywords).x)
 
     assert_most(is_found, [3, 1.1, 1.8, 2.4, 3.6], at_least=4)
 
