@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .options import OptionSource
 from .problem.loss import Loss
-from .problem.outcome import read_reals
-from .problem.problem import brief
+from .problem.problem import MAX_FREE_VARIABLES, brief
+from .problem.reals import read_reals
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -51,7 +51,8 @@ def least_squares_mcs(
         One pair for each parameter, as in `minimize_mcs`. SciPy's ``(lowers, uppers)`` is
         written ``Bounds(lowers, uppers)``. A range may span many orders of magnitude.
     args, options, x0, constraints, integrality, workers, rng, **kwargs
-        As in `minimize_mcs`. The option ``f_min`` is a cost.
+        As in `minimize_mcs`. The option ``f_min`` is a cost. For constraints whose function is
+        None, `fun` returns ``(residuals, c1, c2, ...)``.
     callback : callable, optional
         As in `minimize_mcs`. An ``intermediate_result`` has ``cost``, and residuals as ``fun``.
     jac : callable or bool, optional
@@ -139,7 +140,7 @@ def _refuse_scipys_forms(bounds: Any) -> None:
     """Explain what `scipy.optimize.least_squares` takes in this place, and we do not."""
     if not isinstance(bounds, tuple | list | np.ndarray) or getattr(bounds, "ndim", 1) == 0:
         return
-    sides = [read_reals(side) for side in bounds]
+    sides = [read_reals(side) for side in bounds[:MAX_FREE_VARIABLES]]
     sizes = [side.size for side in sides if side is not None]
     if len(sides) == len(sizes) == 2:
         # With two parameters the two forms have one shape, and only the order can tell them apart.

@@ -85,13 +85,15 @@ def minimize_mcs(
         or ``callback(xk, convergence)``. Returning True or raising ``StopIteration`` ends the run.
     constraints : constraint or sequence of constraints, optional
         Each a `~scipy.optimize.NonlinearConstraint`, `~scipy.optimize.LinearConstraint`,
-        `~scipy.optimize.Bounds`, or a dict with the keys ``type``, ``fun`` and ``args``.
+        `~scipy.optimize.Bounds`, or a dict with the keys ``type``, ``fun`` and ``args``. If the
+        function of some is None, `fun` returns their values too, in their order:
+        ``(value, c1, c2, ...)``, or with ``jac=True`` ``(value, gradient, c1, c2, ...)``.
     integrality : array_like of bool, optional
         Which variables take whole numbers only.
     jac : callable or bool, optional
         The gradient, ``jac(x, *args) -> array``, or True if `fun` returns ``(value, gradient)``.
         The local searches then need no finite differences.
-    workers : int, map-like callable, Executor or Dask Client, optional
+    workers : int, map-like callable, Executor, Dask Client or joblib.Parallel, optional
         Where to evaluate: in this many processes (-1 for all cores), or on a pool of your own.
     vectorized : bool, optional
         If True, `fun` takes an (n, S) array with one point per column, and returns S values.

@@ -77,8 +77,12 @@ class ConstrainedArchive(Archive):
                 self._rows.append(key)
             return self._rank(key, trial)
 
+    def retract(self, rows: int) -> None:
+        super().retract(rows)
+        del self._rows[rows:]
+
     def calibrate(self) -> None:
-        self.is_calibrated = True
+        self.is_calibrated = not self.trials  # and so it stays, if Ctrl-C comes before the end
         if not self.trials:
             return
         with np.errstate(all="ignore"):
@@ -93,6 +97,7 @@ class ConstrainedArchive(Archive):
             self.best_is_feasible = False
             for key, trial in self.trials.items():
                 self._rank(key, trial)
+        self.is_calibrated = True
 
     def learn_from_jacobian(self, jacobian: Matrix, rounding: Vector) -> None:
         """Fill in scales that the first points did not show, and allow for rounding errors.
@@ -174,9 +179,9 @@ class ConstrainedArchive(Archive):
         standing = (0, value) if feasible and has_value else (3 - has_value - called, largest)
         if (standing[0], standing[1] + self.lead * (standing[0] == 0)) >= self._standing:
             return False
+        self.best_fun = self.fun_at(trial.x)  # first, as Ctrl-C may come with any call
         self._standing, self.best, self.maxcv = standing, trial, largest
         self.best_x, self.best_value, self.best_is_feasible = trial.x, value, feasible
-        self.best_fun = self.fun_at(trial.x)
         return True
 
     def _make_best(self, key: bytes, x: Vector) -> None:
@@ -215,13 +220,17 @@ class ConstrainedArchive(Archive):
 
     def _learn_sizes(self, first: ConstraintValues) -> None:
         """Make room for the nonlinear constraints, whose number only their first call tells."""
-        self.equal = np.concatenate([self.equal, first.equal])
-        self.keep = np.concatenate([self.keep, first.keep])
-        self.spreads = np.concatenate([self.spreads, np.ones(len(first.equal))])
-        self.tolerances = np.concatenate([self.tolerances, np.zeros(len(first.equal))])
-        self._unscaled = np.concatenate([self._unscaled, np.ones_like(first.equal)])
+        known, more = len(self.constraints.offset), len(first.equal)
+        self.keep = np.concatenate([self.keep[:known], first.keep])
+        self.spreads = np.concatenate([self.spreads[:known], np.ones(more)])
+        self.tolerances = np.concatenate([self.tolerances[:known], np.zeros(more)])
+        self._unscaled = np.concatenate([self._unscaled[:known], np.ones(more, dtype=bool)])
         for key, trial in self.trials.items():
-            self.trials[key] = trial._replace(levels=self._padded(trial.levels))
+            levels = np.concatenate([trial.levels[:known], np.full(more, np.nan)])
+            self.trials[key] = trial._replace(levels=levels)
+        self.equal = np.concatenate(
+            [self.equal, first.equal]
+        )  # last, so that Ctrl-C repeats it all
 
     def _padded(self, levels: Vector) -> Vector:
         missing = len(self.equal) - len(levels)

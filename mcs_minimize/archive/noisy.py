@@ -31,6 +31,7 @@ class NoisyArchive(Archive):
         self.believed: bytes | None = None
         self._afterwards = Mean()  # of the point believed in
         self._keeps_the_next = True
+        self._rows_read = 0
         self._scatter = Scatter()
 
     @property
@@ -86,9 +87,10 @@ class NoisyArchive(Archive):
 
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         value, was_best = self.to_minimize(outcome.value), key == self.best_x.tobytes()
-        if math.isfinite(value):
+        if math.isfinite(value) and self._rows_read < self.count:  # not twice, after `retract`
             is_kept_back = key == self.believed and self._keeps_the_next
             self.readings.add(key, value, is_heard=not is_kept_back)
+            self._rows_read = self.count
             if key == self.believed:
                 self._keeps_the_next = not is_kept_back
             if is_kept_back:
@@ -126,6 +128,6 @@ class NoisyConstrainedArchive(NoisyArchive, ConstrainedArchive):
     """The constraints are taken as exact: what they first gave at a point stands."""
 
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
-        if key in self.readings.all:
+        if key in self.readings.all and key in self.trials:
             outcome = outcome._replace(constraints=self.trials[key].nonlinear)
         return super()._rank_new(key, x, outcome)

@@ -4,7 +4,7 @@ from collections import OrderedDict
 
 from ..arrays import Matrix, Vector
 from ..problem import Outcome, Problem
-from ..problem.errors import BadReturnError
+from ..problem.errors import ChangedLengthError
 
 MOST_NUMBERS = 2**23  # 64 MiB, of the residuals and again of the user's Jacobians
 # What is kept however large: the probes of two central differences, and a step's few trials.
@@ -30,10 +30,11 @@ class Residuals:
         if self.length is None:
             self.length = len(residuals)
         elif len(residuals) != self.length:
-            raise BadReturnError(
+            raise ChangedLengthError(
                 f"fun returned {len(residuals)} residuals, but {self.length} before; it must "
                 "always return as many. Return 0 for one that does not apply, and NaN if there "
-                "is no value"
+                "is no value. A checkpoint or a warm start counts too, and holds only for the data "
+                "that it was made with"
             )
 
     def keep(self, key: bytes, outcome: Outcome, best_x: Vector) -> None:

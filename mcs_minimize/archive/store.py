@@ -74,6 +74,10 @@ class Archive:
                 self.residuals.keep(key, outcome, self.best_x)
         return self._rank_new(key, x, outcome)
 
+    def retract(self, rows: int) -> None:
+        """Keep so many rows. An exception cut short the entry of the rest, which is repeated."""
+        self.count = rows
+
     def weigh_unasked(self, key: bytes, x: Vector) -> bool:
         """Tell whether a point that was entered unasked becomes the best on a second look."""
         return False
@@ -150,8 +154,9 @@ class Archive:
         try:
             self._points.resize(shape)  # in place, so that the points are never held twice
         except ValueError:  # a result is looking at them
-            self._points, old = np.empty(shape), self._points
-            self._points[: self.count] = old[: self.count]
+            points = np.empty(shape)
+            points[: self.count] = self._points[: self.count]
+            self._points = points
         self._funs = np.resize(self._funs, rows)
 
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:

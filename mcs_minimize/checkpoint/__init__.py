@@ -2,6 +2,6 @@
 
 from .journal import Journal
 from .reading import StoredRun, read_checkpoint
-from .warm_start import read_warm_start
+from .warm_start import Measure, WarmStart
 
-__all__ = ["Journal", "StoredRun", "read_checkpoint", "read_warm_start"]
+__all__ = ["Journal", "Measure", "StoredRun", "WarmStart", "read_checkpoint"]

@@ -47,6 +47,7 @@ class Record(NamedTuple):
     failure: str | None = None
     residuals: Vector | None = None
     jacobian: Matrix | None = None  # of the residuals
+    asked: Vector | None = None  # the point of which `x` is a rounded form
 
 
 class Contents(NamedTuple):
@@ -77,6 +78,8 @@ def encode_record(record: Record) -> bytes:
         fields["residuals"] = _packed(record.residuals)
     if record.jacobian is not None:
         fields["residuals_jac"] = _packed(record.jacobian)
+    if record.asked is not None:
+        fields["asked"] = record.asked.tolist()
     return _line(fields)
 
 
@@ -165,7 +168,8 @@ def _record(fields: Any, header: Header) -> Record:
         if "residuals_jac" in fields:
             jacobian = _unpacked(fields["residuals_jac"]).reshape(len(residuals), len(x))
     fun = None if fun is None else float(fun)
-    return Record(x, fun, constraints, gradient, slopes, failure, residuals, jacobian)
+    asked = np.array(fields["asked"], dtype=float).reshape(x.shape) if "asked" in fields else None
+    return Record(x, fun, constraints, gradient, slopes, failure, residuals, jacobian, asked)
 
 
 def _check_signature(signature: bytes, name: str) -> None:

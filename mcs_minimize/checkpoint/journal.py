@@ -7,6 +7,7 @@ import numpy as np
 from ..archive import Archive
 from ..arrays import Vector
 from ..problem import Outcome, Problem
+from ..problem.outcome import NOT_CALLED
 from .file import LockedFile
 from .format import HEADER_LINES, Header, Record, encode_header, encode_record
 
@@ -24,6 +25,7 @@ class Journal:
         self._problem = problem
         self._noisy = noisy
         self._unwritten = b""
+        self._latest = NOT_CALLED
         self._error: OSError | None = None
         self.file = LockedFile(os.fspath(path))
         header = Header(
@@ -45,9 +47,13 @@ class Journal:
                 raise ValueError(
                     f"checkpoint {self.file.path!r} holds repeated values; resume with noisy=True"
                 )
+            self.is_reopened = stored is not None
             self.seed = (stored or header).seed
             self._stored = self._usable(records)
-            self._held_a_value = any(r.fun is not None and r.failure is None for r in records)
+            holds_a_value = any(r.fun is not None and r.failure is None for r in records)
+            self._proven = (
+                self.file.size if holds_a_value else self.file.size_of_lines(HEADER_LINES)
+            )
             self._numbers = sum(map(_numbers_in, records))
             bare = (r for r in records if problem.loss and r.residuals is None)
             self._bare = {record.x.tobytes(): record for record in bare}
@@ -62,58 +68,73 @@ class Journal:
 
     def store(self, x: Vector, outcome: Outcome) -> None:
         """Write an evaluation. An error waits for `check`, so that the round is seen through."""
+        # After Ctrl-C it may be given again. A point that no function has seen is no evaluation.
+        if outcome is not self._latest and outcome is not NOT_CALLED:
+            text = encode_record(self._record(x, outcome))
+            self._unwritten, self._latest = self._unwritten + text, outcome
+        self._flush()
+
+    def store_or_raise(self, evaluations: list[tuple[Vector, Outcome]]) -> None:
+        """Write all of these evaluations, or none of them."""
+        text = b"".join(encode_record(self._record(*each)) for each in evaluations)
+        if text := self._unwritten + text:
+            self.file.append(text)
+            self._unwritten, self._error = b"", None
+
+    def _record(self, x: Vector, outcome: Outcome) -> Record:
         measured = outcome.constraints
         returned, slopes = (measured.returned, measured.slopes) if measured else ((), ())
         if outcome.failure is not None:  # every reader expects an entry for each constraint
             returned = (np.array([np.nan]),) * len(self._problem.constraints.nonlinear)
         record = Record(x, outcome.value, returned, outcome.gradient, slopes, outcome.failure)
+        if outcome.told_at is not None:
+            record = record._replace(x=outcome.told_at, asked=x)
         if outcome.residuals is not None and self._numbers >= MOST_NUMBERS:
             self._bare[x.tobytes()] = record
         elif outcome.residuals is not None:
             record = record._replace(residuals=outcome.residuals, jacobian=outcome.jacobian)
             self._numbers += _numbers_in(record)
-        self._write(record)
+        return record
 
     def complete(self, archive: Archive) -> None:
         """Write the best point of a fit again, with its residuals, if it was stored without."""
         x, kept = archive.best_x, archive.residuals
         record = self._bare.pop(self._problem.expand(x).tobytes(), None)
         if record and not self._noisy and (residuals := kept.at(x)) is not None:
-            self._write(record._replace(residuals=residuals, jacobian=kept.jacobian_at(x)))
+            record = record._replace(residuals=residuals, jacobian=kept.jacobian_at(x))
+            self._unwritten += encode_record(record)
+            self._flush()
 
-    def _write(self, record: Record) -> None:
-        self._unwritten += encode_record(record)
+    def _flush(self) -> None:
         try:
-            self.file.append(self._unwritten)
+            self.store_or_raise([])
         except OSError as error:
             self._error = error
-        else:
-            self._unwritten, self._error = b"", None
 
-    def start_afresh(self) -> None:
-        """Drop every record, unless one of an earlier run holds a value."""
-        if not self._held_a_value:
-            self._unwritten = b""
-            self.file.keep_lines(HEADER_LINES)
+    def drop_the_failures(self) -> None:
+        """Drop this run's records, none of which has a value; and all, if no earlier one has."""
+        self._unwritten = b""
+        self.file.cut_to(self._proven)
 
     def check(self) -> None:
-        """Raise the error of the latest write, if it failed."""
+        """End a round: raise the error of the latest write, if it failed."""
         if self._error is not None:
             error, self._error = self._error, None
             raise error
+        self.file.end_round()
 
     def _usable(self, records: list[Record]) -> list[tuple[Vector, Outcome]]:
         # A later record replaces an earlier one, but each failed try was a call and still counts.
         # So does each value of a noisy objective.
         latest = {
-            (record.x + 0.0).tobytes()
+            (record.x + 0.0).tobytes() + _asked(record).tobytes()
             if record.failure is None and not self._noisy
             else place: record
             for place, record in enumerate(records)
         }.values()
-        points = np.array([record.x for record in latest]).reshape(-1, len(self._problem.lower))
+        points = np.reshape([_asked(record) for record in latest], (-1, len(self._problem.lower)))
         return [
-            (record.x, outcome)
+            (_asked(record), outcome)
             for record, is_allowed in zip(latest, self._problem.allows(points), strict=True)
             if is_allowed and (outcome := self._outcome(record)) is not None
         ]
@@ -122,8 +143,9 @@ class Journal:
         """Judge a record by today's constraint limits, which need not be those of its own run."""
         if record.failure is not None:
             return Outcome(record.fun, failure=record.failure)
+        told_at = None if record.asked is None else record.x
         outcome = Outcome(
-            record.fun, None, record.gradient, None, record.residuals, record.jacobian
+            record.fun, None, record.gradient, None, record.residuals, record.jacobian, told_at
         )
         if not record.constraints:
             return None if record.fun is None else outcome
@@ -142,6 +164,10 @@ class Journal:
             f"checkpoint {self.file.path!r} belongs to another problem: {difference}; "
             "give each problem a file of its own, and pass this one as warm_start if it still holds"
         )
+
+
+def _asked(record: Record) -> Vector:
+    return record.x + 0.0 if record.asked is None else record.asked
 
 
 def _numbers_in(record: Record) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Vector
 from ..problem import Outcome
 from ..problem.loss import Loss
-from ..problem.outcome import read_reals
+from ..problem.reals import read_reals
 from .reading import StoredRun
 
 # By the bytes of a point: its residuals, and the cost that the earlier run gave them.

@@ -38,7 +38,7 @@ def read_problem(
         bounds = np.c_[np.maximum(outer.lower, inner.lower), np.minimum(outer.upper, inner.upper)]
     if local.get("constraints") is not None:
         # SciPy's manual tells users to repeat the constraints there; each is to be called once.
-        both = [*_listed(constraints), *_listed(local["constraints"])]
+        both = [*listed(constraints), *listed(local["constraints"])]
         constraints = list({id(each): each for each in both}.values())
     if x0 is not None:
         box, start = Problem(bounds), Problem(None, x0=x0).x0
@@ -50,6 +50,9 @@ def read_problem(
 
 def kept_feasible(constraints: Any) -> Any:
     """Return copies with ``keep_feasible`` set. What is no constraint is left for `Problem`."""
+    is_mapping = isinstance(constraints, Mapping)
+    if (constraints.get("fun") if is_mapping else getattr(constraints, "fun", ...)) is None:
+        return constraints  # its values come with the objective's
     if isinstance(constraints, Mapping):
         return {**constraints, "keep_feasible": True}
     if isinstance(constraints, Bounds | LinearConstraint | NonlinearConstraint):
@@ -104,7 +107,7 @@ def accepts(callback: Callable[..., Any], *args: Any) -> bool:
     return True
 
 
-def _listed(constraints: Any) -> list[Any]:
+def listed(constraints: Any) -> list[Any]:
     if isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str):
         return list(constraints)
     return [] if constraints is None else [constraints]

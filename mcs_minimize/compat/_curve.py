@@ -10,6 +10,8 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import Bounds
 
 from ..arrays import Matrix, Vector
+from ..problem import MAX_FREE_VARIABLES
+from ..problem.reals import unmasked
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,16 @@ class Curve:
 
     @np.errstate(all="ignore")  # a global search overflows as a matter of course
     def residuals(self, parameters: Vector) -> Any:
-        return self._whitened(np.asarray(self.model(self.xdata, *parameters) - self.ydata))
+        return self._whitened(
+            np.asarray(unmasked(self.model(self.xdata, *parameters) - self.ydata))
+        )
 
     def residuals_if_any(self, parameters: Vector) -> Any:
         """Give NaN where the model is undefined: it was written with a local fit in mind."""
         try:
             return self.residuals(parameters)
         except (ArithmeticError, ValueError):
-            return np.nan
+            return np.full(self.ydata.size, np.nan)
 
     @np.errstate(all="ignore")
     def jacobian(self, parameters: Vector) -> Any:
@@ -70,7 +74,20 @@ def count_parameters(model: Callable[..., Any], p0: Any, bounds: Any) -> int:
     return count
 
 
+def name_parameters(model: Callable[..., Any], count: int) -> list[str]:
+    """Take the names from the signature. Those of ``*p`` are ``p[0]``, ``p[1]`` and so on."""
+    try:
+        parameters = list(inspect.signature(model).parameters.values())
+    except (TypeError, ValueError):  # some built-in functions do not tell
+        parameters = []
+    named = [each.name for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][1:]
+    rest = next((each.name for each in parameters if each.kind is each.VAR_POSITIONAL), "p")
+    return named[:count] + [f"{rest}[{i}]" for i in range(count - len(named))]
+
+
 def read_limits(bounds: Any, count: int) -> tuple[Vector, Vector]:
+    if count > MAX_FREE_VARIABLES:
+        raise ValueError(f"f has {count} parameters, but the limit is {MAX_FREE_VARIABLES}")
     sides = _sides_of(bounds)
     if len(sides) != 2 or not set(_sizes_of(bounds)) <= {1, count}:
         raise ValueError(

@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
+from ..archive.status import Status
 from ..arrays import Vector
+from ..execution.maps import AsInSciPy
 from ..least_squares import least_squares_mcs
 from ..options import Options, read_options
-from ._curve import Curve, count_parameters, read_data, read_limits
+from ._curve import Curve, count_parameters, name_parameters, read_data, read_limits
 from ._local_fit import SUCCESSES, Fitted, LocalFit, covariance, keywords_of, minpack_factors
 from ._starts import likely_starts
+from ._stored_fit import check_stored_fit
 from ._success import accept_if_settled
 
 SEARCH_ARGUMENTS = ("callback", "rng", "seed", "workers")
@@ -23,6 +26,7 @@ SAME_PLACE = 1e-3  # share of each parameter
 MORE_DIGITS, BETTER_FIT = 1e-9, 1e-6
 # Residuals as shares of the data: too small to ask more of a fit, and lost in rounding.
 EXACT, ROUNDING = 1e-6, 1e-13
+ON_A_BOUND = 1e-10
 AGREEMENT = 1e-4  # between two estimates of a variance
 
 
@@ -66,7 +70,8 @@ def curve_fit(
         SciPy's keywords tune the local fit, and ``loss`` and ``f_scale`` hold throughout.
         ``maxfev``, or ``max_nfev``, is passed to the local fit, and the search has the calls that
         are left. ``callback``, ``rng``, ``workers`` and the options of
-        `~mcs_minimize.minimize_mcs` go to the search.
+        `~mcs_minimize.minimize_mcs` go to the search. A ``checkpoint`` that was written for
+        other data, or another `f`, is refused.
 
     Returns
     -------
@@ -76,6 +81,8 @@ def curve_fit(
         Their covariance, so that ``np.sqrt(np.diag(pcov))`` are their standard deviations.
     infodict, mesg, ier
         With `full_output`, as in SciPy. ``infodict["nfev"]`` counts every call of `f`.
+        ``infodict["result"]`` is the search's result, as from `~mcs_minimize.least_squares_mcs`
+        but at `popt`, and its ``params`` holds `popt` by the names in the signature of `f`.
 
     Raises
     ------
@@ -115,8 +122,13 @@ def curve_fit(
     budget, for_scipy, for_search, options = _share_out(kwargs, method)
 
     local = LocalFit(curve, lower, upper, method, skips_errors=options.on_error == "skip")
+    if options.checkpoint is not None:
+        with np.errstate(all="ignore"):
+            box = np.c_[lower, upper]
+            check_stored_fit(options.checkpoint, local.residuals_if_any, box, curve.size)
     # SciPy's differences would show only the noise.
     best, calls = None if options.noisy else local.run(guess, for_scipy), local.calls
+    result = OptimizeResult()
     if calls < budget:
         start = best.x if best and guess is not None else guess
         if start is None and len(draws := likely_starts(curve, lower, upper, (budget - calls) / 4)):
@@ -148,10 +160,24 @@ def curve_fit(
         pcov *= 2 * best.cost / freedom
     if not full_output:
         return best.x, pcov
-    info = {"nfev": calls, "fvec": best.residuals}
+    _move_to(result, best, lower, upper)
+    result["params"] = dict(zip(name_parameters(f, count), best.x.tolist(), strict=True))
+    info = {"nfev": calls, "fvec": best.residuals, "result": result}
     if method == "lm":
         info |= best.factors or minpack_factors(best.jacobian, best.residuals)
     return best.x, pcov, info, best.message, best.code
+
+
+def _move_to(result: OptimizeResult, best: Fitted, lower: Vector, upper: Vector) -> None:
+    """Make the search's result that of the fit returned, which may be SciPy's."""
+    if "x" not in result:  # the local fit has spent the budget
+        result.update(nfev=0, success=True, status=Status.CONVERGED, message=best.message)
+    elif np.array_equal(result["x"], best.x):
+        return
+    # SciPy's method stays strictly inside the bounds.
+    reach = ON_A_BOUND * np.maximum(np.abs(best.x), 1.0)
+    active = (upper - best.x <= reach).astype(int) - (best.x - lower <= reach)
+    result.update(x=best.x.copy(), cost=best.cost, fun=best.residuals.copy(), active_mask=active)
 
 
 def _read_method(method: str | None, is_bounded: bool) -> str:
@@ -182,6 +208,7 @@ def _share_out(
     maxfev = kwargs.pop("maxfev", None)
     budget = kwargs.pop("max_nfev", None) or maxfev
     for_search = {key: kwargs.pop(key) for key in SEARCH_ARGUMENTS if key in kwargs}
+    for_search["workers"] = AsInSciPy(for_search.get("workers"))
     if method == "lm" and "loss" in kwargs:
         raise TypeError("loss needs method='trf' or 'dogbox', or bounds")
     for_search |= {key: kwargs[key] for key in ("loss", "f_scale") if key in kwargs}

@@ -9,6 +9,8 @@ from scipy.optimize import OptimizeResult
 
 from .._clients import solve_and_close, within_clients_limit
 from ..execution import Functions, solve
+from ..execution.driver import Evaluate
+from ..execution.maps import AsInSciPy
 from ..observers import report_observers
 from ..options import read_options
 from ..options.scipy_keywords import (
@@ -19,9 +21,10 @@ from ..options.scipy_keywords import (
     whole_budget,
 )
 from ..problem import Problem
-from ..solver import Setup
+from ..solver import Core, Setup
 from ._arguments import kept_feasible
 from ._errors import with_scipys_errors
+from ._one_call import with_functions
 from ._polish import Polish
 from ._population import Generations, population_size, read_starting_points
 from ._success import accept_if_settled, advise
@@ -64,7 +67,7 @@ def differential_evolution(
         As in `~mcs_minimize.minimize_mcs`.
     constraints : constraint or sequence of constraints, optional
         As there, but `func` is not called where an inequality is violated, except by a callable
-        `polish`.
+        `polish`, or where `func` itself returns the constraint's values.
     maxiter : int, optional
         The search makes at most ``maxiter + 1`` generations of calls, local searches included.
     callback : callable, optional
@@ -131,12 +134,19 @@ def differential_evolution(
     warn_ignored(changed_tuning(tuning))
 
     setup = Setup(problem, options, [*report_observers(options), generations], rng)
-    where = {"workers": workers, "vectorized": vectorized}
+    where: dict[str, Any] = {"workers": AsInSciPy(workers), "vectorized": vectorized}
     if callable(polish):
         unkept = Functions(func, args, Problem(bounds, constraints=constraints))
-        own = Polish(polish, constraints, unkept, vectorized and workers == 1)
-        result = solve(functions, within_clients_limit(functions, setup), afterwards=own, **where)
-        result.update(own.fields)
+        is_vectorized, fields = vectorized and workers == 1, {}
+
+        def by_hand(core: Core, evaluate: Evaluate) -> None:
+            own = Polish(with_functions(polish, core), constraints, unkept, is_vectorized)
+            own(core, evaluate)
+            fields.update(own.fields)
+
+        setup = within_clients_limit(functions, setup)
+        result = solve(functions, setup, afterwards=by_hand, **where)
+        result.update(fields)
     else:
         result = solve_and_close(functions, setup, wants_jac=bool(polish), **where)
     accept_if_settled(result, problem.space.n, slack=atol + tol * abs(result["fun"]))

@@ -24,7 +24,7 @@ def with_scipys_errors(solver: Callable[P, T]) -> Callable[P, T]:
         except (TypeError, ValueError) as error:
             # User code runs only once the search has begun, and from then on errors carry a result.
             is_early = type(error) in (TypeError, ValueError) and not hasattr(error, "mcs_result")
-            if not (is_early or type(error) is BadReturnError):
+            if not (is_early or isinstance(error, BadReturnError)):
                 raise
             complaint = BadInputError(*error.args)
             vars(complaint).update(vars(error))

@@ -60,12 +60,18 @@ class LocalFit:
 
     def cost_if_any(self, x: Vector) -> float:
         """Return the length of the residuals, or infinity where the model fails."""
+        if (residuals := self.residuals_if_any(x)) is None:
+            return math.inf
+        with np.errstate(all="ignore"):
+            return float(np.fmin(np.linalg.norm(residuals), math.inf))
+
+    def residuals_if_any(self, x: Vector) -> Vector | None:
+        """Return None for an error that is to be skipped."""
         try:
-            with np.errstate(all="ignore"):
-                return float(np.fmin(np.linalg.norm(self._curve.residuals_if_any(x)), math.inf))
+            return np.ravel(self._curve.residuals_if_any(x))
         except Exception:
             if self._skips_errors:
-                return math.inf
+                return None
             raise
 
     def _minpack(self, start: Vector, keywords: dict[str, Any]) -> Fitted:

@@ -19,10 +19,17 @@ from ._arguments import accepts, check_callback, wants_result
 from ._callbacks import obey
 from ._success import energies
 
+MOST_MEMBERS, MOST_NUMBERS = 10**6, 10**8  # of a population, which every result holds
+
 
 def population_size(problem: Problem, popsize: Any, init: str) -> int:
     """Return the number of members that SciPy's population would have."""
     size = max(5, whole_budget("popsize", popsize, least=0) * max(1, problem.space.n))
+    if size > (most := min(MOST_MEMBERS, MOST_NUMBERS // len(problem.lower))):
+        raise ValueError(
+            f"popsize is {popsize!r}, which makes a population of {size} members; the limit is "
+            f"{most}. To allow more evaluations, raise maxiter"
+        )
     return 1 << (size - 1).bit_length() if init == "sobol" else size
 
 

@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 from .._clients import within_clients_limit
 from ..archive.status import Status
 from ..execution import solve
+from ..execution.maps import AsInSciPy
 from ..observers import report_observers
 from ..options import read_options
 from ..options.scipy_keywords import read_mapping, warn_ignored, whole_budget
@@ -99,7 +100,7 @@ def shgo(
     observers = [*report_observers(settings), *watchers]
     setup = within_clients_limit(functions, Setup(problem, settings, observers))
     survey = Survey(samples, observers, settings.maxtime)
-    result = solve(functions, setup, workers=workers, afterwards=survey)
+    result = solve(functions, setup, workers=AsInSciPy(workers), afterwards=survey)
     result["success"] |= result["status"] in LIMITS
     advise(result, "the limit in options")
     # With jac=True, the gradients that came with the other evaluations were not used.

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..options import Options
-from .borrowed import ExecutorWorkers, MapWorkers
+from .borrowed import ExecutorWorkers
 from .calls import Functions
+from .maps import AsInSciPy, MapWorkers, NumberWorkers, is_like_map, with_joblib
 from .pool import MOST_WORKERS, open_pool, usable_cores
-from .transport import Task
+from .transport import Evaluator
 from .workers import InPlace, Vectorized, Workers
 
 KINDS = "a positive integer, -1 for all cores, a map-like callable, an Executor or a Dask Client"
@@ -28,6 +29,9 @@ def open_workers(
     """Check `workers` and `vectorized`, and return a context that holds what they ask for."""
     if not isinstance(vectorized, Integral | np.bool_):
         raise TypeError(f"vectorized is {vectorized!r}; it must be True or False")
+    kind_of_map = MapWorkers
+    if isinstance(workers, AsInSciPy):
+        workers, kind_of_map = workers.workers, NumberWorkers
     workers = 1 if workers is None else workers
     # A whole float counts, as in SciPy: people write `os.cpu_count() / 2`.
     is_number = isinstance(workers, Real) and not isinstance(workers, bool)
@@ -37,7 +41,8 @@ def open_workers(
     if is_count:
         chosen = _own(functions, int(workers), options.eval_timeout)
     else:
-        chosen = _borrowed(Task(functions, options.eval_timeout), workers, options.asynchronous)
+        evaluator = Evaluator(functions, options.eval_timeout)
+        chosen = _borrowed(evaluator, workers, options.asynchronous, kind_of_map)
     if vectorized:
         warnings.warn(
             "workers overrides vectorized=True: the functions get one point at a time",
@@ -65,28 +70,34 @@ def _own(functions: Functions, count: int, timeout: float) -> AbstractContextMan
     if count < 1 and count != -1:
         raise ValueError(f"workers is {count}; it must be {KINDS}")
     if count > MOST_WORKERS:
-        raise ValueError(f"workers is {count}; this system allows at most {MOST_WORKERS}")
+        raise ValueError(f"workers is {count}; the limit on this system is {MOST_WORKERS}")
     size = min(usable_cores(), MOST_WORKERS) if count == -1 else count
-    return open_pool(Task(functions), size, timeout)
+    return open_pool(Evaluator(functions), size, timeout)
 
 
-def _borrowed(task: Task, workers: Any, asynchronous: bool) -> AbstractContextManager[Workers]:
+def _borrowed(
+    evaluator: Evaluator, workers: Any, asynchronous: bool, kind_of_map: type[MapWorkers]
+) -> AbstractContextManager[Workers]:
     # `executor.map` stands for its executor, whose futures tell of each point as it finishes.
     owner = getattr(workers, "__self__", workers)
     source = owner if getattr(workers, "__name__", None) == "map" else workers
-    distributed = sys.modules.get("distributed")  # whoever holds a Client has imported it
-    if distributed is not None and isinstance(source, distributed.Client):
+    if _is_a(source, "distributed.Client") or _is_a(
+        source, "distributed.cfexecutor.ClientExecutor"
+    ):
         from .cluster import open_dask
 
-        return open_dask(task, source)
+        return open_dask(evaluator, source)
     if isinstance(source, Executor):
         if isinstance(source, ProcessPoolExecutor):
-            task.pack()
-        return nullcontext(ExecutorWorkers(task, source, _size(source)))
-    if not callable(workers):
+            evaluator.pack()
+        return nullcontext(ExecutorWorkers(evaluator, source, _size(source)))
+    is_joblib = _is_a(workers, "joblib.Parallel")
+    if not (is_joblib or is_like_map(workers)):
         advice = " (pass its map method)" if hasattr(workers, "map") else ""
+        if callable(workers):
+            advice = ". A callable is called as workers(func, points)"
         raise TypeError(f"workers is {workers!r}; it must be {KINDS}{advice}")
-    if getattr(workers, "__name__", None) == "imap_unordered":
+    if "unordered" in str(getattr(workers, "return_as" if is_joblib else "__name__", "")):
         raise ValueError(
             f"workers is {workers!r}; it must return its results in order, as map does"
         )
@@ -95,7 +106,15 @@ def _borrowed(task: Task, workers: Any, asynchronous: bool) -> AbstractContextMa
             f"workers is {workers!r}, which takes whole rounds; with asynchronous=True it must "
             "be a number, an Executor or a Dask Client"
         )
-    return nullcontext(MapWorkers(task, workers, 1 if workers is map else _size(owner)))
+    if is_joblib:
+        return nullcontext(kind_of_map(evaluator, *with_joblib(workers)))
+    return nullcontext(kind_of_map(evaluator, workers, 1 if workers is map else _size(owner)))
+
+
+def _is_a(thing: object, path: str) -> bool:
+    """Test for a class of another package, which whoever holds an instance has imported."""
+    module, _, name = path.rpartition(".")
+    return isinstance(thing, getattr(sys.modules.get(module), name, ()))
 
 
 def _size(pool: object) -> int:

@@ -2,7 +2,7 @@
 
 When a worker dies, Dask silently runs its tasks again elsewhere, which would spend calls that
 nobody counts. So each task has a permit on the scheduler, which is good for one call. The permits
-also tell which of the abandoned calls had begun.
+also tell which calls have begun, as Dask's futures do not.
 """
 
 from __future__ import annotations
@@ -14,29 +14,32 @@ from concurrent.futures import CancelledError, Future
 from types import SimpleNamespace
 from typing import Any
 
-from distributed import Event, KilledWorker
+from distributed import Client, Event, KilledWorker
 
+from ..arrays import Vector
 from ..problem.outcome import Order, Outcome
 from .borrowed import ExecutorWorkers
-from .transport import Task
-from .workers import Failure
+from .transport import Errand, Evaluator
+from .workers import Failure, overrun
 
 
-def mcs_evaluation(task: Task, order: Order, name: str) -> Outcome | Failure | None:
-    """Evaluate a point, unless that was begun before. The name is the dashboard's label."""
+def _once(errand: Errand, x: Vector, name: str) -> Any:
+    """Evaluate a point, unless that was begun before."""
     permit = Event(name)
     if not permit.is_set():
         return None
     permit.clear()
-    return task(order)
+    return errand(x)
 
 
 class DaskWorkers(ExecutorWorkers):
     """Runs on the client's view of its cluster as an executor."""
 
-    def __init__(self, task: Task, client: Any) -> None:
+    _timeouts = 1  # a permit is used only when the call really begins
+
+    def __init__(self, evaluator: Evaluator, client: Any, placing: dict[str, Any]) -> None:
         size = max(1, sum(client.nthreads().values()))
-        super().__init__(task, client.get_executor(pure=False), size)
+        super().__init__(evaluator, client.get_executor(**placing | {"pure": False}), size)
         self._client = client
         self._permits: dict[Future[Any], Any] = {}
         # Workers come and go on a cluster, so a point keeps the further tries that Dask would give.
@@ -49,14 +52,34 @@ class DaskWorkers(ExecutorWorkers):
         self._ask(lambda: self._executor.shutdown(wait=False))
 
     def _start(self, order: Order) -> Future[Any]:
-        permit = Event(f"mcs-{uuid.uuid4().hex}", self._client)
+        name = f"mcs_evaluation-{uuid.uuid4().hex}"  # the first part is the dashboard's label
+        permit = Event(name, self._client)
         permit.set()
-        future = self._executor.submit(mcs_evaluation, self._task, order, permit.name)
+        executor: Any = self._executor  # which takes keywords of its own
+        future: Future[Any] = executor.submit(
+            _once, Errand(self._evaluator, [order]), order.x.copy(), name, key=name
+        )
         self._permits[future] = permit
         return future
 
     def _withdraw(self, future: Future[Any]) -> bool:
         return not future.done() and not self._has_begun(future)
+
+    def _is_running(self, future: Future[Any]) -> bool:
+        return self._ask(self._permits[future].is_set) is False
+
+    def _give_up(self, future: Future[Any]) -> Failure:
+        """Restart its worker, which answers nobody and would sit on every task that it is sent."""
+        key = self._permits.pop(future).name
+
+        async def restart(dask_scheduler: Any) -> None:
+            if worker := dask_scheduler.tasks[key].processing_on:
+                await dask_scheduler.restart_workers(
+                    [worker.address], wait_for_workers=False, on_error="return", stimulus_id=key
+                )
+
+        self._ask(lambda: self._client.run_on_scheduler(restart))
+        return overrun(self._evaluator.timeout, "stopped with its worker")
 
     def _answer(self, future: Future[Any]) -> Outcome | Failure:
         try:
@@ -91,9 +114,13 @@ class DaskWorkers(ExecutorWorkers):
 
 
 @contextlib.contextmanager
-def open_dask(task: Task, client: Any) -> Iterator[DaskWorkers]:
+def open_dask(evaluator: Evaluator, source: Any) -> Iterator[DaskWorkers]:
+    """Use a client, or the client behind an executor with that one's choice of workers."""
+    client, placing = (
+        (source, {}) if isinstance(source, Client) else (source._client, source._kwargs)
+    )
     if client.status != "running" or client.asynchronous:
         raise ValueError(f"workers is {client!r}; a Dask Client must be open, and not asynchronous")
-    task.pack()
-    with contextlib.closing(DaskWorkers(task, client)) as workers:
+    evaluator.pack()
+    with contextlib.closing(DaskWorkers(evaluator, client, placing)) as workers:
         yield workers

@@ -10,13 +10,14 @@ from ..archive.status import Stop
 from ..arrays import Vector
 from ..options import Options
 from ..problem.errors import BadReturnError
-from ..problem.outcome import FAILED
+from ..problem.outcome import FAILED, Outcome
 from ..result import attach_result
 from ..solver import Core, Setup
 from .calls import Functions
 from .choice import open_workers
 from .failures import FailurePolicy
-from .workers import Failure, InPlace, Vectorized, Workers
+from .measuring import measure
+from .workers import Failure, InPlace, Reply, Vectorized, Workers
 
 Evaluate = Callable[[list[Vector]], None]
 
@@ -39,10 +40,11 @@ def solve(
             driver = Driver(core, crew, options)
             try:
                 driver.run(afterwards)
+                result = core.result(is_last=True)
             except BaseException as error:
                 result = core.abort(error, driver.policy.advice, is_last=True)
                 raise
-            core.finish(result := core.result(is_last=True))
+            core.finish(result)
             return result
     except BaseException as error:  # also one from closing down, such as a second Ctrl-C
         if result is not None:
@@ -58,13 +60,16 @@ class Driver:
         self._workers = workers
         self._clock = options.clock
         self._search = self._asynchronously if options.asynchronous else self._in_rounds
-        is_remote = not isinstance(workers, InPlace | Vectorized)
-        self.policy = FailurePolicy(core, options, is_remote)
+        self._is_remote = not isinstance(workers, InPlace | Vectorized)
+        self.policy = FailurePolicy(core, options, self._is_remote)
+        self._in_hand: Reply | None = None  # collected, and not yet the core's
+        if core.journal:
+            core.journal.file.expect(workers.size)
 
     def run(self, afterwards: Callable[[Core, Evaluate], None] | None = None) -> None:
         core = self._core
         try:
-            core.start()
+            core.start(self._measure)
             self._search()
             self.policy.at_the_end()
             if afterwards:
@@ -94,6 +99,8 @@ class Driver:
             running += len(points) - 1
             self._collect()
             core.view.objective_time += self._clock() - started
+            if core.journal:
+                core.journal.check()
 
     def _evaluate(self, points: list[Vector]) -> None:
         """Evaluate a round. Its retries come last, so that timing decides nothing."""
@@ -106,22 +113,48 @@ class Driver:
                 points = core.hand_out_retries()
         finally:
             core.view.objective_time += self._clock() - started
+        if core.journal:
+            core.journal.check()
+
+    def _measure(self, points: list[Vector]) -> list[Outcome]:
+        workers, size = self._workers, self._core.rounds.batch_size
+        return measure(points, workers, lambda: self._checked(workers.collect()), self.policy, size)
 
     def _collect(self) -> None:
-        order, answer = self._workers.collect()
-        if not isinstance(answer, Failure) and answer.residuals is not None:
-            try:  # here, since no worker knows what the others have returned
-                self._core.archive.residuals.check(answer.residuals)
-            except BadReturnError as error:
-                answer = Failure(error)
+        self._in_hand = self._workers.collect()
+        order, answer = self._checked(self._in_hand)
         if isinstance(answer, Failure):
+            self._in_hand = None
             self.policy.settle(order.x, answer)
         else:
+            self._in_hand = order, answer
+            self.policy.has_had_a_value |= answer.value is not None
             self._core.take(order.x, answer)
+            self._in_hand = None
+
+    def _checked(self, reply: Reply) -> Reply:
+        """Compare the lengths of an answer with those of the others, which no worker knows."""
+        order, answer = reply
+        if isinstance(answer, Failure):
+            return reply
+        try:
+            if answer.residuals is not None:
+                self._core.archive.residuals.check(answer.residuals)
+            if self._is_remote and (measured := answer.constraints):
+                here = self._core.problem.constraints.residuals(measured.returned)
+                if here.is_blank == measured.is_blank:
+                    return reply
+                return order, answer._replace(constraints=here._replace(slopes=measured.slopes))
+        except BadReturnError as error:
+            return order, Failure(error, was_called=answer.value is not None)
+        return reply
 
     def _salvage(self) -> None:
         """Keep the values that are in, and count the calls that will give none."""
-        for order, answer in self._workers.abandon():
+        replies = [*filter(None, [self._in_hand]), *self._workers.abandon()]
+        for order, answer in map(self._checked, replies):
+            if order.only:
+                continue  # no evaluation, but a warm start's constraints
             if isinstance(answer, Failure):
                 self.policy.abandon(order.x, answer)
             else:

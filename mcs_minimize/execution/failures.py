@@ -5,9 +5,10 @@ import traceback
 import warnings
 from typing import NoReturn
 
-from ..archive.status import Stop
+from ..archive.status import MESSAGES, Status, Stop
 from ..arrays import Vector
 from ..options import Options
+from ..problem.errors import ChangedLengthError
 from ..problem.outcome import FAILED, Outcome
 from ..solver import Core
 from .workers import Failure
@@ -17,9 +18,11 @@ MOST_FAILURES_AT_START = 36
 LONGEST_REASON = 1000  # characters; an error may quote a program's whole log
 HOW_TO_SKIP = 'Pass on_error="skip" to minimize_mcs to go on past the points that fail.'
 ALL_FAILED = (
-    f"The first {MOST_FAILURES_AT_START} evaluations all failed, which points to a bug. This was "
-    "the first error. If it is no bug, pass an x0 where the objective has a value."
+    f"The first {MOST_FAILURES_AT_START} evaluations of this call all failed, which points to a "
+    "bug. This was the first error. If it is no bug, return NaN for such points, or pass a new x0 "
+    "where the objective has a value."
 )
+NONE_SUCCEEDED = "Every evaluation of this call failed, so the result rests on earlier ones."
 
 
 class FailurePolicy:
@@ -32,7 +35,10 @@ class FailurePolicy:
         self._is_remote = is_remote
         self._first: BaseException | None = None
         self._held_back: list[tuple[Vector, BaseException]] = []  # for the sake of a retry
-        self._count = 0
+        self._fresh: list[bytes] = []  # the failures before the first value, a point for each
+        self.has_had_a_value = False  # from a call of this run: stored ones prove nothing
+        self._constraints_have_answered = False  # at a point of the warm start
+        self._constraint_errors: list[BaseException] = []  # before that
         self.advice = ""  # for whoever meets the exception that ends the run
 
     def settle(self, point: Vector, failure: Failure) -> None:
@@ -40,13 +46,13 @@ class FailurePolicy:
         core, error = self._core, failure.error
         if isinstance(error, MemoryError) and not self._is_remote:
             core.reserve.close()  # even to count the call takes memory
-        is_an_accident = isinstance(error, Exception | SystemExit) and not isinstance(error, Stop)
-        if failure.is_fatal or not is_an_accident:
+        if _ends_the_run(failure):
             self.abandon(point, failure)
             raise error
         outcome = Outcome(math.nan if failure.was_called else None, failure=_reason(error))
         retries = max(self._retries, failure.least_retries)
-        again = core.stop is None and core.failed_tries(point) < retries
+        tries = core.failed_tries(point)
+        again = core.stop is None and tries < retries
         if not (again or self._skips):
             core.take(point, outcome, to_keep=False)
             self._give_up(error, HOW_TO_SKIP)
@@ -55,12 +61,30 @@ class FailurePolicy:
             self._held_back = [each for each in self._held_back if core.failed_tries(each[0])]
             self._held_back.append((point, error))
 
-        self._first = error if self._first is None else self._first
-        self._count += 1
-        if self._count == MOST_FAILURES_AT_START and not core.has_had_a_value():
-            if core.journal:
-                core.journal.start_afresh()  # or the mended objective would never see these points
-            self._give_up(self._first, ALL_FAILED)
+        # It shows no bug if a point that failed in an earlier run fails again.
+        if not self.has_had_a_value and (not tries or point.tobytes() in self._fresh):
+            self._first = error if self._first is None else self._first
+            self._fresh.append(point.tobytes())
+            if len(self._fresh) == MOST_FAILURES_AT_START and not self._is_usual(self._first):
+                self._drop_the_failures()
+                self._give_up(self._first, ALL_FAILED)
+
+    def settle_constraints(self, answer: Outcome | Failure, tries: int) -> Outcome | None:
+        """Judge a call of the constraints alone, after `tries` others. None asks for another."""
+        if not isinstance(answer, Failure):
+            self._constraints_have_answered = True
+            return answer
+        if _ends_the_run(answer):
+            raise answer.error
+        if tries < max(self._retries, answer.least_retries):
+            return None
+        if not self._skips:
+            self._give_up(answer.error, HOW_TO_SKIP)
+        if not self._constraints_have_answered:
+            self._constraint_errors.append(answer.error)
+            if len(self._constraint_errors) == MOST_FAILURES_AT_START:
+                self._give_up(self._constraint_errors[0], ALL_FAILED)
+        return Outcome(None, failure=_reason(answer.error))
 
     def abandon(self, point: Vector, failure: Failure) -> None:
         """Count a call that says nothing about its point, as the run is ending."""
@@ -73,6 +97,24 @@ class FailurePolicy:
         for point, error in self._held_back:
             if point.tobytes() in failed:
                 self._give_up(error, HOW_TO_SKIP)
+        core = self._core
+        has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
+        if has_converged and self._fresh and not self.has_had_a_value:
+            self._drop_the_failures()
+            if math.isfinite(core.archive.best_fun):
+                core.stop = Stop(Status.CONVERGED, f"{MESSAGES[Status.CONVERGED]} {NONE_SUCCEEDED}")
+
+    def _is_usual(self, error: BaseException) -> bool:
+        """Tell whether earlier runs had values, and yet failed in this way at most points."""
+        view, reason = self._core.view, _reason(error)
+        earlier = (each for each in view.failures.values() if each.x.tobytes() not in self._fresh)
+        count = sum(each.reason == reason for each in earlier)
+        is_common = count >= MOST_FAILURES_AT_START and 2 * count > view.stored_calls
+        return is_common and math.isfinite(view.archive.best_fun)
+
+    def _drop_the_failures(self) -> None:
+        if self._core.journal:  # or the mended objective would never see these points
+            self._core.journal.drop_the_failures()
 
     def _give_up(self, error: BaseException, advice: str) -> NoReturn:
         self.advice = advice
@@ -80,6 +122,16 @@ class FailurePolicy:
             message = f"the objective called sys.exit({error.code!r}), which ends the run. {advice}"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
         raise error
+
+
+def _ends_the_run(failure: Failure) -> bool:
+    """Tell whether a failure is one that no option may pass over."""
+    is_an_accident = isinstance(failure.error, Exception | SystemExit)
+    return (
+        failure.is_fatal
+        or not is_an_accident
+        or isinstance(failure.error, Stop | ChangedLengthError)
+    )
 
 
 def _reason(error: BaseException) -> str:

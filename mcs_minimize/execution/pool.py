@@ -21,16 +21,16 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from ..problem.outcome import FAILED, Order
-from .family import GRACE, Guardian, end_families
+from .process_group import GRACE, Guardian, end_groups
 from .serving import serve
-from .transport import Task
+from .transport import Evaluator
 from .workers import Failure, Reply, overrun
 
 PULSE = 0.5  # seconds between looks at a process whose end of the pipe others may hold open
-MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows waits on no more pipes
+MOST_WORKERS = 61 if sys.platform == "win32" else 4096  # Windows waits on no more pipes
 DIED_AT_START = (
-    "before it was ready. If processes are spawned, as on Windows and macOS, the script must be a "
-    "file that calls the solver under `if __name__ == '__main__':`"
+    "before it was ready. Unless processes are forked, as on Linux before Python 3.14, the script "
+    "must be a file that calls the solver under `if __name__ == '__main__':`"
 )
 
 
@@ -51,12 +51,23 @@ class Worker:
         self.is_ready = False
         self.order: Order | None = None
         self.deadline = math.inf
-        with far_end, _even_as_a_daemon():
-            self.process.start()
+        try:
+            with far_end, _even_as_a_daemon():
+                self.process.start()
+        except (ConnectionError, EOFError) as error:  # a fork server runs the script's top level
+            self.pipe.close()
+            raise BrokenProcessPool(f"a worker process died {DIED_AT_START}") from error
 
     def send(self, message: bytes) -> None:
         with contextlib.suppress(ConnectionError):  # a death is reported by `receive`
             self.pipe.send_bytes(message)
+
+    def has_news(self) -> bool:
+        """Tell whether it has answered, or died."""
+        try:
+            return not self.process.is_alive() or bool(self.pipe.poll())
+        except OSError:  # Windows does not poll a pipe whose far end is closed
+            return True
 
     def receive(self) -> Any:
         """Return the answer to its order, or about starting up. Raise EOFError if it has died."""
@@ -77,9 +88,11 @@ class Worker:
 class Pool:
     """Hands each point to the next idle worker, and replaces those that die or overrun."""
 
-    def __init__(self, task: Task, size: int, timeout: float) -> None:
+    def __init__(self, evaluator: Evaluator, size: int, timeout: float) -> None:
         self.size = size
-        self._packed = task.pack()  # even under fork, so that a script behaves alike everywhere
+        self._packed = (
+            evaluator.pack()
+        )  # even under fork, so that a script behaves alike everywhere
         self._timeout = timeout
         # Asking for the default context would fix the start method for the whole program.
         method = multiprocessing.get_start_method(allow_none=True)
@@ -92,7 +105,7 @@ class Pool:
         self._guardian = Guardian()
 
     def start(self) -> None:
-        """Start the workers, and wait until each has loaded the task."""
+        """Start the workers, and wait until each has loaded the evaluator."""
         self._hire()
         while not all(worker.is_ready for worker in self._workers):
             self._listen()
@@ -128,14 +141,14 @@ class Pool:
         while len(self._workers) < self.size:
             self._workers.append(Worker(self._context, threads))
             self._guardian.watch(worker.process.pid for worker in self._workers)
-        # Sent only now, so that the workers start side by side however large the task is.
+        # Sent only now, so that the workers start side by side however large the evaluator is.
         for worker in self._workers[first:]:
             worker.send(self._packed)
 
     def _dismiss(self, leaving: list[Worker]) -> None:
         self._workers = [worker for worker in self._workers if worker not in leaving]
         busy = [worker.process for worker in leaving if worker.order is not None]
-        end_families([worker.process for worker in leaving], busy)
+        end_groups([worker.process for worker in leaving], busy)
         self._guardian.watch(worker.process.pid for worker in self._workers)
         for worker in leaving:
             worker.pipe.close()
@@ -155,7 +168,7 @@ class Pool:
         patience = min(worker.deadline for worker in self._workers) - time.monotonic()
         wait([worker.pipe for worker in self._workers], min(max(patience, 0.0), PULSE))
         for worker in self._workers:
-            if not worker.process.is_alive() or worker.pipe.poll():
+            if worker.has_news():
                 self._hear(worker)
             elif worker.order is not None and time.monotonic() >= worker.deadline:
                 self._replies.append((worker.order, overrun(self._timeout, "killed")))
@@ -178,9 +191,9 @@ class Pool:
 
 
 @contextlib.contextmanager
-def open_pool(task: Task, size: int, timeout: float) -> Iterator[Pool]:
+def open_pool(evaluator: Evaluator, size: int, timeout: float) -> Iterator[Pool]:
     """Start `size` workers, and end them on the way out with all that they started."""
-    with contextlib.closing(Pool(task, size, timeout)) as pool:
+    with contextlib.closing(Pool(evaluator, size, timeout)) as pool:
         pool.start()
         yield pool
 

@@ -9,42 +9,39 @@ import numpy as np
 from ..arrays import Matrix, Vector
 from ..problem.constraints import ConstraintValues
 from ..problem.errors import BadReturnError
-from ..problem.outcome import Order, Outcome, read_reals
-from .calls import Functions, read_pair
+from ..problem.outcome import Order, Outcome
+from ..problem.reals import read_reals
+from .calls import Functions
 
 
 class FitFunctions(Functions):
     """The user's code, where `fun` returns residuals and `jac` their Jacobian."""
 
-    def _evaluate(self, order: Order, measured: ConstraintValues | None) -> Outcome:
-        returned, jacobian = self.fun(order.x.copy(), *self.args), None
-        if self.jac is True:
-            returned, jacobian = read_pair(returned, "residuals, jacobian")
-        outcome = self._outcome(_read_vector(returned), measured)
+    returns = "residuals", "jacobian"
+
+    def _outcome(
+        self, order: Order, measured: ConstraintValues | None, value: Any, slopes: Any
+    ) -> Outcome:
+        outcome = self._costed(_read_vector(value), measured)
         if not self.jac or outcome.residuals is None:
             return outcome
         if callable(self.jac) and order.wants_slopes:
-            jacobian = self.jac(order.x.copy(), *self.args)
-        elif jacobian is None:
+            slopes = self.jac(order.x.copy(), *self.args)
+        elif slopes is None:
             return outcome
         shape = len(outcome.residuals), len(order.x)
-        outcome = self._with_jacobian(outcome, _read_jacobian(jacobian, shape))
+        outcome = self._with_jacobian(outcome, _read_jacobian(slopes, shape))
         return self.problem.with_slopes(order, outcome, outcome.gradient)
 
-    def _evaluate_columns(self, points: Matrix, wants_slopes: bool) -> list[Outcome]:
-        returned, jacobians = self.fun(points.T.copy(), *self.args), None
-        if self.jac is True:
-            returned, jacobians = read_pair(returned, "residuals, jacobian")
-        elif callable(self.jac) and wants_slopes:
-            jacobians = self.jac(points.T.copy(), *self.args)
+    def _outcomes_of_columns(self, points: Matrix, returned: Any, slopes: Any) -> list[Outcome]:
         table = _read_columns(returned, len(points))
-        outcomes = [self._outcome(column, None) for column in table.T]
-        if jacobians is None:
+        outcomes = [self._costed(column, None) for column in table.T]
+        if slopes is None:
             return outcomes
-        stack = _read_jacobian(jacobians, (len(table), *points.T.shape))
+        stack = _read_jacobian(slopes, (len(table), *points.T.shape))
         return [self._with_jacobian(each, stack[..., i]) for i, each in enumerate(outcomes)]
 
-    def _outcome(self, residuals: Vector, measured: ConstraintValues | None) -> Outcome:
+    def _costed(self, residuals: Vector, measured: ConstraintValues | None) -> Outcome:
         assert self.problem.loss
         residuals = residuals.copy()  # the function may reuse its array
         cost = self.problem.loss.cost(residuals)

@@ -13,8 +13,8 @@ from multiprocessing.connection import Connection
 
 from threadpoolctl import ThreadpoolController
 
-from .family import GRACE, found_a_family
-from .transport import Task, TravellingFailure
+from .process_group import GRACE, lead_a_group
+from .transport import Evaluator, TravellingFailure
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -26,7 +26,7 @@ THREAD_VARIABLES = (
 
 
 def serve(pipe: Connection, threads: int) -> None:
-    """Load the task, then answer points until stopped."""
+    """Load the evaluator, then answer points until stopped."""
     stopped = False
 
     def unwind(*_: object) -> None:
@@ -39,12 +39,12 @@ def serve(pipe: Connection, threads: int) -> None:
     signal.signal(signal.SIGTERM, unwind)
     # Ctrl-C is the parent's to handle. SIG_IGN would be inherited by the objective's children.
     signal.signal(signal.SIGINT, lambda *_: None)
-    found_a_family()
+    lead_a_group()
     threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
     with contextlib.suppress(EOFError, ConnectionError):
-        task = Task(None, packed=pipe.recv_bytes())
+        evaluator = Evaluator(None, packed=pipe.recv_bytes())
         try:
-            task.unpack()
+            evaluator.unpack()
         except TypeError as error:
             pipe.send(TravellingFailure(error))
             return
@@ -53,7 +53,7 @@ def serve(pipe: Connection, threads: int) -> None:
         # An objective that catches everything answers even when stopped, with a false value.
         while not stopped:
             pipe.send(reply)
-            reply = task(pipe.recv())
+            reply = evaluator(pipe.recv())
         sys.exit(128 + signal.SIGTERM)
 
 

@@ -12,8 +12,9 @@ import traceback
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
-from ..problem.outcome import Order, Outcome
+from ..problem.outcome import Order
 from .calls import Functions
 from .workers import Failure, overrun
 
@@ -22,7 +23,7 @@ class WorkerTraceback(Exception):
     """Shows where an exception arose in a worker, as its ``__cause__``."""
 
 
-class Task:
+class Evaluator:
     """Evaluates a point wherever it is called, and returns an exception rather than raising it.
 
     It is pickled only if a worker needs that, and then by cloudpickle, so lambdas can reach the
@@ -32,8 +33,6 @@ class Task:
     so that the worker can leave it behind, and time spent in a queue does not count.
     """
 
-    __name__ = "mcs_evaluation"  # some pools label their tasks
-
     def __init__(
         self, functions: Functions | None, timeout: float = math.inf, packed: bytes | None = None
     ) -> None:
@@ -41,14 +40,15 @@ class Task:
         self._functions = functions
         self._packed = packed
 
-    def __call__(self, order: Order) -> Outcome | Failure:
+    def __call__(self, order: Order) -> Any:
+        """Return an `Outcome` or a `Failure`; or, for the objective alone, what it has returned."""
         try:
             functions = self.unpack()
         except TypeError as error:
             return TravellingFailure(error, was_called=False, is_fatal=True)
         if self.timeout == math.inf:
             return _attempt(functions, order)
-        answers: queue.SimpleQueue[Outcome | Failure] = queue.SimpleQueue()
+        answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(
             target=contextvars.copy_context().run,
             args=(lambda: answers.put(_attempt(functions, order)),),
@@ -60,7 +60,7 @@ class Task:
             return overrun(self.timeout, "abandoned")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Task, (None, self.timeout, self.pack())
+        return Evaluator, (None, self.timeout, self.pack())
 
     def pack(self) -> bytes:
         """Pickle the functions, once."""
@@ -85,11 +85,29 @@ class Task:
         return self._functions
 
 
-def _attempt(functions: Functions, order: Order) -> Outcome | Failure:
+class Errand:
+    """The task of evaluating some orders, as a function of the bare point.
+
+    That is what the user's executor or map is handed, so that it may log, stack or ship the points.
+    """
+
+    __name__ = "mcs_evaluation"  # some pools label their tasks
+
+    def __init__(self, evaluator: Evaluator, orders: list[Order]) -> None:
+        self._evaluator = evaluator
+        self._wanting_slopes = {order.x.tobytes() for order in orders if order.wants_slopes}
+        self._only = orders[0].only
+
+    def __call__(self, point: Any) -> Any:
+        x = np.array(point, dtype=float)
+        return self._evaluator(Order(x, x.tobytes() in self._wanting_slopes, self._only))
+
+
+def _attempt(functions: Functions, order: Order) -> Any:
     try:
-        return functions(order)
+        return functions.objective(order) if order.only == "objective" else functions(order)
     except BaseException as error:
-        return TravellingFailure.of_user_code(error)
+        return TravellingFailure(error, order.has_reached_the_objective)
 
 
 class TravellingFailure(Failure):

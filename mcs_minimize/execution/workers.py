@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
 from ..problem.outcome import Order, Outcome
-from .calls import Functions, came_from_a_constraint
+from .calls import Functions, is_due
 
 
 class Failure(NamedTuple):
@@ -16,10 +17,6 @@ class Failure(NamedTuple):
     was_called: bool = True  # False if the objective was not reached
     is_fatal: bool = False  # the workers are at fault, not the point, so no option may pass it over
     least_retries: int = 0  # that the workers grant, whatever the option says
-
-    @classmethod
-    def of_user_code(cls, error: BaseException) -> Failure:
-        return cls(error, was_called=not came_from_a_constraint(error))
 
 
 Reply: TypeAlias = tuple[Order, Outcome | Failure]
@@ -57,7 +54,7 @@ class InPlace:
         try:
             return order, self._evaluate(order)
         except BaseException as error:
-            return order, Failure.of_user_code(error)
+            return order, Failure(error, order.has_reached_the_objective)
 
     def abandon(self) -> list[Reply]:
         return []
@@ -73,11 +70,18 @@ class Vectorized:
         self._replies: deque[Reply] = deque()
 
     def submit(self, orders: list[Order]) -> None:
+        screened = None
         try:
-            self._replies += zip(orders, self._functions.batch(orders), strict=True)
+            screened = self._functions.screen_batch(orders)
+            answers: Sequence[Outcome | Failure] = self._functions.finish_batch(orders, screened)
         except BaseException as error:
-            failure = Failure.of_user_code(error)
-            self._replies += [(order, failure) for order in orders]
+            answers = [
+                Failure(error, order.has_reached_the_objective)
+                if screened is None or is_due(order, screened[i].constraints)
+                else screened[i]  # it was no part of the call that failed
+                for i, order in enumerate(orders)
+            ]
+        self._replies += zip(orders, answers, strict=True)
 
     def collect(self) -> Reply:
         return self._replies.popleft()

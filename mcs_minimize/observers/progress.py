@@ -53,6 +53,8 @@ class ProgressBar(Observer):
             self._bar.close()
 
     def _show(self, nfev: int, best: float) -> None:
+        if self._bar.disable:  # by TQDM_DISABLE; such a bar lacks most of its attributes
+            return
         if best != self._best and math.isfinite(best):
             self._best = best
             self._bar.set_postfix_str(f"best={best:.8g}", refresh=False)

@@ -1,4 +1,4 @@
-"""Reads SciPy's forms of a constraint into one form: residuals.
+"""Constraints, whatever form they were given in, as residuals.
 
 A residual is at most zero when its inequality is met, and zero when its equality is. A value
 with two finite limits gives two residuals, and an infinite limit gives none.
@@ -6,7 +6,7 @@ with two finite limits gives two residuals, and an infinite limit gives none.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Mask, Matrix, Vector
-from .errors import BadReturnError
-
-FORMS = "a NonlinearConstraint, a LinearConstraint, a Bounds, or a dict with 'type' and 'fun'"
+from .errors import BadReturnError, ChangedLengthError
+from .reals import read_reals
 
 
 class ConstraintValues(NamedTuple):
@@ -103,27 +102,37 @@ class Linear:
 class Nonlinear:
     """A constraint on ``fun(x, *args)``, whose length is unknown until the first call."""
 
-    fun: Callable[..., Any] | None  # None if its values are told
+    fun: Callable[..., Any] | None  # None if its values come with the objective's
     args: tuple[Any, ...]
     limits: Limits
     jac: Callable[..., Any] | None = None
     sides: Sides | None = None
 
+    @property
+    def source(self) -> str:
+        """What gives its values, as an error names it."""
+        return self.limits.name if self.fun is not None else f"fun, for {self.limits.name},"
+
     def evaluate(self, x: Vector) -> Vector:
-        """Return the function's values at `x`."""
-        assert self.fun is not None
+        """Return the function's values at `x`, or without a function a bare NaN."""
+        if self.fun is None:
+            return np.full(1, np.nan)
         return self.read(self.fun(x.copy(), *self.args)).ravel()
 
     def evaluate_batch(self, points: Matrix) -> Matrix:
         """Return a row of values for each row of `points`, from one vectorized call."""
-        assert self.fun is not None
-        values = self.read(self.fun(points.T.copy(), *self.args))
-        count = len(points)
+        if self.fun is None:
+            return np.full((len(points), 1), np.nan)
+        return self.read_columns(self.fun(points.T.copy(), *self.args), len(points))
+
+    def read_columns(self, returned: Any, count: int) -> Matrix:
+        """Return as rows what a vectorized call gave for `count` points."""
+        values = self.read(returned)
         if count == 1 and values.ndim < 2:
             values = values.reshape(-1, 1)
         if values.ndim not in (1, 2) or values.shape[-1] != count:
             raise BadReturnError(
-                f"{self.limits.name} returned shape {values.shape} for {count} points; with "
+                f"{self.source} returned shape {values.shape} for {count} points; with "
                 f"vectorized=True it must return shape (M, {count}), one column for each point"
             )
         return np.atleast_2d(values).T
@@ -155,27 +164,31 @@ class Nonlinear:
         if self.sides is None:
             self.sides = self.limits.sides(values.size)
         if values.size != self.sides.size:
-            raise BadReturnError(
-                f"{self.limits.name} returned {values.size} value(s) after {self.sides.size}; "
+            # With a pair of limits for each value, it is plain which number is the wrong one.
+            raise (ChangedLengthError if self.limits.lower.size == 1 else BadReturnError)(
+                f"{self.source} returned {values.size} value(s) after {self.sides.size}; "
                 "a constraint must return the same number at every point, NaN where it has none"
             )
         return self.sides, values
 
+    def forbids(self, values: Vector) -> bool:
+        """Tell whether `values` break a keep_feasible inequality, or leave that open."""
+        if not self.limits.keep.any():
+            return False
+        if _is_bare_nan(values):
+            return True
+        sides, values = self.lay_out(values)
+        return not (sides.residuals(values)[sides.keep] <= 0).all()
+
     def read(self, returned: Any) -> Vector:
         """Return as an array of floats what the function gave."""
-        try:
-            values = np.asarray(returned)
-            if values.dtype.kind in "fiu":
-                return values.astype(float)  # a copy, since the function may reuse its array
-            if values.dtype.kind == "O":  # Decimal or Fraction; float() refuses None
-                return np.array([float(value) for value in values.flat]).reshape(values.shape)
-        except (TypeError, ValueError):
-            pass
         # Booleans are refused too: False would count as meeting ``fun(x) >= 0``.
-        raise BadReturnError(
-            f"{self.limits.name} returned {returned!r}; "
-            "a constraint must return a real number or a vector of them"
-        )
+        if (values := read_reals(returned, kinds="fiu")) is None:
+            raise BadReturnError(
+                f"{self.source} returned {returned!r}; "
+                "a constraint must return a real number or a vector of them"
+            )
+        return values.copy()  # the function may reuse its array
 
 
 class Constraints:
@@ -188,6 +201,7 @@ class Constraints:
     def __init__(self, parts: Iterable[Linear | Nonlinear], n: int) -> None:
         self.parts = tuple(parts)
         self.nonlinear = tuple(part for part in self.parts if isinstance(part, Nonlinear))
+        self.with_objective = tuple(part for part in self.nonlinear if part.fun is None)
         linear = [part for part in self.parts if isinstance(part, Linear)]
         sides = [part.sides for part in linear]
         rows = [part.sides.sign[:, None] * part.coefficients[part.sides.row] for part in linear]
@@ -199,11 +213,21 @@ class Constraints:
     def __bool__(self) -> bool:
         return bool(self.nonlinear or self.offset.size)
 
-    def require_functions(self, reason: str = "") -> None:
+    def require_functions(self, reason: str) -> None:
         """Raise if a constraint came without its function."""
-        for part in self.nonlinear:
-            if part.fun is None:
-                raise TypeError(f"{part.limits.name} has fun=None; it must be callable{reason}")
+        for part in self.with_objective:
+            raise TypeError(f"{part.limits.name} has fun=None; it must be callable{reason}")
+
+    def why_not_kept(self) -> str | None:
+        """Explain it, if keep_feasible is asked of values that come with the objective's."""
+        for limits in (part.limits for part in self.with_objective):
+            if (limits.keep & (limits.lower != limits.upper)).any():
+                return (
+                    f"{limits.name} has fun=None and keep_feasible, which cannot be kept: its "
+                    "values are known only once the objective has been called. Give it a "
+                    "function of its own, or drop keep_feasible"
+                )
+        return None
 
     def call(self, x: Vector) -> ConstraintValues:
         """Call every nonlinear function once, each on its own copy of `x`."""
@@ -214,11 +238,21 @@ class Constraints:
         blocks = [part.evaluate_batch(points) for part in self.nonlinear]
         return [self.residuals([block[i] for block in blocks]) for i in range(len(points))]
 
+    def completed(self, known: ConstraintValues, given: Iterable[Vector]) -> ConstraintValues:
+        """Add to what the functions gave the values that came with the objective's."""
+        rest, pairs = iter(given), zip(self.nonlinear, known.returned, strict=True)
+        return self.residuals([next(rest) if part.fun is None else v for part, v in pairs])
+
     def residuals(self, returned: Sequence[Vector]) -> ConstraintValues:
         """Apply the limits to what the nonlinear functions returned at one point."""
         pairs = list(zip(self.nonlinear, returned, strict=True))
-        if any(p.sides is None and p.limits.lower.size == 1 and _is_bare_nan(v) for p, v in pairs):
-            keep = np.array([any(part.limits.keep.any() for part in self.nonlinear)])
+        if unknown := [
+            p for p, v in pairs if p.sides is None and p.limits.lower.size == 1 and _is_bare_nan(v)
+        ]:
+            if any(part.fun is not None for part in unknown):
+                keep = np.array([any(part.limits.keep.any() for part in self.nonlinear)])
+            else:  # only a call of the objective will tell
+                keep = np.array([any(part.forbids(values) for part, values in pairs)])
             nothing = np.full(1, np.nan), np.zeros(1, dtype=bool), keep
             return ConstraintValues(*nothing, tuple(returned), is_blank=True)
         laid_out = [part.lay_out(v) for part, v in pairs]
@@ -228,8 +262,8 @@ class Constraints:
         return ConstraintValues(values, *self._nonlinear_kinds, tuple(returned))
 
     def with_slopes(self, x: Vector, known: ConstraintValues, offsets: Vector) -> ConstraintValues:
-        """Add the Jacobians at `x`, unless a function is missing or has no value there."""
-        if any(part.fun is None for part in self.nonlinear) or np.isnan(known.values).any():
+        """Add the Jacobians at `x`, unless one has no value, or needs the objective's calls."""
+        if any(part.jac is None for part in self.with_objective) or np.isnan(known.values).any():
             return known
         pairs = zip(self.nonlinear, known.returned, strict=True)
         return known._replace(slopes=tuple(part.slopes(x, v, offsets) for part, v in pairs))
@@ -294,65 +328,3 @@ def _kinds(sides: list[Sides]) -> tuple[Mask, Mask]:
         np.concatenate([none, *(side.equal for side in sides)]),
         np.concatenate([none, *(side.keep for side in sides)]),
     )
-
-
-def read_constraints(constraints: Any, n: int) -> Constraints:
-    """Check the ``constraints`` argument of a problem in `n` variables; no function is called."""
-    # Imported here and in `_read`, so that a worker process need not load SciPy.
-    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
-
-    if isinstance(constraints, NonlinearConstraint | LinearConstraint | Bounds | Mapping):
-        return Constraints([_read(constraints, "constraints", n)], n)
-    if constraints is None:
-        return Constraints([], n)
-    if isinstance(constraints, str) or not isinstance(constraints, Iterable):
-        raise TypeError(f"constraints is {constraints!r}; it must be {FORMS}, or a list of those")
-    return Constraints([_read(c, f"constraints[{i}]", n) for i, c in enumerate(constraints)], n)
-
-
-def _read(given: Any, name: str, n: int) -> Linear | Nonlinear:
-    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
-
-    if isinstance(given, Mapping):
-        return _read_mapping(given, name)
-    if not isinstance(given, NonlinearConstraint | LinearConstraint | Bounds):
-        raise TypeError(f"{name} is {given!r}; it must be {FORMS}")
-    limits = Limits(name, given.lb, given.ub, given.keep_feasible)
-    if isinstance(given, NonlinearConstraint):
-        return Nonlinear(_function(given.fun, name), (), limits, _jacobian(given.jac))
-    coefficients = np.eye(n) if isinstance(given, Bounds) else _coefficients(given.A, name, n)
-    return Linear(coefficients, limits.sides(len(coefficients)))
-
-
-def _read_mapping(given: Mapping[str, Any], name: str) -> Nonlinear:
-    kind = given.get("type")
-    if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
-        raise ValueError(f"{name} has type {kind!r}; it must be 'eq' or 'ineq'")
-    upper = 0.0 if kind.lower() == "eq" else np.inf
-    args = given.get("args", ())
-    args = tuple(args) if isinstance(args, tuple | list) or np.ndim(args) else (args,)
-    if "fun" not in given:
-        raise TypeError(f"{name} has no key 'fun', as if fun=None; it must be callable")
-    limits = Limits(name, 0.0, upper, given.get("keep_feasible", False))
-    return Nonlinear(_function(given["fun"], name), args, limits, _jacobian(given.get("jac")))
-
-
-def _function(fun: Any, name: str) -> Callable[..., Any] | None:
-    if fun is not None and not callable(fun):
-        raise TypeError(f"{name} has fun={fun!r}; it must be callable")
-    function: Callable[..., Any] | None = fun
-    return function
-
-
-def _jacobian(jac: Any) -> Callable[..., Any] | None:
-    """SciPy also lets it be the name of a kind of difference, which is ours to choose."""
-    return jac if callable(jac) else None
-
-
-def _coefficients(given: Any, name: str, n: int) -> Matrix:
-    matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=float, ndmin=2)
-    if matrix.ndim != 2 or matrix.shape[1] != n:
-        raise ValueError(f"{name} has A of shape {matrix.shape}; it must have {n} column(s)")
-    if not np.isfinite(matrix).all():
-        raise ValueError(f"{name} has A={matrix!r}; every coefficient must be finite")
-    return matrix

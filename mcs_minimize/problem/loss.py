@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from .errors import BadReturnError
-from .outcome import read_reals
+from .reals import read_reals
 
 # A loss maps the squares z of the residuals to three rows: rho(z) and its two derivatives.
 Rho = Callable[[Vector], Any]

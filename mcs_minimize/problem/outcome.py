@@ -3,13 +3,14 @@
 import math
 import reprlib
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Matrix, Vector
 from .constraints import ConstraintValues
 from .errors import BadReturnError
+from .reals import read_reals as read_reals
 
 
 @dataclass(slots=True, eq=False)
@@ -18,6 +19,8 @@ class Order:
 
     x: Vector
     wants_slopes: bool = False
+    only: Literal["constraints", "objective"] | None = None
+    has_reached_the_objective: bool = False  # tells whether a failure has cost a call
 
 
 class Outcome(NamedTuple):
@@ -29,6 +32,7 @@ class Outcome(NamedTuple):
     failure: str | None = None  # the reason, if a function raised, died or ran out of time
     residuals: Vector | None = None  # of a fit, if their cost, the `value`, is finite
     jacobian: Matrix | None = None  # of the residuals, for every variable
+    told_at: Vector | None = None  # where it was measured, if that was the point rounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,25 +69,3 @@ def read_gradient(returned: Any, shape: tuple[int, ...]) -> Vector:
             f"the gradient is {reprlib.repr(returned)}; it must be real numbers of shape {shape}"
         )
     return gradient.reshape(shape).copy()  # the function may reuse its array
-
-
-def read_reals(returned: Any) -> Vector | None:
-    """Convert to an array of floats, or give None for what is not made of real numbers."""
-    try:
-        if np.ma.isMaskedArray(returned):  # what lies under the mask is not a value
-            return np.where(np.ma.getmaskarray(returned), np.nan, _plain(returned.data))
-        return _plain(returned)
-    except (TypeError, ValueError):
-        return None
-
-
-def _plain(returned: Any) -> Vector:
-    try:
-        values = np.asarray(returned)
-    except (TypeError, RuntimeError):  # a tensor on a GPU, or one that carries a gradient
-        return np.array(float(returned))
-    if values.dtype.kind in "fiub":
-        return values.astype(float, copy=False)
-    if values.dtype.kind == "O":  # Decimal, Fraction or a huge int; float() refuses None
-        return np.array([float(value) for value in values.flat]).reshape(values.shape)
-    raise TypeError

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
-from .constraints import read_constraints
+from .constraint_forms import read_constraints
 from .loss import Loss
 from .outcome import Order, Outcome, read_gradient
 from .space import Space
 
 MAX_FREE_VARIABLES = 1000
+MAX_VARIABLES = 100_000  # with the fixed ones
 
 
 class Problem:
@@ -112,6 +114,10 @@ def brief(value: Any) -> str:
 
 def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
     """Return `given` as an array of floats, with `missing` in place of None."""
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+        _check_count(name, len(given))
+        if all(type(entry) in (float, np.float64) for entry in given):
+            return np.array(given, dtype=float)
     entries = np.array(given, dtype=object)
     reals = np.empty(entries.shape)
     for index, entry in np.ndenumerate(entries):
@@ -122,6 +128,14 @@ def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
         except (TypeError, ValueError, OverflowError):
             raise TypeError(f"{name} must hold real numbers, but holds {brief(entry)}") from None
     return reals
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise ValueError(
+            f"{name} has more than {MAX_VARIABLES} entries, which is the limit on the variables; "
+            f"at most {MAX_FREE_VARIABLES} of them may be free"
+        )
 
 
 def _read_jac(jac: Any) -> Callable[..., Any] | bool:
@@ -167,9 +181,10 @@ def _read_bounds(bounds: Any, size_of_x0: int | None) -> tuple[Vector, Vector]:
         lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
         if lows.shape == (1,) and size_of_x0 is not None:
             lows, highs = lows.repeat(size_of_x0), highs.repeat(size_of_x0)
+        _check_count("bounds", len(lows))
         bounds = list(zip(lows, highs, strict=True))
     try:
-        pairs = [(low, high) for low, high in bounds]
+        pairs = [(low, high) for low, high in islice(bounds, MAX_VARIABLES + 1)]
     except (TypeError, ValueError) as error:
         raise type(error)(
             "bounds must be a Bounds or a sequence of (lower, upper) pairs, one per variable, "

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from .constraints import Constraints, ConstraintValues
-from .outcome import read_gradient, read_reals
+from .outcome import read_gradient
 from .problem import Problem, brief
+from .reals import read_reals
 
 
 def read_points(problem: Problem, x: Any) -> tuple[Matrix, bool]:
-    """Return the points as rows, and whether `x` was a single point."""
+    """Return the points as rows, and whether `x` was a single point. See also `check_points`."""
     size = len(problem.lower)
     if (points := read_reals(x)) is None:
         advice = " (ask gives None when it has no point to hand out)" if x is None else ""
@@ -22,7 +23,10 @@ def read_points(problem: Problem, x: Any) -> tuple[Matrix, bool]:
             f"x has shape {points.shape}; it must have shape ({size},) for one point, "
             f"or (k, {size}) for several"
         )
-    points = points.reshape(-1, size) + 0.0
+    return points.reshape(-1, size) + 0.0, is_single
+
+
+def check_points(problem: Problem, points: Matrix) -> None:
     for point in points[~problem.allows(points)]:
         inside = np.isfinite(point) & (problem.lower <= point) & (point <= problem.upper)
         for i in np.flatnonzero(~inside):
@@ -32,7 +36,6 @@ def read_points(problem: Problem, x: Any) -> tuple[Matrix, bool]:
             )
         i = np.flatnonzero(problem.integers & (point != np.rint(point)))[0]
         raise ValueError(f"x[{i}] = {point[i]} must be a whole number, as integrality says")
-    return points, is_single
 
 
 def read_values(fun: Any, count: int) -> Vector:

@@ -1,6 +1,7 @@
 """The core's public face: it checks what it is told, and copes with points that never return."""
 
 import math
+import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,9 +16,17 @@ from ..arrays import Matrix, Vector
 from ..options import OptionSource
 from ..problem import Outcome
 from ..problem.constraints import ConstraintValues
-from ..problem.told import read_constraint_values, read_gradients, read_points, read_values
+from ..problem.outcome import Order
+from ..problem.told import (
+    check_points,
+    read_constraint_values,
+    read_gradients,
+    read_points,
+    read_values,
+)
 from ..result import attach_result
-from .core import Core
+from .core import MOST_IN_A_BATCH, Core
+from .rounded import find_asked
 from .setup import read_setup
 
 ABOUT_CALLING = ("asynchronous", "on_error", "eval_timeout", "retries")
@@ -85,16 +94,18 @@ class MCSSolver:
                     "ask whenever a worker is free, and tell NaN for a point that fails"
                 )
         self._constraints = setup.problem.constraints
+        if reason := self._constraints.why_not_kept():  # earlier releases let this pass
+            warnings.warn(reason, UserWarning, stacklevel=2)
         self._screens = any(
             part.fun is not None and part.limits.keep.any() for part in self._constraints.nonlinear
-        ) and all(part.fun is not None for part in self._constraints.nonlinear)
+        ) and not (self._constraints.with_objective and reason)
         self._measured: dict[bytes, ConstraintValues] = {}  # at points that passed the screen
         self._has_finished = False
         self._holds_the_file = True
         with ExitStack() as files:
             self._core = Core(setup, files, in_step=False)
             with self._running():
-                self._core.start()
+                self._core.start(lambda xs: [Outcome(None, self._constraints.call(x)) for x in xs])
                 self._screen()
             self._release_the_file()
             self._close = weakref.finalize(self, files.pop_all().close)
@@ -165,7 +176,7 @@ class MCSSolver:
         Parameters
         ----------
         x : array_like, shape (n,) or (k, n)
-            The points. One that was asked for is known by all its digits, so do not round it.
+            The points. One that was asked for may be told rounded, and then answers it.
         fun : float or array_like, shape (k,)
             Their values. NaN means that there is none, as when a measurement has failed.
         constraints : array_like, optional
@@ -180,6 +191,8 @@ class MCSSolver:
         ValueError, TypeError
             For a wrong shape, a point outside the bounds, a value that is no number, or a second
             and different value at one point without ``noisy=True``. Nothing is then taken in.
+        OSError
+            If the checkpoint cannot be written. Nothing is taken in, so repeat the call.
 
         Examples
         --------
@@ -193,7 +206,12 @@ class MCSSolver:
         points, is_single = read_points(core.problem, x)
         values = read_values(fun, len(points)).tolist()
         gradients = read_gradients(core.problem, jac, points.shape)
-        rows = self._new_rows(points, values)
+        asked = self._answered_by(points)
+        # Rounding may have carried a point just beyond a bound.
+        is_rounded = (asked != points).any(axis=1, keepdims=True)
+        points = np.where(is_rounded, points.clip(core.problem.lower, core.problem.upper), points)
+        check_points(core.problem, points)
+        rows = self._new_rows(points, asked, values)
         with self._holding_the_file():
             if constraints is not None:
                 told = read_constraint_values(
@@ -202,14 +220,18 @@ class MCSSolver:
                 outcomes = [Outcome(values[row], told[row]) for row in rows]
             else:
                 outcomes = [Outcome(values[row], self._measure(points[row])) for row in rows]
-            orders = core.orders_for(list(points))
+            orders, news = core.orders_for(list(asked)), []
             with self._calling_user_code():
-                outcomes = [
-                    core.problem.with_slopes(orders[row], outcome, gradients[row])
-                    for row, outcome in zip(rows, outcomes, strict=True)
-                ]
-            for row, outcome in zip(rows, outcomes, strict=True):
-                core.take(points[row], outcome)
+                for row, outcome in zip(rows, outcomes, strict=True):
+                    order = Order(points[row], orders[row].wants_slopes)
+                    outcome = core.problem.with_slopes(order, outcome, gradients[row])
+                    told_at = points[row] if is_rounded[row, 0] else None
+                    news.append((asked[row], outcome._replace(told_at=told_at)))
+                if core.journal:
+                    core.journal.file.expect(len(core.rounds.out))
+                    core.journal.store_or_raise(news)
+                for point, outcome in news:
+                    core.take(point, outcome, to_keep=False)
             with self._running():
                 core.write_off(core.rounds.overdue())
                 core.advance()
@@ -236,15 +258,46 @@ class MCSSolver:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _new_rows(self, points: Matrix, values: list[float]) -> list[int]:
+    def _answered_by(self, points: Matrix) -> Matrix:
+        """Return the points, with the one that was asked for in place of each rounded one."""
+        core, problem, asked = self._core, self._core.problem, points.copy()
+        keys = [x.tobytes() for x in points[:, problem.free]]
+        exact = {key: row for row, key in enumerate(keys) if self._is_awaited(key)}
+        if len(exact) == len(keys) and exact.keys() <= core.rounds.out.keys():
+            return asked
+        # A reopened solver does not know which of its next points an earlier one has handed out.
+        waiting = list(core.rounds.waiting) if core.journal and core.journal.is_reopened else []
+        likely = [*core.rounds.out, *waiting[: max(core.rounds.batch_size, len(keys))]]
+        untold = [*likely, *waiting, *sorted(core.written_off)]
+        groups = [[key for key in group if key not in exact] for group in (likely, untold)]
+        is_the_habit = core.rounded.is_the_habit()
+        for row, key in enumerate(keys):
+            # From somebody who tells all the digits, a known point is only a repeat.
+            is_a_repeat = (key in core.archive.values or key in exact) and not is_the_habit
+            is_exact = exact.get(key) == row
+            if is_a_repeat or (is_exact and key not in core.rounds.waiting):
+                continue
+            # One that was not handed out yet may also be the rounded form of one that was.
+            among = [[key for key in groups[0] if key in core.rounds.out]] if is_exact else groups
+            found = (find_asked(problem, points[row], group) for group in among)
+            if (match := next(filter(None, found), None)) is not None:
+                asked[row] = problem.expand(np.frombuffer(match))
+                groups = [[key for key in group if key != match] for group in groups]
+        return asked
+
+    def _new_rows(self, points: Matrix, asked: Matrix, values: list[float]) -> list[int]:
         """Return which points are news. To tell an exact value again is harmless."""
-        archive, rows, told = self._core.archive, [], dict[bytes, float]()
+        archive, rounded = self._core.archive, self._core.rounded
+        rows, told = [], dict[bytes, float]()
         if archive.is_noisy:
             return list(range(len(points)))
-        for row, (x, value) in enumerate(zip(points[:, archive.problem.free], values, strict=True)):
+        for row, (x, value) in enumerate(zip(asked[:, archive.problem.free], values, strict=True)):
             old = told.get(key := x.tobytes())
-            if old is None and key in archive.values and key not in archive.uncalled:
+            is_known = key in archive.values and key not in archive.uncalled
+            if old is None and is_known and key not in rounded.told:
                 old = archive.fun_at(x)
+            elif old is None and not self._is_awaited(key):
+                old = rounded.values.get(asked[row].tobytes())
             if old is None or (math.isfinite(value) and archive.to_minimize(old) == math.inf):
                 rows.append(row)
                 told[key] = value
@@ -255,13 +308,17 @@ class MCSSolver:
                 )
         return rows
 
+    def _is_awaited(self, key: bytes) -> bool:
+        core = self._core
+        return key in core.rounds.out or key in core.rounds.waiting or key in core.written_off
+
     def _measure(self, point: Vector) -> ConstraintValues | None:
         """Return what the nonlinear constraints give at a point, calling them at most once."""
         if not self._constraints.nonlinear:
             return None
+        self._constraints.require_functions(", or tell must be given its values as constraints=")
         if (known := self._measured.get(point.tobytes())) is not None:
             return known
-        self._constraints.require_functions(", or tell must be given its values as constraints=")
         with self._calling_user_code():
             return self._constraints.call(point)
 
@@ -278,8 +335,7 @@ class MCSSolver:
         core = self._core
         while self._screens and core.rounds.waiting and not self.done:
             point = core.problem.expand(next(iter(core.rounds.waiting.values())))
-            measured = self._measure(point)
-            assert measured is not None
+            measured = self._measured.get(point.tobytes()) or self._constraints.call(point)
             if not measured.forbid_objective():
                 self._measured[point.tobytes()] = measured
                 return
@@ -328,4 +384,4 @@ def _read_count(count: Any) -> int:
         raise TypeError(f"count is {count!r}; it must be an integer or None")
     if count < 0:
         raise ValueError(f"count is {count!r}; it must be at least 0")
-    return int(count)
+    return min(int(count), MOST_IN_A_BATCH)

@@ -6,7 +6,7 @@ the stored outcomes again.
 
 import mmap
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from numbers import Integral
 
@@ -17,15 +17,17 @@ from ..archive import make_archive
 from ..archive.status import Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
-from ..checkpoint import Journal, read_warm_start
+from ..checkpoint import Journal, Measure, WarmStart
 from ..observers import Audience, Observer
 from ..options.seed import draw_seed
 from ..problem.outcome import NOT_CALLED, Order, Outcome
 from ..result import RunView, attach_result
 from ..search import Afterwards, Events, Progress, Rounds, Search, make_list
+from .rounded import Rounded
 from .setbacks import Arrival, Setbacks
 from .setup import Setup
 
+MOST_IN_A_BATCH = 100_000  # a round is made whole before any of it is evaluated
 MOST_EMPTY_ROUNDS = 5000  # in a row: budgets alone cannot end a run that evaluates nothing
 RESERVE = 2**26  # bytes, mapped and never touched, that make room for a result when memory runs out
 
@@ -50,10 +52,12 @@ class Core:
         options.check_custom_list()
         options = options.for_dimension(problem.space.n)
         options = replace(options, batch_size=(batch_size := options.batch_size or workers))
+        if batch_size > MOST_IN_A_BATCH:
+            raise ValueError(f"batch_size is {batch_size}, but the limit is {MOST_IN_A_BATCH}")
         varies = options.init_method == "random" and not options.repeatable
         seed = draw_seed(setup.rng, varies)
         make_list(problem, options, np.random.default_rng(seed))  # a bad one opens no file
-        self._warm_start = read_warm_start(setup.warm_start, problem, options.noisy)
+        self._warm_start = WarmStart(setup.warm_start, problem, options.noisy)
         self.journal = None
         if options.checkpoint is not None:
             self.journal = Journal(options.checkpoint, problem, seed, options.noisy)
@@ -92,9 +96,11 @@ class Core:
         takes_it_whole = workers == batch_size == 1 and not interruptible
         self.points_per_call = sys.maxsize if takes_it_whole else batch_size
         self._arrived: dict[bytes, Arrival] = {}
+        self._whole_rows = 0  # those of the archive whose entry no exception has cut short
         self.written_off: set[bytes] = set()
+        self.rounded = Rounded(self.archive)
 
-    def start(self) -> None:
+    def start(self, measure: Measure) -> None:
         """Make the first round, and go through the evaluations that are already paid for."""
         stored = self.journal.take_stored() if self.journal else []
         self.view.stored_calls = sum(outcome.value is not None for _, outcome in stored)
@@ -102,11 +108,12 @@ class Core:
             observer.on_start(self.view)
         first = self.problem.first_points[:, self.problem.free]
         self.rounds.begin_with({x.tobytes(): x for x in first})
-        in_the_file = {self._identity(*each) for each in stored} if self._warm_start else set()
-        given, self._warm_start = (
-            [g for g in self._warm_start if self._identity(*g) not in in_the_file],
-            [],
-        )
+        given = self._warm_start.hand_over(measure)
+        in_the_file = {self._identity(*each) for each in stored} if given else set()
+        given = [each for each in given if self._identity(*each) not in in_the_file]
+        for _, outcome in given + stored:
+            if outcome.residuals is not None:
+                self.archive.residuals.check(outcome.residuals)
         self.advance()
         self._replay(given, are_warm_start=True)
         self.advance()
@@ -171,14 +178,6 @@ class Core:
         """Return how often a point has failed, if it is still to be tried again."""
         return self._setbacks.tries(self._key(point))
 
-    def has_had_a_value(self) -> bool:
-        """Tell whether any call of the objective, a stored one included, has not failed."""
-        arrived = (outcome for _, outcome, _ in self._arrived.values())
-        if any(each.failure is None and each.value is not None for each in arrived):
-            return True
-        keys = self.archive.values.keys() - self._setbacks.failed.keys()
-        return any(map(self.archive.was_paid_for, keys))
-
     def advance(self, ahead: int = 0) -> None:
         """Act on what was taken, until there are points to hand out or the run has ended.
 
@@ -187,8 +186,6 @@ class Core:
         rounds, stopping = self.rounds, self._stopping
         try:
             has_news = self._enter_arrived()
-            if self.journal:
-                self.journal.check()
             while self.stop is None:
                 if has_news:
                     if self._on_round:
@@ -220,7 +217,8 @@ class Core:
 
     def result(self, is_last: bool = False) -> OptimizeResult:
         """Return the result so far. If it `is_last`, the core must not be used again."""
-        return self.view.final_result(self.stop, is_last) if self.stop else self.view.result()
+        view, stop = self.view, self.stop
+        return self.rounded.show_in(view.final_result(stop, is_last) if stop else view.result())
 
     def finish(self, result: OptimizeResult) -> None:
         """Show the observers the result of a run that has ended."""
@@ -237,8 +235,12 @@ class Core:
         """End the run for an exception, and leave the result on it."""
         self.reserve.close()
         self.stop = Stop(Status.USER_STOP, f"Interrupted by {type(error).__name__}.")
-        with suppress(MemoryError):  # the archive cannot grow, and the result has what it holds
+        self.archive.retract(self._whole_rows)  # what was being entered is entered again
+        try:
             self.end(self.stop)
+        except MemoryError:  # the archive cannot grow, and the result has what it holds
+            self.archive.retract(self._whole_rows)
+        self.archive.given = min(self.archive.given, self.archive.count)
         attach_result(error, result := self.result(is_last), advice)
         return result
 
@@ -260,7 +262,7 @@ class Core:
             if are_warm_start:
                 self.archive.warm_keys.add(self._key(point))
                 self.archive.given += 1
-            if outcome.failure is not None:
+            elif outcome.failure is not None:
                 has_tries_left = self.failed_tries(point) < self._options.retries and not self.stop
                 was_retried = place < last[point.tobytes()] and not self.archive.is_noisy
                 if has_tries_left or was_retried:
@@ -285,24 +287,25 @@ class Core:
             rounds.out.clear()
 
     def _enter_arrived(self) -> bool:
-        arrived, self._arrived = self._arrived, {}
+        """Enter what was taken. Each leaves `_arrived` only then, as Ctrl-C may come between."""
+        arrived = self._arrived
         if self._sorts_rounds and len(arrived) > 1:
             arrived = {key: arrived[key] for key in self.rounds.latest if key in arrived} | arrived
-        rows = self.archive.count
-        try:
-            self._enter(arrived)
-        except BaseException:  # Ctrl-C, or no memory: what was paid for waits for `abort`
-            entered = set(map(self._key, self.archive.rows()[0][rows:])) | self.archive.uncalled
-            self._arrived = {key: arrived[key] for key in arrived if key not in entered}
-            raise
-        return bool(arrived)
-
-    def _enter(self, arrived: dict[bytes, Arrival]) -> None:
+            self._arrived = arrived
+        has_news = bool(arrived)
         archive, stopping, setbacks = self.archive, self._stopping, self._setbacks
-        for key, (x, outcome, was_asked) in arrived.items():
+        for key, (x, outcome, was_asked) in list(arrived.items()):
             if outcome.failure is not None or setbacks.failed or setbacks.to_retry:
                 was_asked = setbacks.close(key, x, outcome, was_asked)
             is_best = archive.enter(key, x, outcome)
+            self._whole_rows = archive.count
+            del arrived[key]
+            if key in setbacks.to_retry:
+                del setbacks.to_retry[key]
+            if outcome.told_at is not None or (
+                key in self.rounded.told and outcome.value is not None
+            ):
+                self.rounded.note(key, x, outcome)
             if is_best := is_best or (not was_asked and archive.weigh_unasked(key, x)):
                 stopping.note_best()
             if not was_asked:
@@ -312,6 +315,7 @@ class Core:
                 if not archive.is_calibrated and archive.count > 2 * archive.space.n:
                     archive.calibrate()  # or a stored point could not meet the target
                     stopping.note_best()
+        return has_news
 
     def _gather(self, size: int) -> None:
         rounds, stopping = self.rounds, self._stopping

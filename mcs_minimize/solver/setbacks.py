@@ -57,8 +57,11 @@ class Setbacks:
         return len(first)
 
     def close(self, key: bytes, x: Vector, last: Outcome, was_asked: bool) -> bool:
-        """Enter the tries before a point's last. Return whether the search had asked for it."""
-        tried = self.to_retry.pop(key, None) or Tried(x, was_asked, [])
+        """Enter the tries before a point's last. Return whether the search had asked for it.
+
+        They stay in `to_retry` until the core has entered the last one too.
+        """
+        tried = self.to_retry.get(key) or Tried(x, was_asked, [])
         for failed in tried.outcomes:
             self.calls -= failed.value is not None
             self._archive.enter(key, x, failed)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import queue
@@ -16,6 +17,7 @@ from distributed import Client, KilledWorker, LocalCluster, Scheduler, Worker
 from scipy.optimize import NonlinearConstraint
 
 from mcs_minimize import minimize_mcs, read_checkpoint
+from mcs_minimize.execution import borrowed
 
 BOUNDS = [(-3, 3), (-2, 2)]
 
@@ -174,6 +176,38 @@ def test_dasks_own_retries_are_counted(tmp_path):
         assert result.nfev == len(log.read_text().splitlines()) == 5
         assert np.isnan(result.history.fun).tolist() == [True, True, False, False, False]
         assert ["KilledWorker" in failure.reason for failure in result.failures] == [True]
+
+
+def test_the_executor_of_a_client_has_its_safeguards_and_its_choice_of_workers(client):
+    address, pid = client.run(os.getpid).popitem()
+    chosen = client.get_executor(workers=[address])
+    assert set(
+        minimize_mcs(lambda x: os.getpid(), BOUNDS, workers=chosen, maxfev=6).history.fun
+    ) == {pid}
+    settings = {"x0": [1, 1], "batch_size": 1, "on_error": "skip", "maxfev": 3}
+    result = minimize_mcs(
+        lambda x: os._exit(1) if (x == 1).all() else camel(x),
+        BOUNDS,
+        workers=client.get_executor(),
+        **settings,
+    )
+    assert np.isnan(result.history.fun).tolist() == [True, False, False]
+    client.wait_for_workers(2, timeout=60)
+
+
+def test_dask_gives_up_on_a_call_that_holds_the_gil_and_restarts_its_worker(client, monkeypatch):
+    def stuck(x):
+        return ctypes.PyDLL(None).sleep(3600) if (x == 1).all() else camel(x)
+
+    monkeypatch.setattr(borrowed, "SECONDS_TO_START", 1)
+    settings = {"x0": [1, 1], "on_error": "skip", "eval_timeout": 0.5, "maxfev": 9}
+    before = set(client.nthreads())
+    result = minimize_mcs(stuck, BOUNDS, workers=client, **settings)
+    assert [each.x.tolist() for each in result.failures] == [[1, 1]]
+    assert "eval_timeout=0.5" in result.failures[0].reason
+    assert np.isfinite(result.history.fun).sum() == 8
+    client.wait_for_workers(2, timeout=60)
+    assert len(set(client.nthreads()) - before) == 1
 
 
 def test_a_lost_scheduler_is_no_fault_of_a_point_and_leaves_the_result(tmp_path):

@@ -1,4 +1,6 @@
 import math
+import os
+import subprocess
 import sys
 import threading
 
@@ -29,6 +31,16 @@ def test_without_a_budget_the_bar_promises_no_end(capsys):
     line = last_line(capsys)
     assert f"{result.nfev} evaluations" in line
     assert "%" not in line
+
+
+def test_a_bar_that_the_environment_has_disabled_lets_a_run_resume(tmp_path):
+    source = """if True:
+        from mcs_minimize import minimize_mcs
+        for maxfev in (5, 9):
+            minimize_mcs(sum, [(0, 1)], maxfev=maxfev, progress=True, checkpoint="run.mcs")
+    """
+    settings = {"cwd": tmp_path, "env": os.environ | {"TQDM_DISABLE": "1"}, "capture_output": True}
+    assert subprocess.run([sys.executable, "-c", source], check=False, **settings).stderr == b""
 
 
 def test_an_exception_closes_the_bar_and_leaves_no_thread(capsys):

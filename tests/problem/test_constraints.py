@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
-from mcs_minimize.problem.constraints import read_constraints
+from mcs_minimize.problem.constraint_forms import read_constraints
 
 X = np.array([2.0, 3.0])
 

@@ -78,6 +78,12 @@ def handed():
     compat.direct(bowl, BOUNDS, maxfun=100, callback=noting("direct callback"))
     compat.shgo(bowl, BOUNDS, options={"maxfev": 300}, callback=noting("shgo callback"))
 
+    def mapping(who):
+        return noting(who, lambda func, points: list(map(noting(f"{who}'s func", func), points)))
+
+    minimize_mcs(bowl, BOUNDS, workers=mapping("map"), maxfev=20)
+    compat.differential_evolution(bowl, BOUNDS, maxiter=1, workers=mapping("compat map"))
+
     handle = nag.handle_init(2)
     nag.handle_set_simplebounds(handle, *np.transpose(BOUNDS))
     nag.handle_set_nlnobj(handle, [1, 2])

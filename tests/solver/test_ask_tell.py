@@ -167,7 +167,7 @@ def test_untold_constraint_values_are_asked_for():
     solver = MCSSolver(BOX, constraints=NonlinearConstraint(None, 0, 1))
     with pytest.raises(TypeError, match="tell must be given its values"):
         solver.tell(solver.ask(), 1.0)
-    with pytest.raises(TypeError, match="fun=None; it must be callable"):
+    with pytest.raises(TypeError, match=r"fun=None it must return \(value, constraints\)"):
         minimize_mcs(peaks, BOX, constraints=NonlinearConstraint(None, 0, 1))
 
 

@@ -71,7 +71,7 @@ def _let_go_in_child() -> None:
         guardian.let_go()
 
 
-class Relative(NamedTuple):
+class Process(NamedTuple):
     pid: int
     parent: int
     group: int
@@ -80,10 +80,10 @@ class Relative(NamedTuple):
 
 if sys.platform == "win32":
 
-    def found_a_family() -> None:
+    def lead_a_group() -> None:
         """Windows knows a process's descendants without a group."""
 
-    def end_families(workers: list[BaseProcess], busy: list[BaseProcess]) -> None:
+    def end_groups(workers: list[BaseProcess], busy: list[BaseProcess]) -> None:
         for worker in busy:
             command = ["taskkill", "/T", "/F", "/PID", str(worker.pid)]
             subprocess.run(command, capture_output=True, check=False)
@@ -94,10 +94,10 @@ if sys.platform == "win32":
 else:
     os.register_at_fork(after_in_child=_let_go_in_child)
 
-    def found_a_family() -> None:
+    def lead_a_group() -> None:
         os.setsid()  # a mere group would be suspended whenever it touched the terminal
 
-    def end_families(workers: list[BaseProcess], busy: list[BaseProcess]) -> None:
+    def end_groups(workers: list[BaseProcess], busy: list[BaseProcess]) -> None:
         """Ask the workers and their groups to end, then kill them.
 
         Those that are `busy` had no chance to end the programs that left their group, so these
@@ -108,14 +108,23 @@ else:
             _signal(workers, groups, signal.SIGTERM)
             deadline = time.monotonic() + GRACE
             while time.monotonic() < deadline and (
-                any(worker.is_alive() for worker in workers)
-                or any(process.group in groups for process in _living())
+                any(worker.is_alive() for worker in workers) or _have_members(groups)
             ):
                 time.sleep(0.005)
         finally:  # reached at once by a second Ctrl-C
             _signal(workers, groups, signal.SIGKILL)
             for worker in workers:
                 worker.join()
+
+    def _have_members(groups: set[int]) -> bool:
+        if living := _living():
+            return any(process.group in groups for process in living)
+        # Without /proc a zombie passes for a member, which costs no more than the grace.
+        for group in groups:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(group, 0)
+                return True
+        return False
 
     def _signal(workers: list[BaseProcess], groups: set[int], number: int) -> None:
         alive = {worker.pid for worker in workers if worker.is_alive()}
@@ -128,21 +137,21 @@ else:
 
     def _groups_below(workers: list[BaseProcess]) -> set[int]:
         """Return the groups of the workers' descendants, and of the orphans in their sessions."""
-        family, groups = {worker.pid for worker in workers}, set[int]()
+        descendants, groups = {worker.pid for worker in workers}, set[int]()
         others = set(_living()) if workers else set()
-        while found := {each for each in others if {each.parent, each.session} & family}:
+        while found := {each for each in others if {each.parent, each.session} & descendants}:
             others -= found
-            family |= {each.pid for each in found}
+            descendants |= {each.pid for each in found}
             groups |= {each.group for each in found}
         return groups - {os.getpgrp()}
 
 
-def _living() -> list[Relative]:
+def _living() -> list[Process]:
     """List the processes of the machine, where it shows them as Linux does."""
     found = []
     for folder in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError, ValueError):
             state, *numbers = (folder / "stat").read_bytes().rpartition(b")")[2].split()[:4]
             if state != b"Z":
-                found.append(Relative(int(folder.name), *map(int, numbers)))
+                found.append(Process(int(folder.name), *map(int, numbers)))
     return found
