@@ -5,28 +5,40 @@ import ast
 import math
 import os
 import sys
+from collections.abc import Callable, Collection
 from pathlib import Path
 
+from .ablation import ablate, switches
+from .grids import LABELS
 from .ours import OURS
 from .peers import PEERS
 from .problems import published
-from .quick import refresh_baseline
+from .quick import CHECKS, REPEATS, refresh_baseline, try_the_gate
 from .runner import Experiment
 from .sections import EXPERIMENTS, SECTIONS, measure
 from .store import Store
 from .suites import GROUPS, INSTANCE_SETS, SUITES
-from .tables import LABELS, rewrite
+from .tables import rewrite
 from .tune import tune
 
 ROOT = Path(__file__).parent.parent
-THIN = "use one instance of BBOB in place of three"
 
 
-def section(text: str) -> str:
-    # Not `choices`, which before Python 3.12 rejects an empty list.
-    if text not in SECTIONS:
-        raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(SECTIONS)}")
-    return text
+def one_of(names: Collection[str]) -> Callable[[str], str]:
+    """Not `choices`, which before Python 3.12 rejects an empty list."""
+
+    def name(text: str) -> str:
+        if text not in names:
+            raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(names)}")
+        return text
+
+    return name
+
+
+def count(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not positive")
+    return int(text)
 
 
 def folder(text: str) -> str:
@@ -57,7 +69,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command")
 
     run = commands.add_parser("run", help="measure, store and report (the default command)")
-    run.add_argument("sections", nargs="*", type=section, help=f"of {', '.join(SECTIONS)}")
+    run.add_argument("sections", nargs="*", type=one_of(SECTIONS), help=f"of {', '.join(SECTIONS)}")
     run.add_argument("--ours", action="store_true", help="keep the peers' stored results")
     run.add_argument(
         "--suite",
@@ -75,10 +87,28 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         metavar="SOLVER",
         help="only this solver",
     )
-    run.add_argument("--thin", action="store_true", help=f"in the ablation, {THIN}")
 
     commands.add_parser("report", help="rewrite the tables and the plot from the stored results")
-    commands.add_parser("baseline", help="refresh the scores that the tests compare with")
+
+    baseline = commands.add_parser("baseline", help="refresh what the gate compares with")
+    baseline.add_argument("checks", nargs="*", type=one_of(CHECKS), help="(default: all)")
+    baseline.add_argument(
+        "--repeats", type=count, default=REPEATS, help="1 keeps the stored scatter"
+    )
+
+    gate = commands.add_parser(
+        "gate", help="print where the gate catches the loss of each addition"
+    )
+    gate.add_argument("--first", action="store_true", help="stop at the first check that does")
+
+    ablation = commands.add_parser("ablate", help="print the ablation and store nothing")
+    ablation.add_argument("--instances", choices=INSTANCE_SETS, default="tuning")
+    for command in (run, ablation):
+        command.add_argument(
+            "--thin", action="store_true", help="ablate on fewer and smaller problems"
+        )
+    for command in (gate, ablation):
+        command.add_argument("switches", nargs="*", type=one_of(switches()), help="(default: all)")
 
     trial = commands.add_parser("tune", help="print our scores and store nothing")
     trial.add_argument("suites", nargs="+", choices=[*SUITES, *GROUPS])
@@ -87,8 +117,10 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     trial.add_argument("--workers", type=int, default=8, help="the batch size in rounds mode")
     trial.add_argument("--solver", choices=[*OURS, *PEERS["budget"]], default="mcs")
     trial.add_argument("--option", type=option, action="append", default=[], metavar="NAME=VALUE")
-    trial.add_argument("--copies", type=int, help="instances of each function, as far as a set has")
-    trial.add_argument("--thin", action="store_true", help=THIN)
+    trial.add_argument(
+        "--copies", type=count, help="instances of each function, as far as a set has"
+    )
+    trial.add_argument("--thin", action="store_true", help="one instance of BBOB in place of three")
     trial.add_argument(
         "--detail",
         action="store_true",
@@ -96,8 +128,9 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         "for fits, cec2006 and clusters, each run's cost or miss, with what it spent in brackets",
     )
 
+    for command in (run, baseline, gate, ablation, trial):
+        command.add_argument("--jobs", type=count, help="processes (default: one to a core)")
     for command in (run, trial):
-        command.add_argument("--jobs", type=int, help="how many processes (default: one to a core)")
         command.add_argument(
             "--data",
             type=folder,
@@ -135,7 +168,11 @@ def main(arguments: list[str]) -> None:
         case "report":
             report(store)
         case "baseline":
-            refresh_baseline(store)
+            refresh_baseline(store, given.checks or [*CHECKS], given.repeats, given.jobs)
+        case "gate":
+            try_the_gate(store, given.switches or [*switches()], given.first, given.jobs)
+        case "ablate":
+            list(ablate(given.switches, given.instances, given.thin, given.jobs))
         case "tune":
             experiments = [
                 Experiment(suite, given.solver, given.mode, given.workers, dict(given.option))

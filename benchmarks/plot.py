@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from .grids import LABELS
 from .peers import BUDGET_PEERS
 from .problems.base import BUDGET_PER_VARIABLE
 from .runner import Experiment
 from .store import Store
 from .suites import SUITES
-from .tables import LABELS
 
 PANELS = {"shifted": "Shifted nine", "bbob": "BBOB", "gkls": "GKLS"}
 # Colours and dashes together, so that the lines differ under any colour vision.

@@ -101,7 +101,9 @@ def new_counter(experiment: Experiment, case: Case, problem: Problem) -> Counter
     if problem.is_study:
         return StudyCounter(problem, problem.budget)
     if experiment.mode == "rounds":
-        return RoundCounter(problem, PARALLEL_BUDGET, experiment.workers)
+        return RoundCounter(
+            problem, problem.budget if experiment.budget else PARALLEL_BUDGET, experiment.workers
+        )
     budget = problem.budget if experiment.mode == "budget" else None
     if problem.noise:
         return NoisyCounter(problem, budget, case.stream(2))

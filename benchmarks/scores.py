@@ -13,7 +13,7 @@ from .suites import SUITES, Suite
 
 MISS_PER_VARIABLE = 3000
 WELL_CONFIRMED = 3
-# Its stored runs cover all sets of instances, so that any run of a study has its rivals.
+# Its stored runs cover the tuning set too, so that `tune` need not repeat them.
 RIVAL = Experiment("studies", "tpe-sampler")
 
 

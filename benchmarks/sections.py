@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from . import fit_costs, timing, uneven
+from .ablation import ablate
 from .availability import runnable
 from .ours import OURS
 from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS
@@ -10,10 +11,9 @@ from .problems.base import Case
 from .runner import Experiment, run_all
 from .scores import RIVAL, scores
 from .store import Store
-from .suites import GROUPS, INSTANCE_SETS, SUITES
+from .suites import GROUPS, SUITES
 
 BOX_SUITES = ("classic", "shifted", "bbob", "gkls")
-ABLATION_SUITES = (*BOX_SUITES, "nist-wide", "mixtures")
 BATCH_SIZES = (1, 8, 32, 128)
 
 
@@ -55,7 +55,7 @@ EXPERIMENTS = {
     ),
     "published-default": crossed(("lsq",), ("models", "spectrum"), "default"),
     "trajectories": crossed(("mcs", "de", "cma", "biteopt"), ("trajectories",)),
-    "rounded": crossed(("mcs", "multistart", "cobyqa", "lq-cma", "dlib", "tpe"), ("rounded",)),
+    "rounded": crossed(("mcs", "multistart", "cobyqa", "lq-cma"), ("rounded",)),
     "studies": crossed(("sampler", RIVAL.solver, "random-sampler"), ("studies",)),
     "designs": crossed(("mcs", "slsqp"), GROUPS["designs"]),
     "cec2006": crossed(("mcs", "de", "multistart"), ("cec2006",)),
@@ -89,7 +89,7 @@ def chosen_cases(suite: str, instances: str, thin: bool, copies: int | None = No
 
 
 def stored_cases(experiment: Experiment) -> list[Case]:
-    sets = INSTANCE_SETS if experiment == RIVAL else ("confirm",)
+    sets = ("tuning", "confirm") if experiment == RIVAL else ("confirm",)
     return [case for instances in sets for case in SUITES[experiment.suite].cases(instances)]
 
 
@@ -101,37 +101,6 @@ def run_experiments(experiments: list[Experiment], store: Store, processes: int 
             experiment.name, experiment.solver, runs, SUITES[experiment.suite].packages
         )
         print(experiment.name, *scores(experiment, runs), flush=True)
-
-
-def variants() -> list[tuple[str, str, dict]]:
-    """The rows of the ablation: a label, a description and the options."""
-    from mcs_minimize.options.additions import MEASURED_ADDITIONS
-
-    return [
-        ("nothing", "The defaults", {}),
-        *((f"`{name}`", text, {"_without": {name}}) for name, text in MEASURED_ADDITIONS.items()),
-        ("the local search", '`local_method="triple"` in its place', {"local_method": "triple"}),
-    ]
-
-
-def ablation(thin: bool, processes: int | None) -> list[dict]:
-    table = variants()
-    cases = {suite: chosen_cases(suite, "confirm", thin) for suite in ABLATION_SUITES}
-    jobs = [
-        (Experiment(suite, options=options), cases[suite])
-        for _, _, options in table
-        for suite in ABLATION_SUITES
-    ]
-    results = zip(jobs, run_all(jobs, processes), strict=True)
-    rows = []
-    for label, description, _ in table:
-        figures = []
-        for _ in ABLATION_SUITES:
-            (experiment, _), runs = next(results)
-            figures += scores(experiment, runs)
-        print(f"ablation/{label}", *figures, flush=True)
-        rows.append({"without": label, "about": description, "thin": thin, "scores": figures})
-    return rows
 
 
 def measure(
@@ -161,4 +130,4 @@ def measure(
             store.write_rows(section, rows)
             print(section, *rows, sep="\n  ", flush=True)
     if "ablation" in sections:
-        store.write_rows("ablation", ablation(thin, processes))
+        store.write_rows("ablation", list(ablate([], "confirm", thin, processes)))

@@ -129,6 +129,11 @@ CALIBRATIONS = {
     "circuits": calibration_suite("circuits", circuits.MODELS),
     "decays": calibration_suite("decays", decays.MODELS),
 }
+SMALL_MODELS = {
+    name: model
+    for name, model in (compartments.MODELS | circuits.MODELS | decays.MODELS).items()
+    if model.n <= 10
+}
 MODELS = Suite(
     "models",
     published.MODELS,
@@ -189,9 +194,10 @@ SUITES = {
     "mixtures": Suite(
         "mixtures", mixtures.FUNCTIONS, 6, mixtures.mixture_problem, scoring="solved"
     ),
+    "small-calibrations": replace(calibration_suite("small", SMALL_MODELS), copies=12),
     "models": MODELS,
     # Elowitz's model takes as long as the others together.
-    "four-models": replace(MODELS, title="four models", functions=published.MODELS[:4]),
+    "four-models": replace(MODELS, title="four models", functions=published.MODELS[:4], copies=3),
     "spectrum": Suite(
         "spectrum",
         published.CIRCUITS,
@@ -203,7 +209,7 @@ SUITES = {
     "trajectories": Suite(
         "trajectories",
         trajectories.FUNCTIONS,
-        5,
+        3,
         trajectories.trajectory_problem,
         scoring="ratio",
         seeded=True,

@@ -1,105 +1,49 @@
 """The Markdown blocks of the docs and the README, made from the stored results."""
 
 import re
+import statistics
 from pathlib import Path
 
+from .ablation import TABLES
 from .classic import NINE
+from .grids import (
+    LABELS,
+    NOT_MEASURED,
+    Grid,
+    cell,
+    columns,
+    comparison,
+    leader,
+    markdown,
+    read_grid,
+    sides,
+)
 from .ours import OURS
 from .problems.base import CLASSIC_BUDGET
 from .runner import Experiment
-from .scores import WELL_CONFIRMED, Score, mean_cost, scores
+from .scores import WELL_CONFIRMED, Score, evidence, mean_cost
 from .sections import EXPERIMENTS
 from .store import Store
 from .suites import SUITES
 from .timing import COST_RUNS, MEMORY_RUN
 
-LABELS = {
-    "mcs": "minimize_mcs",
-    "mcs-nag": 'minimize_mcs, preset="nag"',
-    "mcs-noisy": "minimize_mcs, noisy=True",
-    "mcs-no-jac": "minimize_mcs, without jac",
-    "lsq": "least_squares_mcs",
-    "de": "differential_evolution",
-    "de-filled": "differential_evolution, filled",
-    "shgo": "shgo",
-    "direct": "direct",
-    "annealing": "dual_annealing",
-    "multistart": "SLSQP multistart",
-    "mlsl": "MLSL",
-    "cma": "CMA-ES",
-    "biteopt": "BiteOpt",
-    "trf": "TRF multistart",
-    "trf-log": "TRF multistart, logarithms",
-    "log-trf": "TRF multistart, logarithms",
-    "log-de": "differential_evolution, logarithms",
-    "log-cma": "CMA-ES, logarithms",
-    "log-slsqp": "SLSQP multistart, logarithms",
-    "slsqp": "SLSQP from the centre, restarted",
-    "sampler": "MCSSampler",
-    "tpe-sampler": "TPESampler",
-    "random-sampler": "RandomSampler",
-    "dfols": "DFO-LS",
-    "basinhopping": "basinhopping",
-    "cobyqa": "COBYQA",
-    "lq-cma": "lq-CMA-ES",
-    "dlib": "dlib",
-    "tpe": "TPE",
-    "bads": "PyBADS",
-}
 SEE_ONLY_THE_SUM = ("mcs", "de", "cma")
-NOT_MEASURED = "Not measured."
-# The README's rows: a label, a section, its column, and which of our calls stands there.
+# The README's rows: a label, a section, its column, and which of our calls stands there. Each is at
+# the largest budget measured, or else lets every solver stop by itself.
 HEADLINES = (
     ("Nine classic functions, shifted: evaluations to solve", "budget", "shifted", "mcs"),
-    ("BBOB: share of targets hit in 100 evaluations per variable", "budget", "BBOB 100n", "mcs"),
-    ("The same with constraints", "constrained", "constrained 100n", "mcs"),
+    ("BBOB: share of targets hit in 1000 evaluations per variable", "budget", "BBOB 1000n", "mcs"),
+    ("The same with constraints", "constrained", "constrained 1000n", "mcs"),
+    ("BBOB, each solver at its defaults: share of targets hit", "default", "BBOB solved", "mcs"),
     ("NIST's fits in wide bounds: evaluations to the answer", "fits", "wide cost", "lsq"),
+    ("Five published models of biology: share solved", "published", "models solved", "lsq"),
+    ("A measured impedance spectrum: share solved", "published", "spectrum solved", "lsq"),
     ("Fits of several peaks or tones: share solved", "fits", "mixtures solved", "lsq"),
     ("The same from the sum of squares, by default", "fits-default", "mixtures solved", "mcs"),
 )
+DEFAULT_FITS = ("fits-default", "calibrations-default", "published-default")
 WAYS = ("rounds", "asynchronous")
 BBOB_RIGHT = 31  # targets, the last of which is 1e-4 above the optimum
-
-Grid = dict[str, dict[str, Score]]  # by row, then by column
-
-
-def markdown(header: list[str], rows: list[list], text_columns: int = 1) -> str:
-    if not rows:
-        return NOT_MEASURED
-    rule = ["---"] * text_columns + ["---:"] * (len(header) - text_columns)
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, rule, *rows])
-
-
-def read_grid(store: Store, *sections: str) -> Grid:
-    grid: Grid = {}
-    for section in sections:
-        for experiment in EXPERIMENTS[section]:
-            if runs := store.read_runs(experiment.name):
-                row = grid.setdefault(experiment.solver, {})
-                row.update((score.column, score) for score in scores(experiment, runs))
-    return grid
-
-
-def columns(grid: Grid) -> list[str]:
-    return list(dict.fromkeys(column for row in grid.values() for column in row))
-
-
-def leader(grid: Grid, column: str) -> str:
-    """The row with the best score in a column; of equals, the first."""
-    return max((row for row in grid if column in grid[row]), key=lambda r: grid[r][column].merit)
-
-
-def cell(grid: Grid, row: str, column: str) -> str:
-    if (score := grid.get(row, {}).get(column)) is None:
-        return ""
-    is_best = score.merit == grid[leader(grid, column)][column].merit
-    return f"**{score}**" if is_best else str(score)
-
-
-def comparison(grid: Grid) -> str:
-    """A table of solvers with the best of each column in bold."""
-    rows = [[LABELS[row], *(cell(grid, row, column) for column in columns(grid))] for row in grid]
-    return markdown(["solver", *columns(grid)], rows)
 
 
 def cost_grid(store: Store) -> Grid:
@@ -113,12 +57,6 @@ def cost_grid(store: Store) -> Grid:
     }
 
 
-def sides(grid: Grid) -> tuple[Grid, Grid]:
-    """Our rows, and the peers'."""
-    ours = {row: grid[row] for row in grid if row in OURS}
-    return ours, {row: grid[row] for row in grid if row not in ours}
-
-
 def losses(store: Store) -> str:
     """Every column of every comparison in which a peer is ahead of our best row."""
     fits, default_fits = read_grid(store, "fits"), read_grid(store, "fits-default")
@@ -130,10 +68,17 @@ def losses(store: Store) -> str:
         "default fits from the sum": {
             row: default_fits[row] for row in default_fits if row in SEE_ONLY_THE_SUM
         },
+        "published calibrations": read_grid(store, "published"),
+        "published calibrations, from the value": read_grid(store, "published-values"),
+        "simulated calibrations": read_grid(store, "calibrations"),
         "engineering designs": read_grid(store, "cec2006"),
+        "designs on a budget": read_grid(store, "designs"),
+        "trajectories": read_grid(store, "trajectories"),
         "clusters": read_grid(store, "clusters"),
         "clusters, default calls": read_grid(store, "clusters-default"),
         "few evaluations": read_grid(store, "few"),
+        "rounded": read_grid(store, "rounded"),
+        "tuning through Optuna": read_grid(store, "studies"),
         "noise": read_grid(store, "noise"),
         "parallel rounds": read_grid(store, "rounds"),
         "own cost": cost_grid(store),
@@ -247,6 +192,10 @@ def uneven(store: Store) -> str:
     return markdown(["suite", "clock", *measures, "times sooner"], rows, 2)
 
 
+def portion(part: int, whole: int) -> str:
+    return f"{part} of {whole} ({part / whole:.1%})" if whole else ""
+
+
 def confirmations(store: Store) -> str:
     """How often a default call is wrong though it reports success, by the evidence that it had."""
     answers = {}
@@ -263,37 +212,69 @@ def confirmations(store: Store) -> str:
 
     def rate(each: list[tuple[bool, bool]], confirmed: bool) -> str:
         wrong = [is_wrong for is_confirmed, is_wrong in each if is_confirmed == confirmed]
-        return f"{sum(wrong)} of {len(wrong)} ({sum(wrong) / len(wrong):.1%})" if wrong else ""
+        return portion(sum(wrong), len(wrong))
 
     rows = [[name, rate(each, True), rate(each, False)] for name, each in answers.items() if each]
     return markdown(["suite", "wrong, with three or more", "wrong, with fewer"], rows)
 
 
-def ablation(store: Store) -> str:
-    measured = store.read_rows("ablation")
+def fit_confirmations(store: Store) -> str:
+    """How often the default fit is right, and what its confirmations are worth."""
+    measured = {
+        SUITES[experiment.suite].title: runs
+        for section in DEFAULT_FITS
+        for experiment in EXPERIMENTS[section]
+        if experiment.solver == "lsq" and (runs := store.read_runs(experiment.name))
+    }
+    if measured:
+        measured["all"] = [run for runs in measured.values() for run in runs]
+    rows = []
+    for title, runs in measured.items():
+        right, confirmed, wrong = evidence(runs)
+        spent = f"{statistics.median(run.spent for run in runs):,.0f}"
+        shares = portion(confirmed, right), portion(wrong, confirmed + wrong)
+        rows.append([title, portion(right, len(runs)), spent, *shares])
+    header = ["suite", "right", "evaluations", "of the right, with three or more"]
+    return markdown([*header, "of those with three or more, wrong"], rows)
+
+
+def ablation(store: Store, table: str) -> str:
+    """The first row is the defaults'. Variants that change no run of the table are left out."""
+    measured = [row for row in store.read_rows("ablation") if row["table"] == table]
     grid = {row["without"]: {s[0]: Score(*s) for s in row["scores"]} for row in measured}
     rows = [
-        [row["without"], row["about"], *(cell(grid, row["without"], c) for c in columns(grid))]
-        for row in measured
+        [label, *(cell(grid, label, column) or "=" for column in columns(grid))]
+        for label in grid
+        if grid[label]
     ]
-    table = markdown(["switched off", "what it is", *columns(grid)], rows, 2)
+    return markdown(["switched off", *columns(grid)], rows)
+
+
+def additions(store: Store) -> str:
+    """What the rows of the ablation stand for."""
+    measured = store.read_rows("ablation")
+    described = {row["without"]: row["about"] for row in measured if row["about"]}
+    parts = [markdown(["switched off", "what it is"], [*described.items()][1:], 2)]
+    active = {row["without"] for row in measured if row["scores"]}
+    if idle := dict.fromkeys(row["without"] for row in measured if row["without"] not in active):
+        parts.append(f"These changed none of the runs tried: {', '.join(idle)}.")
     if any(row["thin"] for row in measured):
-        table += "\n\nThe BBOB columns of this table use the first of the three instances."
-    return table
+        parts.append("These tables were measured with `--thin`.")
+    return "\n\n".join(parts)
 
 
 def headline(store: Store) -> str:
-    """Ours beside differential_evolution and the best other solver, in a few plain rows."""
+    """Ours beside the best other solver, in a few plain rows."""
     rows = []
     for label, section, column, solver in HEADLINES:
         grid = read_grid(store, section)
         _, peers = sides(grid)
-        if solver in grid and column in columns(peers):
+        if column in grid.get(solver, ()) and column in columns(peers):
             best = leader(peers, column)
             grid = {solver: grid[solver], **peers}
-            figures = [cell(grid, row, column) for row in (solver, "de", best)]
-            rows.append([label, *figures[:2], f"{figures[2]} ({LABELS[best]})"])
-    return markdown(["measure", "mcs_minimize", LABELS["de"], "best other solver"], rows)
+            ours, theirs = (cell(grid, row, column) for row in (solver, best))
+            rows.append([label, ours, f"{theirs} ({LABELS[best]})"])
+    return markdown(["measure", "mcs_minimize", "best other solver"], rows)
 
 
 def setup(store: Store) -> str:
@@ -318,7 +299,9 @@ def blocks(store: Store) -> dict[str, str]:
         "start-up": start_up(store),
         "uneven": uneven(store),
         "confirmations": confirmations(store),
-        "ablation": ablation(store),
+        "fit-confirmations": fit_confirmations(store),
+        **{f"ablation-{table}": ablation(store, table) for table in TABLES},
+        "additions": additions(store),
         "losses": losses(store),
         "headline": headline(store),
         "setup": setup(store),

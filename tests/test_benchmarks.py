@@ -1,4 +1,4 @@
-"""The benchmark harness, and the quick subset that guards our evaluation counts."""
+"""The benchmark harness: its problems, counters, scores, tables and commands."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, minimize
 
-from benchmarks import plot, tables, timing
+from benchmarks import ablation, plot, tables, timing
 from benchmarks.__main__ import ROOT, main, option, parse
 from benchmarks.availability import runnable
 from benchmarks.classic import NINE, PEAKS
@@ -15,10 +15,9 @@ from benchmarks.counter import Counter, Finished, JointCounter, NoisyCounter, Ro
 from benchmarks.peers import PACKAGES
 from benchmarks.problems import cec2006, nist
 from benchmarks.problems.base import Case, Problem
-from benchmarks.quick import QUICK, clearly_worse, quick_scores, read_baseline
 from benchmarks.runner import Experiment, Run, run_all, run_case
-from benchmarks.scores import Score, scores
-from benchmarks.sections import EXPERIMENTS, measure, variants
+from benchmarks.scores import scores
+from benchmarks.sections import EXPERIMENTS, measure
 from benchmarks.store import Store
 from benchmarks.suites import GROUPS, INSTANCE_SETS, SUITES
 
@@ -34,31 +33,6 @@ def slope(targets, constraint=None):
 def visit(counter, *points):
     for point in points:
         counter(np.array([point], dtype=float))
-
-
-@pytest.mark.parametrize(("experiment", "cases"), QUICK, ids=[job.name for job, _ in QUICK])
-def test_our_scores_are_not_clearly_worse_than_the_baseline(experiment, cases):
-    baseline = read_baseline(Store())[experiment.name]
-    for score, stored in zip(quick_scores(experiment, cases), baseline, strict=True):
-        assert not clearly_worse(score, stored, len(cases)), (
-            f"{score.column} went from {stored} to {score}. "
-            "If that is intended, run `python -m benchmarks baseline`."
-        )
-
-
-@pytest.mark.parametrize(
-    ("value", "stored", "is_share", "worse"),
-    [
-        (0.70, 0.80, True, True),
-        (0.78, 0.80, True, False),
-        (0.99, 0.80, True, False),
-        (130, 100, False, True),
-        (110, 100, False, False),
-        (50, 100, False, False),
-    ],
-)
-def test_only_a_clear_loss_fails_the_baseline(value, stored, is_share, worse):
-    assert clearly_worse(Score("", value, is_share), Score("", stored, is_share), 100) == worse
 
 
 @pytest.mark.parametrize("classic", [*NINE.values(), PEAKS], ids=[*NINE, "peaks"])
@@ -320,8 +294,22 @@ def test_more_workers_take_fewer_rounds(solver):
 
 
 def test_every_row_of_the_ablation_runs():
-    for _, _, options in variants():
+    for _, options in ablation.variants([]).values():
         assert run_case(Experiment("classic", options=options), Case("branin", 2, 1)).hits
+
+
+@uses_a_pool
+def test_the_ablation_leaves_out_a_suite_that_a_variant_does_not_change(monkeypatch, tmp_path):
+    variants = {"idle": ("", {"maxtime": 1e6}), "starved": ("", {"maxfev": 2})}
+    monkeypatch.setattr(ablation, "switches", dict)
+    monkeypatch.setattr(ablation, "OTHER_VARIANTS", variants)
+    monkeypatch.setattr(ablation, "TABLES", {"values": [Experiment("classic")]})
+    store = Store(tmp_path)
+    store.write_rows("ablation", list(ablation.ablate([], "tuning", False, 1)))
+    defaults, starved = tables.ablation(store, "values").splitlines()[2:]
+    assert defaults.startswith("| nothing | **")
+    assert starved == "| starved | 12,000 |"
+    assert "changed none of the runs tried: idle." in tables.additions(store)
 
 
 @uses_a_pool
@@ -333,6 +321,7 @@ def test_runs_in_the_pool_equal_runs_outside_it():
 
 def test_runs_survive_storage(tmp_path):
     runs = [Run(Case("f1", 2, 4), 90, [1, 1, 1, 7, 80, 80]), Run(Case("far-wide", 3, 16), 0, [])]
+    runs.append(Run(Case("truss", 10, 1), 150, [150, 150], 3, (1.25, math.inf)))
     store = Store(tmp_path)
     store.write_runs("budget/bbob-de", "de", runs)
     assert store.read_runs("budget/bbob-de") == runs
@@ -344,6 +333,22 @@ def test_measuring_ours_stores_only_ours(tmp_path, monkeypatch):
     monkeypatch.setitem(EXPERIMENTS, "budget", [Experiment("classic"), Experiment("classic", "de")])
     measure(["budget"], Store(tmp_path), ours_only=True, thin=False)
     assert [path.name for path in tmp_path.rglob("*.txt")] == ["classic-mcs.txt"]
+
+
+@uses_a_pool
+def test_one_suite_and_solver_can_be_measured_alone(tmp_path):
+    only = {"suites": ["classic"], "solvers": ["direct"]}
+    measure([*EXPERIMENTS], Store(tmp_path), ours_only=False, thin=False, processes=1, **only)
+    assert [path.name for path in tmp_path.rglob("*.txt")] == ["classic-direct.txt"]
+
+
+def test_the_confirmations_of_default_fits_are_counted_by_right_and_wrong(tmp_path):
+    store, case = Store(tmp_path), Case("capacitors", 7, 1)
+    right = [Run(case, 100, [50], confirmations) for confirmations in (None, 2, 3)]
+    wrong = [Run(case, 300, [], confirmations) for confirmations in (0, 5)]
+    store.write_runs("default/spectrum-lsq", "de", right + wrong)
+    row = tables.fit_confirmations(store).splitlines()[2]
+    assert row == "| spectrum | 3 of 5 (60.0%) | 100 | 1 of 3 (33.3%) | 1 of 2 (50.0%) |"
 
 
 def test_the_report_marks_the_best_and_lists_our_losses(tmp_path):
@@ -359,7 +364,7 @@ def test_the_report_marks_the_best_and_lists_our_losses(tmp_path):
     ]
     losses = tables.losses(store).splitlines()[2:]
     assert losses == ["| budget runs | shifted | MLSL | 80 | 90 |"]
-    assert tables.headline(store).endswith("| 90 | 800 | **80** (MLSL) |")
+    assert tables.headline(store).endswith("| 90 | **80** (MLSL) |")
     plot.draw(store, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 

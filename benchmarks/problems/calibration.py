@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from .base import Case, Problem
-from .fits import fit_problem, likelihood_problem, likelihood_residuals
+from .fits import fit_problem, likelihood_problem, likelihood_residuals, real_residuals
 
 DECADES = (6, 10)  # the least and the most that a range spans
 PLACES = (0.12, 0.88)  # of the truth within its range, by logarithms
@@ -94,7 +94,7 @@ def calibration_problem(models: dict[str, Model], case: Case) -> Problem:
             if model.estimates_noise:
                 sigmas = parameters[count:].repeat(data.shape[1])
                 return likelihood_residuals(errors.ravel(), sigmas)
-            return (errors / deviations).ravel().view(float)
+            return real_residuals((errors / deviations).ravel())
 
     if model.estimates_noise:
         truth = np.append(truth, floors)

@@ -46,6 +46,11 @@ def fit_problem(
     )
 
 
+def real_residuals(misfits: np.ndarray) -> np.ndarray:
+    """Of complex misfits, the real parts and then the imaginary ones."""
+    return np.concatenate([misfits.real, misfits.imag]) if np.iscomplexobj(misfits) else misfits
+
+
 def likelihood_residuals(errors: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
     """Residuals for a fit that estimates its deviations: each log(sigma) enters as a square."""
     return np.concatenate([errors / sigmas, np.sqrt(2 * np.log(sigmas) + LIFT)])

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .base import Case, Problem
-from .fits import fit_problem, likelihood_problem
+from .fits import fit_problem, likelihood_problem, real_residuals
 from .petab import Calibration
 
 VARIABLE = "MCS_BENCHMARK_DATA"  # of the environment, which worker processes inherit
@@ -71,7 +71,7 @@ def spectrum_problem(case: Case) -> Problem:
 
     def residuals(parameters: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return (battery(s, *parameters) - measured).view(float)
+            return real_residuals(battery(s, *parameters) - measured)
 
     kinds = [RESISTANCE, RESISTANCE, CAPACITANCE, RESISTANCE, RESISTANCE, TIME, CAPACITANCE]
     box = 10 ** case.stream(1).uniform(*np.transpose(kinds))

@@ -1,6 +1,7 @@
 """The ten-bar truss of least mass, and variants with other loads and limits. Inches and kips."""
 
 import functools
+import warnings
 
 import numpy as np
 from scipy.optimize import minimize
@@ -56,8 +57,9 @@ def excesses(instance: int):
 def least_mass(instance: int) -> float:
     """By SLSQP from several starts, as there are minima within a percent of each other."""
     constraint = excesses(instance)
-    ends = [
-        minimize(
+
+    def descend(start: np.ndarray) -> np.ndarray:
+        return minimize(
             lambda x: mass(x) / 1000,
             start,
             jac=lambda x: DENSITY * LENGTHS / 1000,
@@ -66,8 +68,10 @@ def least_mass(instance: int) -> float:
             constraints={"type": "ineq", "fun": lambda x: -constraint(x)},
             options={"ftol": 1e-10, "maxiter": 200},
         ).x
-        for start in np.random.default_rng(0).uniform(*AREAS, (8, len(BARS)))
-    ]
+
+    starts = np.random.default_rng(0).uniform(*AREAS, (8, len(BARS)))
+    with warnings.catch_warnings(action="ignore"):  # older SciPy reports steps beyond the bounds
+        ends = [descend(start) for start in starts]
     return min(mass(x) for x in ends if constraint(x).max() < 1e-7)
 
 
