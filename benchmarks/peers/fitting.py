@@ -53,6 +53,7 @@ def trf_for_simulations(counter, rng):
                 problem.lower + (problem.upper - problem.lower) * start,
                 bounds=(problem.lower, problem.upper),
                 diff_step=1e-4,
+                max_nfev=100,  # steps; at the default, one slow fit can take the whole budget
             )
 
 
