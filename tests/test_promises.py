@@ -32,6 +32,18 @@ def chance(x, salt=0):
     return zlib.crc32(x.tobytes(), salt) / 2**32
 
 
+def drawn(count):
+    """Draw so many cases, the same on every run."""
+    checks = list(HealthCheck)
+    return settings(
+        max_examples=count,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=checks,
+    )
+
+
 class Failure(Exception):
     pass
 
@@ -296,25 +308,13 @@ def check_promises(case):
     np.testing.assert_array_equal(np.random.get_state()[1], generator_state)  # noqa: NPY002
 
 
-@settings(
-    max_examples=600,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@drawn(600)
 @given(cases())
 def test_promises_hold_on_every_run(case):
     check_promises(case)
 
 
-@settings(
-    max_examples=100,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@drawn(100)
 @given(cases())
 def test_promises_hold_under_noise(case):
     check_promises(replace(case, options=case.options | {"noisy": True}))

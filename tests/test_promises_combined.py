@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
 from mcs_minimize import least_squares_mcs, minimize_mcs, read_checkpoint
-from tests.test_promises import chance
+from tests.test_promises import chance, drawn
 
 BOX = [(-2, 2), (-1, 3)]
 
@@ -132,13 +132,7 @@ def check_result(case, result, calls):
     assert best == math.inf or result["cost" if case.is_fit else "fun"] == best
 
 
-@settings(
-    max_examples=60,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@drawn(60)
 @given(cases)
 def test_no_mishap_leaves_stale_partial_or_lost_data(case):
     with tempfile.TemporaryDirectory() as folder:
@@ -162,7 +156,8 @@ def test_no_mishap_leaves_stale_partial_or_lost_data(case):
             now = read_checkpoint(path)
             assert np.isfinite(now.fun).sum() == np.isfinite(stored.fun).sum()
             if case.mishap == "bug":
-                assert len(now.x) <= len(stored.x)
+                assert now.called.sum() <= stored.called.sum()
+                assert len(now.failures) <= len(stored.failures)
             simulation.calls = list(map(tuple, now.x[now.called]))
 
         simulation.mishap = "rename" if case.mishap == "rename" else None

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import OptimizeResult
 
 from mcs_minimize import least_squares_mcs
-from tests.test_promises import Failure, Witness, cases, check_answer, check_calls
+from tests.test_promises import Failure, Witness, cases, check_answer, check_calls, drawn
 
 TIMES = np.linspace(-1, 1, 7)
 
@@ -43,13 +43,7 @@ class FitWitness(Witness):
         return residuals
 
 
-@settings(
-    max_examples=40,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@drawn(40)
 @given(cases(), st.sampled_from(["linear", "linear", "cauchy"]))
 def test_promises_hold_on_every_fit(case, loss):
     witness = FitWitness(replace(case, options=case.options | {"task": "minimize"}))

@@ -174,6 +174,8 @@ def _move_to(result: OptimizeResult, best: Fitted, lower: Vector, upper: Vector)
         result.update(nfev=0, success=True, status=Status.CONVERGED, message=best.message)
     elif np.array_equal(result["x"], best.x):
         return
+    elif not np.allclose(result["x"], best.x, SAME_PLACE, 0):  # an equally good fit elsewhere
+        result.update({name: np.nan * result[name] for name in ("jac", "grad", "optimality")})
     # SciPy's method stays strictly inside the bounds.
     reach = ON_A_BOUND * np.maximum(np.abs(best.x), 1.0)
     active = (upper - best.x <= reach).astype(int) - (best.x - lower <= reach)

@@ -94,6 +94,17 @@ def test_the_run_is_that_of_the_batch_size(workers):
     assert np.array_equal(result.x, serial.x)
 
 
+def test_the_objective_may_return_the_constraints_values(workers):
+    settings = {"maxfev": 12, "batch_size": 3}
+    told, own = NonlinearConstraint(None, 0, 2), NonlinearConstraint(lambda x: x**2, 0, 2)
+    result = minimize_mcs(
+        lambda x: (camel(x), x**2), BOUNDS, constraints=told, workers=workers, **settings
+    )
+    serial = minimize_mcs(camel, BOUNDS, constraints=own, **settings)
+    np.testing.assert_equal(result.history.constraints, serial.history.constraints)
+    assert result.fun == serial.fun
+
+
 def test_the_batch_size_defaults_to_the_number_of_workers(workers):
     result = minimize_mcs(camel, BOUNDS, workers=workers, maxfev=30)
     serial = minimize_mcs(camel, BOUNDS, batch_size=1 if workers is map else 2, maxfev=30)
