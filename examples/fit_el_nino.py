@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from mcs_minimize import least_squares_mcs
+from mcs_minimize import least_squares_mcs, report, uncertainty
 
 pressure, month = np.loadtxt(Path(__file__).parent / "data" / "ENSO.dat", skiprows=60, unpack=True)
 
@@ -27,16 +27,19 @@ def residuals(parameters):
 
 # Periods from just over a year to ten years, the mean, and a cosine and a sine for each cycle.
 bounds = [(13, 120)] * 2 + [(0, 20)] + [(-10, 10)] * 6
+names = ["period 1", "period 2", "mean"]
+names += [f"{wave} {cycle}" for wave in ("cos", "sin") for cycle in ("year", 1, 2)]
+
 result = least_squares_mcs(residuals, bounds)
-local = least_squares(residuals, [18, 60, 10, 1, 1, 1, 1, 1, 1], bounds=np.transpose(bounds))
+result["params"] = dict(zip(names, result.x, strict=True))
+errors = uncertainty(residuals, result)
 
-for name, fit in [("least_squares_mcs", result), ("a local fit", local)]:
-    variance = 2 * fit.cost / (len(month) - len(bounds))
-    errors = np.sqrt(variance * np.diag(np.linalg.inv(fit.jac.T @ fit.jac)))
-    short, long = (f"{fit.x[i]:.2f} +- {errors[i]:.2f}" for i in fit.x[:2].argsort())
-    print(f"{name:<17}: periods of {short} and {long} months, squared error {2 * fit.cost:.4f}")
-print(f"The search met {len(result.funl)} local minima in {result.nfev} evaluations.")
-
-# NIST's certified values.
+# NIST's certified values and standard deviations.
+periods = result.x[:2].argsort()
 assert abs(2 * result.cost - 788.53978668) < 1e-4
-assert np.allclose(sorted(result.x[:2]), [26.887614440, 44.311088700], atol=0.001)
+assert np.allclose(result.x[periods], [26.887614440, 44.311088700], atol=0.001)
+assert np.allclose(errors.std[periods], [0.41612939130, 0.94408025976], rtol=0.001)
+
+local = least_squares(residuals, [18, 60, 10, 1, 1, 1, 1, 1, 1], bounds=np.transpose(bounds))
+print(f"A local fit stops at periods of {local.x[:2].round(1)}, at a cost of {local.cost:.1f}.\n")
+print(report(result, errors))

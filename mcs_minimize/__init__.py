@@ -18,13 +18,22 @@ __all__ = [
     "mcs",
     "minimize_mcs",
     "read_checkpoint",
+    "report",
+    "uncertainty",
 ]
 __version__ = "0.1.0"
 
 # Each spawned worker imports this package, and SciPy would take most of its time to start.
-_NEED_SCIPY = {"MCSSolver": "solver", "mcs": "scipy_method"}
+_NEED_SCIPY = {
+    "MCSSolver": "solver",
+    "mcs": "scipy_method",
+    "report": "result.report",
+    "uncertainty": "inference",
+}
 
 if TYPE_CHECKING:
+    from .inference import uncertainty
+    from .result.report import report
     from .scipy_method import mcs
     from .solver import MCSSolver
 else:

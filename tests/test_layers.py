@@ -57,7 +57,8 @@ def test_imports_lead_downwards():
 def test_nothing_outside_the_search_reaches_into_it():
     door = PACKAGE / "search" / "__init__.py"
     outside = {other for path in GRAPH if layer(path) != "search" for other in GRAPH[path]}
-    assert {path for path in outside if layer(path) == "search"} == {door}
+    inside = {path for path in outside if layer(path) == "search"}
+    assert {path for path in inside if room(path) != "numerics"} == {door}  # those know of no run
 
 
 def room(path):

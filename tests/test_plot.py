@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, OptimizeResult
 
 from benchmarks.classic import peaks
-from mcs_minimize import compat, least_squares_mcs, minimize_mcs
-from mcs_minimize.plot import plot_convergence, plot_minima, plot_search
+from mcs_minimize import compat, least_squares_mcs, minimize_mcs, uncertainty
+from mcs_minimize.plot import plot_convergence, plot_minima, plot_profiles, plot_search
 from mcs_minimize.result.history import History
 
 SQUARE = [(-3, 3)] * 2
@@ -274,3 +274,77 @@ def test_a_fit_is_drawn_by_its_cost():
         plot_search(robust, fun=residuals, ax=axes())
     assert plot_minima(robust, ax=axes()).lines[-1].get_ydata()[0] == robust.cost
     rendered(plot_search(robust, fun=lambda x: np.log1p(residuals(x) ** 2).sum() / 2, ax=axes()))
+
+
+def shares(ax, points):
+    """Return where points fall in the axes, from 0 to 1."""
+    rendered(ax)
+    return ax.transAxes.inverted().transform(ax.transData.transform(points))
+
+
+@pytest.mark.parametrize("lower", [0, 1e-8])
+def test_an_answer_far_below_its_bounds_is_not_crowded_into_a_corner(lower):
+    def misfit(x):
+        return np.square(np.log((x + 1e-30) / [1e-3, 0.5])).sum()
+
+    found = minimize_mcs(misfit, [(lower, 1e3)] * 2, x0=[1e-3, 0.5], maxfev=30)
+    found["params"] = {"$rate": 1e-3, r"$\size$": 0.5}
+    ax = plot_search(found, variables=[r"$\size$", "$rate"], fun=misfit, ax=axes())
+    assert (np.abs(shares(ax, found.x[::-1]) - 0.5) < 0.35).all()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (r"\$\size\$", r"\$rate")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_late_gains_and_near_minima_are_not_flattened_by_the_first_values(result, sign):
+    values = sign * (np.append(10.0 ** np.arange(6, -2, -1), np.zeros(200)) - 40)
+    history = History(np.zeros((208, 2)), values, np.ones(208, bool))
+    ends = np.array([(v, True) for v in values[8::-1]], dtype=result.searches.dtype)
+    run = OptimizeResult(result, history=history, fun=values[-1], searches=ends)
+    for plot in (plot_minima, plot_convergence):
+        ax = plot(run, ax=axes())
+        heights = shares(ax, np.column_stack([np.ones(9), values[:9]]))[:, 1]
+        assert (-sign * np.diff(heights) > 0.03).all()
+        assert ((heights > 0) & (heights < 1)).all()
+    assert ax.get_xscale() == "log"
+    labels = {text.get_text() for text in ax.get_yticklabels()}
+    assert (
+        {"\N{MINUS SIGN}40", "$+10^{2}$"} <= labels if sign > 0 else {"40", "$-10^{2}$"} <= labels
+    )
+
+
+def test_a_scale_of_the_users_stays():
+    found, before = minimize_mcs(bowl, SQUARE, maxfev=60), axes()
+    before.set_yscale("symlog")
+    assert plot_convergence(found, ax=before).get_yscale() == "symlog"
+    after = plot_convergence(minimize_mcs(lambda x: 1 + bowl(x), SQUARE, maxfev=60), ax=axes())
+    after.set_yscale("log")
+    assert 0.1 < rendered(after).get_ylim()[0] <= 1
+
+
+def test_profiles_get_a_panel_each_with_their_interval():
+    def nll(x):
+        return (x[0] - 3) ** 2 / 2 + 1 / x[2] + (x[3] - 4) ** 2 / 8
+
+    bounds = [(-10, 10), (1, 1), (1e-3, 1e6), (0, 20)]
+    found = minimize_mcs(nll, bounds, x0=[3, 1, 1e6, 4], integrality=[0, 0, 0, 1], maxfev=1)
+    errors = uncertainty(nll, found)
+    closed, unbounded, whole = plot_profiles(errors)
+    rendered(closed)
+    pyplot.close("all")
+    assert [ax.get_xlabel() for ax in (closed, unbounded, whole)] == ["x[0]", "x[2]", "x[3]"]
+    across, up = closed.lines[0].get_data()
+    assert_allclose(up, (across - 3) ** 2, atol=1e-3)
+    assert_allclose(across[[0, -1]], errors.intervals[0], atol=0.05)
+    assert (unbounded.get_xscale(), unbounded.get_title()) == ("log", "not determined above")
+    values, rises = marks(whole, "profile").T
+    assert {0, 1, 4, 7, 8} <= set(values) <= set(range(21))
+    assert_allclose(rises, (values - 4) ** 2 / 4, atol=1e-3)
+
+    given = Figure().subplots(2, 2)
+    assert plot_profiles(errors, axes=given).tolist() == given.ravel()[:3].tolist()
+    with pytest.raises(ValueError, match="3 profiles"):
+        plot_profiles(errors, axes=given[0])
+    with pytest.raises(ValueError, match="method='profile'"):
+        plot_profiles(uncertainty(nll, found, method="covariance"))
+    with pytest.raises(TypeError, match="must come from uncertainty"):
+        plot_profiles(found)

@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from ..archive.status import Status
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
 from ..execution.maps import AsInSciPy
 from ..least_squares import least_squares_mcs
 from ..options import Options, read_options
+from ..problem.loss import Loss
+from ..result.history import History, Statement
+from ..result.outline import active_mask, restate
 from ._curve import Curve, count_parameters, name_parameters, read_data, read_limits
 from ._local_fit import SUCCESSES, Fitted, LocalFit, covariance, keywords_of, minpack_factors
 from ._starts import likely_starts
@@ -160,26 +163,35 @@ def curve_fit(
         pcov *= 2 * best.cost / freedom
     if not full_output:
         return best.x, pcov
-    _move_to(result, best, lower, upper)
-    result["params"] = dict(zip(name_parameters(f, count), best.x.tolist(), strict=True))
+    loss = Loss(for_search.get("loss", "linear"), for_search.get("f_scale", 1.0))
+    _move_to(result, best, np.column_stack([lower, upper]), name_parameters(f, count), loss)
     info = {"nfev": calls, "fvec": best.residuals, "result": result}
     if method == "lm":
         info |= best.factors or minpack_factors(best.jacobian, best.residuals)
     return best.x, pcov, info, best.message, best.code
 
 
-def _move_to(result: OptimizeResult, best: Fitted, lower: Vector, upper: Vector) -> None:
+def _move_to(
+    result: OptimizeResult, best: Fitted, bounds: Matrix, names: list[str], loss: Loss
+) -> None:
     """Make the search's result that of the fit returned, which may be SciPy's."""
+    x, (lower, upper) = best.x.copy(), bounds.T
+    integers = np.zeros(len(x), dtype=bool)
     if "x" not in result:  # the local fit has spent the budget
+        statement = Statement(bounds, integers, 1.0, loss.kind, loss.scale)
+        history = History(np.empty((0, len(x))), np.empty(0), integers[:0], statement=statement)
         result.update(nfev=0, success=True, status=Status.CONVERGED, message=best.message)
-    elif np.array_equal(result["x"], best.x):
-        return
-    elif not np.allclose(result["x"], best.x, SAME_PLACE, 0):  # an equally good fit elsewhere
+        result.update(x=x, cost=best.cost, history=history)
+    elif not np.allclose(result["x"], x, SAME_PLACE, 0):  # an equally good fit elsewhere
         result.update({name: np.nan * result[name] for name in ("jac", "grad", "optimality")})
-    # SciPy's method stays strictly inside the bounds.
-    reach = ON_A_BOUND * np.maximum(np.abs(best.x), 1.0)
-    active = (upper - best.x <= reach).astype(int) - (best.x - lower <= reach)
-    result.update(x=best.x.copy(), cost=best.cost, fun=best.residuals.copy(), active_mask=active)
+    active = active_mask(x, lower, upper, integers)
+    if not result["nfev"] or not np.array_equal(result["x"], x):
+        # SciPy's method stays strictly inside the bounds.
+        reach = ON_A_BOUND * np.minimum(np.maximum(np.abs(x), 1.0), upper - lower)
+        active = np.where(active, active, (upper - x <= reach).astype(int) - (x - lower <= reach))
+    params = dict(zip(names, x.tolist(), strict=True))
+    fit = {"x": x, "cost": best.cost, "fun": best.residuals.copy()}
+    restate(result, **fit, params=params, active_mask=active)
 
 
 def _read_method(method: str | None, is_bounded: bool) -> str:

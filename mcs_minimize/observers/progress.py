@@ -30,15 +30,16 @@ class ProgressBar(Observer):
         self._bar: Any = None
         self._best = math.nan
 
-    def on_start(self, run: RunView) -> None:
+    def open(self, title: str, initial: int = 0) -> Any:
+        """Draw the bar, and return it."""
         # miniters=1: after some fast evaluations, tqdm would otherwise sit out many slow ones.
         self._bar = self._new_bar(
-            total=self._total,
-            initial=run.stored_calls,  # they take no time, and so must not count in the rate
-            desc="MCS",
-            unit=" evaluations",
-            miniters=1,
+            total=self._total, initial=initial, desc=title, unit=" evaluations", miniters=1
         )
+        return self._bar
+
+    def on_start(self, run: RunView) -> None:
+        self.open("MCS", run.stored_calls)  # those take no time, and so must not count in the rate
 
     def on_round(self, run: RunView) -> None:
         self._show(run.archive.nfev, run.archive.best_fun)

@@ -53,9 +53,9 @@ class Loss:
         if not 0 < float(f_scale) < math.inf:
             raise ValueError(f"f_scale is {f_scale!r}; it must be positive and finite")
         self._rho: Rho | None = loss if callable(loss) else NAMED[loss]
-        self._scale = float(f_scale)
-        name = "callable" if callable(loss) else loss
-        self.name = name if self._rho is None else f"{name}, f_scale={self._scale!r}"
+        self.scale = float(f_scale)
+        self.kind: str = "callable" if callable(loss) else loss
+        self.name = self.kind if self._rho is None else f"{self.kind}, f_scale={self.scale!r}"
 
     @np.errstate(all="ignore")
     def cost(self, residuals: Vector) -> float:
@@ -63,7 +63,7 @@ class Loss:
         squares = float(residuals.dot(residuals))
         if self._rho is None or not math.isfinite(squares):
             return squares / 2
-        return self._scale**2 * float(self._table(residuals)[0].sum()) / 2
+        return self.scale**2 * float(self._table(residuals)[0].sum()) / 2
 
     def softened(self, residuals: Vector) -> Vector:
         """Return residuals of the same signs whose plain squares have this cost.
@@ -73,7 +73,7 @@ class Loss:
         if self._rho is None:
             return residuals
         with np.errstate(all="ignore"):
-            sizes = self._scale * np.sqrt(self._table(residuals)[0])
+            sizes = self.scale * np.sqrt(self._table(residuals)[0])
         return np.asarray(np.copysign(sizes, residuals))
 
     @np.errstate(all="ignore")
@@ -82,7 +82,7 @@ class Loss:
         if self._rho is None:
             return np.ones_like(residuals)
         rho, slope, _ = self._table(residuals)
-        rates = slope * np.abs(residuals) / (self._scale * np.sqrt(rho))
+        rates = slope * np.abs(residuals) / (self.scale * np.sqrt(rho))
         return np.asarray(np.where(rho > 0, rates, np.sqrt(slope)))
 
     @np.errstate(all="ignore")
@@ -91,12 +91,12 @@ class Loss:
         if self._rho is None:
             return np.ones_like(residuals)
         _, slope, bend = self._table(residuals)
-        curvatures = slope + 2 * bend * (residuals / self._scale) ** 2
+        curvatures = slope + 2 * bend * (residuals / self.scale) ** 2
         return np.asarray(np.sqrt(np.maximum(curvatures, np.finfo(float).eps)))
 
     def _table(self, residuals: Vector) -> Matrix:
         assert self._rho is not None
-        table = read_reals(self._rho((residuals / self._scale) ** 2))
+        table = read_reals(self._rho((residuals / self.scale) ** 2))
         if table is None or table.shape != (3, len(residuals)):
             raise BadReturnError(
                 f"loss must return real numbers of shape (3, {len(residuals)}): "

@@ -7,7 +7,6 @@ from ..archive import Archive
 from ..arrays import Matrix, Vector
 from ..search import Progress
 
-ON_A_BOUND = 1e-8  # share of the bound's size, or of the range if that is less
 NEARBY = 0.05  # share of the scale
 # Under noise, slopes come from the latest points within this share of the scale and this many
 # standard deviations of the best cost, and must be known to within this share of their size.
@@ -24,7 +23,7 @@ def add_residuals(result: OptimizeResult, search: Progress) -> None:
 
 @np.errstate(all="ignore")
 def add_derivatives(result: OptimizeResult, search: Progress) -> None:
-    """Add `jac`, `grad`, `optimality` and `active_mask` to a result that has its residuals."""
+    """Add `jac`, `grad` and `optimality` to a result that has its residuals."""
     problem, x, residuals = search.archive.problem, result["x"], result["fun"]
     assert problem.loss
     jacobian, gradient = np.full((len(residuals), len(x)), np.nan), np.full(len(x), np.nan)
@@ -38,17 +37,7 @@ def add_derivatives(result: OptimizeResult, search: Progress) -> None:
     # As in SciPy, a slope counts in proportion to the room that a bound leaves for descent.
     room = np.where(gradient > 0, x - problem.lower, problem.upper - x)
     optimality = np.abs(gradient * np.where(room < np.inf, room, 1.0))[~problem.integers]
-    widths = np.minimum(problem.upper - problem.lower, np.abs(x) + 1)
-    below, above = (
-        np.abs(x - bound) <= ON_A_BOUND * np.minimum(widths, np.abs(bound))
-        for bound in (problem.lower, problem.upper)
-    )
-    result.update(
-        jac=jacobian,
-        grad=gradient,
-        optimality=float(optimality.max(initial=0.0)),
-        active_mask=np.where(below, -1, np.where(above, 1, 0)),
-    )
+    result.update(jac=jacobian, grad=gradient, optimality=float(optimality.max(initial=0.0)))
 
 
 def _softened_jacobian(search: Progress, rates: Vector) -> Matrix:

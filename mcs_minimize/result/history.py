@@ -7,6 +7,17 @@ from dataclasses import dataclass
 from ..arrays import Mask, Matrix, Vector
 
 
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """What the points and values of a run mean. It holds no user code, so that it pickles."""
+
+    bounds: Matrix
+    integers: Mask
+    sign: float  # -1 if the values were maximized
+    loss: str | None = None  # of a fit: its name, or "callable"
+    f_scale: float = 1.0
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
     """Every evaluation, in order: the points `x`, their values `fun`, and which were `feasible`."""
@@ -17,6 +28,7 @@ class History:
     # Older pickles lack the later fields, and find these defaults on the class.
     constraints: tuple[Matrix, ...] = ()  # what each nonlinear constraint function returned
     earlier: History | None = None  # the evaluations of a warm start
+    statement: Statement | None = None
 
     def __len__(self) -> int:
         return len(self.fun)

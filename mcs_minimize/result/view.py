@@ -1,6 +1,7 @@
 """A run as its observers and its caller see it: in the user's coordinates and sign."""
 
 import copy
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -16,8 +17,9 @@ from ..search import Progress
 from .boxes import Boxes
 from .evidence import in_words
 from .fit import add_derivatives, add_residuals
-from .history import History
+from .history import History, Statement
 from .noise import add_noise, remark_on_noise
+from .outline import Outline, active_mask, put_in_order, remark_on_bounds
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
 # The endings that leave open whether x is the best there is.
@@ -40,6 +42,10 @@ class RunView:
         self.objective_time = 0.0  # kept by whoever calls the objective
         self.stored_calls = 0  # those that a resumed run takes from its checkpoint
         self.failures = failures
+        problem = self.problem
+        bounds = np.column_stack([problem.lower, problem.upper])
+        loss = (problem.loss.kind, problem.loss.scale) if problem.loss else ()
+        self._statement = Statement(bounds, problem.integers, problem.sign, *loss)
 
     @property
     def x(self) -> Vector:
@@ -53,19 +59,20 @@ class RunView:
 
     def result(self) -> OptimizeResult:
         """Return the result so far. It shares the history, so it costs little to make."""
-        archive, search = self.archive, self.search
+        archive, search, problem = self.archive, self.search, self.problem
         with np.errstate(all="ignore"):
             minima, confirmations = search.other_minima(), search.confirmations()
         result = OptimizeResult()
         result.update(
-            x=self.x,
+            x=(x := self.x),
             fun=archive.best_fun,
             success=False,
             status=Status.USER_STOP,
             message="In progress.",
+            active_mask=active_mask(x, problem.lower, problem.upper, problem.integers),
+            confirmations=confirmations,
             nfev=archive.nfev,
             njev=len(archive.gradients),
-            confirmations=confirmations,
             searches=search.searches(),
             nit=self.search.sweeps,
             xl=self.problem.expand(np.array([archive.best_x, *minima])),
@@ -83,6 +90,7 @@ class RunView:
                 result.update(xl=result["xl"][:0], funl=result["funl"][:0])
         if self.problem.loss:
             add_residuals(result, search)
+        put_in_order(result)
         return result
 
     def intermediate_result(self) -> OptimizeResult:
@@ -98,11 +106,13 @@ class RunView:
         remark = ""
         with suppress(MemoryError):  # the result matters more than the remark
             remark = remark_on_noise(result, self.archive)
-        # Noise makes every search stall, and each at another place. The published messages stay.
-        if remark and self.search.options.preset != "nag":
+        may_add = self.search.options.preset != "nag"  # the published messages stay
+        if remark and may_add:  # noise makes every search stall, and each at another place
             message += f" {remark}"
         elif weighs_evidence and message in UNPROVEN:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
+        if may_add and self.archive.best_is_feasible and math.isfinite(self.archive.best_fun):
+            message += remark_on_bounds(Outline(result))
         if self.failures:
             message += f" The evaluation failed at {len(self.failures)} point(s); see failures."
         result.update(
@@ -113,6 +123,7 @@ class RunView:
         )
         if self.problem.loss:
             add_derivatives(result, self.search)
+        put_in_order(result)
         return result
 
     def _history(self) -> History:
@@ -122,7 +133,9 @@ class RunView:
 
         def part(rows: slice, earlier: History | None) -> History:
             values = tuple(table[rows] for table in constraints)
-            return History(points[rows], funs[rows], feasible[rows], values, earlier)
+            return History(
+                points[rows], funs[rows], feasible[rows], values, earlier, self._statement
+            )
 
         return part(slice(given, None), part(slice(given), None) if given else None)
 
@@ -137,7 +150,7 @@ def _owned(history: History, takes_the_points: bool) -> History:
             points = points.copy()
     earlier = history.earlier and _owned(history.earlier, takes_the_points)
     rest = copy.deepcopy((history.fun, history.feasible, history.constraints))
-    return History(points, *rest, earlier)
+    return History(points, *rest, earlier, history.statement)
 
 
 def attach_result(error: BaseException, result: OptimizeResult, advice: str = "") -> None:

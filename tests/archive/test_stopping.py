@@ -30,6 +30,7 @@ FIELDS = {
         "confirmations",
         "searches",
         "failures",
+        "active_mask",
     ),
     *("nboxes", "nsplits", "ninit_splits", "lowest_level", "history", "boxes"),
 }

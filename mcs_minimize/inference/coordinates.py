@@ -1,0 +1,65 @@
+"""The coordinates in which profiles are followed."""
+
+import numpy as np
+
+from ..arrays import Mask, Matrix, Vector
+from .curvature import Curvature, Model
+
+WIDE = 100  # the ratio of its bounds from which a variable spans decades
+LOOSE = 0.03  # the relative error from which logarithms make a difference
+DEEPEST = 1e-9  # share of a variable down to which it is followed in logarithms, towards zero
+
+
+class Coordinates:
+    """``asinh(x / knee)`` for a variable that may range over decades, and else `x` itself.
+
+    Points stay in the user's variables, so that they keep every digit. Only moves are measured
+    in these coordinates, and `lengths` says what a long one is.
+    """
+
+    def __init__(self, x: Vector, bounds: Matrix, integers: Mask, curvature: Curvature) -> None:
+        self.lower, self.upper = bounds.T
+        self.integers, widths, std = integers, curvature.widths, curvature.spread
+        nearer, further = np.sort(np.abs(bounds), axis=1).T
+        has_one_sign = (self.lower >= 0) | (self.upper <= 0)
+        spans_decades = np.where(has_one_sign, further >= WIDE * nearer, std == np.inf)
+        self.is_logarithmic = spans_decades & (std > LOOSE * np.abs(x)) & ~integers
+
+        # Below its width a variable has no effect, and in logarithms that would be a vast plateau.
+        # One that lies higher, and cannot reach zero, is logarithmic all the way to its bound.
+        floor = np.fmax(np.where(has_one_sign, nearer, 0.0), DEEPEST * np.abs(x))
+        may_vanish = (np.abs(x) < widths) | (floor > nearer) | ~has_one_sign
+        knees = np.where(may_vanish & (widths < np.inf), widths, floor)
+        self.knees = np.where(knees > 0, knees, np.minimum(further, 1.0))
+        ranges = self.upper - self.lower
+        lengths = np.minimum(np.where(std > 0, 30 * std, np.inf), ranges)
+        self.lengths = np.where(self.is_logarithmic | (ranges == 0), 1.0, lengths)
+
+    def stretch(self, x: Vector) -> Vector:
+        """Return how fast each variable changes with its coordinate."""
+        return np.where(self.is_logarithmic, np.hypot(x, self.knees), 1.0)
+
+    def between(self, x: Vector, y: Vector | Matrix) -> Vector:
+        """Return the move from `x` to `y`."""
+        logarithmic = np.arcsinh(y / self.knees) - np.arcsinh(x / self.knees)
+        return np.where(self.is_logarithmic, logarithmic, y - x)
+
+    def moved(self, x: Vector, move: Vector) -> Vector:
+        """Return the nearest allowed point to where a move leads; on a bound, if it aims at one."""
+        logarithmic = self.knees * np.sinh(np.arcsinh(x / self.knees) + move)
+        y = np.where(self.is_logarithmic, logarithmic, x + move)
+        y = np.where(move <= (1 - 1e-9) * self.between(x, self.lower), self.lower, y)
+        y = np.where(move >= (1 - 1e-9) * self.between(x, self.upper), self.upper, y)
+        y = np.clip(np.where(np.abs(move) > 0, y, x), self.lower, self.upper)
+        return np.where(self.integers, np.rint(y), y) + 0.0
+
+    def convert(self, model: Model, x: Vector) -> Model:
+        """Return a model of the user's variables in these coordinates, made convex."""
+        stretch = self.stretch(x)
+        hessian = model.hessian * np.outer(stretch, stretch)
+        scales = np.sqrt(np.abs(hessian.diagonal())) + 1e-3 / self.lengths
+        values, vectors = np.linalg.eigh(hessian / np.outer(scales, scales))
+        hessian = (
+            (vectors * np.maximum(np.abs(values), 1e-10)) @ vectors.T * np.outer(scales, scales)
+        )
+        return Model(model.gradient * stretch, hessian, model.normals * stretch)

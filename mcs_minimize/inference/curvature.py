@@ -1,0 +1,264 @@
+"""The curvature of the likelihood at the result, and the covariance that follows from it."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import lsq_linear
+
+from ..arrays import Mask, Matrix, Vector
+from .evaluation import Evaluations, Sample, Task, together
+from .hints import Hints
+from .stencil import Stencil, fit_stencil, noise_near, probe
+
+# The rise that a difference aims at. Residuals are differenced once, and a value twice.
+AIM_OF_A_FIT, AIM_OF_A_VALUE, HIGHEST_AIM = 1e-4, 2e-3, 0.5
+SIGNAL = 1000  # times the noise, that a difference should be
+FIRST_STEP = 1e-3  # share of a variable's size
+PRESSING = 1.0  # the slope, per standard error, from which a limit holds its variable
+# The least relative errors of the entries of a Jacobian and a Hessian.
+JACOBIAN_ERROR, HESSIAN_ERROR = 1e-9, 1e-4
+DOMINANT = 100  # times a variance, that flat directions must add to leave it undetermined
+
+
+@dataclass
+class Model:
+    """Derivatives of the rise and of the constraints, with zeros for a variable that is held."""
+
+    gradient: Vector
+    hessian: Matrix
+    normals: Matrix
+
+
+@dataclass
+class Curvature:
+    """What the neighbourhood of the result shows, in the user's variables.
+
+    In a covariance, a variable that the curvature does not determine has an infinite variance.
+    """
+
+    model: Model
+    cov: Matrix  # in which only a bound that presses hard holds its variable
+    cov_on_bounds: Matrix  # in which every bound that is touched does
+    is_pressed: Mask
+    widths: Vector  # the moves of each variable alone that cause a rise of a half; or infinite
+    noise: float  # of the rise
+
+    @property
+    def spread(self) -> Vector:
+        """The standard errors, with its width for a variable that a bound holds."""
+        return np.where(self.is_pressed, self.widths, np.sqrt(self.cov.diagonal()))
+
+
+class Spectrum(NamedTuple):
+    """The eigenvalues of a Hessian whose entries are about 1, its eigenvectors, and its error."""
+
+    values: Vector
+    directions: Matrix
+    error: float
+
+    def holding(self, held: Mask) -> "Spectrum":
+        if not self.directions[held].any():
+            return self
+        within = null_space(self.directions[held])
+        values, turn = np.linalg.eigh((within.T * self.values) @ within)
+        return Spectrum(values, self.directions @ within @ turn, self.error)
+
+    def inverse(self, scales: Vector, lost: Mask) -> Matrix:
+        """Return the covariance, without the `lost` variables and those of flat directions."""
+        values, directions, error = self
+        firm = values > error**2
+        cov = (directions[:, firm] / values[firm]) @ directions[:, firm].T
+        looseness = np.square(directions[:, ~firm]).sum(axis=1) / min(error, 0.01) ** 2
+        is_flat = lost | (looseness > DOMINANT * cov.diagonal() + error**2)
+        return voided(cov * np.outer(scales, scales), is_flat, np.inf)
+
+
+def voided(cov: Matrix, variables: Mask, variance: float) -> Matrix:
+    """Return a covariance with no numbers for some variables."""
+    cov = np.where(variables | variables[:, None], np.nan, cov) if variables.any() else cov
+    cov[variables, variables] = variance
+    return cov
+
+
+def measure_curvature(
+    calls: Evaluations, centre: Sample, real: Mask, bounds: Matrix, hints: Hints, weights: Vector
+) -> Task[Curvature]:
+    """Difference along the `real` variables. `weights` are those of a fit's rows under its loss."""
+    n = len(centre.x)
+    stencils, aim, noises = yield from _along_the_axes(centre, real, bounds, hints)
+    axes, lines = list(stencils), list(stencils.values())
+    model = Model(np.zeros(n), np.zeros((n, n)), np.zeros((len(centre.constraints), n)))
+    steps, widths, is_seen = np.zeros(n), np.full(n, np.inf), np.zeros(n, dtype=bool)
+    jacobian = np.zeros((len(centre.residuals), n))
+    for i, line in stencils.items():
+        steps[i], is_seen[i] = abs(line.a), not line.is_faint
+        model.gradient[i], model.normals[:, i] = line.slope("rise"), line.slope("constraints")
+        jacobian[:, i] = line.slope("residuals")
+        if is_seen[i]:
+            slope, bend = abs(model.gradient[i]), 2 * line.effect() / line.a / line.a
+            widths[i] = 1 / (slope + math.sqrt(slope**2 + bend))
+
+    # From here on lengths are counted in steps, so that all entries have like sizes and errors.
+    limits = _limits(calls, centre, model, steps, bounds, aim)
+    moving, scales = is_seen & ~limits.is_pressed, steps / math.sqrt(2 * aim)
+    basis = np.eye(n)[:, moving]
+    if len(limits.normals) and moving.any():
+        basis = basis @ null_space(limits.normals[:, moving])
+    if len(jacobian):
+        model.hessian = jacobian.T @ jacobian
+        bends = [np.linalg.norm(each.curvature("residuals")) * each.a**2 for each in lines]
+        truncation = min(max(bends, default=0.0) ** 2 / (2 * aim), HESSIAN_ERROR)
+        error = JACOBIAN_ERROR + truncation + 2 * noises[1] / math.sqrt(2 * aim)
+        scaled = (weights[:, None] * jacobian * scales) @ basis
+        padded = np.vstack([scaled, np.zeros((len(scaled.T),) * 2)])  # in case m < n
+        _, roots, vectors = np.linalg.svd(padded, full_matrices=False)
+        spectrum = Spectrum(roots**2, basis @ vectors.T, error)
+    else:
+        model.hessian[np.ix_(axes, axes)] = yield from _hessian(lines, limits.multipliers, bounds)
+        values, vectors = np.linalg.eigh(
+            basis.T @ (model.hessian * np.outer(scales, scales)) @ basis
+        )
+        directions, error = basis @ vectors, HESSIAN_ERROR + 2 * noises[0] / aim
+        # Along a valley the entries cancel and their errors do not, so measure there again.
+        weak = values < min(DOMINANT * error, 0.1)
+        valleys = directions[:, weak] * steps[:, None]
+        block = yield from _along_valleys(
+            centre, valleys, values[weak], limits.multipliers, bounds, aim
+        )
+        change = directions[:, weak] @ (block - np.diag(values[weak])) @ directions[:, weak].T
+        model.hessian += np.nan_to_num(change / np.outer(scales, scales), posinf=0.0)
+        values[weak], turn = np.linalg.eigh(block)
+        directions[:, weak] = directions[:, weak] @ turn
+        spectrum = Spectrum(values, directions, error)
+
+    cov = spectrum.inverse(scales, real & ~moving)
+    held = spectrum.holding(limits.is_touched).inverse(scales, real & (~moving | limits.is_touched))
+    return Curvature(model, cov, held, limits.is_pressed, widths, float(noises[0]))
+
+
+def _along_the_axes(
+    centre: Sample, real: Mask, bounds: Matrix, hints: Hints
+) -> Task[tuple[dict[int, Stencil], float, Vector]]:
+    """Return a stencil for each variable that allows one, their aim, and the noise."""
+    x, (lower, upper), is_fit = centre.x, bounds.T, len(centre.residuals) > 0
+    axes, units = np.flatnonzero(real).tolist(), np.eye(len(x))
+    steps = FIRST_STEP * np.minimum(np.where(x == 0, 1.0, np.abs(x)), upper - lower)
+    noises = hints.noise / np.array([1.0, max(float(np.linalg.norm(centre.residuals)), 1.0)])
+
+    def aim_for(noises: Vector) -> float:
+        if is_fit:
+            return float(np.clip((SIGNAL * noises[1]) ** 2 / 2, AIM_OF_A_FIT, HIGHEST_AIM))
+        return float(np.clip(SIGNAL * noises[0], AIM_OF_A_VALUE, HIGHEST_AIM))
+
+    aim, guesses = 0.0, hints.widths * math.sqrt(2 * aim_for(noises))
+    steps = np.where((guesses > 0) & (guesses < np.inf), guesses, steps)
+    while aim_for(noises) > 4 * aim:
+        aim = aim_for(noises)
+        found = yield from together(
+            fit_stencil(centre, units[i], steps[i], aim, noises[0], bounds) for i in axes
+        )
+        stencils = {i: line for i, line in zip(axes, found, strict=True) if line is not None}
+        offset = np.zeros(len(x))
+        for i, line in stencils.items():
+            offset[i] = line.a
+        if offset.any() and aim < HIGHEST_AIM and not hints.shows_noise:
+            noises = np.maximum(noises, (yield from noise_near(centre, offset, lower, upper)))
+        steps = np.where(offset, np.abs(offset) * math.sqrt(aim_for(noises) / aim), steps)
+    return stencils, aim, noises
+
+
+class Limits(NamedTuple):
+    """The constraints and bounds at the result."""
+
+    multipliers: Vector  # of the constraints
+    normals: Matrix  # of those that bind
+    is_touched: Mask  # the variables on a bound
+    is_pressed: Mask  # and those that it binds
+
+
+def _limits(
+    calls: Evaluations, centre: Sample, model: Model, steps: Vector, bounds: Matrix, aim: float
+) -> Limits:
+    """A limit that is merely touched does not bind: behind it, the data may determine nothing."""
+    x, count = centre.x, len(centre.constraints)
+    rows = np.vstack([model.normals * steps, -np.eye(len(x)), np.eye(len(x))])
+    lengths = np.linalg.norm(rows, axis=1)
+    gaps = np.concatenate(
+        [-centre.constraints, (x - bounds[:, 0]) / steps, (bounds[:, 1] - x) / steps]
+    )
+    equal = np.concatenate([calls.equal, np.zeros(2 * len(x), dtype=bool)])
+    touched = (lengths > 0) & (equal | (gaps <= 0.1 * lengths))
+    forces, rows = np.zeros(len(rows)), rows / np.where(lengths > 0, lengths, 1.0)[:, None]
+    if touched.any():
+        least = np.where(equal[touched], -np.inf, 0.0)
+        slopes = model.gradient * steps
+        forces[touched] = lsq_linear(rows[touched].T, -slopes, (least, np.inf), method="bvls").x
+    binds = touched & (equal | (forces > PRESSING * math.sqrt(2 * aim)))
+    multipliers = np.where(touched, forces / lengths, 0.0)[:count]
+    on_bounds = (each[count:].reshape(2, -1).any(axis=0) for each in (touched, binds))
+    return Limits(multipliers, rows[:count][binds[:count]], *on_bounds)
+
+
+def _hessian(lines: list[Stencil], multipliers: Vector, bounds: Matrix) -> Task[Matrix]:
+    """Return the second derivatives of the Lagrangian along and across some stencils."""
+
+    def height(sample: Sample) -> float:
+        return sample.rise + float(multipliers @ sample.constraints)
+
+    def across(one: Stencil, other: Stencil) -> Task[float]:
+        ends = [(one.a, one.at_a), (one.b, one.at_b)]
+        partners = [(other.a, other.at_a), (other.b, other.at_b)]
+        for _ in range(2):  # the other two corners, if these have no value
+            pairs = list(zip(ends, partners, strict=True))
+            points = [p.x + (q.x - one.centre.x) for (_, p), (_, q) in pairs]
+            corners = yield [np.clip(point, *bounds.T) for point in points]
+            known = [
+                (height(corner) - height(p) - height(q) + height(one.centre)) / (s * t)
+                for corner, ((s, p), (t, q)) in zip(corners, pairs, strict=True)
+                if corner.has_value
+            ]
+            if known:
+                return sum(known) / len(known)
+            partners.reverse()
+        return 0.0
+
+    hessian = np.diag(
+        [e.curvature("rise") + multipliers @ e.curvature("constraints") for e in lines]
+    )
+    hessian = hessian.reshape(len(lines), len(lines)).astype(float)
+    places = list(itertools.combinations(range(len(lines)), 2))
+    entries = yield from together(across(lines[j], lines[k]) for j, k in places)
+    for (j, k), entry in zip(places, entries, strict=True):
+        hessian[j, k] = hessian[k, j] = entry
+    return hessian
+
+
+def _along_valleys(
+    centre: Sample, valleys: Matrix, values: Vector, multipliers: Vector, bounds: Matrix, aim: float
+) -> Task[Matrix]:
+    """Return the Hessian in the basis of the columns of `valleys`, in units of twice the aim."""
+
+    def bend(line: Stencil) -> np.float64:
+        return np.float64(line.curvature("rise") + multipliers @ line.curvature("constraints"))
+
+    def measure(valley: Vector, value: float) -> Task[tuple[Stencil, np.float64] | None]:
+        step = 1 / math.sqrt(max(abs(value), HESSIAN_ERROR))
+        line = yield from fit_stencil(centre, valley, step, aim, 0.0, bounds)
+        if line is None or line.is_faint:
+            return None
+        half = yield from probe(centre, valley, abs(line.a) / 2, *bounds.T)
+        # A straight line climbs the wall of a curved valley, at the fourth power of its length.
+        at_zero = bend(line) if half is None else (4 * bend(half) - bend(line)) / 3
+        return (line, at_zero) if at_zero / bend(line) > 0.1 else None
+
+    found = yield from together(map(measure, valleys.T, values))
+    firm = {k: each for k, each in enumerate(found) if each is not None}
+    block, lines = np.zeros((len(values), len(values))), [line for line, _ in firm.values()]
+    block[np.ix_(list(firm), list(firm))] = yield from _hessian(lines, multipliers, bounds)
+    for k, (_, at_zero) in firm.items():
+        block[k, k] = at_zero
+    return block / (2 * aim)

@@ -1,0 +1,221 @@
+"""All the profiles of a result: walks from it, and from whatever is found beyond their ends."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Mask, Matrix, Vector
+from ..result.exchanges import exchange
+from ..result.uncertainty import Profile
+from .evaluation import Task, one, together
+from .refit import Point, Refit
+from .walk import End, Walk
+
+WAYS = (-1, 1)
+BEYOND = 5e-3  # share of its width by which a point must lie outside an interval to widen it
+# A bound sets an end if its force, over the width of its own variable's interval, would be worth
+# this many thresholds. For two variables, that is a correlation of about 0.98.
+LEVERAGE = 10
+WIDEST = 5.0  # of a logarithm that counts in this, since an interval down to zero has no end
+EQUAL = 0.01  # the rise within which a minimum is as deep as the result
+MOST_CHALLENGES = 5
+FAR = 1.5  # lengths between two points from which the ends are challenged
+
+
+class Profiles:
+    """The outermost end found so far on each side of each variable, and the points on the way.
+
+    Every feasible point within the threshold proves that the intervals reach as far as it does.
+    So rival minima, the search's history and the other profiles all serve as checks.
+    `reach` guesses each end's offset from the origin, and `known` holds points and their rises.
+    """
+
+    def __init__(
+        self, refit: Refit, origin: Point, reach: Matrix, known: tuple[Matrix, Vector]
+    ) -> None:
+        self.refit, self.coordinates, self.origin = refit, refit.coordinates, origin
+        self._known = known
+        coordinates, n = self.coordinates, len(origin.x)
+        self.axes = np.flatnonzero(coordinates.lower < coordinates.upper).tolist()
+        self._limits = np.column_stack([coordinates.lower, coordinates.upper])
+        strides = coordinates.between(origin.x, origin.x + reach.T) * np.reshape(WAYS, (2, 1))
+        longest = coordinates.lengths * np.where(coordinates.is_logarithmic, 1.0, 0.25)
+        strides = np.where(strides > 0, np.minimum(strides, longest), longest)
+        self._strides = np.where(coordinates.integers, 1.0, strides)
+        self.ends: dict[tuple[int, int], End] = {}
+        self.branches: list[list[list[Point]]] = [[] for _ in range(n)]  # each from one start
+        self.widened = np.zeros(n, dtype=bool)  # by a rival minimum
+        self.rivals: list[Point] = []
+        self._outposts = [origin.x]
+        self._exchanges: list[NDArray[np.intp]] = []
+
+    def run(self) -> Task[None]:
+        sides = [(axis, side) for axis in self.axes for side in (0, 1)]
+        yield from self._walk(self.origin, sides)
+        for _ in range(4 * len(self.axes) + 2 * MOST_CHALLENGES):
+            points, rises = self._witnesses()
+            if len(points):
+                yield from self._follow_up(points[rises.argmin()], sides)
+            elif (outpost := self._next_outpost()) is not None:
+                yield from self._challenge(outpost)
+            else:
+                return
+        points, _ = self._witnesses()
+        for axis, side in self._passed_by(points):
+            value = points[:, axis].max() if side else points[:, axis].min()
+            self.ends[axis, side] = End(float(value), "unsettled", self.origin)
+
+    def intervals(self) -> Matrix:
+        """Return the ends, with NaN for each that is not known yet."""
+        intervals = np.column_stack([self.origin.x] * 2)
+        intervals[self.axes] = np.nan
+        for place, end in self.ends.items():
+            intervals[place] = end.value
+        return intervals
+
+    def profile(self, axis: int) -> Profile:
+        """Return the points of all the branches, but for those that another passes beneath."""
+        tables = []
+        for number, branch in enumerate(self.branches[axis]):
+            rows = sorted(
+                (p.x[axis], 2 * p.rise, number, *p.x) for p in branch if p.rise < math.inf
+            )
+            table = np.array(rows)
+            tables.append(table[np.diff(table[:, 0], prepend=-np.inf) > 0])
+        table = np.vstack([np.empty((0, 3 + len(self.origin.x))), *tables])
+        for other in tables:
+            beneath = np.interp(table[:, 0], other[:, 0], other[:, 1], np.inf, np.inf)
+            table = table[table[:, 1] <= beneath + 1e-9]
+        table = table[table[:, 0].argsort(kind="stable")]
+        return Profile(table[:, 0], table[:, 1], table[:, 3:], table[:, 2].astype(np.intp))
+
+    def limiting(self, end: End, axis: int) -> int | None:
+        """Return the variable whose bound, and not the data, has set an end; if there is one."""
+        point, (low, high) = end.point, self.intervals().T
+        widths = np.nan_to_num(self.coordinates.between(low, high))
+        widths = np.where(self.coordinates.is_logarithmic, np.minimum(widths, WIDEST), widths)
+        gradient = np.where(self.refit.real, point.model.gradient, 0.0)
+        rooms = self.coordinates.between(point.x, np.where(gradient > 0, *self._limits.T))
+        is_stopped = np.abs(gradient * rooms) < 0.05 * self.refit.threshold
+        forces = np.where(is_stopped, np.abs(gradient) * widths, 0.0)
+        forces[axis] = 0.0
+        overshoot = max(point.root / math.sqrt(2 * self.refit.threshold), 1.0)
+        is_limited = forces.max() > LEVERAGE * self.refit.threshold * overshoot
+        return int(forces.argmax()) if is_limited else None
+
+    def _walk(self, start: Point, sides: list[tuple[int, int]]) -> Task[None]:
+        def walk(axis: int, side: int) -> Task[None]:
+            way, limit, old = WAYS[side], self._limits[axis, side], self.ends.get((axis, side))
+            if old is not None and old.value == limit:
+                return
+            end = yield from self._follow(start, axis, side, limit)
+            if old is None or way * (end.value - old.value) > 0:
+                self.ends[axis, side] = end
+
+        yield from together((walk(*each) for each in sides), self.refit.calls.width)
+
+    def _follow(self, start: Point, axis: int, side: int, limit: float) -> Task[End]:
+        branches = self.branches[axis]
+        if not branches or branches[-1][0] is not start:
+            branches.append([start])
+        walk = Walk(self.refit, axis, WAYS[side], start, self.origin.x[axis], branches[-1])
+        return walk.run(self._strides[side, axis], limit)
+
+    def _follow_up(self, x: Vector, sides: list[tuple[int, int]]) -> Task[None]:
+        """Find the valley of a point beyond the ends, and walk on from there."""
+        refit, model = self.refit, self.origin.model
+        sample = yield from one(x)
+        if not (refit.calls.is_feasible(sample) and sample.rise < refit.threshold):
+            points, rises = self._known  # a lucky value, which has not come back
+            self._known = points, np.where((points == x).all(axis=1), np.inf, rises)
+            return
+        bottom = yield from refit.settle(sample, model, None)
+        order = exchange(self.origin.x, bottom.x) if abs(bottom.rise) < EQUAL else None
+        if order is not None and not any((order == old).all() for old in self._exchanges):
+            self._exchanges.append(order)
+            return
+        if bottom.rise < math.inf and (passed := self._passed_by(bottom.x[None])):
+            before, whole = self.intervals(), self.coordinates.integers
+            # Each whole number within its interval has a minimum of its own, and that is no rival.
+            is_a_neighbour = (bottom.x != self.origin.x)[whole].any() and not any(
+                whole[axis] for axis, _ in passed
+            )
+            for axis, side in passed:  # back towards the rest, to show the ridge between them
+                back = yield from self._follow(bottom, axis, 1 - side, before[axis, side])
+                if back.cause != "bound" and not is_a_neighbour:
+                    self.widened[axis] = True
+                    self.rivals += [] if self.rivals and self.rivals[-1] is bottom else [bottom]
+            yield from self._walk(bottom, sides)
+        for axis, side in self._passed_by(x[None]):
+            start = yield from refit.settle(sample, model, axis)
+            start = start if start.rise <= sample.rise else Point(sample, sample.rise, model)
+            yield from self._walk(start, [(axis, side)])
+
+    def _next_outpost(self) -> Point | None:
+        """Return the point within the threshold that is furthest from those used, if it is far."""
+        if len(self._outposts) > MOST_CHALLENGES:
+            return None
+        coordinates, used = self.coordinates, np.array(self._outposts)
+        lengths = coordinates.lengths * np.where(coordinates.is_logarithmic, 1.0, 0.2)
+
+        def distance(point: Point) -> float:
+            moves = np.abs(coordinates.between(point.x, used) / lengths)
+            return float(moves[:, self.axes].max(axis=1).min())
+
+        unbounded = sorted({axis for (axis, _), end in self.ends.items() if end.cause == "bound"})
+        points = [point for axis in unbounded for each in self.branches[axis] for point in each]
+        inside = [point for point in points if point.rise < self.refit.threshold / 2]
+        outpost = max(inside, key=lambda point: (distance(point), point.x.tobytes()), default=None)
+        return outpost if outpost is not None and distance(outpost) > FAR else None
+
+    def _challenge(self, outpost: Point) -> Task[None]:
+        """Refit at each end from far along a plateau, to leave a witness if that does better.
+
+        A refit cannot feel its way across a plateau, such as the rate of a term that has vanished.
+        """
+        refit, coordinates = self.refit, self.coordinates
+        self._outposts.append(outpost.x)
+
+        def challenge(axis: int, side: int, end: End) -> Task[Point]:
+            # The step that led from the result to the end may serve from here too.
+            shifted = coordinates.moved(outpost.x, coordinates.between(self.origin.x, end.point.x))
+            guesses = [outpost.x.copy(), shifted]
+            beyond = coordinates.moved(
+                self.intervals()[:, side], 1.1 * WAYS[side] * self._margins()
+            )
+            for x in guesses:
+                x[axis] = (end.point.x if coordinates.integers[axis] else beyond)[axis]
+            start = min((yield guesses), key=lambda sample: sample.rise)
+            return (yield from refit.settle(start, self.origin.model, axis))
+
+        ends = sorted((place, end) for place, end in self.ends.items() if end.cause == "data")
+        yield from together((challenge(*place, end) for place, end in ends), refit.calls.width)
+
+    def _witnesses(self) -> tuple[Matrix, Vector]:
+        """Return the points within the threshold that the intervals do not account for."""
+        calls = self.refit.calls
+        highest = self.refit.threshold - 3 * self.refit.tolerance(self.refit.threshold)
+        own = [each for each in calls.samples.values() if each.rise < highest]
+        own = sorted(filter(calls.is_feasible, own), key=lambda each: each.x.tobytes())
+        points = np.vstack([self._known[0], *(each.x for each in own)])
+        rises = np.concatenate([self._known[1], [each.rise for each in own]])
+        is_new = (rises < highest) & (points == np.clip(points, *self._limits.T)).all(axis=1)
+        for order in [np.arange(len(self.origin.x)), *self._exchanges]:
+            is_new &= self._excess(points[:, order]).any(axis=(0, 2))
+        return points[is_new], rises[is_new]
+
+    def _passed_by(self, points: Matrix) -> list[tuple[int, int]]:
+        sides, axes = np.nonzero(self._excess(points).any(axis=1))
+        return list(zip(axes.tolist(), sides.tolist(), strict=True))
+
+    def _excess(self, points: Matrix) -> Mask:
+        """Tell for each side, point and variable whether the point lies beyond that end."""
+        low, high = self.intervals().T
+        margin = self._margins()
+        below, above = self.coordinates.between(low, points), self.coordinates.between(high, points)
+        return np.array([below < -margin, above > margin])
+
+    def _margins(self) -> Vector:
+        widths = self.coordinates.between(*self.intervals().T)
+        return BEYOND * np.minimum(widths, self.coordinates.lengths)

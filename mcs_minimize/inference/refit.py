@@ -1,0 +1,303 @@
+"""Fits the other variables anew while one is held: sequential quadratic programming, damped.
+
+It needs few calls because it begins with the curvature of a neighbouring point, and because it
+knows what a rise means, and so how little precision an interval needs.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Mask, Vector
+from ..search.numerics.bfgs import updated
+from ..search.numerics.qp import solve_qp
+from .coordinates import Coordinates
+from .curvature import Model
+from .evaluation import Evaluations, Sample, Task, one, together
+from .stencil import probe
+
+# Shares of the threshold: the error allowed at it, and per unit of distance from it.
+TOLERANCE, TOLERANCE_AFAR = 1e-3, 0.02
+# BFGS is slow to notice a curvature that fades, and may then foresee this many times too little.
+DISTRUST = 30
+NEAR_ENOUGH = 20  # tolerances that a refit may fall short by, and still tell an end to 1%
+BOTTOM = 2e-5  # the error allowed in the rise of a rival minimum
+LEAST_DAMPING = 1e-3  # the curvature over a variable's length that keeps steps finite
+RIDGE = 1e-13  # share of the diagonal that keeps a Hessian positive through rounding
+LONGEST = 2.0  # step in a logarithm
+ROUGH = 1e-7  # the noise from which forward differences will not do
+MOST_TRIALS, MOST_CORRECTIONS = 7, 3
+
+
+class Point(NamedTuple):
+    """The end of a refit."""
+
+    sample: Sample
+    rise: float  # that of the sample, less what the model still promises; infinite if none
+    model: Model
+    is_settled: bool = True
+    obstacle: str = ""  # why there is no rise
+
+    @property
+    def x(self) -> Vector:
+        return self.sample.x
+
+    @property
+    def root(self) -> float:
+        """The number of standard errors that this point lies out, if the profile is a parabola."""
+        return math.sqrt(2 * max(self.rise, 0.0))
+
+
+class Step(NamedTuple):
+    move: Vector
+    change: float  # of the rise, as the model has it
+    size: float  # the greater of that change and the curvature's part in it
+    multipliers: Vector
+
+
+@dataclass
+class Refit:
+    """Local searches over the `real` variables, to the precision that a `threshold` calls for."""
+
+    calls: Evaluations
+    coordinates: Coordinates
+    noise: float
+    real: Mask
+    threshold: float
+
+    def tolerance(self, rise: float) -> float:
+        distance = abs(rise - self.threshold)
+        return max(TOLERANCE * self.threshold + TOLERANCE_AFAR * distance, 2 * self.noise)
+
+    def settle(self, here: Sample, model: Model, held: int | None) -> Task[Point]:
+        """Descend from a sample, given the model of a point nearby."""
+        free = self._free(held)
+        if not here.has_value or not free.any():
+            return self._as_it_is(here, model)
+        is_central, is_misled, damping = self.noise > ROUGH, False, LEAST_DAMPING
+        weights = np.zeros(len(here.constraints))  # of their violations, in the merit
+        last: tuple[Sample, Vector] | None = None
+        for _ in range(20 + 5 * int(free.sum())):
+            # Under constraints, the next prediction needs the held variable's effect on them.
+            axes = self.real if len(weights) else free
+            older, model = model, (yield from self.linearize(here, model, axes, is_central))
+            if last is not None and (is_misled or not len(here.residuals)):
+                model.hessian = self._updated(older, model, here, *last, free)
+            full = self._step(here.x, here.constraints, model, free, LEAST_DAMPING)
+            if full is None:
+                return self._as_it_is(here, model)
+            tolerance = self.tolerance(here.rise)
+            if not len(here.residuals):
+                tolerance = max(tolerance / DISTRUST, 2 * self.noise)
+            if held is None:  # the aim is a valley's very bottom, so as to recognise it
+                tolerance = max(BOTTOM, self.noise)
+            if full.size <= tolerance:
+                return Point(here, here.rise + full.change, model)
+            needed = 2 * np.abs(full.multipliers) + self._least_weights(model)
+            weights = np.maximum(weights / 2, needed)
+            descent = self._descend(here, model, free, weights, damping, tolerance)
+            trial, damping = yield from descent
+            if trial is None:
+                if is_central:
+                    break
+                is_central, last, damping = True, None, LEAST_DAMPING
+                continue
+            surprise = abs(trial.rise - here.rise - full.change)
+            # A short step that went as foretold needs no further gradient to confirm it.
+            is_foretold = full.size < 1 and surprise <= min(tolerance, full.size / 10)
+            if is_foretold and self._is_close(trial, full):
+                return Point(trial, trial.rise, model)
+            # Gauss and Newton leave out a term that large residuals make felt, even near the end.
+            is_misled = full.size < 1 and (is_misled or surprise > full.size / 4)
+            here, last = trial, (here, full.multipliers)
+        is_near = full.size <= NEAR_ENOUGH * self.tolerance(here.rise) if full else False
+        is_settled = is_near and self.calls.is_feasible(here)
+        return self._as_it_is(here, model)._replace(is_settled=is_settled)
+
+    def linearize(self, here: Sample, near: Model, axes: Mask, is_central: bool) -> Task[Model]:
+        """Measure the derivatives along some axes. A value's Hessian stays that of `near`."""
+        coordinates, indices = self.coordinates, np.flatnonzero(axes).tolist()
+        stretch, n = coordinates.stretch(here.x), len(axes)
+        widths = 1 / np.sqrt(near.hessian.diagonal() + 1 / coordinates.lengths**2)
+        if is_central:
+            share = float(np.clip(3 * self.noise ** (1 / 3), 0.01, 1.0))
+        else:
+            share = max(3 * math.sqrt(self.noise), 1e-5)
+        steps = share * widths
+        steps = np.where(coordinates.is_logarithmic, np.minimum(steps, 0.3), steps) * stretch
+        steps = np.maximum(steps, 8 * np.spacing(np.abs(here.x)))
+        columns = yield from together(self._slopes(here, i, steps[i], is_central) for i in indices)
+        table = np.zeros((1 + len(here.constraints) + len(here.residuals), n))
+        table[:, indices] = np.transpose(columns) * stretch[indices]
+        table[~np.isfinite(table)] = 0.0
+        (gradient,), normals, jacobian = np.split(table, [1, 1 + len(here.constraints)])
+        if not len(jacobian):
+            return Model(gradient, near.hessian, normals)
+        hessian = jacobian.T @ jacobian + np.diag(np.where(axes, 0.0, near.hessian.diagonal()))
+        return Model(np.nan_to_num(here.residuals) @ jacobian, hessian, normals)
+
+    def predicted(self, near: Point, move: Vector, held: int) -> Vector:
+        """Return the point nearest to a move, as the model measures, that keeps to the limits."""
+        model, coordinates = near.model, self.coordinates
+        free = self._free(held)
+        aimed = coordinates.moved(near.x, move)
+        clipped = coordinates.between(near.x, aimed)
+        if len(model.normals) or not np.allclose(clipped[free], move[free], 1e-6, 0):
+            pull = replace(model, gradient=model.hessian @ np.where(free, clipped - move, 0.0))
+            constraints = near.sample.constraints + model.normals @ clipped
+            if step := self._step(aimed, constraints, pull, free, LEAST_DAMPING):
+                return coordinates.moved(aimed, step.move)
+        return aimed
+
+    def tangent(self, near: Point, held: int, distance: float) -> Vector:
+        """Return the move of all variables that the model advises, when one must move so far."""
+        model, move = near.model, np.where(np.arange(len(near.x)) == held, distance, 0.0)
+        free = self._free(held)
+        pushed = replace(model, gradient=model.gradient + model.hessian @ move)
+        constraints = near.sample.constraints + model.normals @ move
+        step = self._step(near.x, constraints, pushed, free, LEAST_DAMPING)
+        # What is left to gain at `near` itself is no part of the tangent.
+        anyway = self._step(near.x, near.sample.constraints, model, free, LEAST_DAMPING)
+        return move + step.move - anyway.move if step and anyway else move
+
+    def admitted(self, x: Vector, model: Model, held: int | None) -> Task[Sample]:
+        """Evaluate a point, and move it inside if a ``keep_feasible`` constraint forbids it."""
+        sample, free = (yield from one(x)), self._free(held)
+        for _ in range(MOST_CORRECTIONS):
+            if sample.has_value or (mended := self._corrected(sample, model, free)) is None:
+                break
+            sample = yield from one(mended)
+        return sample
+
+    def _free(self, held: int | None) -> Mask:
+        return np.asarray(self.real & (np.arange(len(self.real)) != held))
+
+    def _descend(
+        self,
+        here: Sample,
+        model: Model,
+        free: Mask,
+        weights: Vector,
+        damping: float,
+        tolerance: float,
+    ) -> Task[tuple[Sample | None, float]]:
+        """Return a sample of lower merit, if more and more damping finds one, and that damping."""
+
+        def merit(sample: Sample) -> float:
+            if not sample.has_value:
+                return math.inf
+            return sample.rise + float(weights @ self.calls.violations(sample.constraints))
+
+        coordinates, share = self.coordinates, 1.0
+        for _ in range(MOST_TRIALS):
+            if (step := self._step(here.x, here.constraints, model, free, damping)) is None:
+                break
+            trial = yield from one(coordinates.moved(here.x, share * step.move))
+            for _ in range(MOST_CORRECTIONS):
+                if merit(trial) < merit(here) or (x := self._corrected(trial, model, free)) is None:
+                    break
+                trial = yield from one(x)
+            if (gain := merit(here) - merit(trial)) > 0:
+                eased = damping / 10 if gain > -step.change / 2 else damping
+                return trial, max(eased, LEAST_DAMPING)
+            length = float(np.square(step.move / coordinates.lengths).sum())
+            if not length or step.size < tolerance / 10:
+                break
+            damping = max(5 * damping, 2 * float(step.move @ model.hessian @ step.move) / length)
+            share /= 1 if self.calls.is_feasible(here) else 2  # damping cannot shorten a repair
+        return None, damping
+
+    def _step(
+        self, x: Vector, constraints: Vector, model: Model, free: Mask, damping: float
+    ) -> Step | None:
+        """Minimize the damped model within the bounds and the linearized constraints."""
+        coordinates, count = self.coordinates, int(free.sum())
+        if not count:
+            return None
+        lengths, hessian = coordinates.lengths[free], model.hessian[np.ix_(free, free)]
+        normals = np.vstack([model.normals[:, free], -np.eye(count), np.eye(count)])
+        below = coordinates.between(x, coordinates.lower)[free]
+        above = coordinates.between(x, coordinates.upper)[free]
+        residuals = np.concatenate([constraints, below, -above])
+        # What no free variable affects cannot be mended, and needs no mending if it is met.
+        is_moot = ~model.normals[:, free].any(axis=1) & self.calls.are_met(constraints)
+        residuals[: len(constraints)][is_moot] = 0.0
+        equal = np.concatenate([self.calls.equal, np.zeros(2 * count, dtype=bool)])
+        move, is_a_repair = np.zeros(len(x)), not self.calls.are_met(constraints).all()
+        for _ in range(12):
+            damped = hessian + np.diag(RIDGE * hessian.diagonal() + damping / lengths**2)
+            solved = solve_qp(model.gradient[free], damped, normals, residuals, equal)
+            if solved is None:
+                return None
+            move[free], multipliers = solved
+            if is_a_repair or (np.abs(move[coordinates.is_logarithmic]) <= LONGEST).all():
+                break
+            damping *= 5
+        bend = float(move @ model.hessian @ move) / 2
+        change = float(model.gradient @ move) + bend
+        return Step(move, change, max(abs(change), bend), multipliers[: len(constraints)])
+
+    def _corrected(self, sample: Sample, model: Model, free: Mask) -> Vector | None:
+        """Return the nearest point that meets the constraints which a sample breaks, if any."""
+        broken = sample.constraints
+        if not np.isfinite(broken).all() or (sample.has_value and self.calls.is_feasible(sample)):
+            return None
+        broken = np.pad(broken, (0, len(model.normals) - len(broken)))  # the others were not called
+        if not (forbids := self.calls.keep & (broken > 0)).any() and not sample.has_value:
+            return None
+        sizes = np.abs(sample.x) / self.coordinates.stretch(sample.x)
+        overstated = np.where(forbids, 1.1 * broken + 1e-12 * np.abs(model.normals) @ sizes, broken)
+        level = replace(model, gradient=np.zeros(len(free)))
+        step = self._step(sample.x, overstated, level, free, LEAST_DAMPING)
+        return step and self.coordinates.moved(sample.x, step.move)
+
+    def _slopes(self, here: Sample, axis: int, step: float, is_central: bool) -> Task[Vector]:
+        """Return the derivatives of the rise, the constraints and the residuals along an axis."""
+        lower, upper = self.coordinates.lower, self.coordinates.upper
+        unit = np.eye(len(here.x))[axis]
+        step = min(step, (upper[axis] - lower[axis]) / 4)
+        if is_central and (line := (yield from probe(here, unit, step, lower, upper))):
+            return np.hstack([line.slope(field) for field in ("rise", "constraints", "residuals")])
+        for offset in (step, -step):
+            if lower[axis] <= here.x[axis] + offset <= upper[axis]:
+                there = yield from one(here.x + offset * unit)
+                if there.has_value:
+                    return (_numbers(there) - _numbers(here)) / float((there.x - here.x)[axis])
+        return np.zeros(len(_numbers(here)))
+
+    def _updated(
+        self, old: Model, new: Model, here: Sample, last: Sample, multipliers: Vector, free: Mask
+    ) -> Vector:
+        """Return the Hessian of the Lagrangian, with what the last step has shown."""
+        change = new.gradient - old.gradient + multipliers @ (new.normals - old.normals)
+        move, block = self.coordinates.between(last.x, here.x), np.ix_(free, free)
+        hessian = np.diag(old.hessian.diagonal())
+        hessian[block] = updated(old.hessian[block], move[free], change[free], False)
+        return hessian
+
+    def _least_weights(self, model: Model) -> Vector:
+        """Return weights by which a violation counts even where the rise is flat."""
+        spans: Vector = np.abs(model.normals) @ self.coordinates.lengths
+        return 1 / (spans + 1e-300)
+
+    def _is_close(self, sample: Sample, step: Step) -> bool:
+        """Tell whether the constraints are met, as nearly as matters to the rise."""
+        if self.calls.is_feasible(sample):
+            return True
+        violations = self.calls.violations(sample.constraints)
+        is_priced = (step.multipliers != 0) | self.calls.are_met(sample.constraints)
+        return bool(
+            is_priced.all() and np.abs(step.multipliers) @ violations < self.tolerance(sample.rise)
+        )
+
+    def _as_it_is(self, sample: Sample, model: Model) -> Point:
+        if self.calls.is_feasible(sample):
+            return Point(sample, sample.rise, model)
+        is_forbidden = sample.has_value or bool((sample.constraints > 0).any())
+        return Point(sample, math.inf, model, obstacle="constraint" if is_forbidden else "no value")
+
+
+def _numbers(sample: Sample) -> Vector:
+    return np.concatenate([[sample.rise], sample.constraints, sample.residuals])

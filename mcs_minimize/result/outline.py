@@ -1,0 +1,150 @@
+"""Reads from a result, also one stored by an earlier release, what problem it answers."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import OptimizeResult
+
+from ..arrays import Mask, Matrix, Vector
+from ..problem.loss import Loss
+from .history import History, Statement
+
+ON_A_BOUND = 1e-8  # share of the bound's size, or of the range if that is less
+MOVED = 1e-3  # share of a variable's size, likewise
+MOST_NAMED = 6  # variables in one sentence
+SIDES = ("lower", "upper")
+# SciPy prints the message and the answer first, and the other fields in the order of the result.
+FIRST = ("x", "fun", "cost", "params", "success", "status", "message", "maxcv", "active_mask")
+LAST = ("searches", "history", "boxes", "nboxes", "nsplits", "ninit_splits", "lowest_level")
+
+
+class Outline:
+    """The variables of a result, its best value, and the way in which values are better."""
+
+    def __init__(self, result: Any) -> None:
+        if not isinstance(getattr(result, "history", None), History):
+            raise TypeError(
+                "result must come from minimize_mcs or least_squares_mcs, but this "
+                f"{type(result).__name__} has no history of evaluations. In a callback, name the "
+                "parameter intermediate_result. Of curve_fit(full_output=True), pass "
+                'infodict["result"].'
+            )
+        self.history: History = result.history
+        self.x: Vector = np.array(result.x, dtype=float)
+        self.is_fit = "cost" in result
+        self.best = float(result["cost" if self.is_fit else "fun"])  # a fit's fun is its residuals
+        self.statement = self.history.statement or self._guess_statement(result)
+        self.bounds = self.statement.bounds
+        self.integers, self.sign = self.statement.integers, self.statement.sign
+        self.lower, self.upper = _inwards(self.bounds[:, 0], self.bounds[:, 1], self.integers)
+        self.free: Mask = self.lower < self.upper
+        self.active_mask = result.get("active_mask")
+        if self.active_mask is None:
+            self.active_mask = active_mask(self.x, self.lower, self.upper, self.integers)
+        self.names = names_in(result)
+        self.values: list[Any] = _values_in(result)
+        self.choices = _choices_in(result)
+
+    def minima(self, result: Any) -> tuple[Matrix, Vector]:
+        """Return the local minima other than `x`, and by how much each is worse."""
+        points = np.reshape(result.get("xl", ()), (-1, len(self.x)))
+        others = (points != self.x).any(axis=1)
+        others[:1] &= self.moves(points[:1]).any()  # another solver may have finished from there
+        with np.errstate(invalid="ignore"):
+            return points[others], self.sign * (
+                np.asarray(result.get("funl", ()))[others] - self.best
+            )
+
+    @np.errstate(all="ignore")
+    def moves(self, points: Matrix) -> Mask:
+        """Tell for each entry of some points whether it differs noticeably from that of `x`."""
+        ranges = self.upper - self.lower
+        sizes, nothing = np.minimum(np.abs(self.x), ranges), ON_A_BOUND * np.minimum(ranges, 1)
+        return np.abs(points - self.x) > MOVED * sizes + nothing
+
+    def _guess_statement(self, result: Any) -> Statement:
+        """Earlier releases stored none, but their evaluations give most of it away."""
+        history = self.history
+        # Many real variables start on whole numbers, but none stays on them for long.
+        integers = ~(history.x % 1).any(axis=0) & (len(history) > 4 * len(self.x) + 4)
+        values = history.fun[history.feasible & np.isfinite(history.fun)]
+        is_highest = len(values) > 0 and self.best > values.min() / 2 + values.max() / 2
+        loss = None
+        if self.is_fit:
+            is_plain = np.isclose(Loss().cost(result.fun), self.best, atol=0, equal_nan=True)
+            loss = "linear" if is_plain else "callable"
+        return Statement(
+            result.boxes.bounds, np.asarray(integers), -1.0 if is_highest else 1.0, loss
+        )
+
+
+def names_in(result: Mapping[str, Any]) -> list[str]:
+    names = result.get("params") or (f"x[{i}]" for i in range(len(result["x"])))
+    return list(map(str, names))
+
+
+def active_mask(x: Vector, lower: Vector, upper: Vector, integers: Mask) -> NDArray[np.int_]:
+    """Return -1 for each variable that lies on its lower bound, 1 on its upper one, and else 0."""
+    lower, upper = _inwards(lower, upper, integers)
+    with np.errstate(all="ignore"):
+        widths = np.where(integers, 0.0, np.minimum(upper - lower, np.abs(x) + 1))
+        below, above = (
+            np.abs(x - bound) <= ON_A_BOUND * np.minimum(widths, np.abs(bound))
+            for bound in (lower, upper)
+        )
+    return np.where(below, -1, np.where(above, 1, 0))
+
+
+def pressed_sides(outline: Outline) -> NDArray[np.int_]:
+    """Return `active_mask` without the variables for which a bound is nothing to remark on."""
+    is_switch = outline.integers & (outline.upper <= outline.lower + 1)
+    return np.where(outline.free & ~is_switch & ~outline.choices, outline.active_mask, 0)
+
+
+def remark_on_bounds(outline: Outline) -> str:
+    """Return the sentences that name the variables on a bound, each with a leading space."""
+    words, sides = "", pressed_sides(outline)
+    for mark, side in zip((-1, 1), SIDES, strict=True):
+        names = [outline.names[i] for i in np.flatnonzero(sides == mark)]
+        if len(names) == 1:
+            words += f" {names[0]} lies on its {side} bound."
+        elif names:
+            words += f" {listed(names)} lie on their {side} bounds."
+    return words
+
+
+def restate(result: OptimizeResult, **fields: Any) -> None:
+    """Give a result another point or other names, and keep its message on bounds true."""
+    message = result["message"].replace(remark_on_bounds(Outline(result)), "")
+    result.update(fields)
+    result["message"] = message + remark_on_bounds(Outline(result))
+    put_in_order(result)
+
+
+def put_in_order(result: OptimizeResult) -> None:
+    """Put what a newcomer wants first, and the tree's counters last."""
+    keys = [*FIRST, *(key for key in result if key not in FIRST + LAST), *LAST]
+    result.update({key: result.pop(key) for key in keys if key in result})
+
+
+def listed(names: Sequence[str]) -> str:
+    if len(names) > MOST_NAMED:
+        names = [*names[: MOST_NAMED - 1], f"{len(names) - MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _inwards(lower: Vector, upper: Vector, integers: Mask) -> tuple[Vector, Vector]:
+    return np.where(integers, np.ceil(lower), lower), np.where(integers, np.floor(upper), upper)
+
+
+def _values_in(result: Mapping[str, Any]) -> list[Any]:
+    return list(result["params"].values()) if result.get("params") else list(result["x"])
+
+
+def _choices_in(result: Mapping[str, Any]) -> Mask:
+    """Tell which entries of `x` are only indices of the values that they stand for."""
+    pairs = zip(_values_in(result), result["x"], strict=True)
+    return np.array([not isinstance(value, Real) or abs(value - x) > 0 for value, x in pairs])
