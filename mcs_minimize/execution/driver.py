@@ -20,6 +20,7 @@ from .measuring import measure
 from .workers import Failure, InPlace, Reply, Vectorized, Workers
 
 Evaluate = Callable[[list[Vector]], None]
+Stage = Callable[[Core, Evaluate], None]
 
 
 def solve(
@@ -28,9 +29,10 @@ def solve(
     *,
     workers: Any = 1,
     vectorized: bool = False,
-    afterwards: Callable[[Core, Evaluate], None] | None = None,
+    beforehand: Stage | None = None,
+    afterwards: Stage | None = None,
 ) -> OptimizeResult:
-    """Run the search to its end. `afterwards` may then evaluate further points of its own."""
+    """Run the search to its end. `beforehand` and `afterwards` may evaluate points of their own."""
     options, result = setup.options, None
     try:
         with ExitStack() as stack:
@@ -39,7 +41,7 @@ def solve(
             core = Core(setup, stack, workers=crew.size, in_step=in_step, vectorized=is_vectorized)
             driver = Driver(core, crew, options)
             try:
-                driver.run(afterwards)
+                driver.run(beforehand, afterwards)
                 result = core.result(is_last=True)
             except BaseException as error:
                 result = core.abort(error, driver.policy.advice, is_last=True)
@@ -66,10 +68,12 @@ class Driver:
         if core.journal:
             core.journal.file.expect(workers.size)
 
-    def run(self, afterwards: Callable[[Core, Evaluate], None] | None = None) -> None:
+    def run(self, beforehand: Stage | None = None, afterwards: Stage | None = None) -> None:
         core = self._core
         try:
             core.start(self._measure)
+            if beforehand:
+                beforehand(core, self._evaluate)
             self._search()
             self.policy.at_the_end()
             if afterwards:

@@ -67,7 +67,7 @@ class Core:
             files.callback(observer.close)
 
         self.reserve = files.enter_context(_set_aside(RESERVE))
-        self.problem = problem
+        self.problem, self.seed = problem, seed
         self._options = options
         self.archive = make_archive(problem, options)
         if self.journal:
@@ -99,6 +99,7 @@ class Core:
         self._whole_rows = 0  # those of the archive whose entry no exception has cut short
         self.written_off: set[bytes] = set()
         self.rounded = Rounded(self.archive)
+        self.wants_slopes = False  # at every point, for a local method that is not the search's
 
     def start(self, measure: Measure) -> None:
         """Make the first round, and go through the evaluations that are already paid for."""
@@ -153,6 +154,8 @@ class Core:
 
     def orders_for(self, points: list[Vector]) -> list[Order]:
         """Return what to evaluate at the points: only the local searches use derivatives."""
+        if self.wants_slopes:
+            return [Order(point, True) for point in points]
         if not self._progress.uses_gradients:
             return list(map(Order, points))
         return [Order(point, self._progress.wants_gradient(self._key(point))) for point in points]
