@@ -125,7 +125,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         "--detail",
         action="store_true",
         help="per function and dimension: the scores (shares in %%), then solved/runs@median cost; "
-        "for fits, cec2006 and clusters, each run's cost or miss, with what it spent in brackets",
+        "for suites with one target, each run's cost or miss, with what it spent and its "
+        "confirmations in brackets; for the rest, each run's figures",
     )
 
     for command in (run, baseline, gate, ablation, trial):

@@ -26,6 +26,7 @@ MISS = 3  # what a target that is not hit costs, in budgets
 # The least slack of each measure. The first two are logarithms, and the others shares.
 FLOORS = {"cost": 0.03, "evaluations": 0.03, "missed": 0.01, "unconfirmed": 0.02}
 LOGARITHMS = ("cost", "evaluations")
+RUGGED = ("f7", "f16", "f17", "f18", "f23")  # where local searches alone fall short
 
 
 class Check(NamedTuple):
@@ -61,6 +62,7 @@ CHECKS = {
     "bbob-2": sample("bbob", 3, of_size(2), budget=500),
     "bbob-5": sample("bbob", 2, of_size(5), budget=500),
     "bbob-10": sample("bbob", 1, of_size(10), budget=200),
+    "rugged": sample("bbob", 3, lambda case: case.n == 5 and case.function in RUGGED, budget=1000),
     "few-bbob": sample("few-bbob", 3, budget=20),
     "few-shifted": sample("few-shifted", 10, budget=20),
     "gkls": sample("gkls", keep=up_to(3), budget=500),

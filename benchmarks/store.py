@@ -13,7 +13,7 @@ from .problems.base import Case
 from .runner import Run
 
 RESULTS = Path(__file__).parent / "results"
-COMMON_PACKAGES = ("numpy", "scipy", "coco-experiment", "gkls")
+COMMON_PACKAGES = ("numpy", "scipy", "coco-experiment")
 SOLVER_PACKAGES = dict.fromkeys(OURS, "mcs-minimize") | PACKAGES
 COLUMNS = (
     "function n instance spent[/confirmations], "

@@ -186,7 +186,7 @@ SUITES = {
     "shifted": SHIFTED,
     "shifted-nan": replace(SHIFTED, title="shifted with NaN", build=nine.failing_problem),
     "bbob": BBOB,
-    "gkls": Suite("GKLS", gkls.GKLS_CLASSES, 15, gkls.gkls_problem, 1, (1000,)),
+    "gkls": Suite("GKLS", gkls.GKLS_CLASSES, 15, gkls.gkls_problem, 1, (1000,), packages=("gkls",)),
     "constrained": coco_suite("constrained", "constrained", coco.numbered(54, (2, 3, 5))),
     "mixint": coco_suite("mixed-integer", "mixint", coco.numbered(24, (5, 10))),
     **NIST,
