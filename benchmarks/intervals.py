@@ -109,8 +109,7 @@ def boehm() -> str:
         return np.square(model.residuals(p)).sum() / 2
 
     best = least_squares_mcs(model.residuals, bounds, x0=model.published, maxfev=1000).x
-    result = minimize_mcs(nll, bounds, x0=best, maxfev=1)
-    result["params"] = dict(zip(model.names, best, strict=True))
+    result = minimize_mcs(nll, bounds, names=model.names, x0=best, maxfev=1)
     errors = uncertainty(nll, result)
     table, _ = str(report(result, errors)).split("\n\n")
     return f"{table}\n{errors.nfev} calls. {errors.message}"

@@ -30,8 +30,7 @@ bounds = [(13, 120)] * 2 + [(0, 20)] + [(-10, 10)] * 6
 names = ["period 1", "period 2", "mean"]
 names += [f"{wave} {cycle}" for wave in ("cos", "sin") for cycle in ("year", 1, 2)]
 
-result = least_squares_mcs(residuals, bounds)
-result["params"] = dict(zip(names, result.x, strict=True))
+result = least_squares_mcs(residuals, bounds, names=names)
 errors = uncertainty(residuals, result)
 
 # NIST's certified values and standard deviations.

@@ -9,8 +9,10 @@ from .checkpoint import read_checkpoint
 from .least_squares import least_squares_mcs
 from .minimize import minimize_mcs
 from .options.scipy_keywords import IgnoredKeywordWarning
+from .problem.choice import Choice
 
 __all__ = [
+    "Choice",
     "IgnoredKeywordWarning",
     "MCSSolver",
     "Status",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,11 +22,12 @@ def least_squares_mcs(
     bounds: Any,
     args: Any = (),
     *,
+    names: Iterable[str] | None = None,
     options: OptionSource = None,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
     callback: Callable[..., Any] | None = None,
     constraints: Any = (),
-    integrality: ArrayLike | None = None,
+    integrality: ArrayLike | Mapping[str, bool] | None = None,
     jac: Callable[..., Any] | bool | None = None,
     loss: str | Callable[..., Any] = "linear",
     f_scale: float = 1.0,
@@ -47,10 +48,10 @@ def least_squares_mcs(
     fun : callable
         The residuals, ``fun(x, *args) -> array of shape (m,)``: real, and always as many. A NaN
         or ``inf`` among them means that there is no value at ``x``.
-    bounds : sequence of (lower, upper) pairs, (n, 2) array, or `~scipy.optimize.Bounds`
+    bounds : sequence or mapping of (lower, upper) pairs, (n, 2) array, or `~scipy.optimize.Bounds`
         One pair for each parameter, as in `minimize_mcs`. SciPy's ``(lowers, uppers)`` is
         written ``Bounds(lowers, uppers)``. A range may span many orders of magnitude.
-    args, options, x0, constraints, integrality, workers, rng, **kwargs
+    args, names, options, x0, constraints, integrality, workers, rng, **kwargs
         As in `minimize_mcs`. The option ``f_min`` is a cost. For constraints whose function is
         None, `fun` returns ``(residuals, c1, c2, ...)``.
     callback : callable, optional
@@ -66,9 +67,10 @@ def least_squares_mcs(
     vectorized : bool, optional
         If True, `fun` takes an (n, S) array with one point per column, and returns shape (m, S).
         A Jacobian then has shape (m, n, S).
-    warm_start : result, path or (points, values), optional
+    warm_start : result, path, table or (points, values), optional
         Evaluations that are already paid for: an earlier fit, its checkpoint, or k points with
-        their residuals, of shape (k, m), or their costs, of shape (k,).
+        their residuals, of shape (k, m), or their costs, of shape (k,). A DataFrame or a list of
+        dicts is matched by name, and has a column ``"residuals"`` or ``"cost"``.
 
     Returns
     -------
@@ -121,6 +123,7 @@ def least_squares_mcs(
         bounds,
         options,
         kwargs,
+        names=names,
         x0=x0,
         callback=callback,
         constraints=constraints,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -18,11 +18,12 @@ def minimize_mcs(
     bounds: Any,
     args: Any = (),
     *,
+    names: Iterable[str] | None = None,
     options: OptionSource = None,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
     callback: Callable[..., Any] | None = None,
     constraints: Any = (),
-    integrality: ArrayLike | None = None,
+    integrality: ArrayLike | Mapping[str, bool] | None = None,
     jac: Callable[..., Any] | bool | None = None,
     workers: Any = 1,
     vectorized: bool = False,
@@ -40,14 +41,18 @@ def minimize_mcs(
     Parameters
     ----------
     fun : callable
-        The objective, ``fun(x, *args) -> float``, where ``x`` is a 1-D array of its own. It may
-        return NaN or ``inf`` where it has no value.
-    bounds : sequence of (lower, upper) pairs, (n, 2) array, or `~scipy.optimize.Bounds`
+        The objective, ``fun(x, *args) -> float``, where ``x`` is a 1-D array of its own, or a
+        dict if `bounds` is a mapping. It may return NaN or ``inf`` where it has no value.
+    bounds : sequence or mapping of (lower, upper) pairs, (n, 2) array, or `~scipy.optimize.Bounds`
         The box to search. Equal bounds fix a variable. None or ``inf`` means no bound, but
-        finite bounds make for a more thorough search. ``bounds=None`` needs `x0`.
+        finite bounds make for a more thorough search. ``bounds=None`` needs `x0`. A `Choice` may
+        stand in place of a pair. A mapping names the variables: `fun`, `jac`, the constraints and
+        `callback` then get a dict, with ints for integers and the values of choices.
     args : tuple, optional
         Further arguments of `fun`. As in SciPy's global solvers, a list or an array is unpacked
         too, so pass one array as ``args=(data,)``.
+    names : sequence of str, optional
+        Names for the variables of a function that takes an array.
     options : mapping, sequence of str, or path, optional
         Options by their SciPy-style or NAG names, as NAG option strings, or in a NAG option
         file. The manual lists them all. The most used are:
@@ -63,7 +68,7 @@ def minimize_mcs(
             Stop on reaching this value.
         task : {"minimize", "maximize", "feasible point"}
             What to look for.
-        log_scale : bool, or one for each variable
+        log_scale : bool, one for each variable, or a mapping by name
             Whether to search a variable by its order of magnitude. By default the search finds out.
         preset : {"auto", "nag"}
             The set of defaults. ``"nag"`` is the method as NAG documents it for e05kbc.
@@ -77,7 +82,7 @@ def minimize_mcs(
             Give each worker a new point as soon as it is free, instead of working in rounds.
         disp : bool
             Print a log.
-    x0 : array_like, optional
+    x0 : array_like or mapping, optional
         A guess within the bounds. It is evaluated first.
     callback : callable, optional
         Called after each sweep and, under the default preset, every few evaluations: as
@@ -88,7 +93,7 @@ def minimize_mcs(
         `~scipy.optimize.Bounds`, or a dict with the keys ``type``, ``fun`` and ``args``. If the
         function of some is None, `fun` returns their values too, in their order:
         ``(value, c1, c2, ...)``, or with ``jac=True`` ``(value, gradient, c1, c2, ...)``.
-    integrality : array_like of bool, optional
+    integrality : array_like or mapping of bool, optional
         Which variables take whole numbers only.
     jac : callable or bool, optional
         The gradient, ``jac(x, *args) -> array``, or True if `fun` returns ``(value, gradient)``.
@@ -100,9 +105,11 @@ def minimize_mcs(
     rng : int or `numpy.random.Generator`, optional
         Seeds the parts of the search that sample at random. Without it, every call gives the
         same run, unless ``init_method="random"``.
-    warm_start : result, path or (points, values), optional
+    warm_start : result, path, table or (points, values), optional
         Evaluations that are already paid for: an earlier result, a checkpoint, or a table of your
-        own. They cost no budget, and those outside `bounds` are passed over.
+        own. They cost no budget, and those outside `bounds` are passed over. A DataFrame or a list
+        of dicts is matched by name. Its values are the column ``"fun"``, or with
+        ``(table, "loss")`` the one that you name.
     **kwargs
         Any option, as a keyword. The tuning keywords of SciPy's global solvers are accepted too.
 
@@ -113,10 +120,10 @@ def minimize_mcs(
 
         x, fun
             The best point evaluated (the best feasible one), and its value.
+        params
+            If the variables have names or choices: `x` as a dict.
         success, status, message
             Whether and why the run ended; see `Status`.
-        confirmations
-            How many further local searches, started far apart, led to the valley of `x`.
         nfev, nlfev, njev, nit
             The evaluations, those of them made by local searches, the gradients, and the sweeps.
         xl, funl
@@ -169,6 +176,7 @@ def minimize_mcs(
         bounds,
         options,
         kwargs,
+        names=names,
         x0=x0,
         callback=callback,
         constraints=constraints,

@@ -287,8 +287,8 @@ def test_an_answer_far_below_its_bounds_is_not_crowded_into_a_corner(lower):
     def misfit(x):
         return np.square(np.log((x + 1e-30) / [1e-3, 0.5])).sum()
 
-    found = minimize_mcs(misfit, [(lower, 1e3)] * 2, x0=[1e-3, 0.5], maxfev=30)
-    found["params"] = {"$rate": 1e-3, r"$\size$": 0.5}
+    names = ["$rate", r"$\size$"]
+    found = minimize_mcs(misfit, [(lower, 1e3)] * 2, names=names, x0=[1e-3, 0.5], maxfev=30)
     ax = plot_search(found, variables=[r"$\size$", "$rate"], fun=misfit, ax=axes())
     assert (np.abs(shares(ax, found.x[::-1]) - 0.5) < 0.35).all()
     assert (ax.get_xlabel(), ax.get_ylabel()) == (r"\$\size\$", r"\$rate")

@@ -22,6 +22,7 @@ SIGNATURE = b"mcs_minimize checkpoint %d\n" % VERSION
 ANY_SIGNATURE = re.compile(rb"mcs_minimize checkpoint ([1-9][0-9]*)\r?\n")
 
 Parsed = TypeVar("Parsed")
+Labels = tuple[str, ...] | None  # the values of a choice as text; None for any other variable
 
 
 class Header(NamedTuple):
@@ -34,6 +35,8 @@ class Header(NamedTuple):
     seed: int
     loss: str | None = None  # of a fit
     noisy: bool | None = None
+    names: tuple[str, ...] | None = None
+    choices: tuple[Labels, ...] | None = None  # an entry for each variable, if any is a choice
 
 
 class Record(NamedTuple):
@@ -147,8 +150,16 @@ def _header(fields: Any) -> Header:
     if len(lower) != len(upper):
         raise ValueError
     constraints, seed = int(fields["constraints"]), int(fields["seed"])
-    optional = fields.get("loss"), fields.get("noisy")
+    names = _texts(fields.get("names"))
+    choices = tuple(map(_texts, fields.get("choices", ()))) or None
+    if any(len(each) != len(lower) for each in (names, choices) if each):
+        raise ValueError
+    optional = fields.get("loss"), fields.get("noisy"), names, choices
     return Header(lower, upper, fields["task"], constraints, seed, *optional)
+
+
+def _texts(given: Any) -> tuple[str, ...] | None:
+    return None if given is None else tuple(map(str, given))
 
 
 def _record(fields: Any, header: Header) -> Record:

@@ -1,15 +1,17 @@
 """The checkpoint of one run: what earlier runs left in it, and what this one adds."""
 
 import os
+from textwrap import shorten
 
 import numpy as np
 
 from ..archive import Archive
 from ..arrays import Vector
 from ..problem import Outcome, Problem
+from ..problem.errors import brief
 from ..problem.outcome import NOT_CALLED
 from .file import LockedFile
-from .format import HEADER_LINES, Header, Record, encode_header, encode_record
+from .format import HEADER_LINES, Header, Labels, Record, encode_header, encode_record
 
 # A fit stores this many of its residuals and their derivatives, which take 90 MB as text. From
 # then on it stores only costs, and the residuals of the best point when the run ends.
@@ -36,6 +38,8 @@ class Journal:
             seed,
             problem.loss.name if problem.loss else None,
             noisy or None,
+            problem.variables.names or None,
+            problem.variables.labels(len(problem.lower)) if problem.variables.choices else None,
         )
         try:
             stored, records, _ = self.file.claim()
@@ -150,7 +154,7 @@ class Journal:
         if not record.constraints:
             return None if record.fun is None else outcome
         try:
-            measured = self._problem.constraints.residuals(record.constraints)
+            measured = self._problem.constraints.levels(record.constraints)
         except ValueError as error:
             raise self._foreign(
                 f"its constraint values do not fit these limits ({error})"
@@ -174,13 +178,28 @@ def _numbers_in(record: Record) -> int:
     return sum(each.size for each in (record.residuals, record.jacobian) if each is not None)
 
 
+def _as_choice(labels: Labels) -> str:
+    return f"Choice([{shorten(', '.join(labels), 400)}])" if labels else "a range"
+
+
 def _difference(stored: Header, wanted: Header) -> str | None:
-    if len(stored.lower) != len(wanted.lower):
-        return f"its dimension is {len(stored.lower)}, not {len(wanted.lower)}"
+    if (size := len(stored.lower)) != len(wanted.lower):
+        return f"its dimension is {size}, not {len(wanted.lower)}"
+    # A run that began without names may be given some.
+    if stored.names and stored.names != wanted.names:
+        if not wanted.names:
+            return f"its variables have the names {brief(stored.names)}, and these have none"
+        index = next(i for i in range(size) if stored.names[i] != wanted.names[i])
+        return f"its variable {index} is named {stored.names[index]!r}, not {wanted.names[index]!r}"
+    names = wanted.names or [f"x[{index}]" for index in range(size)]
+    choices = (header.choices or [None] * size for header in (stored, wanted))
+    for name, was, now in zip(names, *choices, strict=True):
+        if was != now:
+            return f"its {name} is {_as_choice(was)}, not {_as_choice(now)}"
     pairs = (zip(header.lower, header.upper, strict=True) for header in (stored, wanted))
-    for index, (old, new) in enumerate(zip(*pairs, strict=True)):
+    for name, old, new in zip(names, *pairs, strict=True):
         if old != new:
-            return f"its bounds on x[{index}] are {old}, not {new}"
+            return f"its bounds on {name} are {old}, not {new}"
     if stored.task != wanted.task:
         return f"its task is {stored.task!r}, not {wanted.task!r}"
     if stored.loss != wanted.loss:

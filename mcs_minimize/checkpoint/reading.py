@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Mask, Matrix, Vector
 from ..problem.constraints import stacked
 from ..problem.outcome import FailedPoint
-from .format import decode
+from .format import Labels, decode
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,8 @@ class StoredRun:
     seed: int
     failures: Sequence[FailedPoint] = ()  # older pickles find this default on the class
     residuals: Sequence[Vector | None] = ()
+    names: tuple[str, ...] = ()
+    choices: tuple[Labels, ...] = ()
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
@@ -61,6 +63,11 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         residuals : list
             For a fit, whose ``fun`` is the cost: the residuals of each evaluation, or None where
             they were not stored. Otherwise empty.
+        names : tuple of str
+            The names of the variables, if they have any.
+        choices : tuple
+            If some variable is a `Choice`: for each variable the ``repr`` of its values, into
+            which `x` is an index, or None.
 
     Raises
     ------
@@ -101,4 +108,6 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         seed=header.seed,
         failures=[FailedPoint(last.x, last.failure) for last in latest if last.failure is not None],
         residuals=[record.residuals for record in records] if header.loss else [],
+        names=header.names or (),
+        choices=header.choices or (),
     )

@@ -12,9 +12,10 @@ from ..problem import Outcome, Problem
 from ..problem.problem import brief
 from ..problem.reals import read_reals
 from .known_residuals import Known, split_off_residuals, with_residuals
+from .matching import matched
 from .reading import StoredRun, read_checkpoint
 
-FORMS = "a result, the path of a checkpoint, or a pair (points, values)"
+FORMS = "a result, the path of a checkpoint, or a pair (points, values); or a table by name"
 
 Row = tuple[Vector, float, tuple[Vector, ...]]  # a point, its value and its constraints' values
 Measure = Callable[[list[Vector]], list[Outcome]]  # calls the constraints alone
@@ -31,6 +32,7 @@ class WarmStart:
         self._residuals: Known = {}
         if isinstance(given, str | os.PathLike):
             given = _read_file(given)
+        given = matched(given, problem, noisy)
         if problem.loss and given is not None:
             given, self._residuals = split_off_residuals(given, problem.loss, len(problem.lower))
         elif hasattr(given, "cost") or (isinstance(given, StoredRun) and len(given.residuals)):
@@ -72,7 +74,7 @@ class WarmStart:
             for each in last
             for i in called
         ):
-            return [Outcome(None, constraints.residuals(returned)) for _, _, returned in rows]
+            return [Outcome(None, constraints.levels(returned)) for _, _, returned in rows]
         outcomes = measure(points[:-1]) + last
         for place, ((_, _, stored), outcome) in enumerate(zip(rows, outcomes, strict=True)):
             if constraints.with_objective and outcome.constraints:

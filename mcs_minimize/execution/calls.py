@@ -28,7 +28,7 @@ class Functions:
             raise TypeError(f"fun must be callable, but it is {brief(fun)}")
         if reason := problem.constraints.why_not_kept():
             raise ValueError(reason)
-        self.fun = fun
+        self.fun = problem.variables.adapt(fun)
         self.args = _read_args(args)
         self.problem = problem
         self.jac = problem.jac
@@ -91,6 +91,7 @@ class Functions:
             values, slopes, entries = self._take_apart(values)
         if callable(self.jac) and any(orders[i].wants_slopes for i in allowed):
             slopes = self.jac(points.T.copy(), *self.args)
+        slopes = self.problem.variables.slopes(slopes, axis=-2)
         pairs = zip(self._riders, entries, strict=False)
         tables = [part.read_columns(entry, len(points)) for part, entry in pairs]
         answers = self._outcomes_of_columns(points, values, slopes)

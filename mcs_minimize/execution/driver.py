@@ -145,7 +145,7 @@ class Driver:
             if answer.residuals is not None:
                 self._core.archive.residuals.check(answer.residuals)
             if self._is_remote and (measured := answer.constraints):
-                here = self._core.problem.constraints.residuals(measured.returned)
+                here = self._core.problem.constraints.levels(measured.returned)
                 if here.is_blank == measured.is_blank:
                     return reply
                 return order, answer._replace(constraints=here._replace(slopes=measured.slopes))

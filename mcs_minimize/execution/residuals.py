@@ -30,7 +30,8 @@ class FitFunctions(Functions):
         elif slopes is None:
             return outcome
         shape = len(outcome.residuals), len(order.x)
-        outcome = self._with_jacobian(outcome, _read_jacobian(slopes, shape))
+        jacobian = _read_jacobian(self.problem.variables.slopes(slopes), shape)
+        outcome = self._with_jacobian(outcome, jacobian)
         return self.problem.with_slopes(order, outcome, outcome.gradient)
 
     def _outcomes_of_columns(self, points: Matrix, returned: Any, slopes: Any) -> list[Outcome]:

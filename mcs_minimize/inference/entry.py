@@ -142,7 +142,11 @@ def uncertainty(
     settings = read_options(None, options | limits | {"progress": progress})
     _check_result(result, outline, constraints, settings.constraint_tol)
     problem = Problem(
-        outline.bounds, constraints=constraints, integrality=outline.integers, jac=jac is True
+        outline.bounds,
+        variables=outline.variables,
+        constraints=constraints,
+        integrality=outline.integers,
+        jac=jac is True,
     )
     unit, quantile = 2 * errordef, float(ndtri((1 + level) / 2))
     remarks: list[str] = []

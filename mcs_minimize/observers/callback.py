@@ -77,13 +77,17 @@ def _obey(ask: Callable[[RunView], Any], run: RunView) -> None:
         raise Stop(Status.USER_STOP)
 
 
+def _point(run: RunView) -> Any:
+    return run.problem.variables.argument(run.x)
+
+
 def _adapt(callback: Callable[..., Any]) -> Callable[[RunView], Any]:
     if not callable(callback):
         raise TypeError(f"callback must be callable or None, but it is {callback!r}")
     try:
         signature = inspect.signature(callback)
     except (TypeError, ValueError):  # some built-in functions do not tell
-        return lambda run: callback(run.x)
+        return lambda run: callback(_point(run))
 
     def accepts(*args: Any, **keywords: Any) -> bool:
         try:
@@ -99,11 +103,11 @@ def _adapt(callback: Callable[..., Any]) -> Callable[[RunView], Any]:
         return lambda run: callback(run.intermediate_result())
     # An optional second parameter is the user's own, unless its name asks for the convergence.
     if "convergence" in names and accepts(None, convergence=None):
-        return lambda run: callback(run.x, convergence=run.convergence)
+        return lambda run: callback(_point(run), convergence=run.convergence)
     if accepts(None):
-        return lambda run: callback(run.x)
+        return lambda run: callback(_point(run))
     if accepts(None, None):
-        return lambda run: callback(run.x, run.convergence)
+        return lambda run: callback(_point(run), run.convergence)
     raise TypeError(
         f"callback takes {signature}, but must take (intermediate_result), (xk) or "
         "(xk, convergence)"

@@ -30,6 +30,7 @@ _BARE: dict[str, Settings] = {
 # A misspelt argument of minimize_mcs arrives here as an unknown option.
 _ARGUMENTS = (
     "args",
+    "names",
     "x0",
     "callback",
     "constraints",

@@ -293,27 +293,39 @@ class Several(Kind):
 
 
 class PerVariable(Kind):
-    """A switch for all the variables, or one for each, where None leaves it to the search."""
+    """A switch for all the variables, or one for each, in order or by name. None leaves it open."""
 
     @property
     def allowed(self) -> str:
         return "True or False, or one of those or None per variable"
 
-    def check(self, value: Any) -> bool | tuple[bool | None, ...]:
+    def check(self, value: Any) -> bool | tuple[bool | None, ...] | dict[str, bool | None]:
         try:
-            if isinstance(value, str | Mapping) or not np.iterable(value):
+            if isinstance(value, Mapping):
+                return dict(zip(value, self._each(value.values()), strict=True))
+            if isinstance(value, str) or not np.iterable(value):
                 return Switch().check(value)
-            return tuple(None if each is None else Switch().check(each) for each in value)
+            return self._each(value)
         except (TypeError, ValueError) as error:
             raise type(error)(self.rule) from None
 
+    def _each(self, values: Any) -> tuple[bool | None, ...]:
+        return tuple(None if each is None else Switch().check(each) for each in values)
+
     def parse(self, text: str) -> Any:
+        if text.startswith("{"):
+            try:
+                return json.loads(text)
+            except ValueError:
+                raise ValueError(self.rule) from None
         if not text.startswith("["):
             return unquote(text)
         words = [squeeze(unquote(word.strip())) for word in text.strip("[]").split(",")]
         return [None if word in ("none", "null") else word for word in words]
 
     def write(self, value: Any) -> str:
+        if isinstance(value, dict):
+            return json.dumps(value).replace("*", r"\u002a")  # which would begin a comment
         return str(list(value) if isinstance(value, tuple) else value)
 
 

@@ -24,7 +24,7 @@ class Options:
     infinite_bound: float
     constraint_tol: float
     noisy: bool
-    log_scale: bool | tuple[bool | None, ...] | None
+    log_scale: bool | tuple[bool | None, ...] | dict[str, bool | None] | None
 
     maxfev: float
     maxiter: float

@@ -1,5 +1,6 @@
 """Where a search has looked: its boxes, points and minima."""
 
+import math
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
@@ -20,6 +21,7 @@ from ..result.outline import Outline
 from .axes import Ruler, as_text, drawable, new_axes, ruler_for, scale_values, usable
 
 GRID_POINTS = {1: 400, 2: 80}  # per axis, by the number of variables drawn
+MOST_CHOICES = 12  # that are named along an axis
 CROWD = 2000  # more marks than this would blot the picture out, and bloat a vector file
 
 BOXES: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0.4, "zorder": 1.5}
@@ -86,6 +88,10 @@ def plot_search(
     for ruler, axis, letter in zip(rulers, shown, "xy", strict=False):
         ruler.apply(ax, letter)
         ax.set(**{f"{letter}label": as_text(outline.names[axis])})
+        if choice := outline.variables.choices.get(axis):
+            count = len(choice.values)
+            ticks = range(0, count, math.ceil(count / MOST_CHOICES))
+            getattr(ax, f"set_{letter}ticks")(ticks, [as_text(choice.show(k)) for k in ticks])
     if len(shown) == 1:
         _draw_line(ax, result, shown[0], view[0], sample)
     else:
@@ -130,8 +136,12 @@ def _sample(
     grid = np.meshgrid(*ticks)
     points = np.tile(result.x, (grid[0].size, 1))
     points[:, shown] = np.column_stack([coordinate.ravel() for coordinate in grid])
-    problem = Problem(result.boxes.bounds)
-    problem.loss = _loss_for(fun, args, result) if "cost" in result else None
+    outline = Outline(result)
+    whole = [i in outline.variables.integers for i in range(len(result.x))]
+    problem = Problem(result.boxes.bounds, variables=outline.variables, integrality=whole)
+    problem.loss = (
+        _loss_for(problem.variables.adapt(fun), args, result) if "cost" in result else None
+    )
     objective = (FitFunctions if problem.loss else Functions)(fun, tuple(args), problem)
     values = np.array([objective(Order(point)).value for point in points], dtype=float)
     return [*grid, drawable(values).reshape(grid[0].shape)]

@@ -7,22 +7,38 @@ import numpy as np
 
 from ..arrays import Matrix
 from .constraints import Constraints, Limits, Linear, Nonlinear
+from .variables import Variables
 
 FORMS = "a NonlinearConstraint, a LinearConstraint, a Bounds, or a dict with 'type' and 'fun'"
 
 
-def read_constraints(constraints: Any, n: int) -> Constraints:
+def read_constraints(constraints: Any, n: int, variables: Variables | None = None) -> Constraints:
     """Check the ``constraints`` argument of a problem in `n` variables; no function is called."""
+    variables = variables or Variables()
+    parts = _read_all(constraints, n)
+    for part in (part for part in parts if isinstance(part, Nonlinear)):
+        part.fun, part.jac = variables.adapt(part.fun), variables.adapt(part.jac)
+        part.variables = variables
+    checked = Constraints(parts, n)
+    for i in (i for i in variables.choices if variables.by_name and checked.matrix[:, i].any()):
+        raise ValueError(
+            f"a linear constraint involves the Choice {variables.names[i]!r}, and would act on its "
+            "index; write it as a NonlinearConstraint, whose function gets the value"
+        )
+    return checked
+
+
+def _read_all(constraints: Any, n: int) -> list[Linear | Nonlinear]:
     # Imported here and in `_read`, so that a worker process need not load SciPy.
     from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
     if isinstance(constraints, NonlinearConstraint | LinearConstraint | Bounds | Mapping):
-        return Constraints([_read(constraints, "constraints", n)], n)
+        return [_read(constraints, "constraints", n)]
     if constraints is None:
-        return Constraints([], n)
+        return []
     if isinstance(constraints, str) or not isinstance(constraints, Iterable):
         raise TypeError(f"constraints is {constraints!r}; it must be {FORMS}, or a list of those")
-    return Constraints([_read(c, f"constraints[{i}]", n) for i, c in enumerate(constraints)], n)
+    return [_read(c, f"constraints[{i}]", n) for i, c in enumerate(constraints)]
 
 
 def _read(given: Any, name: str, n: int) -> Linear | Nonlinear:

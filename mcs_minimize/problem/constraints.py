@@ -1,14 +1,14 @@
-"""Constraints, whatever form they were given in, as residuals.
+"""Constraints, whatever form they were given in, as levels.
 
-A residual is at most zero when its inequality is met, and zero when its equality is. A value
-with two finite limits gives two residuals, and an infinite limit gives none.
+A level is at most zero when its inequality is met, and zero when its equality is. A value
+with two finite limits gives two levels, and an infinite limit gives none.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,11 @@ from numpy.typing import NDArray
 from ..arrays import Mask, Matrix, Vector
 from .errors import BadReturnError, ChangedLengthError
 from .reals import read_reals
+from .variables import Variables
 
 
 class ConstraintValues(NamedTuple):
-    """The nonlinear residuals at one point, and which kind each is."""
+    """The nonlinear levels at one point, and which kind each is."""
 
     values: Vector
     equal: Mask
@@ -35,7 +36,7 @@ class ConstraintValues(NamedTuple):
 
 
 class Sides(NamedTuple):
-    """How the values of one constraint become its residuals: ``sign * (values[row] - limit)``."""
+    """How the values of one constraint become its levels: ``sign * (values[row] - limit)``."""
 
     size: int  # the number of values
     row: NDArray[np.intp]
@@ -44,13 +45,13 @@ class Sides(NamedTuple):
     equal: Mask
     keep: Mask
 
-    def residuals(self, values: Vector) -> Vector:
+    def levels(self, values: Vector) -> Vector:
         return self.sign * (values[self.row] - self.limit)
 
     def violations(self, values: Vector) -> Vector:
         """Return by how much each value lies outside its limits."""
-        residuals = self.residuals(values)
-        excess = np.where(self.equal, np.abs(residuals), np.maximum(residuals, 0.0))
+        levels = self.levels(values)
+        excess = np.where(self.equal, np.abs(levels), np.maximum(levels, 0.0))
         return np.bincount(self.row, excess, self.size).astype(float)
 
 
@@ -74,7 +75,7 @@ class Limits:
             raise ValueError(f"{given}; each lb must be a number or -inf, each ub a number or inf")
 
     def sides(self, size: int) -> Sides:
-        """Lay out the residuals of `size` values: equalities and upper limits, then lower ones."""
+        """Lay out the levels of `size` values: equalities and upper limits, then lower ones."""
         if self.lower.size not in (1, size):
             raise BadReturnError(
                 f"{self.name} has {size} value(s) but {self.lower.size} pairs of limits; "
@@ -107,6 +108,7 @@ class Nonlinear:
     limits: Limits
     jac: Callable[..., Any] | None = None
     sides: Sides | None = None
+    variables: Variables = field(default_factory=Variables)  # by which `jac` may answer
 
     @property
     def source(self) -> str:
@@ -141,7 +143,7 @@ class Nonlinear:
         """Return the Jacobian at `x`: the user's, or else by differences of these `offsets`."""
         shape = len(values), len(x)
         if self.jac is not None:
-            given = self.jac(x.copy(), *self.args)
+            given = self.variables.slopes(self.jac(x.copy(), *self.args))
             matrix = self.read(given.toarray() if hasattr(given, "toarray") else given)
             if np.squeeze(matrix).shape != tuple(k for k in shape if k != 1):
                 raise BadReturnError(
@@ -178,7 +180,7 @@ class Nonlinear:
         if _is_bare_nan(values):
             return True
         sides, values = self.lay_out(values)
-        return not (sides.residuals(values)[sides.keep] <= 0).all()
+        return not (sides.levels(values)[sides.keep] <= 0).all()
 
     def read(self, returned: Any) -> Vector:
         """Return as an array of floats what the function gave."""
@@ -194,7 +196,7 @@ class Nonlinear:
 class Constraints:
     """All the constraints of a problem.
 
-    The linear ones are the residuals ``matrix @ x - offset``, of the kinds `linear_equal` and
+    The linear ones are the levels ``matrix @ x - offset``, of the kinds `linear_equal` and
     `linear_keep`, and cost no call. The nonlinear ones are evaluated by `call`.
     """
 
@@ -231,19 +233,19 @@ class Constraints:
 
     def call(self, x: Vector) -> ConstraintValues:
         """Call every nonlinear function once, each on its own copy of `x`."""
-        return self.residuals([part.evaluate(x) for part in self.nonlinear])
+        return self.levels([part.evaluate(x) for part in self.nonlinear])
 
     def call_batch(self, points: Matrix) -> list[ConstraintValues]:
         """Call every vectorized nonlinear function once for all the rows of `points`."""
         blocks = [part.evaluate_batch(points) for part in self.nonlinear]
-        return [self.residuals([block[i] for block in blocks]) for i in range(len(points))]
+        return [self.levels([block[i] for block in blocks]) for i in range(len(points))]
 
     def completed(self, known: ConstraintValues, given: Iterable[Vector]) -> ConstraintValues:
         """Add to what the functions gave the values that came with the objective's."""
         rest, pairs = iter(given), zip(self.nonlinear, known.returned, strict=True)
-        return self.residuals([next(rest) if part.fun is None else v for part, v in pairs])
+        return self.levels([next(rest) if part.fun is None else v for part, v in pairs])
 
-    def residuals(self, returned: Sequence[Vector]) -> ConstraintValues:
+    def levels(self, returned: Sequence[Vector]) -> ConstraintValues:
         """Apply the limits to what the nonlinear functions returned at one point."""
         pairs = list(zip(self.nonlinear, returned, strict=True))
         if unknown := [
@@ -258,7 +260,7 @@ class Constraints:
         laid_out = [part.lay_out(v) for part, v in pairs]
         if self._nonlinear_kinds is None:
             self._nonlinear_kinds = _kinds([sides for sides, _ in laid_out])
-        values = np.concatenate([np.empty(0), *(sides.residuals(v) for sides, v in laid_out)])
+        values = np.concatenate([np.empty(0), *(sides.levels(v) for sides, v in laid_out)])
         return ConstraintValues(values, *self._nonlinear_kinds, tuple(returned))
 
     def with_slopes(self, x: Vector, known: ConstraintValues, offsets: Vector) -> ConstraintValues:
@@ -269,7 +271,7 @@ class Constraints:
         return known._replace(slopes=tuple(part.slopes(x, v, offsets) for part, v in pairs))
 
     def jacobian(self, known: ConstraintValues) -> Matrix:
-        """Return the slopes of the nonlinear residuals, given those of the functions."""
+        """Return the slopes of the nonlinear levels, given those of the functions."""
         pairs = zip(self.nonlinear, known.slopes, strict=True)
         return np.vstack([p.sides.sign[:, None] * s[p.sides.row] for p, s in pairs if p.sides])
 
@@ -289,7 +291,7 @@ class Constraints:
         """Tell that as the user would compute it, which may round in another way than `matrix`."""
         linear = (part for part in self.parts if isinstance(part, Linear))
         return all(
-            (part.sides.equal | (part.sides.residuals(part.coefficients @ x) <= 0)).all()
+            (part.sides.equal | (part.sides.levels(part.coefficients @ x) <= 0)).all()
             for part in linear
         )
 

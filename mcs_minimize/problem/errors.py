@@ -1,4 +1,11 @@
-"""The complaints about what a user's function has returned."""
+"""The complaints about what a user's function has returned, and how a message quotes a value."""
+
+from typing import Any
+
+
+def brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 class BadReturnError(TypeError, ValueError):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -9,39 +10,49 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from .constraint_forms import read_constraints
+from .errors import brief as brief
 from .loss import Loss
 from .outcome import Order, Outcome, read_gradient
 from .space import Space
+from .variables import Variables
 
 MAX_FREE_VARIABLES = 1000
 MAX_VARIABLES = 100_000  # with the fixed ones
 
 
 class Problem:
-    """What is to be solved. Building one raises on bad input and calls no user code."""
+    """What is to be solved. Building one raises on bad input and calls no user code.
+
+    The `bounds` are those of the vector, and `variables` says what its entries stand for.
+    """
 
     def __init__(
         self,
         bounds: Any,
         *,
+        variables: Variables | None = None,
         x0: Any = None,
         constraints: Any = (),
         integrality: Any = None,
         jac: Any = None,
-        log_scale: bool | tuple[bool | None, ...] | None = None,
+        log_scale: Any = None,
         task: str = "minimize",
         infinite_bound: float = 1e20,
     ) -> None:
-        self.jac = _read_jac(jac)
         self.task = task
         self.loss: Loss | None = None  # makes the problem a fit
         self.sign = -1.0 if task == "maximize" else 1.0
         self.wants_feasibility_only = task == "feasible point"
 
-        start = None if x0 is None else _read_x0(x0)
-        self.lower, self.upper = _read_bounds(bounds, None if start is None else len(start))
-        self.integers = _read_integrality(integrality, len(self.lower))
-        lower, upper = _round_inwards(self.lower, self.upper, self.integers)
+        variables = variables or Variables()
+        start = None if x0 is None else _read_x0(x0, variables)
+        size = (len(variables.names) or None) if start is None else len(start)
+        self.lower, self.upper = _read_bounds(bounds, size, variables)
+        self.integers = _read_integrality(integrality, len(self.lower), variables)
+        whole = frozenset(np.flatnonzero(self.integers).tolist())
+        self.variables = variables = replace(variables, integers=whole)
+        self.jac: Callable[..., Any] | bool = variables.adapt(_read_jac(jac))
+        lower, upper = _round_inwards(self.lower, self.upper, self.integers, variables)
         self.free = lower < upper
         if (count := int(self.free.sum())) > MAX_FREE_VARIABLES:
             raise ValueError(
@@ -51,12 +62,14 @@ class Problem:
         self.space = Space(
             lower[self.free], upper[self.free], self.integers[self.free], infinite_bound
         )
-        self.log_scale = _spread_over(log_scale, self.free)
+        self.log_scale = _spread_over(log_scale, self.free, variables)
+        # Of the free variables: the indices whose neighbours are no more alike than any others.
+        self.unordered: Mask = np.isin(np.flatnonzero(self.free), variables.unordered)
         self.has_fixed = not self.free.all()
         self._fixed_values = lower
         self.x0 = None if start is None else self._place(start)
         self.first_points: Matrix = np.empty((0, len(lower)))  # evaluated before the search's own
-        self.constraints = read_constraints(constraints, len(lower))
+        self.constraints = read_constraints(constraints, len(lower), variables)
 
     def expand(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return points of the search with the fixed variables put back."""
@@ -68,8 +81,11 @@ class Problem:
 
     def allows(self, points: Matrix) -> Mask:
         """Tell for each row whether it lies within the bounds, and is whole where it must be."""
+        return np.asarray(self.allows_entries(points).all(axis=1))
+
+    def allows_entries(self, points: Vector | Matrix) -> Mask:
         inside = np.isfinite(points) & (self.lower <= points) & (points <= self.upper)
-        return np.asarray((inside & (~self.integers | (points == np.rint(points)))).all(axis=1))
+        return np.asarray(inside & (~self.integers | (points == np.rint(points))))
 
     def with_slopes(
         self, order: Order, outcome: Outcome, gradient: Any, args: tuple[Any, ...] = ()
@@ -82,7 +98,7 @@ class Problem:
             gradient = self.jac(x.copy(), *args)
         elif gradient is None:
             return outcome
-        gradient = read_gradient(gradient, x.shape)
+        gradient = read_gradient(self.variables.slopes(gradient), x.shape)
         if order.wants_slopes and measured is not None:
             measured = self.constraints.with_slopes(x, measured, self._probing_offsets(x))
         return outcome._replace(constraints=measured, gradient=gradient)
@@ -102,14 +118,10 @@ class Problem:
             )
         for i in np.flatnonzero((x0 < self.lower) | (x0 > self.upper)):
             raise ValueError(
-                f"x0[{i}] = {x0[i]} must lie within its bounds ({self.lower[i]}, {self.upper[i]})"
+                f"x0{self.variables.subscript(i)} = {x0[i]} must lie within its bounds "
+                f"({self.lower[i]}, {self.upper[i]})"
             )
         return self.expand(self.space.snap(x0[self.free]))
-
-
-def brief(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
@@ -149,29 +161,33 @@ def _read_jac(jac: Any) -> Callable[..., Any] | bool:
     return bool(jac)
 
 
-def _spread_over(log_scale: Any, free: Mask) -> list[bool | None]:
+def _spread_over(log_scale: Any, free: Mask, variables: Variables) -> list[bool | None]:
     """Return the option ``log_scale`` as one entry for each free variable."""
-    entries = log_scale if isinstance(log_scale, tuple) else (log_scale,) * len(free)
+    entries = variables.in_order(log_scale, "log_scale", None)
+    if not isinstance(entries, tuple):
+        entries = (log_scale,) * len(free)
     if len(entries) != len(free):
         raise ValueError(
             f"log_scale has {len(entries)} entries, but needs one for each of the "
             f"{len(free)} variables"
         )
-    return [entry for entry, is_free in zip(entries, free, strict=True) if is_free]
+    # The logarithm of an index means nothing.
+    return [i not in variables.choices and entries[i] for i in np.flatnonzero(free).tolist()]
 
 
-def _read_x0(x0: Any) -> Vector:
-    start = np.atleast_1d(_read_reals("x0", x0))
+def _read_x0(x0: Any, variables: Variables) -> Vector:
+    vector = variables.point(x0, "x0") if variables.is_mapping(x0) else x0
+    start = np.atleast_1d(_read_reals("x0", vector))
     if start.ndim != 1 or not np.isfinite(start).all():
         raise ValueError(f"x0 must be one sequence of finite numbers, but it is {brief(x0)}")
     return start
 
 
-def _read_bounds(bounds: Any, size_of_x0: int | None) -> tuple[Vector, Vector]:
+def _read_bounds(bounds: Any, size: int | None, variables: Variables) -> tuple[Vector, Vector]:
     from scipy.optimize import Bounds  # here, so that a worker process need not load SciPy
 
     if bounds is None:
-        if size_of_x0 is None:
+        if size is None:
             raise ValueError(
                 "bounds=None needs x0, to tell the number of variables; "
                 "or write bounds=[(None, None)] * n"
@@ -179,8 +195,8 @@ def _read_bounds(bounds: Any, size_of_x0: int | None) -> tuple[Vector, Vector]:
         bounds = Bounds(-np.inf, np.inf)
     if isinstance(bounds, Bounds):
         lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
-        if lows.shape == (1,) and size_of_x0 is not None:
-            lows, highs = lows.repeat(size_of_x0), highs.repeat(size_of_x0)
+        if lows.shape == (1,) and size is not None:
+            lows, highs = lows.repeat(size), highs.repeat(size)
         _check_count("bounds", len(lows))
         bounds = list(zip(lows, highs, strict=True))
     try:
@@ -196,32 +212,40 @@ def _read_bounds(bounds: Any, size_of_x0: int | None) -> tuple[Vector, Vector]:
         raise ValueError(
             f"bounds must hold two numbers for each of one or more variables: {brief(bounds)}"
         )
+    if variables.names and len(variables.names) != len(lower):
+        raise ValueError(
+            f"names has {len(variables.names)} entries, but needs one for each of the "
+            f"{len(lower)} variables"
+        )
     for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
         raise ValueError(
-            f"bounds[{i}] = ({lower[i]}, {upper[i]}) holds no finite point: "
+            f"bounds{variables.subscript(i)} = ({lower[i]}, {upper[i]}) holds no finite point: "
             "it needs lower <= upper, and no NaN"
         )
     return lower, upper
 
 
-def _read_integrality(integrality: Any, size: int) -> Mask:
-    if integrality is None:
-        return np.zeros(size, dtype=bool)
-    flags = _read_reals("integrality", integrality)
+def _read_integrality(integrality: Any, size: int, variables: Variables) -> Mask:
+    given = False if integrality is None else variables.in_order(integrality, "integrality", False)
+    flags = _read_reals("integrality", given)
     if flags.shape not in {(), (1,), (size,)} or not np.isin(flags, (0, 1)).all():
         raise ValueError(
             f"integrality must be one boolean, or one for each of the {size} variables, "
             f"but it is {brief(integrality)}"
         )
-    return np.broadcast_to(flags, size).astype(bool)
+    integers = np.broadcast_to(flags, size).astype(bool)
+    integers[list(variables.choices)] = True
+    return integers
 
 
-def _round_inwards(lower: Vector, upper: Vector, integers: Mask) -> tuple[Vector, Vector]:
+def _round_inwards(
+    lower: Vector, upper: Vector, integers: Mask, variables: Variables
+) -> tuple[Vector, Vector]:
     inner_lower = np.where(integers, np.ceil(lower) + 0.0, lower)
     inner_upper = np.where(integers, np.floor(upper), upper)
     for i in np.flatnonzero(inner_lower > inner_upper):
         raise ValueError(
-            f"bounds[{i}] = ({lower[i]}, {upper[i]}) must hold an integer, "
+            f"bounds{variables.subscript(i)} = ({lower[i]}, {upper[i]}) must hold an integer, "
             "since integrality marks that variable as one"
         )
     return inner_lower, inner_upper

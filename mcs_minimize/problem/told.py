@@ -9,11 +9,16 @@ from .constraints import Constraints, ConstraintValues
 from .outcome import read_gradient
 from .problem import Problem, brief
 from .reals import read_reals
+from .variables import named_rows
 
 
 def read_points(problem: Problem, x: Any) -> tuple[Matrix, bool]:
     """Return the points as rows, and whether `x` was a single point. See also `check_points`."""
-    size = len(problem.lower)
+    size, variables = len(problem.lower), problem.variables
+    if variables.is_mapping(x):
+        x = variables.point(x, "x")
+    elif variables.names and (rows := named_rows(x)) is not None:
+        x = [variables.point(row, f"row {label!r} of x") for label, row in rows]
     if (points := read_reals(x)) is None:
         advice = " (ask gives None when it has no point to hand out)" if x is None else ""
         raise TypeError(f"x is {brief(x)}; it must hold real numbers{advice}")
@@ -27,15 +32,18 @@ def read_points(problem: Problem, x: Any) -> tuple[Matrix, bool]:
 
 
 def check_points(problem: Problem, points: Matrix) -> None:
+    subscript = problem.variables.subscript
     for point in points[~problem.allows(points)]:
         inside = np.isfinite(point) & (problem.lower <= point) & (point <= problem.upper)
         for i in np.flatnonzero(~inside):
             raise ValueError(
-                f"x[{i}] = {point[i]} must be finite and lie within its bounds "
+                f"x{subscript(i)} = {point[i]} must be finite and lie within its bounds "
                 f"({problem.lower[i]}, {problem.upper[i]})"
             )
         i = np.flatnonzero(problem.integers & (point != np.rint(point)))[0]
-        raise ValueError(f"x[{i}] = {point[i]} must be a whole number, as integrality says")
+        raise ValueError(
+            f"x{subscript(i)} = {point[i]} must be a whole number, as integrality says"
+        )
 
 
 def read_values(fun: Any, count: int) -> Vector:
@@ -56,7 +64,9 @@ def read_gradients(problem: Problem, jac: Any, shape: tuple[int, ...]) -> list[V
         return [None] * shape[0]
     if not problem.jac:
         raise ValueError("jac can only be told to a solver that was made with jac=True")
-    return list(read_gradient(jac, shape))
+    slopes = problem.variables.slopes
+    rows = list(map(slopes, jac)) if isinstance(jac, list) else slopes(jac)
+    return list(read_gradient(rows, shape))
 
 
 def read_constraint_values(
@@ -69,7 +79,7 @@ def read_constraint_values(
     if not np.iterable(rows) or len(rows := list(rows)) != count:
         raise ValueError(f"constraints is {brief(told)}; it must have an entry for each point in x")
     with constraints.all_or_nothing():
-        return [constraints.residuals(_by_function(constraints, row)) for row in rows]
+        return [constraints.levels(_by_function(constraints, row)) for row in rows]
 
 
 def _by_function(constraints: Constraints, row: Any) -> list[Vector]:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..arrays import Mask, Matrix, Vector
+from ..problem.variables import Variables
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """What the points and values of a run mean. It holds no user code, so that it pickles."""
+    """What the points and values of a run mean. It holds none of the user's functions."""
 
     bounds: Matrix
     integers: Mask
     sign: float  # -1 if the values were maximized
     loss: str | None = None  # of a fit: its name, or "callable"
     f_scale: float = 1.0
+    variables: Variables = field(default_factory=Variables)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,7 +1,6 @@
 """Reads from a result, also one stored by an earlier release, what problem it answers."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 from ..arrays import Mask, Matrix, Vector
+from ..problem import Problem
 from ..problem.loss import Loss
 from .history import History, Statement
 
@@ -46,7 +46,8 @@ class Outline:
             self.active_mask = active_mask(self.x, self.lower, self.upper, self.integers)
         self.names = names_in(result)
         self.values: list[Any] = _values_in(result)
-        self.choices = _choices_in(result)
+        self.variables = self.statement.variables
+        self.choices: Mask = np.isin(range(len(self.x)), list(self.variables.choices))
 
     def minima(self, result: Any) -> tuple[Matrix, Vector]:
         """Return the local minima other than `x`, and by how much each is worse."""
@@ -98,10 +99,20 @@ def active_mask(x: Vector, lower: Vector, upper: Vector, integers: Mask) -> NDAr
     return np.where(below, -1, np.where(above, 1, 0))
 
 
+def locate(result: OptimizeResult, problem: Problem) -> None:
+    """Add the fields that follow from `x`."""
+    x, variables = result["x"], problem.variables
+    result["active_mask"] = active = active_mask(x, problem.lower, problem.upper, problem.integers)
+    active[variables.unordered] = 0  # their lists have no ends
+    # Not on every result: lmfit copies the fields of ours onto its own, which has `params` too.
+    if variables.names or variables.choices:
+        result["params"] = variables.params(x)
+
+
 def pressed_sides(outline: Outline) -> NDArray[np.int_]:
     """Return `active_mask` without the variables for which a bound is nothing to remark on."""
     is_switch = outline.integers & (outline.upper <= outline.lower + 1)
-    return np.where(outline.free & ~is_switch & ~outline.choices, outline.active_mask, 0)
+    return np.where(outline.free & ~is_switch, outline.active_mask, 0)
 
 
 def remark_on_bounds(outline: Outline) -> str:
@@ -142,9 +153,3 @@ def _inwards(lower: Vector, upper: Vector, integers: Mask) -> tuple[Vector, Vect
 
 def _values_in(result: Mapping[str, Any]) -> list[Any]:
     return list(result["params"].values()) if result.get("params") else list(result["x"])
-
-
-def _choices_in(result: Mapping[str, Any]) -> Mask:
-    """Tell which entries of `x` are only indices of the values that they stand for."""
-    pairs = zip(_values_in(result), result["x"], strict=True)
-    return np.array([not isinstance(value, Real) or abs(value - x) > 0 for value, x in pairs])

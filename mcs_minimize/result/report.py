@@ -140,7 +140,8 @@ class Report:
             lower, upper = (
                 f"{bound:.{_digits_apart(*outline.bounds[i])}g}" for bound in outline.bounds[i]
             )
-            cells.append("" if outline.choices[i] else f"[{lower}, {upper}]")
+            choice = outline.variables.choices.get(i)
+            cells.append(f"one of {len(choice.values)}" if choice else f"[{lower}, {upper}]")
             rows.append([*cells, _printable("; ".join(self._flags[i]))])
         return rows if any(self._flags) else [row[:-1] for row in rows]
 
@@ -217,7 +218,8 @@ def _flags(outline: Outline, errors: Uncertainty | None, rivals: Rivals, i: int)
         yield f"on its {SIDES[int(side > 0)]} bound"
     if errors is not None:
         yield from errors.doubts[i]
-    if rivals.moves[:, i].any() and (errors is None or errors.method != "profile"):
+    is_profiled = errors is not None and errors.method == "profile" and not outline.choices[i]
+    if rivals.moves[:, i].any() and not is_profiled:
         yield "differs in a rival"
 
 
@@ -237,9 +239,7 @@ def _ending(result: Any, outline: Outline) -> Iterator[str]:
 
 def _value(outline: Outline, i: int, value: float, precision: float = math.nan) -> str:
     if outline.choices[i]:
-        return (
-            _printable(str(outline.values[i])) if value == outline.x[i] else f"choice {value:.0f}"
-        )
+        return _printable(outline.variables.choices[i].show(int(value)))
     if outline.integers[i]:
         return f"{value:.0f}"
     if math.isnan(precision):  # in a narrow range far from zero, the first digits say nothing

@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -19,7 +20,7 @@ from .evidence import in_words
 from .fit import add_derivatives, add_residuals
 from .history import History, Statement
 from .noise import add_noise, remark_on_noise
-from .outline import Outline, active_mask, put_in_order, remark_on_bounds
+from .outline import Outline, locate, put_in_order, remark_on_bounds
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
 # The endings that leave open whether x is the best there is.
@@ -45,7 +46,8 @@ class RunView:
         problem = self.problem
         bounds = np.column_stack([problem.lower, problem.upper])
         loss = (problem.loss.kind, problem.loss.scale) if problem.loss else ()
-        self._statement = Statement(bounds, problem.integers, problem.sign, *loss)
+        statement = Statement(bounds, problem.integers, problem.sign, *loss)
+        self._statement = replace(statement, variables=problem.variables)
 
     @property
     def x(self) -> Vector:
@@ -64,12 +66,11 @@ class RunView:
             minima, confirmations = search.other_minima(), search.confirmations()
         result = OptimizeResult()
         result.update(
-            x=(x := self.x),
+            x=self.x,
             fun=archive.best_fun,
             success=False,
             status=Status.USER_STOP,
             message="In progress.",
-            active_mask=active_mask(x, problem.lower, problem.upper, problem.integers),
             confirmations=confirmations,
             nfev=archive.nfev,
             njev=len(archive.gradients),
@@ -83,6 +84,7 @@ class RunView:
             history=self._history(),
             boxes=Boxes(search.box_log, self.problem),
         )
+        locate(result, problem)
         add_noise(result, archive)
         if isinstance(archive, ConstrainedArchive):
             result["maxcv"] = archive.maxcv
@@ -98,8 +100,13 @@ class RunView:
         result["convergence"] = self.convergence
         return result
 
-    def final_result(self, stop: Stop, is_last: bool = False) -> OptimizeResult:
-        """Return a result with a history of its own. The last takes the archive's, uncopied."""
+    def final_result(
+        self, stop: Stop, is_last: bool, amend: Callable[[OptimizeResult], object]
+    ) -> OptimizeResult:
+        """Return a result with a history of its own. The last takes the archive's, uncopied.
+
+        `amend` may move its points, before the message says which lie on a bound.
+        """
         verdict, result = self._stopping.verdict(stop), self.result()
         message, evidence = verdict.message, self.search.evidence
         weighs_evidence = self.search.options.additions.confirming and evidence.any_search_ended
@@ -111,6 +118,7 @@ class RunView:
             message += f" {remark}"
         elif weighs_evidence and message in UNPROVEN:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
+        amend(result)
         if may_add and self.archive.best_is_feasible and math.isfinite(self.archive.best_fun):
             message += remark_on_bounds(Outline(result))
         if self.failures:

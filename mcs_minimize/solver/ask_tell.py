@@ -3,10 +3,10 @@
 import math
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from numbers import Integral
-from typing import Any, NoReturn, Self, overload
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,7 +41,7 @@ class MCSSolver:
 
     Parameters
     ----------
-    bounds, options, x0, callback, integrality, rng, warm_start, **kwargs
+    bounds, names, options, x0, callback, integrality, rng, warm_start, **kwargs
         As in `minimize_mcs`. With the option ``checkpoint``, a new solver carries on where the
         last one was told its last value.
     constraints : constraint or sequence of constraints, optional
@@ -65,11 +65,12 @@ class MCSSolver:
         self,
         bounds: Any,
         *,
+        names: Iterable[str] | None = None,
         options: OptionSource = None,
-        x0: ArrayLike | None = None,
+        x0: ArrayLike | Mapping[str, Any] | None = None,
         callback: Callable[..., Any] | None = None,
         constraints: Any = (),
-        integrality: ArrayLike | None = None,
+        integrality: ArrayLike | Mapping[str, bool] | None = None,
         jac: Callable[..., Any] | bool | None = None,
         rng: Any = None,
         warm_start: Any = None,
@@ -79,6 +80,7 @@ class MCSSolver:
             bounds,
             options,
             kwargs,
+            names=names,
             x0=x0,
             callback=callback,
             constraints=constraints,
@@ -123,11 +125,7 @@ class MCSSolver:
             result["message"] += f" {untold} point(s) were asked for and not told."
         return result
 
-    @overload
-    def ask(self, count: None = None) -> Vector | None: ...
-    @overload
-    def ask(self, count: int) -> Matrix: ...
-    def ask(self, count: int | None = None) -> Vector | Matrix | None:
+    def ask(self, count: int | None = None) -> Any:
         """Return the next point to evaluate, or the next several.
 
         It may be called again before earlier points are told, and never repeats one that is
@@ -141,9 +139,10 @@ class MCSSolver:
 
         Returns
         -------
-        ndarray or None
+        ndarray, dict, list of dicts, or None
             One point of shape (n,), or with `count` up to that many rows. None, or no rows, if
-            the solver is `done` or has nothing to hand out until more is told.
+            the solver is `done` or has nothing to hand out until more is told. If `bounds` is a
+            mapping, a point is a dict, and several are a list.
 
         Examples
         --------
@@ -164,18 +163,18 @@ class MCSSolver:
                         break
                 self._screen()
                 points += [] if self.done else core.hand_out(1)
+        variables = core.problem.variables
         if count is None:
-            return points[0].copy() if points else None
-        return np.array(points).reshape(-1, len(core.problem.lower))
+            return variables.argument(points[0]) if points else None
+        rows = np.array(points).reshape(-1, len(core.problem.lower))
+        return list(map(variables.params, rows)) if variables.by_name else rows
 
-    def tell(
-        self, x: ArrayLike, fun: ArrayLike, *, constraints: Any = None, jac: ArrayLike | None = None
-    ) -> None:
+    def tell(self, x: Any, fun: ArrayLike, *, constraints: Any = None, jac: Any = None) -> None:
         """Take in the value at one point, or at several, asked for or not, in any order.
 
         Parameters
         ----------
-        x : array_like, shape (n,) or (k, n)
+        x : array_like, shape (n,) or (k, n); or by name a dict, a list of dicts or a DataFrame
             The points. One that was asked for may be told rounded, and then answers it.
         fun : float or array_like, shape (k,)
             Their values. NaN means that there is none, as when a measurement has failed.
@@ -183,7 +182,7 @@ class MCSSolver:
             What the nonlinear constraint's function would return at `x`, in place of calling it.
             With several such constraints, a list of that for each. With several points, one such
             entry for each point.
-        jac : array_like, of the shape of `x`, optional
+        jac : array_like or dicts, in the form of `x`, optional
             The gradients, for a solver that was made with ``jac=True``.
 
         Raises
@@ -302,8 +301,10 @@ class MCSSolver:
                 rows.append(row)
                 told[key] = value
             elif archive.to_minimize(old) != archive.to_minimize(value):
+                variables, x = archive.problem.variables, points[row]
                 raise ValueError(
-                    f"x = {points[row].tolist()} has the value {old} already, and cannot also "
+                    f"x = {variables.params(x) if variables.names else x.tolist()} "
+                    f"has the value {old} already, and cannot also "
                     f"have {value}; if the values are noisy, pass noisy=True"
                 )
         return rows

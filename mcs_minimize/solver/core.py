@@ -220,8 +220,8 @@ class Core:
 
     def result(self, is_last: bool = False) -> OptimizeResult:
         """Return the result so far. If it `is_last`, the core must not be used again."""
-        view, stop = self.view, self.stop
-        return self.rounded.show_in(view.final_result(stop, is_last) if stop else view.result())
+        view, stop, amend = self.view, self.stop, self.rounded.show_in
+        return view.final_result(stop, is_last, amend) if stop else amend(view.result())
 
     def finish(self, result: OptimizeResult) -> None:
         """Show the observers the result of a run that has ended."""

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 from ..archive import Archive
 from ..arrays import Vector
 from ..problem import Outcome, Problem
+from ..result.outline import locate
 
 FARTHEST = 0.1  # share of the scale by which rounding may move a variable
 DIGITS = 12  # a number that needs more was not rounded, unless by a program that prints 15
@@ -86,6 +87,7 @@ class Rounded:
             xl=np.reshape(minima, result["xl"].shape),
             history=replace(result["history"], x=points),
         )
+        locate(result, self._archive.problem)
         return result
 
     def _measured(self, point: Vector, value: float) -> Vector:

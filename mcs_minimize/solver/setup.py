@@ -8,6 +8,7 @@ from ..observers import Observer, usual_observers
 from ..options import Options, OptionSource, read_options
 from ..options.scipy_keywords import translate_keywords
 from ..problem import Problem
+from ..problem.variables import read_variables
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,14 @@ def read_setup(
     jac: Any,
     rng: Any,
     warm_start: Any,
+    names: Any = None,
 ) -> Setup:
     keywords, rng = translate_keywords(keywords, rng)
     settings = read_options(options, keywords)
+    variables, bounds = read_variables(bounds, names)
     problem = Problem(
         bounds,
+        variables=variables,
         x0=x0,
         constraints=constraints,
         integrality=integrality,

@@ -128,7 +128,7 @@ def test_what_was_returned_is_kept_and_can_meet_other_limits():
     returned = constraints.call(X).returned
     constraints.call(-X)
     other = read_constraints(NonlinearConstraint(reusing.fun, -np.inf, 5), 2)
-    assert_array_equal(other.residuals(returned).values, [-1, 1])
+    assert_array_equal(other.levels(returned).values, [-1, 1])
 
 
 def test_violations_follow_the_constraints_as_given():

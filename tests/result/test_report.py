@@ -11,15 +11,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, OptimizeResult
 
-from mcs_minimize import MCSSolver, least_squares_mcs, minimize_mcs, report, uncertainty
+from mcs_minimize import Choice, MCSSolver, least_squares_mcs, minimize_mcs, report, uncertainty
 from mcs_minimize.compat import curve_fit
 from tests.inference.problems import NOISE, T, bottom, misfit
 
 STORED = sorted((Path(__file__).parents[1] / "release").glob("*/results.pickle"))
-
-
-def named(result, *names):
-    return OptimizeResult(result, params=dict(zip(names, result.x.tolist(), strict=True)))
 
 
 def cells(table):
@@ -91,7 +87,7 @@ def test_numbers_are_rounded_to_their_errors_and_open_ends_have_none():
     residuals = misfit(lambda p: 1e9 * p[0] * np.exp(-T / p[1]), [1e-8, 1000], 0.1)
     bounds = [(0, 1), (0.1, 1e6)]
     x0 = bottom(lambda p: residuals(p * [1e-9, 1]), [10, 1000], [(0, 99), bounds[1]]) * [1e-9, 1]
-    fit = named(least_squares_mcs(residuals, bounds, x0=x0, maxfev=1), "size", "time")
+    fit = least_squares_mcs(residuals, bounds, names=["size", "time"], x0=x0, maxfev=1)
     errors = uncertainty(residuals, fit, absolute_sigma=True)
     table = report(fit, errors)
     assert cells(table) == [
@@ -131,11 +127,10 @@ def test_a_narrow_range_far_from_zero_keeps_its_digits():
 
 def test_names_and_choices_stay_text():
     names = ["<script>alert(1)</script>", "$a_1$ & {0}", "two\nlines\x1b[31m"]
-    found = named(minimize_mcs(sum, [(0, 2)] * 3, integrality=[0, 0, 1], maxfev=1), *names)
-    found.params[names[2]] = "<b>rbf"
+    found = minimize_mcs(sum, [(0, 2), (0, 2), Choice(["<b>rbf"])], names=names, maxfev=1)
     table = report(found)
     assert [row[0] for row in cells(table)[1:]] == [*names[:2], r"two\nlines\x1b[31m"]
-    assert cells(table)[3][1:3] == ["<b>rbf", ""]
+    assert cells(table)[3][1:3] == ["<b>rbf", "one of 1"]
     assert "\x1b" not in str(table)
     assert table.to_frame().loc[names[2], "value"] == "<b>rbf"
 
