@@ -27,8 +27,10 @@ from .evaluation import BudgetSpent, Evaluations, Scale
 
 METHODS = ("profile", "covariance")
 OPTIONS = ("on_error", "retries", "eval_timeout", "constraint_tol")
-EXACT = 1e-12  # share of the model's size below which residuals are only rounding
-NO_NOISE = "The model meets the data exactly, so the errors show only the rounding."
+# Shares of the model's size: residuals that are only rounding, and the noise then put in their
+# place, which is large enough for differences to see.
+EXACT, NOMINAL, LEAST_NOMINAL = 1e-12, 1e-8, 1e-13
+NO_NOISE = "The model meets the data exactly, so the errors are for a nominal noise."
 SPENT = "The budget of evaluations is spent. Raise maxfev to complete the errors."
 
 
@@ -154,9 +156,9 @@ def uncertainty(
         problem.loss = _read_loss(outline, loss, f_scale)
         if not absolute_sigma:
             freedom = _degrees_of_freedom(result, outline, problem)
-            variance = _variance(result, problem.loss, freedom)
-            unit = max(variance, _least_variance(result, outline))
-            remarks += [NO_NOISE] * (variance < unit)
+            unit = _variance(result, problem.loss, freedom)
+            if unit < (nominal := _nominal_variance(result, outline, unit)):
+                unit, remarks = nominal, [NO_NOISE]
             quantile = float(stdtrit(freedom, (1 + level) / 2))
     elif loss is not None or f_scale is not None:
         raise ValueError("loss and f_scale belong to a fit, but result is from minimize_mcs")
@@ -290,11 +292,14 @@ def _variance(result: Any, loss: Loss, freedom: int) -> float:
 
 
 @np.errstate(all="ignore")
-def _least_variance(result: Any, outline: Outline) -> float:
-    """Return the variance that data with no noise are taken to have."""
+def _nominal_variance(result: Any, outline: Outline, variance: float) -> float:
+    """Return the variance to assume if the data have no noise; else zero."""
+    costs, count = outline.history.fun, len(result.fun)
+    spread = math.sqrt(2 * costs[np.isfinite(costs)].max(initial=0.0) / count) or 1.0
     # Rounding moves each parameter by a share of its size, and the residuals with it.
-    size = float(np.linalg.norm(result.get("jac", np.nan) * outline.x))
+    size = float(np.linalg.norm(result.get("jac", np.nan) * outline.x)) / math.sqrt(count)
     if not 0 < size < math.inf:
-        costs = outline.history.fun
-        size = 0.0 if outline.best else math.sqrt(costs[costs > 0].min(initial=1.0))
-    return (EXACT * size) ** 2 / len(result.fun)
+        return 0.0 if variance else (NOMINAL * min(spread, 1.0)) ** 2
+    # A far origin makes that size far greater than the model's, which the costs show.
+    nominal = max(NOMINAL * min(size, spread), LEAST_NOMINAL * size)
+    return nominal**2 if variance < (EXACT * size) ** 2 else 0.0

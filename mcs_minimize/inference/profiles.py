@@ -54,6 +54,8 @@ class Profiles:
         sides = [(axis, side) for axis in self.axes for side in (0, 1)]
         yield from self._walk(self.origin, sides)
         for _ in range(4 * len(self.axes) + 2 * MOST_CHALLENGES):
+            if self._is_refuted():
+                return
             points, rises = self._witnesses()
             if len(points):
                 yield from self._follow_up(points[rises.argmin()], sides)
@@ -103,6 +105,12 @@ class Profiles:
         overshoot = max(point.root / math.sqrt(2 * self.refit.threshold), 1.0)
         is_limited = forces.max() > LEVERAGE * self.refit.threshold * overshoot
         return int(forces.argmax()) if is_limited else None
+
+    def _is_refuted(self) -> bool:
+        """Tell whether a point is so much better that the result lies outside its intervals."""
+        calls = self.refit.calls
+        lower = (each for each in calls.samples.values() if each.rise < -self.refit.threshold)
+        return any(map(calls.is_feasible, lower))
 
     def _walk(self, start: Point, sides: list[tuple[int, int]]) -> Task[None]:
         def walk(axis: int, side: int) -> Task[None]:
@@ -187,7 +195,7 @@ class Profiles:
             for x in guesses:
                 x[axis] = (end.point.x if coordinates.integers[axis] else beyond)[axis]
             start = min((yield guesses), key=lambda sample: sample.rise)
-            return (yield from refit.settle(start, self.origin.model, axis))
+            return (yield from refit.settle(start, self.origin.model, axis, is_rough=True))
 
         ends = sorted((place, end) for place, end in self.ends.items() if end.cause == "data")
         yield from together((challenge(*place, end) for place, end in ends), refit.calls.width)

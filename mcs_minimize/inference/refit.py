@@ -71,8 +71,10 @@ class Refit:
         distance = abs(rise - self.threshold)
         return max(TOLERANCE * self.threshold + TOLERANCE_AFAR * distance, 2 * self.noise)
 
-    def settle(self, here: Sample, model: Model, held: int | None) -> Task[Point]:
-        """Descend from a sample, given the model of a point nearby."""
+    def settle(
+        self, here: Sample, model: Model, held: int | None, is_rough: bool = False
+    ) -> Task[Point]:
+        """Descend from a sample, given the model of a point nearby; roughly, if only to scout."""
         free = self._free(held)
         if not here.has_value or not free.any():
             return self._as_it_is(here, model)
@@ -89,7 +91,7 @@ class Refit:
             if full is None:
                 return self._as_it_is(here, model)
             tolerance = self.tolerance(here.rise)
-            if not len(here.residuals):
+            if not (is_rough or len(here.residuals)):
                 tolerance = max(tolerance / DISTRUST, 2 * self.noise)
             if held is None:  # the aim is a valley's very bottom, so as to recognise it
                 tolerance = max(BOTTOM, self.noise)

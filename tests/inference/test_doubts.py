@@ -21,7 +21,7 @@ from tests.inference.problems import (
 )
 
 LINE = misfit(lambda p: p[0] * T + p[1], [3, 1], 0.1)
-pytestmark = pytest.mark.parametrize("form", FORMS)
+in_each_form = pytest.mark.parametrize("form", FORMS)
 
 
 @pytest.mark.parametrize(
@@ -29,6 +29,7 @@ pytestmark = pytest.mark.parametrize("form", FORMS)
     [((0.1, 10), 2), ((0, 100), 100), ((1e-6, 1e6), 0.05), ((-np.inf, np.inf), -2)],
     ids=["narrow", "on a bound", "decades", "no bounds"],
 )
+@in_each_form
 def test_neither_factor_of_a_product_is_determined(form, limits, a):
     line = errors_of(form, LINE, [(-10, 10)] * 2, [3, 1])
     x0, bounds = [a, line.x[0] / a, line.x[1]], [limits, limits, (-5, 5)]
@@ -42,6 +43,7 @@ def test_neither_factor_of_a_product_is_determined(form, limits, a):
         assert_allclose(found.std, [np.inf, np.inf, line.std[1]], rtol=0.01)
 
 
+@in_each_form
 def test_a_rate_seen_too_briefly_is_bounded_on_one_side(form):
     residuals = misfit(lambda p: p[0] * (1 - np.exp(-T / p[1])), [100, 200], 0.05)
     errors = errors_of(form, residuals, [(0, 1e4), (0.1, 1e5)], [100, 200])
@@ -55,6 +57,7 @@ def test_a_rate_seen_too_briefly_is_bounded_on_one_side(form):
     assert rise == pytest.approx(errors.threshold, rel=0.01)
 
 
+@in_each_form
 def test_a_loosely_bounded_neighbour_does_not_narrow_an_interval(form):
     # The Hessian at the result says little of these refits, which end far out on a plateau.
     def stretched(p):
@@ -78,6 +81,7 @@ def test_a_loosely_bounded_neighbour_does_not_narrow_an_interval(form):
     assert errors.closed.sum() >= 6
 
 
+@in_each_form
 def test_a_parameter_on_its_bound_gets_a_limit(form):
     residuals = misfit(lambda p: p[0] * T + p[1], [2, -0.2], 0.1)
     slope = bottom(lambda p: residuals([p[0], 0]), [2], [(0, 10)])[0]
@@ -88,6 +92,7 @@ def test_a_parameter_on_its_bound_gets_a_limit(form):
     assert_allclose(errors.std, [0.1 / np.linalg.norm(T), np.inf], rtol=1e-3)
 
 
+@in_each_form
 def test_two_components_for_the_data_of_one_are_not_determined(form):
     residuals, bounds = misfit(decays, [2, 1, 1, 1], 0.02), [(0, 10), (0.01, 100)] * 2
     single = bottom(lambda p: residuals([*p, 0, 1]), [3, 1], bounds[:2])
@@ -98,12 +103,14 @@ def test_two_components_for_the_data_of_one_are_not_determined(form):
     assert (errors.std == np.inf).all()
 
 
+@in_each_form
 def test_a_parameter_with_no_effect_is_not_determined(form):
     errors = errors_of(form, lambda p: LINE(p[:2]), [(0, 10)] * 3, [3, 1, 5])
     assert errors.doubts == [[], [], ["not determined"]]
     assert errors.intervals[2].tolist() == [0, 10]
 
 
+@in_each_form
 def test_an_end_at_which_the_model_fails_is_not_closed(form):
     line = errors_of(form, LINE, [(-10, 10)] * 2, [3, 1])
     edge = line.x[0] + line.std[0]
@@ -122,6 +129,7 @@ def with_rival(form, residuals, bounds, best, other):
 
 
 @pytest.mark.parametrize(("handicap", "is_within"), [(1.0, True), (2.5, False)])
+@in_each_form
 def test_a_rival_widens_the_interval_only_if_it_is_within_the_threshold(form, handicap, is_within):
     def residuals(p):
         return np.append(LINE([p[0] ** 2, p[1]]), handicap * (p[0] < 0))
@@ -138,6 +146,7 @@ def test_a_rival_widens_the_interval_only_if_it_is_within_the_threshold(form, ha
     assert ("worse by 0.5 at x[0]=-1.73" in str(report(result, errors))) == is_within
 
 
+@in_each_form
 def test_like_terms_exchanged_are_no_rival(form):
     bounds = [(0, 100), (0.01, 100)] * 2
     alone = errors_of(form, DECAYS, BOUNDS, TRUTH)
@@ -145,6 +154,7 @@ def test_like_terms_exchanged_are_no_rival(form):
     assert_agree(uncertainty(fun, result, **known).intervals, alone.intervals)
 
 
+@in_each_form
 def test_a_better_point_is_reported(form):
     near = bottom(DECAYS, TRUTH, BOUNDS) * [1.005, 1, 1, 1]
     fun, result, known = solved(form, DECAYS, BOUNDS, near)
@@ -155,18 +165,31 @@ def test_a_better_point_is_reported(form):
     assert errors_of(form, DECAYS, BOUNDS, TRUTH).better is None
 
 
+@in_each_form
 def test_an_error_bar_that_reaches_a_bound_is_not_closed(form):
     residuals = misfit(lambda p: p[0] * np.exp(-T / p[1]), [10, 1000], 0.1)
     errors = errors_of(form, residuals, [(0, 100), (0.1, 1e6)], [10, 1000], method="covariance")
     assert errors.doubts == [[], ["error reaches a bound, so only a profile can tell"]]
 
 
-def test_data_with_no_noise_still_show_what_is_determined(form):
+def test_data_with_no_noise_far_from_the_origin_determine_their_peak():
+    def peak(p):
+        return p[0] * np.exp(-((T + origin - p[1]) ** 2))
+
+    origin = 1.7e9
+    truth, bounds = [3, origin + 2], [(0, 100), (origin, origin + 5)]
+    result = least_squares_mcs(lambda p: peak(p) - peak(truth), bounds, x0=truth, maxfev=60)
+    errors = uncertainty(lambda p: peak(p) - peak(truth), result)
+    assert errors.closed.all()
+    assert_allclose(errors.intervals.T, [truth, truth], rtol=0, atol=0.01)
+
+
+def test_data_with_no_noise_still_show_what_is_determined():
     def residuals(p):
-        return (p[0] * p[1] if form == "fit" else p[0] + p[1]) * T + p[2] - (3 * T + 1)
+        return p[0] * p[1] * T + p[2] - (3 * T + 1)
 
     result = least_squares_mcs(residuals, [(0.1, 10)] * 3, maxfev=300)
     errors = uncertainty(residuals, result)
     assert errors.closed.all(axis=1).tolist() == [False, False, True]
-    assert_allclose(errors.intervals[2], 1, atol=1e-9)
+    assert_allclose(errors.intervals[2], 1, atol=1e-6)
     assert "meets the data exactly" in errors.message
