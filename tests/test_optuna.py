@@ -1,10 +1,13 @@
 """MCSSampler under the real Optuna."""
 
 import math
+import os
 import pickle
+import random
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import optuna
 import pytest
@@ -258,3 +261,158 @@ def test_without_optuna_only_this_module_is_missing():
     script = "import sys; sys.modules['optuna'] = None; import mcs_minimize.optuna"
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert finished.stderr.endswith('pip install "mcs-minimize[optuna]")\n')
+
+
+def test_seeds_differ_from_the_first_trials_on_and_a_seed_repeats_its_study():
+    def first_trials(seed):
+        study = new_study(seed)
+        study.optimize(mixed, n_trials=6)
+        return points(study)
+
+    studies = list(map(first_trials, [0, 1, 2, 3, None, None]))
+    assert len({point for each in studies for point in each}) == 6 * len(studies)
+    assert first_trials(2) == studies[2]
+
+
+def test_options_pass_through(caplog):
+    def run(n_trials, **options):
+        study = optuna.create_study(sampler=MCSSampler(0, **options), direction="maximize")
+        study.optimize(lambda trial: -bowl(trial), n_trials=n_trials)
+        return points(study)
+
+    assert run(12, log_scale={"y": False}) != run(12) != run(12, preset="nag")
+    optuna.logging.enable_propagation()
+    try:
+        run(60, options={"f_min": -0.5})
+    finally:
+        optuna.logging.disable_propagation()
+    (message,) = {record.message for record in caplog.records}
+    assert "its search has ended: The target" in message
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_only_noisy_values_are_measured_again(noisy):
+    noise = random.Random(0)
+    study = optuna.create_study(sampler=MCSSampler(0, noisy=noisy))
+    study.optimize(lambda trial: bowl(trial) + noise.gauss(0, 0.1), n_trials=80)
+    assert (len(set(points(study))) < 80) == noisy
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"noisey": True}, "the nearest name is 'noisy'"),
+        ({"batch_size": 0}, "batch_size = 0"),
+        ({"task": "maximize"}, "the study has a direction"),
+        ({"retries": 1}, "Optuna calls the objective"),
+        ({"log_scale": [True]}, "give it by name"),
+    ],
+)
+def test_bad_options_are_refused_at_once(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        MCSSampler(**options)
+
+
+@pytest.mark.parametrize("seeds", [[0] * 4, [0, 1, 2, 3], [None] * 4])
+def test_trials_are_distinct_before_they_have_drawn_all_their_parameters(seeds):
+    storage = optuna.storages.InMemoryStorage()
+    studies = [new_study(s, storage=storage, study_name="one", load_if_exists=True) for s in seeds]
+    for _ in range(20):
+        trials = [study.ask() for study in studies]
+        for trial in trials:
+            trial.suggest_float("x", -1, 2)
+        for trial in trials:
+            trial.study.tell(trial, bowl(trial))
+    assert len(set(points(studies[0]))) == 80
+
+
+def test_of_two_claims_at_the_same_instant_one_gives_way():
+    class Storage(optuna.storages.InMemoryStorage):
+        writes = 0
+
+        def set_trial_system_attr(self, *args):
+            self.writes += 1
+            if is_first := self.writes <= 2:
+                together.wait(timeout=60)  # both have chosen
+            super().set_trial_system_attr(*args)
+            if is_first:
+                together.wait(timeout=60)  # and both have written
+
+    storage, together = Storage(), threading.Barrier(2)
+    studies = [new_study(storage=storage, study_name="one", load_if_exists=True) for _ in range(2)]
+    studies[0].optimize(bowl, n_trials=1)
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(lambda study: bowl(study.ask()), studies))
+    assert storage.writes > 2
+    assert len(set(points(studies[0]))) == 3
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="spawned processes take too long to start")
+def test_processes_on_one_journal_never_repeat_a_trial(tmp_path):
+    script = f"""if True:
+        import os, time, optuna
+        from optuna.storages.journal import JournalFileBackend, JournalStorage
+        from mcs_minimize.optuna import MCSSampler
+
+        def objective(trial):
+            x = trial.suggest_float("x", -1, 2)
+            time.sleep(0.02)
+            return (x - 0.3) ** 2 + (trial.suggest_float("y", -1, 2) - x) ** 2
+
+        def open_study():
+            storage = JournalStorage(JournalFileBackend({str(tmp_path / "journal")!r}))
+            call = dict(storage=storage, study_name="one", load_if_exists=True)
+            return optuna.create_study(sampler=MCSSampler(0), **call)
+
+        study = open_study()
+        for _ in range(4):
+            if not os.fork():
+                open_study().optimize(objective, n_trials=15)
+                os._exit(0)
+        assert not any(os.wait()[1] for _ in range(4))
+        print(len({{tuple(trial.params.values()) for trial in study.trials}}))
+    """
+    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert finished.stdout == "60\n", finished.stderr
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_new_study_of_the_same_name_is_searched_afresh(sign):
+    old = new_study(study_name="one")
+    old.optimize(bowl, n_trials=15)
+    call = {"study_name": "one", "direction": "minimize" if sign > 0 else "maximize"}
+    reused, fresh = optuna.create_study(sampler=old.sampler, **call), new_study(**call)
+    for study in (reused, fresh):
+        study.optimize(lambda trial: sign * (bowl(trial) - 3) ** 2, n_trials=25)
+    assert points(reused) == points(fresh)
+
+
+@pytest.mark.filterwarnings("ignore:.*constraints_func")
+def test_a_constraints_func_is_heeded_as_much_live_as_after_a_resume():
+    def sampler():
+        first = optuna.samplers.TPESampler(seed=0, constraints_func=lambda t: [-t.params["x"]])
+        return MCSSampler(0, independent_sampler=first)
+
+    def wells(trial):
+        x = trial.suggest_float("x", -2, 2)
+        return (x**2 - 1) ** 2 + x / 2
+
+    live, resumed = (optuna.create_study(sampler=sampler()) for _ in range(2))
+    live.optimize(wells, n_trials=50)
+    resumed.optimize(wells, n_trials=20)
+    resumed.sampler = sampler()
+    resumed.optimize(wells, n_trials=30)
+    assert points(live) == points(resumed)
+    assert min(abs(x - 0.9304) for (x,) in points(live)) < 1e-4
+
+
+def test_categories_may_repeat_and_numbers_among_them_are_in_order():
+    sizes = random.Random(0).sample(range(500), 500)
+
+    def objective(trial):
+        flag = trial.suggest_categorical("flag", [1, True, math.nan, 1])
+        return (trial.suggest_categorical("size", sizes) - 321) ** 2 + (flag != 1)
+
+    study = new_study()
+    study.optimize(objective, n_trials=40)
+    assert study.best_params == {"flag": 1, "size": 321}

@@ -65,7 +65,11 @@ def test_a_public_name_takes_what_it_took(release, name):
         return
     positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
-    assert [parameter for parameter in old if parameter not in new] == []
+    # A keyword that may now also be given by position still takes every call that it took.
+    keywords = [
+        [name, "KEYWORD_ONLY", d] for name, kind, d in new if kind == "POSITIONAL_OR_KEYWORD"
+    ]
+    assert [parameter for parameter in old if parameter not in new + keywords] == []
     added = [parameter for parameter in new if parameter not in old]
     required = [name for name, kind, default in added if "_empty" in default and "VAR" not in kind]
     assert required == []
