@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Sized
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,30 +25,50 @@ class Curve:
     whitening: Vector | Matrix | None  # 1 / sigma, or the Cholesky factor of a covariance
     slopes: Any
     slopes_by_row: bool  # SciPy's col_deriv
+    start: Vector  # of SciPy's fit
+
+    @cached_property
+    def whitened_data(self) -> Vector:
+        return np.ravel(self._whitened(self.ydata))
 
     @property
     def size(self) -> float:
         """The length of the data, in the units of the residuals."""
-        return float(np.linalg.norm(self._whitened(self.ydata)))
+        return float(np.linalg.norm(self.whitened_data))
 
     @np.errstate(all="ignore")  # a global search overflows as a matter of course
     def residuals(self, parameters: Vector) -> Any:
-        return self._whitened(
-            np.asarray(unmasked(self.model(self.xdata, *parameters) - self.ydata))
-        )
+        """Give NaN where the model is undefined: it was written with a local fit in mind.
 
-    def residuals_if_any(self, parameters: Vector) -> Any:
-        """Give NaN where the model is undefined: it was written with a local fit in mind."""
+        An error at the start of that fit is the user's.
+        """
         try:
-            return self.residuals(parameters)
+            misfit = np.asarray(unmasked(self.model(self.xdata, *parameters) - self.ydata))
+            if not np.iscomplexobj(misfit):
+                return self._whitened(misfit)
         except (ArithmeticError, ValueError):
-            return np.full(self.ydata.size, np.nan)
+            if np.array_equal(parameters, self.start):
+                raise
+        else:
+            if np.array_equal(parameters, self.start):
+                raise TypeError(
+                    "f returned complex values; return np.concatenate([values.real, values.imag]), "
+                    "and split ydata in the same way"
+                )
+        return np.full(self.ydata.size, np.nan)
 
     @np.errstate(all="ignore")
     def jacobian(self, parameters: Vector) -> Any:
         slopes = self.slopes(self.xdata, *parameters)
         slopes = slopes.toarray() if hasattr(slopes, "toarray") else np.asarray(slopes)
         return self._whitened(slopes.T if self.slopes_by_row else slopes)
+
+    def unwhitened(self, residuals: Vector) -> Vector:
+        if self.whitening is None:
+            return residuals
+        return (
+            self.whitening @ residuals if self.whitening.ndim == 2 else residuals / self.whitening
+        )
 
     def _whitened(self, rows: Any) -> Any:
         if self.whitening is None:

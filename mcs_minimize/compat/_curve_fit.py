@@ -3,34 +3,41 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
-from ..archive.status import Status
 from ..arrays import Matrix, Vector
+from ..execution import solve
 from ..execution.maps import AsInSciPy
-from ..least_squares import least_squares_mcs
-from ..options import Options, read_options
+from ..execution.residuals import FitFunctions
+from ..options import read_options
 from ..problem.loss import Loss
-from ..result.history import History, Statement
+from ..problem.space import FARTHEST_HORIZON, NEAREST_HORIZON
 from ..result.outline import active_mask, restate
+from ..solver import Setup, read_setup
 from ._curve import Curve, count_parameters, name_parameters, read_data, read_limits
-from ._local_fit import SUCCESSES, Fitted, LocalFit, covariance, keywords_of, minpack_factors
-from ._starts import likely_starts
+from ._doubts import Doubts
+from ._fit_run import FitRun
+from ._local_fit import (
+    SUCCESSES,
+    Fitted,
+    LocalFit,
+    covariance,
+    default_start,
+    keywords_of,
+    minpack_factors,
+)
 from ._stored_fit import check_stored_fit
 from ._success import accept_if_settled
+from ._verdict import SAME_PLACE
 
-SEARCH_ARGUMENTS = ("callback", "rng", "seed", "workers")
-SAME_PLACE = 1e-3  # share of each parameter
-# Shares of the cost that the search must gain on SciPy's fit: at that place, and at another.
-MORE_DIGITS, BETTER_FIT = 1e-9, 1e-6
-# Residuals as shares of the data: too small to ask more of a fit, and lost in rounding.
-EXACT, ROUNDING = 1e-6, 1e-13
 ON_A_BOUND = 1e-10
-AGREEMENT = 1e-4  # between two estimates of a variance
+OWN_ENDINGS = {"patience", "static_limit", "f_min"}  # options by which the user says when to stop
+LOCAL_CALLS = 200  # for each parameter and one more: what SciPy allows its fit by default
 
 
 def curve_fit(
@@ -51,9 +58,9 @@ def curve_fit(
 ) -> tuple[Any, ...]:
     """Fit ``f(xdata, *parameters)`` to `ydata` globally, called like `scipy.optimize.curve_fit`.
 
-    SciPy's own local fit runs first, and then `~mcs_minimize.least_squares_mcs` looks for a better
-    one. If there is none, the parameters are SciPy's. So the fit is never worse, and of two that
-    are equally good you get the one that `p0` leads to.
+    SciPy's own local fit runs first, and then the search of `~mcs_minimize.least_squares_mcs` looks
+    for a better one. If there is none, the parameters are SciPy's. So the fit is never worse. Of
+    frequencies that the samples cannot tell apart you get the one nearest to `p0`, or the slowest.
 
     Parameters
     ----------
@@ -61,20 +68,19 @@ def curve_fit(
         As in SciPy. In the global search, an `ArithmeticError` or a `ValueError` from `f` means
         that it has no value there.
     p0 : array_like, optional
-        A guess, which is tried first.
+        A guess, which is tried first. The starts that the data suggest are tried as well.
     bounds : (lowers, uppers) or `~scipy.optimize.Bounds`, optional
-        Where to search. Without bounds the search tries sizes that the data suggest and spreads
-        out from the best fit so far, so it may well miss a narrow feature.
+        Where to search. Without bounds, parameters that enter linearly are solved for, and the
+        others are drawn as the places, widths, rates and frequencies that `xdata` allows.
     method : {"lm", "trf", "dogbox"}, optional
         That of the local fit.
     full_output : bool, optional
         Also return ``infodict``, ``mesg`` and ``ier``.
     **kwargs
         SciPy's keywords tune the local fit, and ``loss`` and ``f_scale`` hold throughout.
-        ``maxfev``, or ``max_nfev``, is passed to the local fit, and the search has the calls that
-        are left. ``callback``, ``rng``, ``workers`` and the options of
-        `~mcs_minimize.minimize_mcs` go to the search. A ``checkpoint`` that was written for
-        other data, or another `f`, is refused.
+        ``maxfev``, or ``max_nfev``, limits the local fit and the search together. ``callback``,
+        ``rng``, ``workers`` and the options of `~mcs_minimize.minimize_mcs` hold for every call of
+        `f`. A ``checkpoint`` that was written for other data, or another `f`, is refused.
 
     Returns
     -------
@@ -92,12 +98,14 @@ def curve_fit(
     ValueError, TypeError
         For bad input, as in SciPy.
     RuntimeError
-        If neither the local fit nor the search has converged.
+        If the local fit spends all of ``maxfev`` without converging, or `f` has no value anywhere.
 
     Warns
     -----
     scipy.optimize.OptimizeWarning
-        If the covariance cannot be estimated. It is then infinite.
+        If the fit was still improving when a limit ended it, parameters run away, the model has
+        gone flat, or a pattern is left in most of the data. Also if the covariance cannot be
+        estimated, which is then infinite.
 
     Examples
     --------
@@ -107,7 +115,7 @@ def curve_fit(
     ...     return amplitude * np.sin(frequency * t)
     >>> t = np.linspace(0, 20, 200)
     >>> y = wave(t, 1.5, 3.7) + 0.1 * np.cos(t**2)
-    >>> popt, pcov = curve_fit(wave, t, y, bounds=(0, 10))
+    >>> popt, pcov = curve_fit(wave, t, y)
     >>> popt.round(1).tolist()
     [1.5, 3.7]
     """
@@ -121,71 +129,69 @@ def curve_fit(
             f"The number of func parameters={count} must not exceed the number of "
             f"data points={ydata.size}"
         )
-    curve = Curve(f, xdata, ydata, whitening, jac, bool(kwargs.pop("col_deriv", False)))
-    budget, for_scipy, for_search, options = _share_out(kwargs, method)
-
-    local = LocalFit(curve, lower, upper, method, skips_errors=options.on_error == "skip")
+    start, box = default_start(lower, upper) if guess is None else guess, np.c_[lower, upper]
+    curve = Curve(f, xdata, ydata, whitening, jac, bool(kwargs.pop("col_deriv", False)), start)
+    names, workers = name_parameters(f, count), AsInSciPy(kwargs.pop("workers", None))
+    for_scipy, setup = _share_out(kwargs, method, curve, box, guess, names)
+    functions, options = FitFunctions(curve.residuals, (), setup.problem), setup.options
     if options.checkpoint is not None:
-        with np.errstate(all="ignore"):
-            box = np.c_[lower, upper]
-            check_stored_fit(options.checkpoint, local.residuals_if_any, box, curve.size)
-    # SciPy's differences would show only the noise.
-    best, calls = None if options.noisy else local.run(guess, for_scipy), local.calls
-    result = OptimizeResult()
-    if calls < budget:
-        start = best.x if best and guess is not None else guess
-        if start is None and len(draws := likely_starts(curve, lower, upper, (budget - calls) / 4)):
-            start, calls = min(draws, key=local.cost_if_any), calls + len(draws)
-        if budget < math.inf:
-            for_search["maxfev"] = budget - calls
-        result = least_squares_mcs(
-            curve.residuals_if_any,
-            Bounds(lower, upper),
-            x0=start,
-            jac=curve.jacobian if callable(jac) else None,
-            warm_start=best and ([best.x], [best.residuals]),
-            **for_search,
-        )
-        best, calls = _better(best, result, curve.size), calls + result.nfev
-        if best and not result.success and best.message != result.message:
-            note = f"The search for a better fit did not finish: {result.message}"
-            best = best._replace(message=f"{best.message} {note}")
-    if best is None or best.code not in SUCCESSES:
-        reason = best.message if best else "f has no finite value at any point that was tried."
-        raise RuntimeError(f"Optimal parameters not found: {reason}")
+        check_stored_fit(functions, workers, options, curve.size)
+
+    run = FitRun(curve, box, guess, LocalFit(start, box, method, jac, for_scipy), options)
+    if setup.problem.space.has_open and not (options.noisy or OWN_ENDINGS & options.given):
+        setup = replace(setup, observers=[*setup.observers, run.early_stop])
+    result = solve(
+        functions, setup, workers=workers, beforehand=run.beforehand, afterwards=run.afterwards
+    )
+    best = _concluded(run, result)
+    doubts = Doubts(run, curve, result, names)
+    if doubt := doubts.about_the_fit():
+        warnings.warn(doubt, OptimizeWarning, 2)
+        best = best._replace(message=f"{best.message} {doubt}")
+    if doubts.is_unfinished:
+        best = best._replace(code=5 if method == "lm" else 0)  # SciPy's for a spent budget
 
     pcov = covariance(best.jacobian, allows_singular=method != "lm")
     freedom = len(best.residuals) - count
     if pcov is None or (freedom <= 0 and not absolute_sigma):
         pcov = np.full((count, count), np.inf)
-        warnings.warn("Covariance of the parameters could not be estimated", OptimizeWarning, 2)
+        warnings.warn(doubts.about_the_covariance(), OptimizeWarning, 2)
     elif not absolute_sigma:
         pcov *= 2 * best.cost / freedom
     if not full_output:
         return best.x, pcov
-    loss = Loss(for_search.get("loss", "linear"), for_search.get("f_scale", 1.0))
-    _move_to(result, best, np.column_stack([lower, upper]), name_parameters(f, count), loss)
-    info = {"nfev": calls, "fvec": best.residuals, "result": result}
+    _move_to(result, best, box, names)
+    info = {"nfev": result.nfev, "fvec": best.residuals, "result": result}
     if method == "lm":
         info |= best.factors or minpack_factors(best.jacobian, best.residuals)
     return best.x, pcov, info, best.message, best.code
 
 
-def _move_to(
-    result: OptimizeResult, best: Fitted, bounds: Matrix, names: list[str], loss: Loss
-) -> None:
+def _concluded(run: FitRun, result: OptimizeResult) -> Fitted:
+    """Return the fit of a run with a message on how that has ended, or raise if it has none."""
+    if run.local_took_all and run.local and run.local.code not in SUCCESSES:
+        raise RuntimeError(f"Optimal parameters not found: {run.local.message}")
+    if (best := run.best) is None:
+        raise RuntimeError(
+            "Optimal parameters not found: f has no finite value at any point that was tried."
+        )
+    accept_if_settled(result, len(best.x))
+    if run.local is None or best.message != run.local.message:
+        return best._replace(message=result.message)
+    if result.success:
+        return best
+    note = f"The search for a better fit did not finish: {result.message}"
+    return best._replace(message=f"{best.message} {note}")
+
+
+def _move_to(result: OptimizeResult, best: Fitted, bounds: Matrix, names: list[str]) -> None:
     """Make the search's result that of the fit returned, which may be SciPy's."""
     x, (lower, upper) = best.x.copy(), bounds.T
     integers = np.zeros(len(x), dtype=bool)
-    if "x" not in result:  # the local fit has spent the budget
-        statement = Statement(bounds, integers, 1.0, loss.kind, loss.scale)
-        history = History(np.empty((0, len(x))), np.empty(0), integers[:0], statement=statement)
-        result.update(nfev=0, success=True, status=Status.CONVERGED, message=best.message)
-        result.update(x=x, cost=best.cost, history=history)
-    elif not np.allclose(result["x"], x, SAME_PLACE, 0):  # an equally good fit elsewhere
+    if not np.allclose(result["x"], x, SAME_PLACE, 0):  # an equally good fit elsewhere
         result.update({name: np.nan * result[name] for name in ("jac", "grad", "optimality")})
     active = active_mask(x, lower, upper, integers)
-    if not result["nfev"] or not np.array_equal(result["x"], x):
+    if not np.array_equal(result["x"], x):
         # SciPy's method stays strictly inside the bounds.
         reach = ON_A_BOUND * np.minimum(np.maximum(np.abs(x), 1.0), upper - lower)
         active = np.where(active, active, (upper - x <= reach).astype(int) - (x - lower <= reach))
@@ -214,50 +220,49 @@ def _read_guess(p0: ArrayLike, lower: Vector, upper: Vector) -> Vector:
 
 
 def _share_out(
-    kwargs: dict[str, Any], method: str
-) -> tuple[float, dict[str, Any], dict[str, Any], Options]:
-    """Return the budget, the keywords of the local fit, and the search's, also as options."""
+    kwargs: dict[str, Any],
+    method: str,
+    curve: Curve,
+    box: Matrix,
+    guess: Vector | None,
+    names: list[str],
+) -> tuple[dict[str, Any], Setup]:
+    """Return the keywords of the local fit, and all that the run needs."""
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
     maxfev = kwargs.pop("maxfev", None)
     budget = kwargs.pop("max_nfev", None) or maxfev
-    for_search = {key: kwargs.pop(key) for key in SEARCH_ARGUMENTS if key in kwargs}
-    for_search["workers"] = AsInSciPy(for_search.get("workers"))
+    callback, rng = kwargs.pop("callback", None), kwargs.pop("rng", None)
+    seed = {"seed": kwargs.pop("seed")} if "seed" in kwargs else {}
     if method == "lm" and "loss" in kwargs:
         raise TypeError("loss needs method='trf' or 'dogbox', or bounds")
-    for_search |= {key: kwargs[key] for key in ("loss", "f_scale") if key in kwargs}
+    loss = Loss(kwargs.get("loss", "linear"), kwargs.get("f_scale", 1.0))
     for_scipy = {key: kwargs.pop(key) for key in keywords_of(method) & kwargs.keys()}
-    options = read_options(None, kwargs)  # a misspelt keyword must not wait for the local fit
+    options = read_options(None, kwargs)
+    if options.task != "minimize":
+        raise ValueError(f"task is {options.task!r}; that of a fit must be 'minimize'")
     if budget and budget < math.inf:
-        for_scipy["maxfev" if method == "lm" else "max_nfev"] = budget = int(budget)
-    return budget or math.inf, for_scipy, for_search | kwargs, options
-
-
-def _better(local: Fitted | None, result: OptimizeResult, size: float) -> Fitted | None:
-    """Return the search's fit to data of this `size` if it is really better, or the local one."""
-    if not math.isfinite(result["cost"]):
-        return local
-    accept_if_settled(result, len(result["x"]))
-    x, cost, jacobian = result["x"], result["cost"], result["jac"]
-    has_converged = local is not None and local.code in SUCCESSES
-    code = 1 if result["success"] or has_converged else 0
-    found = Fitted(x, cost, result["fun"], jacobian, result["message"], code, {})
-    if local is None or not has_converged:
-        return found
-    history, gain = result["history"], local.cost - cost
-    offsets = np.abs(np.vstack([x, history.x]) - local.x)
-    is_near: Any = (offsets <= SAME_PLACE * np.abs(local.x)).all(axis=1)
-    if not is_near[0]:
-        # Another fit must beat the bottom of the local one's valley, which the search has found.
-        bottom = np.nanmin(history.fun[is_near[1:]], initial=local.cost)
-        is_tie = bottom - cost <= BETTER_FIT * cost + (ROUNDING * size) ** 2
-        return local if is_tie and gain <= BETTER_FIT * cost + (EXACT * size) ** 2 else found
-    if gain > MORE_DIGITS * cost + (ROUNDING * size) ** 2:
-        return found
-    # The search spaces its differences to suit small parameters and noise, which SciPy does not.
-    ours, theirs = covariance(jacobian, False), covariance(local.jacobian, False)
-    if ours is None or (
-        theirs is not None and np.allclose(np.diag(ours), np.diag(theirs), AGREEMENT, 0)
-    ):
-        return local
-    return local._replace(jacobian=jacobian)
+        kwargs["maxfev"] = share = int(budget)
+        if not np.isfinite(box).all():  # a valley with no end must not take it all
+            share = min(share, max(share // 4, LOCAL_CALLS * (len(box) + 1)))
+        for_scipy["maxfev" if method == "lm" else "max_nfev"] = share
+    # In some units 1e20 is an ordinary size, unless the bounds use it to mean "none".
+    means_none = np.isfinite(box) & (np.abs(box) >= NEAREST_HORIZON)
+    if "infinite_bound" not in options.given and not means_none.any():
+        kwargs["infinite_bound"] = FARTHEST_HORIZON
+    # Without bounds the starts have had the guess, and a poor one must not steer the search too.
+    setup = read_setup(
+        Bounds(*box.T),
+        None,
+        kwargs | seed,
+        x0=guess if np.isfinite(box).all() or options.noisy else None,
+        callback=callback,
+        constraints=(),
+        integrality=None,
+        jac=curve.jacobian if callable(curve.slopes) else None,
+        rng=rng,
+        warm_start=None,
+        names=names,
+    )
+    setup.problem.loss = loss
+    return for_scipy, setup

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy.linalg import qr, svd
 from scipy.optimize import least_squares, leastsq
 
 from ..arrays import Matrix, Vector
-from ._curve import Curve
 
 EPSILON = float(np.finfo(float).eps)
 SUCCESSES = (1, 2, 3, 4)
@@ -32,92 +32,81 @@ def keywords_of(method: str) -> set[str]:
     return set(inspect.signature(leastsq if method == "lm" else least_squares).parameters)
 
 
+class Unanswered(Exception):
+    """Ends SciPy's fit, which has asked for what cannot be had."""
+
+
 class LocalFit:
-    """Runs SciPy's own method, and counts its calls."""
+    """Runs SciPy's own method on residuals that someone else evaluates."""
+
+    _answer: Callable[[Vector], tuple[Vector, Matrix | None]]  # also the user's Jacobian
 
     def __init__(
-        self, curve: Curve, lower: Vector, upper: Vector, method: str, skips_errors: bool
+        self, start: Vector, box: Matrix, method: str, jac: Any, keywords: dict[str, Any]
     ) -> None:
-        self._skips_errors = skips_errors
-        self._curve, self._bounds, self._method = curve, (lower, upper), method
-        self._latest: dict[Any, tuple[bytes, Any]] = {}
-        self._has_answered = False
-        self.calls = 0
+        self.start, self._box, self._method, self._keywords = start, box, method, keywords
+        # The core evaluates real points only.
+        self._jac: Any = self._jacobian if callable(jac) else "3-point" if jac == "cs" else jac
+        self._asked: set[bytes] = set()
+        self._escaped: Exception | None = None
+        self._state = np.geterr()  # the caller's, under which the callbacks run
 
-    def run(self, p0: Vector | None, keywords: dict[str, Any]) -> Fitted | None:
-        """Return None if it breaks down, as on an overflow. An error at the start is the user's."""
-        start = self._default_start() if p0 is None else p0
+    @property
+    def points(self) -> int:
+        return len(self._asked)
+
+    def run(self, answer: Callable[[Vector], tuple[Vector, Matrix | None]]) -> Fitted | None:
+        """Return None if it breaks down, as on an overflow."""
+        self._answer = answer
         try:
             with np.errstate(all="ignore"):
-                run = self._minpack if self._method == "lm" else self._trust_region
-                fitted = run(start, keywords)
-        except Exception as error:
-            is_undefined = self._has_answered and isinstance(error, ArithmeticError | ValueError)
-            if is_undefined or self._skips_errors:
-                return None
-            raise
+                fitted = self._minpack() if self._method == "lm" else self._trust_region()
+        except (Unanswered, ArithmeticError, ValueError) as error:
+            # One that comes before any point is about the keywords.
+            if error is self._escaped or not (self._asked or isinstance(error, Unanswered)):
+                raise
+            return None
         return fitted if math.isfinite(fitted.cost + fitted.x.sum()) else None
 
-    def cost_if_any(self, x: Vector) -> float:
-        """Return the length of the residuals, or infinity where the model fails."""
-        if (residuals := self.residuals_if_any(x)) is None:
-            return math.inf
-        with np.errstate(all="ignore"):
-            return float(np.fmin(np.linalg.norm(residuals), math.inf))
-
-    def residuals_if_any(self, x: Vector) -> Vector | None:
-        """Return None for an error that is to be skipped."""
-        try:
-            return np.ravel(self._curve.residuals_if_any(x))
-        except Exception:
-            if self._skips_errors:
-                return None
-            raise
-
-    def _minpack(self, start: Vector, keywords: dict[str, Any]) -> Fitted:
-        slopes = self._jacobian if callable(self._curve.slopes) else None
-        found: Any = leastsq(self._residuals, start, Dfun=slopes, full_output=True, **keywords)
+    def _minpack(self) -> Fitted:
+        slopes = self._jac if callable(self._jac) else None
+        found: Any = leastsq(
+            self._residuals, self.start.copy(), Dfun=slopes, full_output=True, **self._keywords
+        )
         x, _, info, message, code = found
         triangle = np.triu(info["fjac"].T[: len(x)])[:, np.argsort(info["ipvt"])]
         factors = {key: info[key] for key in ("fjac", "ipvt", "qtf")}
         residuals = np.ravel(info["fvec"])
         return Fitted(x, residuals.dot(residuals) / 2, residuals, triangle, message, code, factors)
 
-    def _trust_region(self, start: Vector, keywords: dict[str, Any]) -> Fitted:
-        slopes = self._jacobian if callable(self._curve.slopes) else self._curve.slopes
-        keywords = keywords | {"bounds": self._bounds, "method": self._method}
-        found: Any = least_squares(self._residuals, start, slopes or "2-point", **keywords)
+    def _trust_region(self) -> Fitted:
+        keywords: Any = self._keywords | {"bounds": tuple(self._box.T), "method": self._method}
+        found: Any = least_squares(self._residuals, self.start, self._jac or "2-point", **keywords)
         jacobian = found.jac.toarray() if hasattr(found.jac, "toarray") else found.jac
         return Fitted(found.x, found.cost, found.fun, jacobian, found.message, found.status, {})
 
-    def _residuals(self, x: Vector) -> Any:
-        self.calls += not self._is_repeated(self._curve.residuals, x)
-        residuals = self._once(self._curve.residuals, x)
-        if np.iscomplexobj(residuals) and not np.iscomplexobj(x):  # as it is for jac="cs"
-            raise TypeError(
-                "f returned complex values; return np.concatenate([values.real, values.imag]), "
-                "and split ydata in the same way"
-            )
-        self._has_answered = True
-        return residuals
+    def _residuals(self, x: Vector) -> Vector:
+        return self._ask(x)[0].copy()
 
-    def _jacobian(self, x: Vector) -> Any:
-        return self._once(self._curve.jacobian, x)
+    def _jacobian(self, x: Vector) -> Matrix:
+        if (jacobian := self._ask(x)[1]) is None:
+            raise Unanswered
+        return jacobian.copy()
 
-    def _is_repeated(self, function: Any, x: Vector) -> bool:
-        return self._latest.get(function.__name__, (b"",))[0] == x.tobytes()
+    def _ask(self, x: Vector) -> tuple[Vector, Matrix | None]:
+        self._asked.add(x.tobytes())
+        try:
+            with np.errstate(**self._state):
+                return self._answer(x)
+        except (ArithmeticError, ValueError) as error:
+            self._escaped = error  # the run's own, which is not SciPy's breakdown
+            raise
 
-    def _once(self, function: Any, x: Vector) -> Any:
-        """Spare the model a second call at one point; MINPACK asks for its start three times."""
-        if not self._is_repeated(function, x):
-            self._latest[function.__name__] = x.tobytes(), function(x)
-        return self._latest[function.__name__][1].copy()
 
-    @np.errstate(invalid="ignore")
-    def _default_start(self) -> Vector:
-        lower, upper = self._bounds
-        choices = (lower + upper) / 2, lower + 1, upper - 1
-        return np.select([np.isfinite(each) for each in choices], choices, 1.0)
+@np.errstate(invalid="ignore")
+def default_start(lower: Vector, upper: Vector) -> Vector:
+    choices = (lower + upper) / 2, lower + 1, upper - 1
+    return np.select([np.isfinite(each) for each in choices], choices, 1.0)
 
 
 def minpack_factors(jacobian: Matrix, residuals: Vector) -> dict[str, Any]:

@@ -1,30 +1,187 @@
 """Where a fit without bounds may start. Its data are all that tells the parameters' sizes."""
 
+import math
+
 import numpy as np
+from numpy.linalg import norm
 
-from ..arrays import Matrix, Vector
+from ..arrays import Mask, Matrix, Vector
 from ._curve import Curve
+from ._sampling import Sampling, Tones, samplings_of
 
-DRAWS_PER_PARAMETER = 100
-FINEST = 0.01  # share of the span of x, below which no width is drawn
+# The kinds of parameter, and how often each is drawn while nothing speaks for any.
+KINDS = {
+    "place": 4.0,
+    "width": 4.0,
+    "rate": 3.0,
+    "power of a width": 1.5,
+    "place over width": 1.0,
+    "beyond the axis": 0.7,
+    "tone": 0.5,
+    "height": 1.0,
+    "number": 3.0,
+    "any size": 0.7,
+    "near the guess": 2.0,
+    "near the like": 0.0,
+}
+PER_TONE = 10.0  # more for "tone", if the strongest one explains all
+# How a model may state an angular frequency: as a factor times it, or over it.
+TONE_FORMS = np.array(
+    [  # the factor, the power, and the share of the draws
+        [1, 1, 0.3],  # sin(w x)
+        [1 / math.tau, 1, 0.27],  # sin(2 pi f x)
+        [math.tau, -1, 0.25],  # sin(2 pi x / T)
+        [1, -1, 0.03],
+        [1 / math.pi, 1, 0.05],
+        [0.5, 1, 0.05],
+        [math.pi, -1, 0.05],
+    ]
+)
+SAMPLES = 48  # of each kind, which show how likely it is to give some value
+AS_THE_LIKE, NEAR_THE_LIKE = 2.0, 0.25  # odds for the kinds of a given value, and for its own size
+SHARED = 0.3  # share of the draws whose parameters all stem from one place and one width
+# Points for each parameter to try for a better fit: than SciPy's, or one that leaves only noise;
+# and than any other.
+SHORT_WAIT, LONG_WAIT = 140, 500
+ROUNDING = 1e-10  # share of the data
+TRUSTED_REACH = 1e3  # times the size of a parameter in a good fit from the user's own guess
 
 
-@np.errstate(all="ignore")
-def likely_starts(curve: Curve, lower: Vector, upper: Vector, most: float) -> Matrix:
-    """Draw each parameter as a place on the x axis, a width, a rate, a height, or a plain number.
+class Starts:
+    """Draws each parameter as a place on the x axis, a width, a rate, a frequency, and so on."""
 
-    There are no draws if every range is finite, or if the data are not plain numbers.
-    """
-    x, y, is_open = np.asarray(curve.xdata), curve.ydata.ravel(), ~np.isfinite(upper - lower)
-    if not is_open.any() or x.dtype.kind not in "fiu" or not x.size:
-        return np.empty((0, len(lower)))
-    rng, shape = (
-        np.random.default_rng(0),
-        (int(min(DRAWS_PER_PARAMETER * len(lower), most)), len(lower)),
-    )
-    widths = np.ptp(x.astype(float)) * FINEST ** rng.random(shape)
-    heights = y[np.abs(y).argmax()] * rng.uniform(0.3, 1.2, shape)
-    kinds = [rng.choice(x.ravel(), shape), widths, 1 / widths, heights, rng.normal(size=shape)]
-    draws = np.choose(rng.integers(len(kinds), size=shape), kinds)
-    draws = np.where(is_open, draws, lower + rng.random(shape) * (upper - lower)).clip(lower, upper)
-    return np.asarray(draws[np.isfinite(draws).all(axis=1)])
+    def __init__(self, curve: Curve, box: Matrix, guess: Vector | None) -> None:
+        self._curve, (self._lower, self._upper), self._guess = curve, box.T, guess
+        self.axes = samplings_of(curve.xdata, curve.ydata.size)
+        self.size = curve.size
+        self._local: Vector | None = None
+        self._local_cost, self._ceiling = -math.inf, np.full(len(box), np.inf)
+
+    @property
+    def trusts_the_guess(self) -> bool:
+        return self._local is not None and self._guess is not None
+
+    def note_local_fit(self, x: Vector, residuals: Vector) -> None:
+        """Take note of a fit that SciPy's method has converged to."""
+        self._local_cost = residuals.dot(residuals) / 2
+        if self.explains_the_data(residuals):
+            self._local = x
+            # A model that was written for its guess may take for ever far from there.
+            if self._guess is not None:
+                sizes = np.maximum(np.abs(x), np.abs(self._guess))
+                self._ceiling = TRUSTED_REACH * np.where(sizes > 0, sizes, 1.0)
+
+    def wait(self, residuals: Vector | None) -> float:
+        is_short = residuals is not None and (
+            0 <= self._local_cost * (1 - 1e-4) < residuals.dot(residuals) / 2
+            or self.explains_the_data(residuals)
+        )
+        return len(self._lower) * (SHORT_WAIT if is_short else LONG_WAIT)
+
+    def plain_points(self, rng: np.random.Generator) -> Matrix:
+        """Give all parameters one kind. A peak is then wide or a decay slow, but is not gone."""
+        axis, spread = self.axes[0], rng.uniform(0.5, 1, len(self._lower))
+        places = axis.places(rng, spread.shape, None)
+        points = [places, axis.span * spread, spread / axis.largest, spread]
+        first = np.reshape([] if self._local is None else self._local, (-1, len(spread)))
+        return np.vstack([first, self._inside(rng, np.array(points))])
+
+    def draw(self, rng: np.random.Generator, likes: Matrix, unexplained: Vector | None) -> Matrix:
+        """Return a point for each row of `likes`, whose kinds it tends to have."""
+        count, n = likes.shape
+        signal = self._curve.whitened_data if unexplained is None else unexplained
+        axis = self.axes[rng.integers(len(self.axes))]
+        tones = axis.tones(signal)
+        table = self._table(rng, (count + SAMPLES, n), axis, signal, tones)
+        table, samples = table[:, :count], table[:, count:]
+        table[-1] = likes * 3 ** rng.normal(size=likes.shape)
+        prior = np.array(list(KINDS.values()))[:, np.newaxis, np.newaxis]
+        prior[list(KINDS).index("tone")] += PER_TONE * tones.shares.max(initial=0.0)
+        prior /= prior.sum()
+        # The density of each kind at the like, from the distance to its third nearest sample.
+        gaps = np.abs(samples[:, np.newaxis] - likes[:, np.newaxis])
+        odds = np.nan_to_num(prior / np.sort(gaps, axis=2)[:, :, 2], posinf=0)
+        odds = np.nan_to_num(odds / odds.sum(axis=0))
+        odds[-1] = NEAR_THE_LIKE
+        odds = (prior + AS_THE_LIKE * odds) * self._allows(table)
+        kinds = (odds.cumsum(axis=0) < rng.random(likes.shape) * odds.sum(axis=0)).sum(axis=0)
+        points = np.take_along_axis(table, np.minimum(kinds, len(KINDS) - 1)[np.newaxis], 0)[0]
+        return self._inside(rng, points)
+
+    def _table(
+        self,
+        rng: np.random.Generator,
+        shape: tuple[int, int],
+        axis: Sampling,
+        signal: Vector,
+        tones: Tones,
+    ) -> Matrix:
+        """Return values of each of the `KINDS`, in their order."""
+
+        def signs(negative: float) -> Matrix:
+            return np.where(rng.random(shape) < negative, -1.0, 1.0)
+
+        def decades(low: float, high: float) -> Matrix:
+            return np.asarray(10 ** rng.uniform(low, high, shape))
+
+        is_shared = rng.random((shape[0], 1)) < SHARED
+        places, widths = (
+            np.where(is_shared, each[:, :1], each)
+            for each in (axis.places(rng, shape, signal), axis.widths(rng, shape))
+        )
+        frequencies = 1 / widths
+        if len(odds := tones.shares**2):
+            frequencies = rng.choice(tones.frequencies, shape, p=odds / odds.sum())
+        factors, powers, _ = TONE_FORMS.T[:, rng.choice(len(TONE_FORMS), shape, p=TONE_FORMS[:, 2])]
+        y = self._curve.ydata.ravel()
+        heights = np.where(signs(0.5) < 0, rng.choice(y, shape), np.ptp(y) * signs(0.3))
+        guess = np.nan if self._guess is None else self._guess
+        return np.array(
+            [
+                places * signs(0.1),
+                widths * signs(0.08),
+                signs(0.3) / widths,
+                widths ** rng.choice([2, -2, -2, -3], shape) * signs(0.25),
+                places / widths * signs(0.2),
+                axis.largest * decades(-0.5, 2) * signs(0.3),
+                factors * frequencies**powers,
+                heights * rng.uniform(0.5, 1.5, shape),
+                np.where(
+                    signs(0.4) < 0, rng.uniform(-3, 3, shape), 10 ** rng.normal(0.1, 0.4, shape)
+                ),
+                decades(-7, 7) * signs(0.3),
+                guess * np.where(signs(0.5) < 0, 1.0, decades(-1, 1)),
+                np.full(shape, np.nan),
+            ]
+        )
+
+    def _allows(self, points: Matrix) -> Mask:
+        is_inside = (self._lower <= points) & (points <= self._upper)
+        return np.asarray(is_inside & (np.abs(points) < self._ceiling))
+
+    def _inside(self, rng: np.random.Generator, points: Matrix) -> Matrix:
+        """Replace what is outside the bounds, and half of the entries that have a finite range."""
+        lower, upper, shares = self._lower, self._upper, rng.random(points.shape)
+        is_closed = np.isfinite(upper - lower)
+        is_kept = self._allows(points) & (~is_closed | (rng.random(points.shape) < 0.5))
+        end = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
+        away = np.fmin(np.fmax(np.abs(points), np.abs(end)), shares * self._ceiling)
+        away = np.where(away < np.inf, away, 1.0) * np.where(np.isfinite(upper), -1, 1)
+        others = np.where(is_closed, lower + shares * (upper - lower), end + shares * away)
+        return np.where(is_kept, points, others)
+
+    def explains_the_data(self, residuals: Vector) -> bool:
+        """Tell whether a fit leaves less than half of the data, and that like noise."""
+        return not self._is_large(residuals) and not self.is_smooth(residuals)
+
+    def leaves_a_pattern(self, residuals: Vector) -> bool:
+        """Tell whether a fit does neither."""
+        return self._is_large(residuals) and self.is_smooth(residuals)
+
+    def is_smooth(self, residuals: Vector) -> bool:
+        is_real = bool(norm(residuals) > ROUNDING * self.size)
+        return is_real and any(axis.is_smooth(residuals) for axis in self.axes)
+
+    def _is_large(self, residuals: Vector) -> bool:
+        data = self._curve.whitened_data
+        return bool(residuals.dot(residuals) > data.var() * data.size / 2)

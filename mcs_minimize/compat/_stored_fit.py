@@ -1,49 +1,66 @@
 """Checks that the checkpoint of a curve fit was written for its data and its model."""
 
 import os
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 
 from ..arrays import Vector
 from ..checkpoint import read_checkpoint
+from ..execution import Functions
+from ..execution.choice import open_workers
+from ..execution.workers import Failure, Workers
+from ..options import Options
+from ..problem.outcome import Order
 
 # What another machine's rounding may change: shares of the residuals, and of the data.
 OF_RESIDUALS, OF_DATA = 1e-7, 1e-11
 REPEATS, SCATTERS = 5, 10  # of a noisy model: the calls that show its scatter, and what is allowed
 
 
-def check_stored_fit(
-    path: os.PathLike[str], residuals: Callable[[Vector], Vector | None], box: Vector, size: float
-) -> None:
+def check_stored_fit(functions: Functions, workers: Any, options: Options, size: float) -> None:
     """Raise unless the best stored residuals can be reproduced.
 
     Unlike a digest of the data, this serves for any ``xdata``, and tells of a changed model too.
     """
+    path, problem = options.checkpoint, functions.problem
+    assert path is not None
     try:
         stored = read_checkpoint(path)
     except (OSError, ValueError):  # the search will begin the file, or say what is wrong with it
         return
     rows = [row for row, each in enumerate(stored.residuals) if each is not None]
-    if not rows or not np.array_equal(stored.bounds, box):
+    if not rows or not np.array_equal(stored.bounds, np.c_[problem.lower, problem.upper]):
         return
     best = min(rows, key=stored.fun.item)
-    old, fresh = np.asarray(stored.residuals[best]), list[Vector]()
+    old = np.asarray(stored.residuals[best])
     rounding = OF_RESIDUALS * norm(old) + OF_DATA * size
     # The stored calls count in the budget and are not made, so these may take their place.
-    while len(fresh) < min(REPEATS, len(rows)):
-        if (new := residuals(stored.x[best].copy())) is None:
-            return  # the search will meet the same error
-        if new.size != old.size:
-            break
-        scatter = max((norm(new - each) for each in fresh), default=0.0)
-        if norm(new - old) <= rounding + SCATTERS * scatter:
+    with open_workers(functions, workers, False, options) as crew:
+        if _reproduces(crew, stored.x[best], old, rounding, min(REPEATS, len(rows))):
             return
-        if fresh and not scatter:
-            break
-        fresh.append(new)
     raise ValueError(
         f"checkpoint {os.fspath(path)!r} belongs to another fit: these data, sigma and f do not "
         "give the residuals that it holds. Give each fit a file of its own"
     )
+
+
+def _reproduces(crew: Workers, x: Vector, old: Vector, rounding: float, tries: int) -> bool:
+    fresh = list[Vector]()
+    while len(fresh) < tries:
+        crew.submit([Order(x.copy())])
+        _, answer = crew.collect()
+        if isinstance(answer, Failure):
+            if isinstance(answer.error, KeyboardInterrupt):
+                raise answer.error
+            return True  # nothing can be told, and it is for the run to deal with failures
+        if (new := answer.residuals) is None or new.size != old.size:
+            return False
+        scatter = max((norm(new - each) for each in fresh), default=0.0)
+        if norm(new - old) <= rounding + SCATTERS * scatter:
+            return True
+        if fresh and not scatter:
+            return False
+        fresh.append(new)
+    return False

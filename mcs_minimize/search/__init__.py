@@ -5,22 +5,28 @@ The rest of the package knows only the names below.
 
 from .afterwards import Afterwards
 from .events import Events, Signal
-from .jobs import Job
+from .jobs import Account, Job, Task
 from .plan import Search
 from .progress import Progress
 from .rounds import Rounds
+from .separable.multistart import Multistart
+from .separable.review import Review
 from .tree.box import BoxLog
 from .tree.init_list import ListError, make_list
 
 __all__ = [
+    "Account",
     "Afterwards",
     "BoxLog",
     "Events",
     "Job",
     "ListError",
+    "Multistart",
     "Progress",
+    "Review",
     "Rounds",
     "Search",
     "Signal",
+    "Task",
     "make_list",
 ]

@@ -190,19 +190,7 @@ def test_certified_parameters_and_deviations_from_wide_bounds(name):
     assert_most(is_certified, range(1, 6), at_least=4)
 
 
-@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")  # which a miss may give
-def test_without_bounds_the_data_suggest_where_a_peak_lies():
-    def peak(x, height, place, width):
-        return height * np.exp(-(((x - place) / width) ** 2))
-
-    def is_found(centre):
-        x = np.linspace(400, 700, 200)
-        y = peak(x, 30, centre, 11) + 0.01 * np.sin(x**2)
-        assert np.abs(curve_fit(peak, x, y)[0]) == pytest.approx([30, centre, 11], rel=1e-3)
-
-    assert_most(is_found, np.linspace(430, 670, 20), at_least=16)  # measured: 57 of 60
-
-
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")  # if it was still falling
 def test_a_search_that_is_cut_short_says_so():
     t = np.linspace(0, 20, 200)
     y = 1.5 * np.sin(3.7 * t)

@@ -90,4 +90,4 @@ def test_the_full_output_has_the_searchs_result_at_popt_by_name(model, names):
     np.testing.assert_array_equal(result.fun, info["fvec"])
     assert result.cost == pytest.approx(result.fun @ result.fun / 2)
     assert result.active_mask.tolist() == [0, 1]
-    assert len(result.history) == result.nfev < info["nfev"]
+    assert len(result.history) == result.nfev == info["nfev"]

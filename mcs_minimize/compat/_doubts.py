@@ -1,0 +1,79 @@
+"""Says why a fit may be wrong, and what to try."""
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..archive.status import Status
+from ..arrays import Mask, Vector
+from ._curve import Curve
+from ._fit_run import FitRun
+
+FALLING, NOISES = 1e-4, 5  # a gain over the last quarter of a run: of the cost, and in its noise
+ROUNDING = 1e-13  # share of the data
+FLAT = 1e-4  # share of the data's spread
+LIMITS = {
+    Status.MAX_EVALUATIONS: "maxfev",
+    Status.MAX_TIME: "maxtime",
+    Status.MAX_ITERATIONS: "maxiter",
+}
+ADVICE = "Check the model and its units, or give bounds or a better p0."
+
+
+class Doubts:
+    """About the fit of a finished run."""
+
+    def __init__(self, run: FitRun, curve: Curve, result: OptimizeResult, names: list[str]) -> None:
+        assert run.best
+        self._run, self._fit, self._curve, self._names = run, run.best, curve, np.array(names)
+        self._limit = LIMITS.get(result["status"])
+        is_scipys = run.local is not None and run.best.x is run.local.x
+        costs = result["history"].fun
+        self.is_unfinished = bool(
+            self._limit and not is_scipys and _is_falling(costs, curve.size, run.noise)
+        )
+        self._is_idle = np.asarray(~run.best.jacobian.any(axis=0))
+
+    @np.errstate(all="ignore")
+    def about_the_fit(self) -> str | None:
+        """Return the doubt that comes first, if there is any."""
+        run, residuals, y = self._run, self._fit.residuals, self._curve.ydata
+        if self.is_unfinished:
+            return (
+                f"The fit was still improving when {self._limit} ended it. Raise {self._limit}, "
+                "or give bounds or a better p0."
+            )
+        if run.runaways.any():
+            return (
+                "The best fit lies in a valley with no end, along which these parameters run away: "
+                f"{self._listed(run.runaways)}. Bound or fix one of them, or use a simpler model."
+            )
+        if residuals.size != y.size or run.is_linear or run.starts.explains_the_data(residuals):
+            return None
+        values = self._curve.unwhitened(residuals) + y.ravel()
+        if np.ptp(values) < FLAT * np.ptp(y) and (len(self._names) > 1 or self._is_idle.any()):
+            return f"The model has gone flat: the fitted curve is a constant. {ADVICE}"
+        if self._is_idle.any() and run.starts.is_smooth(residuals):
+            return f"The model has gone flat in {self._listed(self._is_idle)}. {ADVICE}"
+        if run.is_open and run.starts.leaves_a_pattern(residuals):
+            return (
+                "The fit explains less than half of the data, and what it leaves is not noise. "
+                f"The search may have missed a better one. {ADVICE}"
+            )
+        return None
+
+    def about_the_covariance(self) -> str:
+        cause = f": the curve does not change with {self._listed(self._is_idle)}"
+        return (
+            "Covariance of the parameters could not be estimated"
+            + cause * self._is_idle.any().item()
+        )
+
+    def _listed(self, which: Mask) -> str:
+        return ", ".join(self._names[which])
+
+
+def _is_falling(costs: Vector, size: float, noise: float) -> bool:
+    """Tell whether the last quarter of a run has gained on the rest."""
+    costs = np.fmin(costs, np.inf)
+    least, before = costs.min(), costs[: len(costs) * 3 // 4].min(initial=np.inf)
+    return bool(before - least > FALLING * least + NOISES * noise + (ROUNDING * size) ** 2)

@@ -1,0 +1,212 @@
+"""One call of `curve_fit` as one run: SciPy's fit, the starts, the search, and a last look."""
+
+import math
+import time
+from contextlib import suppress
+from itertools import islice, product
+from typing import TypeVar
+
+import numpy as np
+
+from ..archive.status import Status, Stop
+from ..arrays import Matrix, Vector
+from ..execution.afterwards import carry_out, complete_fit, evaluate_new
+from ..execution.driver import Evaluate
+from ..options import Options
+from ..search import Account, Job, Multistart, Review, Task
+from ..solver import Core
+from ._curve import Curve
+from ._early_stop import EarlyStop
+from ._equivalents import Equivalents
+from ._local_fit import SUCCESSES, Fitted, LocalFit, Unanswered, covariance
+from ._starts import Starts
+from ._verdict import better, condition_of, describe_alike
+
+T = TypeVar("T")
+SHARE_FOR_STARTS = 0.75  # of the budget that SciPy's fit has left
+CONFIRMING, CONFIRMING_A_GUESS = 320, 220  # evaluations for each parameter, if SciPy's fit stands
+NOISY_DRAWS, NOISY_SHARE = 100, 0.25  # for each parameter, and at most this share of the budget
+TIE, EXACT = 1e-5, 1e-7  # between aliases: shares of the cost, and of the data
+ILL_CONDITIONED, MOST_REFITS = 1e6, 4
+CUT_SHORT = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.MAX_ITERATIONS, Status.USER_STOP}
+
+
+class FitRun:
+    """The stages before and after the search. Each evaluates through the core.
+
+    None depends on more than the residuals that it has asked for. So in a resumed run it asks for
+    the same points again, and finds them paid for.
+    """
+
+    _core: Core
+    _evaluate: Evaluate
+    _search: Multistart
+
+    def __init__(
+        self, curve: Curve, box: Matrix, guess: Vector | None, local: LocalFit, options: Options
+    ) -> None:
+        self._curve, self._box, self._guess, self._options = curve, box, guess, options
+        self._scipys = local
+        self._deadline = time.perf_counter() + options.maxtime
+        self.starts = Starts(curve, box, guess)
+        self.early_stop = EarlyStop(curve.ydata.size, len(box))
+        self.local: Fitted | None = None  # SciPy's fit
+        self.best: Fitted | None = None
+        self.local_took_all = False  # of the budget
+        self.runaways = np.zeros(len(box), dtype=bool)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether some parameter lacks a bound."""
+        return self._core.problem.space.has_open
+
+    @property
+    def is_linear(self) -> bool:
+        return bool(self._search.project.linear.all())
+
+    @property
+    def noise(self) -> float:
+        return self._core.archive.noise
+
+    def beforehand(self, core: Core, evaluate: Evaluate) -> None:
+        self._core, self._evaluate = core, evaluate
+        self._search = Multistart(core.archive, self.starts, core.seed)
+        if self._has_forgotten(self._scipys.start):
+            return  # a fit too large to be stored whole carries on from its best point
+        budget = core.room() + core.archive.nfev
+        if not self._options.noisy:  # or SciPy's differences would show only the noise
+            self._fit_locally()
+            self.local_took_all = self._scipys.points >= budget
+        if self.is_open:
+            self._do(self._from_the_starts(budget - self._scipys.points), ends_with_the_run=True)
+
+    def afterwards(self, core: Core, evaluate: Evaluate) -> None:
+        complete_fit(core, evaluate)
+        self.best = fit = better(self.local, core.result(), self._curve.size)
+        if fit is None or self._options.noisy or (core.stop and core.stop.status in CUT_SHORT):
+            return
+        review = Review(self._search, self._curve.size)
+        is_new = self.local is None or not self.local.cost <= fit.cost * (1 + TIE)
+        if is_new and self.is_open and not callable(self._curve.slopes):
+            # The search's differences suit noise better, and these suit any units and offsets.
+            other = self._measured(review, fit, fit.x)
+            fit = fit if describe_alike(fit.jacobian, other.jacobian) else other
+        self.runaways = self.early_stop.runaways(fit.x) & core.problem.space.open
+        self.best = fit = self._preferred(review, fit, is_drawn=is_new and self.is_open)
+        if self.is_open and (suspects := _ill_determined(fit)):
+            found = self._do(review.runaways(fit.x, suspects))
+            if found is not None and found.any():
+                self.runaways = found
+
+    def _from_the_starts(self, budget: int) -> Task[None]:
+        local, guess, count = self.local, self._guess, len(self._box)
+        if self._options.noisy:
+            return self._search.sample(int(min(NOISY_DRAWS * count, NOISY_SHARE * budget)))
+        if local and local.code in SUCCESSES:
+            self.starts.note_local_fit(local.x, local.residuals)
+            wait = count * (CONFIRMING if guess is None else CONFIRMING_A_GUESS)
+            to_beat = local.cost - (EXACT * self._curve.size) ** 2
+            self.early_stop.confirm(to_beat, self._scipys.points + wait)
+            if self.early_stop.has_confirmed(self._core.archive):  # in the run that is resumed
+                self._core.end(Stop(Status.CONVERGED))
+        guesses = [local.x] if local else []
+        if guess is not None and not self.starts.trusts_the_guess:
+            guesses.append(guess)
+        return self._search.run(guesses, SHARE_FOR_STARTS * budget)
+
+    def _fit_locally(self) -> None:
+        self._core.wants_slopes = callable(self._curve.slopes)
+        try:
+            self.local = self._scipys.run(self._answer)
+        finally:
+            self._core.wants_slopes = False
+
+    def _answer(self, point: Vector) -> tuple[Vector, Matrix | None]:
+        """Return the residuals and the user's Jacobian. Only `maxtime` cuts SciPy's fit short."""
+        core, store = self._core, self._core.archive.residuals
+        if not np.array_equal(x := core.problem.space.snap(point), point):
+            raise Unanswered
+        if x.tobytes() not in core.archive.values:
+            if time.perf_counter() >= self._deadline and core.archive.values:
+                raise Unanswered
+            evaluate_new(core, self._evaluate, [x])
+        if self._has_forgotten(x):
+            raise Unanswered
+        if (residuals := store.at(x)) is None:
+            missing = core.archive.fun_at(x)
+            residuals = np.full(store.length or self._curve.ydata.size, missing)
+        return residuals, store.jacobian_at(x)
+
+    def _has_forgotten(self, x: Vector) -> bool:
+        archive = self._core.archive
+        return (
+            archive.values.get(x.tobytes(), math.inf) < math.inf and archive.residuals.at(x) is None
+        )
+
+    def _do(self, task: Task[T], ends_with_the_run: bool = False) -> T | None:
+        """Return what a task does, or None if it is cut short."""
+        returned = list[T]()
+
+        def recorded() -> Task[None]:
+            returned.append((yield from task))
+
+        def evaluate(points: list[Vector]) -> None:
+            if ends_with_the_run and self._core.stop:
+                raise Stop(Status.CONVERGED)
+            self._evaluate(points)
+
+        with suppress(Stop):
+            carry_out(Job(recorded(), Account()), self._core, evaluate, deadline=self._deadline)
+        return returned[0] if returned else None
+
+    def _measured(self, review: Review, fit: Fitted, x: Vector) -> Fitted:
+        """Return a fit moved to `x`, with a Jacobian that holds however its columns cancel."""
+        if (found := self._do(review.jacobian(x))) is None or not np.isfinite(found[0]).all():
+            return fit
+        (residuals, jacobian), loss = found, self._core.problem.loss
+        assert loss
+        jacobian = jacobian * loss.curvature_weights(residuals)[:, np.newaxis]
+        return fit._replace(
+            x=x, cost=loss.cost(residuals), residuals=residuals, jacobian=jacobian, factors={}
+        )
+
+    def _preferred(self, review: Review, fit: Fitted, is_drawn: bool) -> Fitted:
+        """Choose among equal fits. One that `is_drawn` may have any sign, phase or origin."""
+        data, squares = self._curve.whitened_data, fit.residuals.dot(fit.residuals)
+        if fit.residuals.size != data.size or data.size < 2:
+            return fit
+        goal, x = (squares * (1 + TIE) + (EXACT * self._curve.size) ** 2) / 2, fit.x
+        with np.errstate(all="ignore"):
+            others = Equivalents(
+                self.starts.axes, fit.residuals + data, fit.jacobian, self._guess, self._box
+            )
+        kinds = [others.aliases, *[others.places, others.mirrors, others.angles] * is_drawn]
+        for kind, i in product(kinds, range(len(x))):
+            if self._search.project.linear[i] or not x[i]:
+                continue
+            with np.errstate(all="ignore"):
+                values, starts = list(dict.fromkeys(kind(i, x[i])))[:MOST_REFITS], [x]
+            if values and kind == others.aliases:
+                self._do(self._search.examine([x]))
+                shapes = ~self._search.project.linear & (np.arange(len(x)) != i)
+                starts += islice(others.with_other_phases(x, shapes), MOST_REFITS)
+            for value, start in product(values, starts):
+                task = review.refit(start, i, value, goal, holds=kind != others.places)
+                if (found := self._do(task)) is not None:
+                    x = found
+                    break
+        return fit if x is fit.x else self._measured(review, fit, x)
+
+
+@np.errstate(all="ignore")
+def _ill_determined(fit: Fitted) -> list[int]:
+    """Return the parameters whose very size is in doubt, the worst first."""
+    if not np.isfinite(fit.jacobian).all():
+        return []
+    inverse = covariance(fit.jacobian, allows_singular=False)
+    if inverse is None:
+        return list(range(len(fit.x)))
+    variance = 2 * fit.cost / max(len(fit.residuals) - len(fit.x), 1)
+    shares = np.sqrt(variance * inverse.diagonal()) / np.abs(fit.x)
+    is_suspect = (shares > 1) | (condition_of(fit.jacobian) > ILL_CONDITIONED)
+    return [i for i in np.argsort(-shares).tolist() if is_suspect[i] and fit.x[i]]

@@ -1,0 +1,98 @@
+"""What the span and the spacing of an x axis allow: places, widths, frequencies and aliases."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from ..arrays import Matrix, Vector
+
+WIDEST = 3.0  # spans
+OVERSAMPLING, MOST_CELLS = 8, 2**20  # of the periodogram
+BEYOND_NYQUIST = 2.0  # by which uneven samples widen the band
+MOST_TONES = 6
+ON_THE_GRID = 1e-6  # share of the step
+SMOOTH = 2.5  # standard errors of the correlation between neighbours
+MOST_AXES = 8
+
+
+class Tones(NamedTuple):
+    """The highest peaks of a periodogram."""
+
+    frequencies: Vector  # angular
+    shares: Vector  # of the signal, that each explains
+
+
+class Sampling:
+    """One coordinate of the samples. A signal of another length tells it nothing."""
+
+    def __init__(self, x: Vector) -> None:
+        self._x, self._order, distinct = x, np.argsort(x, kind="stable"), np.unique(x)
+        self._offsets = x - distinct[0]
+        self.span, self.largest = float(self._offsets.max()), float(np.abs(x).max())
+        self.middle = float(distinct[0]) + self.span / 2
+        gaps = np.diff(distinct)
+        self._finest = float(np.quantile(gaps, 0.05))
+        step = self.span / np.rint(gaps / gaps.min()).sum()
+        misses = np.abs(self._offsets - step * np.rint(self._offsets / step))
+        is_even = misses.max() <= ON_THE_GRID * step + 4 * np.spacing(self.largest) < step / 100
+        self.step = float(step) if is_even else None  # of a grid, which may have gaps
+        usual = max(float(np.median(gaps)), self.span / (4 * len(gaps)))
+        self._fastest = math.pi / usual * (1 if is_even else BEYOND_NYQUIST)
+        if self.step:
+            self._fastest = min(BEYOND_NYQUIST * self._fastest, math.pi / self.step)
+
+    def places(self, rng: np.random.Generator, shape: Any, signal: Vector | None) -> Matrix:
+        """Draw near the samples, and more often where the signal stands out."""
+        odds = np.full(len(self._x), 1 / len(self._x))
+        if signal is not None and signal.shape == odds.shape:
+            sizes = (signal - np.median(signal)) ** 2
+            odds = (odds + sizes / sizes.sum()) / 2 if 0 < sizes.sum() < math.inf else odds
+        samples: Matrix = rng.choice(self._x, shape, p=odds)
+        return np.asarray(samples + self._finest * rng.uniform(-0.5, 0.5, shape))
+
+    def widths(self, rng: np.random.Generator, shape: Any) -> Matrix:
+        return np.asarray(self._finest * (WIDEST * self.span / self._finest) ** rng.random(shape))
+
+    def tones(self, signal: Vector) -> Tones:
+        """Find the frequencies that stand out, within the band that the samples resolve."""
+        none = Tones(np.zeros(0), np.zeros(0))
+        if signal.shape != self._x.shape:
+            return none
+        centred = self._offsets / self.span - (self._offsets / self.span).mean()
+        signal = signal - signal.mean() - centred * (centred @ signal) / (centred @ centred)
+        if not 0 < (total := signal @ signal) < math.inf:
+            return none
+        # Each sample goes to the nearest point of a fine grid, for the sake of the FFT.
+        cell = max(math.pi / self._fastest / 4, OVERSAMPLING * self.span / MOST_CELLS)
+        size = next_fast_len(int(OVERSAMPLING * self.span / cell) + 2)
+        grid = np.bincount(np.rint(self._offsets / cell).astype(int), signal)
+        shares = 2 * np.abs(np.fft.rfft(grid, size)) ** 2 / (total * len(signal))
+        frequencies = math.tau * np.fft.rfftfreq(size, cell)
+        peaks = 1 + np.flatnonzero((shares[1:-1] > shares[:-2]) & (shares[1:-1] >= shares[2:]))
+        peaks = peaks[frequencies[peaks] <= self._fastest]
+        peaks = peaks[np.argsort(-shares[peaks])[:MOST_TONES]]
+        return Tones(frequencies[peaks], np.minimum(shares[peaks], 1.0))
+
+    def is_smooth(self, residuals: Vector) -> bool:
+        """Tell whether neighbours are more alike than those of noise would be."""
+        if residuals.shape != self._x.shape:
+            return False
+        ordered = residuals[self._order]
+        return bool(ordered[1:] @ ordered[:-1] > SMOOTH * (ordered @ ordered) / len(ordered) ** 0.5)
+
+
+@np.errstate(all="ignore")
+def samplings_of(xdata: Any, count: int) -> list[Sampling]:
+    """Return the coordinates of `count` samples, or their numbers if x holds no such thing."""
+    try:
+        table = np.asarray(xdata)
+    except (TypeError, ValueError):
+        table = np.zeros(0)
+    rows = np.zeros((0, count))
+    if table.dtype.kind in "fiu" and table.size and not table.size % count:
+        is_by_column = table.ndim == 2 and table.shape[1] != count == len(table)
+        rows = (table.T if is_by_column else table).reshape(-1, count).astype(float)
+    usable = [row for row in rows[:MOST_AXES] if 0 < np.ptp(row) < math.inf]
+    return list(map(Sampling, usable or [np.arange(max(count, 2), dtype=float)]))
