@@ -12,7 +12,13 @@ from ..arrays import Vector, all_of
 REAL_GAIN = 1e-8
 # and if it changes a variable by more than this share of its size, or near zero, of its scale.
 REAL_MOVE, REAL_MOVE_NEAR_ZERO = 1e-7, 1e-13
-WAIT_PER_VALLEY, MOST_STRETCH = 35, 4
+# The basic wait, in evaluations: for each variable, but at most so many and a few for each.
+PER_VARIABLE, MOST, FEW = 200, 5000, 10
+WAIT_PER_VALLEY, MOST_STRETCH = 35, 4  # the latter in basic waits
+# The confirmations that halve the wait, and the least share of it that they leave. A fit's
+# searches reach further, and its valleys are seldom narrow wells that no start falls into.
+HALVING, HALVING_IN_A_FIT, LEAST_DOUBT = 8, 4, 0.2
+SURE = 3  # confirmations
 GRACE = 0.25  # share of the basic wait that follows a best point which the search did not find
 
 
@@ -20,12 +26,13 @@ GRACE = 0.25  # share of the basic wait that follows a best point which the sear
 class Evidence:
     """What the local searches have shown of the function."""
 
-    valleys: int = 0
+    ends: int = 0  # of searches, resumed ones included
+    valleys: int = 0  # searches that end equally low have found one
     latest_valley: int = 0  # the evaluations that had been made when it turned up
-    confirmations: int = 0  # further searches, begun far apart, that led to the best valley
+    confirmations: int = 0  # further searches, begun independently, that led to the best valley
+    ruggedness: float = 0.5  # the share of the latest hops that have landed in a new valley
     best_is_smooth: bool = False  # the search that found the best point did not stall
-    best_is_vetted: bool = False  # a fit's residuals were searched for a missing term, in vain
-    any_search_ended: bool = False
+    best_is_vetted: bool = False  # every component of a sum was moved, in vain
     typical: float = math.inf  # a value that blind draws reach, if most values are far above it
 
 
@@ -36,15 +43,17 @@ class Record(NamedTuple):
 
 
 class Patience:
-    """Waits a given number of evaluations or, by default, longer where the search is harder."""
+    """Waits a given number of evaluations or, by default, as long as the evidence leaves doubt."""
 
-    def __init__(self, limit: float | None, scale: Vector, evidence: Evidence) -> None:
+    def __init__(
+        self, limit: float | None, scale: Vector, evidence: Evidence, is_a_fit: bool
+    ) -> None:
         n = max(len(scale), 1)
         self._grows = limit is None
-        self._limit = min(250 * n, 5000 + 10 * n) if limit is None else limit
-        self._scale = scale
+        self._limit = min(PER_VARIABLE * n, MOST + FEW * n) if limit is None else limit
+        self._scale, self._is_a_fit = scale, is_a_fit
         self._evidence = evidence
-        self._unasked = 0
+        self._unasked = self._confirmations = 0
         self._not_before = 0.0
         self._records: list[Record] = []
         self._deadline = self._limit
@@ -70,10 +79,12 @@ class Patience:
         """Tell whether it is time to stop, given the evaluations spent and all their values."""
         if spent < self._not_before:
             return False
-        if spent >= self._deadline and self._records:
+        has_news = self._evidence.confirmations > self._confirmations
+        if (has_news or spent >= self._deadline) and self._records:
             with np.errstate(all="ignore"):
                 last = self._last_real_improvement(np.fromiter(values.values(), float))
             self._deadline = last + self._wait_after(last)
+        self._confirmations = self._evidence.confirmations
         return spent >= self._deadline
 
     def share_spent(self, spent: float) -> float:
@@ -84,17 +95,21 @@ class Patience:
     def _wait_after(self, last: float) -> float:
         if not self._grows:
             return self._limit
-        evidence = self._evidence
+        evidence, wait = self._evidence, self._limit
         # The more valleys have turned up, the likelier it is that a better one has not yet.
-        for_valleys = min(WAIT_PER_VALLEY * evidence.valleys, MOST_STRETCH * self._limit)
-        # At a kink or an edge only the sampler makes progress, and it takes its time.
-        stalled = evidence.any_search_ended and not evidence.best_is_smooth
-        # A best valley that was reached only once, while new ones still turn up, may be luck.
-        unsure = not evidence.confirmations and evidence.latest_valley > last + self._limit / 2
-        unsure &= not evidence.best_is_vetted
-        is_own_run = self._unasked < self._limit  # what an earlier one found out is not known
-        least = 2 * self._limit if (stalled or unsure) and is_own_run else self._limit
-        return max(least, last - self._unasked, for_valleys)
+        for_valleys = min(WAIT_PER_VALLEY * evidence.valleys, MOST_STRETCH * wait)
+        if self._unasked < self._limit:  # what an earlier run found out is not known
+            # At a kink or an edge only CMA-ES makes progress, and it takes its time.
+            has_stalled = evidence.ends and not (evidence.best_is_smooth or evidence.confirmations)
+            # A best valley that was seldom reached, while new ones still turn up, may be luck.
+            is_unsure = evidence.latest_valley > last + wait / 2 and not evidence.best_is_vetted
+            if is_unsure and self._is_a_fit and evidence.confirmations < SURE:
+                wait = min(max(2 * wait, evidence.latest_valley - last + wait), MOST_STRETCH * wait)
+            elif has_stalled or (is_unsure and not evidence.confirmations):
+                wait *= 2
+        halving = HALVING_IN_A_FIT if self._is_a_fit else HALVING
+        doubt = max(1 / (1 + (evidence.confirmations / halving) ** 3), LEAST_DOUBT)
+        return doubt * max(wait, last - self._unasked, for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]

@@ -20,7 +20,9 @@ class Stopping:
         self._archive = archive
         self.maxfev, self._maxtime = options.maxfev, options.maxtime
         self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
-        self._patience = Patience(options.patience, archive.space.scale, evidence)
+        self._patience = Patience(
+            options.patience, archive.space.scale, evidence, archive.problem.loss is not None
+        )
         self._points_in_space = archive.space.count_points()
         self._started = time.perf_counter()
         self._has_new_best = False

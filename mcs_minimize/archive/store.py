@@ -88,28 +88,6 @@ class Archive:
         points.flags.writeable = funs.flags.writeable = False
         return points, funs
 
-    def nearest(self, x: Vector, count: int, metric: Matrix | None = None) -> tuple[Matrix, Vector]:
-        """Return the nearest points at which the objective is finite, and it as to be minimized."""
-        points, funs = self.rows()
-        finite = np.isfinite(funs)
-        points, funs = points[finite][:, self.problem.free], funs[finite]
-        offsets = (points - x) / self.space.scale_at(x)
-        offsets = offsets if metric is None else offsets @ metric
-        order = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[:count]
-        return points[order], self.sign * funs[order]
-
-    def look_up(self, points: list[Vector]) -> list[float] | None:
-        """Return the values of points that need no snapping, if every one of them is known."""
-        values = []
-        for x in points:
-            if (value := self.values.get(x.tobytes())) is None:
-                return None
-            values.append(value)
-        return values
-
-    def gradient_at(self, x: Vector) -> Vector | None:
-        return self.gradients.get(x.tobytes())
-
     def was_paid_for(self, key: bytes) -> bool:
         """Tell whether a point that is in `values` counts in `nfev`."""
         return key not in self.uncalled and key not in self.warm_keys

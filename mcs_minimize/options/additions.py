@@ -15,18 +15,19 @@ class Additions:
     head_start: bool = _measured("a local search from the best point of the initialization")
     first_steps: bool = _measured("the earliest searches begin on a model of the points so far")
     opening: bool = _measured("a coordinate search before the quasi-Newton steps")
-    early_ends: bool = _measured(
+    early_termination: bool = _measured(
         "local searches stop when they are hopeless or head for a known minimum"
     )
     leaps: bool = _measured("a slow search jumps ahead along the curve of its own path")
     known_valleys: bool = _measured("the tree leaves alone the valleys of the local searches")
-    scatter: bool = _measured("local searches from evenly scattered points")
-    axes: bool = _measured("scans along each coordinate through the best point")
-    hops: bool = _measured("local searches from near the best point")
-    sampler: bool = _measured("an evolution strategy around the best point")
-    scales: bool = _measured("variables are searched by their logarithms where that suits them")
-    revival: bool = _measured("variables that have stopped mattering are tried afresh together")
-    redraws: bool = _measured("local searches from the best point with some variables redrawn")
+    mlsl: bool = _measured("local searches from evenly scattered points")
+    coordinate_scans: bool = _measured("scans along each coordinate through the best point")
+    basin_hopping: bool = _measured("local searches from near the best point")
+    cma_es: bool = _measured("an evolution strategy around the best point")
+    transform: bool = _measured("variables are searched by their logarithms where that suits them")
+    components: bool = _measured("variables that have stopped mattering are tried afresh together")
+    multistart: bool = _measured("local searches from fresh draws")
+    pauses: bool = _measured("a search that creeps gives way")
 
     # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
     gradients: bool = True
@@ -40,7 +41,6 @@ class Additions:
     exact_inequalities: bool = True
     finisher: bool = True
     few_probes: bool = True
-    magnifying: bool = True
     deepening: bool = True
     unit_free: bool = True
     rounds_as_steps: bool = True

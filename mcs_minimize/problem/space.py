@@ -1,4 +1,4 @@
-"""The box of the free variables, in which the whole search works."""
+"""A box of the free variables: the user's, or that of the search's coordinates."""
 
 from __future__ import annotations
 
@@ -29,8 +29,8 @@ def subint(start: float, end: float) -> float:
 class Space:
     """Bounds, integrality and natural lengths of the variables that can move.
 
-    Points keep the user's units, so that bounds, `x0` and lists stay exact and no resolution is
-    lost near zero. The search is free of units because it measures lengths in `scale`.
+    Points are not scaled to a unit cube, so bounds, `x0` and lists stay exact and no resolution
+    is lost near zero. The search is free of units because it measures lengths in `scale`.
     """
 
     def __init__(self, lower: Vector, upper: Vector, integers: Mask, infinite_bound: float) -> None:
@@ -47,6 +47,7 @@ class Space:
             self.open_above |= (upper == NEAREST_HORIZON) & (lower < NEAREST_HORIZON / 1000)
         self.open = self.open_below | self.open_above
         self.has_open = bool(self.open.any())
+        self.is_closed = not self.has_open  # in these coordinates and in any others
 
         closed_end = np.where(self.open_below, np.where(self.open_above, 0.0, upper), lower)
         far_from_it = 1e6 * np.minimum(np.abs(closed_end), 1.79e302)
@@ -74,12 +75,15 @@ class Space:
         self._keep_within(self.lower, self.upper)
         self._zeros = np.zeros(self.n)
 
-    def with_margin(self) -> Space:
-        """Return the space that ends just inside the bounds, on which many functions fail."""
+    def with_margin(self, lengths: Vector) -> Space:
+        """Return the space that ends just inside the bounds, on which many functions fail.
+
+        The margin from a bound of zero is a share of the `lengths`.
+        """
 
         @np.errstate(all="ignore")
         def margin(bound: Vector) -> Vector:
-            size = np.where(bound == 0, self.scale, np.minimum(self.scale, np.abs(bound)))
+            size = np.where(bound == 0, lengths, np.minimum(self.scale, np.abs(bound)))
             width = np.maximum(MARGIN * size, 4 * np.spacing(np.abs(bound)))
             return np.where(self.integers | (width > self.scale / 8), 0.0, width)
 
@@ -89,13 +93,6 @@ class Space:
             self.upper - np.where(self.open_above, 0.0, margin(self.upper)),
         )
         return inner
-
-    def narrow_margins(self, axes: Mask, are_below: Mask, share: float) -> None:
-        """Keep only a share of some margins from zero: the lower ones, or else the upper."""
-        self._keep_within(
-            np.where(axes & are_below, share * self.lower, self.lower),
-            np.where(axes & ~are_below, share * self.upper, self.upper),
-        )
 
     def gaps_at(self, x: Vector) -> Vector:
         """Return the offset from each bound in whose margin `x` lies, and else zero."""
@@ -148,17 +145,22 @@ class Space:
             return self.scale
         return np.where(self.open, np.maximum(self.scale, 2 * np.abs(x)), self.scale)
 
+    def widths_at(self, x: Vector) -> Vector:
+        """Return the same, but never less than the whole of a finite range."""
+        return np.asarray(np.maximum(self.scale_at(x), self.core_upper - self.core_lower))
+
     def at_least_a_unit(self, lengths: Vector) -> Vector:
         """Return lengths of random moves, long enough that some of them change an integer."""
         return np.where(self.integers, np.maximum(lengths, 0.5), lengths)
 
     def window_at(self, x: Vector) -> tuple[Vector, Vector]:
         """Return a box of sensible size to search around `x`: the bounds, where there are any."""
+        if self.is_closed:
+            return self.lower, self.upper
         reach = 2 * self.scale_at(x)
-        return (
-            np.where(self.open, np.maximum(self.lower, x - reach), self.lower),
-            np.where(self.open, np.minimum(self.upper, x + reach), self.upper),
-        )
+        lower = np.where(self.open, x - reach, np.minimum(self.core_lower, x))
+        upper = np.where(self.open, x + reach, np.maximum(self.core_upper, x))
+        return np.maximum(self.lower, lower), np.minimum(self.upper, upper)
 
     def at_horizon(self, x: Vector) -> bool:
         """Tell whether `x` has gone as far as the search goes in a direction with no bound."""
@@ -166,19 +168,27 @@ class Space:
         return bool(beyond.any())
 
     def mapped(
-        self, inward: Callable[[Vector], Vector], axes: Mask, longest: float, lengths: Vector | None
+        self,
+        inward: Callable[[Vector], Vector],
+        axes: Mask,
+        longest: float,
+        window: tuple[Vector, Vector],
     ) -> Space:
         """Return the space in other coordinates along some `axes`, with no scale above `longest`.
 
-        The other axes take `lengths` as their scales, if those are given.
+        On those axes, a `window` stands in for a missing bound.
         """
         other = copy.copy(self)
+        other.core_lower, other.core_upper = np.where(
+            axes, window, [self.core_lower, self.core_upper]
+        )
         for name in LIMITS:
-            setattr(other, name, inward(getattr(self, name)))
-        plain = self.scale if lengths is None else np.where(self.open, self.scale, lengths)
-        other.open = self.open & ~axes
+            setattr(other, name, inward(getattr(other, name)))
+        for name in ("open", "open_below", "open_above"):
+            setattr(other, name, getattr(self, name) & ~axes)
         other.has_open = bool(other.open.any())
-        other.scale = np.where(axes, np.minimum(other.upper - other.lower, longest), plain)
+        widths = other.core_upper - other.core_lower
+        other.scale = np.where(axes, np.minimum(widths, longest), widths)
         return other
 
     def holding(self, held: Mask, x: Vector) -> Space:
@@ -193,7 +203,6 @@ class Space:
 
     def _keep_within(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper = lower, upper
-        self.inner_origin = np.clip(0.0, lower, upper)
         # A step that aims at the margin may end a rounding error short of it.
         self._clear_below = lower + (lower - self.outer_lower)
         self._clear_above = upper + (upper - self.outer_upper)

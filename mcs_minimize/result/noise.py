@@ -19,6 +19,7 @@ STEEPER = 30  # than any slope out there, which a departure from the plane must 
 LEVELS = 0.01  # share of the gaps that evenly spread values would leave
 ROUNDING = 1e-11  # share of the values' size that is not worth the name of noise
 HARMLESS = 1e-8  # share of the way from a typical value to the best
+JITTER = 1e-3  # share of that and of the best value, below which only its last digits are blurred
 
 
 def add_noise(result: OptimizeResult, archive: Archive) -> None:
@@ -50,11 +51,13 @@ def remark_on_noise(result: OptimizeResult, archive: Archive) -> str:
     if not noise > ROUNDING * (abs(archive.best_value) + gap):
         return ""
     result.update(noise=noise, fun_std=noise)
-    if noise < HARMLESS * gap:
+    # Only a repeat could tell noise from the error of an integrator, and no point is repeated.
+    if noise < max(HARMLESS * gap, JITTER * min(gap, abs(archive.best_value))):
         return ""
     return (
-        f"The values seem noisy, by about {noise:.2g}, so the best one is probably a lucky one. "
-        "Pass noisy=True to allow for that."
+        f"The values scatter by about {noise:.2g} between points that are all but equal. If the "
+        "same point can give different values, the best is probably a lucky one, and noisy=True "
+        "allows for that. If not, tighten the tolerances of your model."
     )
 
 

@@ -109,7 +109,7 @@ class RunView:
         """
         verdict, result = self._stopping.verdict(stop), self.result()
         message, evidence = verdict.message, self.search.evidence
-        weighs_evidence = self.search.options.additions.confirming and evidence.any_search_ended
+        weighs_evidence = self.search.options.additions.confirming and evidence.ends
         remark = ""
         with suppress(MemoryError):  # the result matters more than the remark
             remark = remark_on_noise(result, self.archive)

@@ -1,6 +1,7 @@
 """The tasks that may follow the stop. Each is a job, which the execution layer carries out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,6 +11,7 @@ from .evaluations import Evaluations
 from .jobs import Account, Job, Task
 from .localsearch.interface import Quality
 from .localsearch.jacobian import Jacobians, Measured
+from .localsearch.runner import LocalSearches
 from .plan import Search
 
 SAME_PLACE = 1e-7  # share of the scale
@@ -36,41 +38,47 @@ class Afterwards:
         return self._job(self._every_minimum(power))
 
     def _job(self, task: Task[None]) -> Job:
-        return self._search.with_remedy(Job(task, Account()))
+        return Job(task, Account(), self._search.transform)
 
-    def _measure_jacobian(self, x: Vector) -> Task[None]:
-        search, archive, space = self._search, self._archive, self._archive.space
+    def _measure_jacobian(self, point: Vector) -> Task[None]:
+        search, transform = self._search, self._search.transform
+        known, x, space = (
+            Evaluations(self._archive, transform, False),
+            transform.recall(point),
+            transform.box,
+        )
         assert search.fit
-        experience, residuals = search.fit.experience, archive.residuals.at(x)
+        experience, residuals = search.fit.experience, known.residuals_at(x)
         if (
             residuals is None
-            or archive.residuals.jacobian_at(x) is not None
             or space.integers.all()
+            or self._archive.residuals.jacobian_at(point) is not None
         ):
             return
-        if experience.lowest and search.minima.basket.coincide(experience.lowest.x, x, SAME_PLACE):
+        if (lowest := experience.lowest) and search.minima.basket.coincide(
+            transform.inward(lowest.x), x, SAME_PLACE
+        ):
             return
-        scale, known = search.scales.lengths_at(x), Evaluations(archive, has_gradients=False)
+        scale = space.scale_at(x)
         jacobians = Jacobians(space.holding(space.integers, x), known, experience, x, scale)
         jacobian = yield from jacobians.at(x, residuals, scale)
-        experience.lowest = Measured(x, archive.best_value, jacobian / scale[:, None])
+        units = (transform.stretch_at(x) * scale)[:, np.newaxis]
+        experience.lowest = Measured(point, known.best_value, jacobian / units)
 
     def _onto_near_bounds(self) -> Task[None]:
-        x, space = self._archive.best_x, self._search.scales.space
+        x, space = self._search.parts.known.best_x, self._search.transform.space
         reach = NEAR_A_BOUND * space.scale
         nearest = np.where(x - space.lower < reach, space.lower, x)
         yield [np.where(space.upper - x < reach, space.upper, nearest)]
-        yield from self._search.local.land()
+        yield from self._search.parts.local.land()
 
     def _every_minimum(self, power: int) -> Task[None]:
         from scipy.stats import qmc  # slow to import
 
-        space, minima, local = (
-            self._archive.space,
-            self._search.minima,
-            self._search.local.thorough(),
-        )
-        lower, upper = space.window_at(self._archive.best_x)
+        search, known, minima = self._search, self._search.parts.known, self._search.minima
+        settings = replace(search.parts.local.settings, ends_early=False)
+        space, local = known.transform.box, LocalSearches(known, minima, search.tally, settings)
+        lower, upper = space.window_at(known.best_x)
         # Half a cell moves the samples off the faces, where a function may have no value.
         shares = qmc.Sobol(space.n, scramble=False).random_base2(power) + math.ldexp(0.5, -power)
         points = space.snap(lower + shares * (upper - lower))

@@ -8,14 +8,7 @@ import numpy as np
 from ..archive import Archive, ConstrainedArchive
 from ..archive.constrained import Trial
 from ..arrays import Mask, Matrix, Vector
-
-
-class Coordinates(Protocol):
-    def point(self, charted: Vector) -> Vector:
-        """Return the archive's point that has these coordinates."""
-
-    def stretch_at(self, x: Vector) -> Vector:
-        """Return how fast each variable changes with its coordinate, at the archive's point."""
+from .transform.mapping import Transform
 
 
 class Constraints(Protocol):
@@ -33,18 +26,31 @@ class Constraints(Protocol):
 
 
 class Evaluations:
-    """Reads the archive for a local method. Derivatives have a row for each variable."""
+    """The archive as seen through a transform. Derivatives have a row for each variable."""
 
-    def __init__(
-        self, archive: Archive, has_gradients: bool, coordinates: Coordinates | None = None
-    ) -> None:
-        self._archive = archive
-        self._coordinates = coordinates
-        self.problem = archive.problem
+    def __init__(self, archive: Archive, transform: Transform, has_gradients: bool) -> None:
+        self._archive, self._key = archive, transform.key
+        self.transform, self.space, self.problem = transform, transform.space, archive.problem
         self.has_gradients = has_gradients
+        self._best = archive.best_x, transform.inward(archive.best_x)
+        if archive.values:
+            self._best = archive.best_x, transform.recall(archive.best_x)
 
-    def through(self, coordinates: Coordinates) -> "Evaluations":
-        return Evaluations(self._archive, self.has_gradients, coordinates)
+    @property
+    def count(self) -> int:
+        """The number of distinct points that have been tried."""
+        return len(self._archive.values)
+
+    @property
+    def row_count(self) -> int:
+        return self._archive.count
+
+    @property
+    def best_x(self) -> Vector:
+        """The very same array for as long as the point is the best."""
+        if self._best[0] is not (point := self._archive.best_x):
+            self._best = point, self.transform.recall(point)
+        return self._best[1]
 
     @property
     def best_value(self) -> float:
@@ -55,46 +61,84 @@ class Evaluations:
         return self._archive.best_is_feasible
 
     @property
+    def noise(self) -> float:
+        return self._archive.noise
+
+    @property
     def lead(self) -> float:
         """By how much a value must be lower than another to count as lower, under noise."""
         return self._archive.lead
 
-    def outward(self, x: Vector) -> Vector:
-        return self._coordinates.point(x) if self._coordinates else x
-
-    def stretch_at(self, x: Vector) -> Vector:
-        if self._coordinates is None:
-            return np.ones(len(x))
-        return self._coordinates.stretch_at(self.outward(x))
-
     def value_at(self, x: Vector) -> float:
-        return self._archive.values[self.outward(x).tobytes()]
+        return self._archive.values[self._key(x)]
+
+    def look_up(self, points: list[Vector]) -> list[float] | None:
+        """Return the values of points that need no snapping, if every one of them is known."""
+        values, known = [], self._archive.values
+        for x in points:
+            if (value := known.get(self._key(x))) is None:
+                return None
+            values.append(value)
+        return values
+
+    def finite_values(self) -> Vector:
+        values = np.fromiter(self._archive.values.values(), float)
+        return values[values < math.inf]
+
+    def nearest(self, x: Vector, count: int, metric: Matrix | None = None) -> tuple[Matrix, Vector]:
+        """Return the nearest points at which the objective is finite, and it as to be minimized."""
+        points, funs = self.rows()
+        points, funs = points[np.isfinite(funs)], funs[np.isfinite(funs)]
+        offsets = (points - x) / self.space.scale_at(x)
+        offsets = offsets if metric is None else offsets @ metric
+        order = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[:count]
+        return points[order], funs[order]
+
+    def rows(self, which: slice | np.ndarray = slice(None)) -> tuple[Matrix, Vector]:
+        """Return the points of some evaluations, and the objective there, as to be minimized."""
+        points, funs = (table[which] for table in self._archive.rows())
+        return self.transform.inward(points[:, self.problem.free]), self._archive.sign * funs
+
+    def levels_of_rows(self, rows: np.ndarray) -> Matrix:
+        """Return the constraints at the points of some evaluations."""
+        points = self._archive.rows()[0][rows][:, self.problem.free]
+        return np.array([self._constrained.trial_at(x).levels for x in points]).reshape(
+            len(rows), len(self.constraints.equal)
+        )
 
     def was_called_at(self, x: Vector) -> bool:
-        return self.outward(x).tobytes() not in self._archive.uncalled
+        return self._key(x) not in self._archive.uncalled
 
     def gradient_at(self, x: Vector) -> Vector | None:
         """Return the user's own gradient, if one came with the value."""
-        gradient = self._archive.gradient_at(self.outward(x))
-        return None if gradient is None else gradient * self.stretch_at(x)
+        gradient = self._archive.gradients.get(self._key(x))
+        return None if gradient is None else gradient * self.transform.stretch_at(x)
+
+    def plain_residuals_at(self, x: Vector) -> Vector | None:
+        """Return None if the point has no value, or its residuals were not kept."""
+        return self._archive.residuals.at(self.transform.outward(x))
 
     def residuals_at(self, x: Vector) -> Vector | None:
-        """Return residuals whose squares add up to twice the cost, if they were kept."""
-        residuals, loss = self._archive.residuals.at(self.outward(x)), self.problem.loss
+        """Return the residuals, softened so that their squares add up to twice the cost."""
+        residuals, loss = self.plain_residuals_at(x), self.problem.loss
         return None if residuals is None or loss is None else loss.softened(residuals)
 
+    def residuals_at_once(self) -> int:
+        """Return how many points to ask for at once, so that their residuals take little room."""
+        return self._archive.residuals.batch()
+
     def jacobian_at(self, x: Vector) -> Matrix | None:
-        """Return the user's own derivatives of those residuals, if they are sound."""
-        point, store, loss = self.outward(x), self._archive.residuals, self.problem.loss
+        """Return the user's own derivatives of the softened residuals, if they are sound."""
+        point, store, loss = self.transform.outward(x), self._archive.residuals, self.problem.loss
         residuals, jacobian = store.at(point), store.jacobian_at(point)
         if residuals is None or jacobian is None or loss is None:
             return None
         jacobian = jacobian.T[self.problem.free] * loss.softening_rates(residuals)
-        jacobian *= self.stretch_at(x)[:, np.newaxis]
+        jacobian *= self.transform.stretch_at(x)[:, np.newaxis]
         return jacobian if math.isfinite(jacobian.sum()) else None
 
     def is_feasible(self, x: Vector) -> bool:
-        return self._archive.is_feasible(self.outward(x))
+        return self._archive.is_feasible(self.transform.outward(x))
 
     @property
     def constraints(self) -> Constraints:
@@ -102,11 +146,11 @@ class Evaluations:
 
     def trial_at(self, x: Vector) -> Trial:
         """Return the objective and the constraints at a point."""
-        trial = self._constrained.trial_at(self.outward(x))
-        return trial._replace(x=x) if self._coordinates else trial
+        trial = self._constrained.trials[self._key(x)]
+        return trial if self.transform.is_plain else trial._replace(x=x)
 
     def needs_no_correction(self, x: Vector) -> bool:
-        return self._constrained.needs_no_correction(self.outward(x))
+        return self._constrained.needs_no_correction(self.transform.outward(x))
 
     @property
     def _constrained(self) -> ConstrainedArchive:

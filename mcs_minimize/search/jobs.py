@@ -13,6 +13,7 @@ import numpy as np
 
 from ..archive import Archive
 from ..arrays import Matrix, Vector
+from .transform.mapping import Transform
 
 MOST_UNCOUNTED = 256  # keys that a tally may hold on to; each is as large as its point
 
@@ -40,13 +41,8 @@ class Tally:
         return self._calls
 
 
-class Pause:
-    """A local search yields one while it only creeps, so that the plan can look elsewhere."""
-
-
 T = TypeVar("T")
-Request: TypeAlias = Sequence[Vector] | Matrix | Tally | Pause
-Task: TypeAlias = Generator[Request, list[float], T]
+Task: TypeAlias = Generator[Sequence[Vector] | Matrix | Tally, list[float], T]
 
 
 def relay(task: Task[T], serve: Callable[[Any], Task[list[float]]]) -> Task[T]:
@@ -61,12 +57,18 @@ def relay(task: Task[T], serve: Callable[[Any], Task[list[float]]]) -> Task[T]:
 
 
 class Job:
-    """A task, the account that pays for it, and the points it is waiting for."""
+    """A task, the account that pays for it, and the points it is waiting for.
 
-    __slots__ = ("account", "keys", "lowest", "missing", "tally", "task")
+    The task's points are in the coordinates of a `transform`, or else the user's own.
+    """
 
-    def __init__(self, task: Task[Any], account: Account) -> None:
+    __slots__ = ("account", "keys", "lowest", "missing", "tally", "task", "transform")
+
+    def __init__(
+        self, task: Task[Any], account: Account, transform: Transform | None = None
+    ) -> None:
         self.task = task
+        self.transform = transform
         self.account = account
         self.tally: Tally | None = None
         self.lowest = math.inf  # of the values that it was sent
@@ -79,7 +81,8 @@ class Job:
 
     def advance(self, archive: Archive) -> bool:
         """Run the task until it needs a new point; return False when it has ended instead."""
-        known, task, snap = archive.values, self.task, archive.space.snap
+        known, task, transform = archive.values, self.task, self.transform
+        snap = (transform.box if transform else archive.space).snap
         if self.missing.keys() <= known.keys():
             missing = self.missing = {}
         else:
@@ -96,9 +99,13 @@ class Job:
                     request.running += self.tally is None
                     self.tally, self.keys = request, None
                     continue
-                assert not isinstance(request, Pause)
                 keys = self.keys = []
-                if count := len(request):
+                if (count := len(request)) and transform and not transform.is_plain:
+                    keys += transform.keys(snap(np.asarray(request)))
+                    missing.update(
+                        (key, np.frombuffer(key).copy()) for key in keys if key not in known
+                    )
+                elif count:
                     for x in [snap(request[0])] if count == 1 else snap(np.asarray(request)):
                         keys.append(key := x.tobytes())
                         if key not in known:
@@ -109,11 +116,14 @@ class Job:
                         self.tally.calls(archive)
                     self.tally.asked.update(missing)
         except StopIteration:
-            self.account.running -= 1
-            if self.tally:
-                self.tally.running -= 1
+            self.close()
             return False
         return True
+
+    def close(self) -> None:
+        self.account.running -= 1
+        if self.tally:
+            self.tally.running -= 1
 
 
 # A plan yields None to wait for a round before it offers another job.

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..archive.patience import Evidence
@@ -9,6 +10,8 @@ from ..arrays import Vector
 from .localsearch.jacobian import Measured
 from .plan import Search
 from .tree.box import BoxLog
+
+SEARCH = np.dtype([("fun", float), ("converged", bool)])
 
 
 class TreeCounts(NamedTuple):
@@ -36,12 +39,17 @@ class Progress:
 
     @property
     def tree(self) -> TreeCounts:
-        tree = self._search.tree
-        return TreeCounts(len(tree.log), tree.nsplits, tree.ninit_splits, tree.lowest_level)
+        tree = self._search.parts.tree
+        return TreeCounts(
+            len(tree.log),
+            self._search.earlier_splits + tree.nsplits,
+            tree.ninit_splits,
+            tree.lowest_level,
+        )
 
     @property
     def box_log(self) -> BoxLog:
-        return self._search.tree.log
+        return self._search.parts.tree.log
 
     @property
     def evidence(self) -> Evidence:
@@ -50,7 +58,7 @@ class Progress:
     @property
     def is_descending(self) -> bool:
         """Whether a local search is under way."""
-        return self._search.local.tally.running > 0
+        return self._search.tally.running > 0
 
     @property
     def jacobian(self) -> Measured | None:
@@ -59,16 +67,20 @@ class Progress:
 
     def wants_gradient(self, key: bytes) -> bool:
         """Tell whether it was a local search that asked for a point."""
-        return key in self._search.local.tally.asked
+        return key in self._search.tally.asked
 
     def local_calls(self) -> int:
-        return self._search.local.tally.calls(self.archive)
+        return self._search.tally.calls(self.archive)
 
     def other_minima(self) -> list[Vector]:
-        return self._search.minima.others(self.archive.best_x)
+        return list(map(self._search.transform.outward, self._search.minima.others()))
 
     def confirmations(self) -> int:
         return self._search.minima.confirmations()
 
     def searches(self) -> NDArray[Any]:
-        return self._search.minima.searches()
+        """Return a row for each local search, best first, with the value of its valley."""
+        outward, ends = self._search.transform.outward, self._search.minima.ends_of_searches()
+        return np.array(
+            [(self.archive.fun_at(outward(end.x)), end.converged) for end in ends], SEARCH
+        )

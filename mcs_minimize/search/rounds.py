@@ -25,7 +25,7 @@ class Rounds:
     def __init__(self, search: Search, batch_size: int) -> None:
         self._search = search
         self._archive = search.archive
-        self._plan = search.plan()
+        self._transform = search.transform
         self._jobs: list[Job] = []
         self._handed_out = 0
         self.batch_size = batch_size
@@ -70,8 +70,12 @@ class Rounds:
         jobs = self._jobs = [job for job in self._jobs if job.advance(archive)]
         if size > 1 and search.options.additions.best_first:
             jobs.sort(key=self._rank)
-        if (urgent := search.urgent_job()) and urgent.start(archive):
+        while (urgent := search.urgent_job()) and not urgent.start(archive):
+            pass
+        if urgent:
             jobs.insert(0, urgent)
+        if search.transform is not self._transform:
+            self._drop_outdated()
         wanted: dict[bytes, Vector] = {}
         for job in jobs:
             if len(wanted) < size:
@@ -80,9 +84,7 @@ class Rounds:
         for _ in range(size * (TRIES_AHEAD if out else TRIES_PER_POINT)):
             if len(wanted) >= size:
                 break
-            if (
-                new := next(self._plan) or (search.warm_start.spare_job() if out else None)
-            ) is None:
+            if (new := search.next_job() or (search.spare_job() if out else None)) is None:
                 break
             if new.start(archive):
                 jobs.append(new)
@@ -92,9 +94,16 @@ class Rounds:
             wanted = dict(islice(wanted.items(), size))
         self.begin_with(wanted)
 
+    def _drop_outdated(self) -> None:
+        """End the jobs that work in the coordinates of an earlier transform."""
+        self._transform = self._search.transform
+        for job in [job for job in self._jobs if job.transform not in (None, self._transform)]:
+            job.close()
+            self._jobs.remove(job)
+
     def _rank(self, job: Job) -> float:
         """Put the tree first, since the plan waits for it; then the local searches, best first."""
-        if job.account is self._search.tree.account:
+        if job.account is self._search.parts.tree.account:
             return -math.inf
         return job.lowest if job.tally else math.inf
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Matrix, Vector
-from .explore.explorer import Explorer, Scene
+from .assemble import Parts
 from .jobs import Account, Job, Task
 from .localsearch.curvature import curvature_at
 from .localsearch.interface import End, Quality
-from .minima.record import NEARLY_THERE
+from .minima.record import NEARLY_THERE, Minima
 
 CROWDED = 1e-3  # share of the scale within which only a local search leaves many points
 MOST_FLOORS = 100
@@ -22,52 +22,46 @@ MOST_FLOORS = 100
 class WarmStart:
     """Marks the valleys that were searched before, and carries on from the best point."""
 
-    def __init__(self, scene: Scene, explorers: list[Explorer], seed: int) -> None:
-        self._archive, self._local = scene.archive, scene.local
-        self._space, self._basket = scene.scales.space, scene.minima.basket
-        self._explorers = explorers
+    def __init__(self, minima: Minima, seed: int) -> None:
+        self._minima = minima
         self._rng = np.random.default_rng([seed, 1])  # apart from the explorers' stream
-        self._news: list[Vector] = []
-        self._spare_account = Account()
+        self._account = Account()
+        self.news: list[Vector] = []  # the user's own points, that have not been looked at
         self.count = 0
 
-    def note(self, x: Vector) -> None:
+    def note(self, point: Vector) -> None:
         """Take note of a point that has entered the archive."""
-        self._news.append(x)
+        self.news.append(point)
         self.count += 1
 
-    def has_news(self) -> bool:
-        return bool(self._news) and self._archive.is_calibrated
-
-    def job(self) -> Job:
+    def job(self, parts: Parts) -> Job:
         """Return the job that digests the points noted since the last one."""
-        points, self._news = self._news, []
-        values = np.array(self._archive.look_up(points))
-        return Job(self._digest(np.array(points), values), self._local.account)
+        points, self.news = list(map(parts.known.transform.recall, self.news)), []
+        values = np.array(parts.known.look_up(points))
+        return Job(self._digest(parts, np.array(points), values), parts.searching)
 
-    def spare_job(self) -> Job:
+    def spare_job(self, parts: Parts) -> Job:
         """Return a job for when every other waits: a point anywhere, which may find a valley."""
 
         def task() -> Task[None]:
-            space = self._space
-            x = space.snap(self._rng.uniform(*space.window_at(self._archive.best_x)))
-            yield [x]
-            self._news.append(x)
+            known, space = parts.known, parts.known.space
+            yield [x := space.snap(self._rng.uniform(*space.window_at(known.best_x)))]
+            self.news.append(known.transform.outward(x))
 
-        return Job(task(), self._spare_account)
+        return Job(task(), self._account)
 
-    def _digest(self, points: Matrix, values: Vector) -> Task[None]:
-        archive, local = self._archive, self._local
-        best, least = archive.best_x, archive.best_value
-        if local.enabled:
-            for row in _floors(points / archive.space.scale_at(best), values):
-                if values[row] > least and self._basket.is_new(x := points[row].copy()):
-                    hessian = curvature_at(archive, x)
-                    self._basket.add(End(x, values.item(row), Quality.ROUGH, hessian))
-        for explorer in self._explorers:
-            explorer.learn(points, values)
+    def _digest(self, parts: Parts, points: Matrix, values: Vector) -> Task[None]:
+        known, best, least = parts.known, parts.known.best_x, parts.known.best_value
+        if parts.local.enabled:
+            for row in _floors(points / known.space.scale_at(best), values):
+                if values[row] > least and self._minima.basket.is_new(x := points[row].copy()):
+                    self._minima.mark(
+                        End(x, values.item(row), Quality.ROUGH, curvature_at(known, x))
+                    )
+        if parts.mlsl:
+            parts.mlsl.learn(points, values)
         if values.min() <= least < math.inf:
-            yield from local.descend(best, least, hessian=curvature_at(archive, best))
+            yield from parts.local.descend(best, least, hessian=curvature_at(known, best))
 
 
 def _floors(points: Matrix, values: Vector) -> list[int]:

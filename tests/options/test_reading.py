@@ -245,8 +245,8 @@ def test_a_custom_list_and_its_method_go_together():
 def test_additions_can_be_switched_off():
     assert all(vars(read().additions).values())
     assert not any(vars(read(preset="nag").additions).values())
-    additions = read(_without=["hops"]).additions
-    assert (additions.hops, additions.axes) == (False, True)
+    additions = read(_without=["basin_hopping"]).additions
+    assert (additions.basin_hopping, additions.coordinate_scans) == (False, True)
     with pytest.raises(ValueError, match="names among"):
         read(_without=["hop"])
 

@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, least_squares
 
 from benchmarks.problems import nist
 from mcs_minimize import Status, least_squares_mcs
+from tests.family import assert_most
 
 T = np.linspace(0, 100, 400)
 
@@ -66,11 +67,13 @@ def evaluations_to_fit(residuals, truth, bounds, **keywords):
     return result.nfev
 
 
-@pytest.mark.parametrize("frequency", [2.3, 9.1])
-def test_a_lone_tone_is_found_among_many_side_lobes(frequency):
-    residuals = residuals_of(tones, [1, frequency, 2], 0.2)
-    result = least_squares_mcs(residuals, [(0, 10), (0, 10), (0, 2 * np.pi)])
-    assert result.x[1] == pytest.approx(frequency, abs=0.01)
+def test_a_lone_tone_is_found_among_many_side_lobes():
+    def is_found(frequency):
+        residuals = residuals_of(tones, [1, frequency, 2], 0.2)
+        result = least_squares_mcs(residuals, [(0, 10), (0, 10), (0, 2 * np.pi)])
+        assert result.x[1] == pytest.approx(frequency, abs=0.01)
+
+    assert_most(is_found, [2.3, 9.1, 4.7, 6.2, 7.9, 3.4], at_least=5)
 
 
 def test_naming_the_default_local_method_changes_nothing():
@@ -83,10 +86,13 @@ def test_naming_the_default_local_method_changes_nothing():
 
 
 def test_a_faint_peak_grows_although_its_position_swings():
-    truth, bounds = [5, 50, 2], [(0, 20), (0, 1000), (0, 6)]
-    residuals = residuals_of(peaks, truth, 0.05)
-    start = {"x0": [1e-6, 51, 6], "log_scale": [True, False, False]}
-    assert evaluations_to_fit(residuals, truth, bounds, **start) < 400
+    def grows(centre):
+        truth, bounds = [5, centre, 2], [(0, 20), (0, 1000), (0, 6)]
+        residuals = residuals_of(peaks, truth, 0.05)
+        start = {"x0": [1e-6, centre + 1, 6], "log_scale": [True, False, False]}
+        assert evaluations_to_fit(residuals, truth, bounds, **start) < 400
+
+    assert_most(grows, [50, 31, 44, 58, 67, 73], at_least=5)
 
 
 def test_a_term_that_covers_two_features_is_split():

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Vector
 from ..jobs import Task
 from ..numerics.cma import CMA
-from .explorer import Explorer, Scene
+from .explorer import Explorer
 
 WIDE, NARROW = 0.2, 0.02  # first spreads, as shares of the scale, used in turn
 FIRST_CROWD, GROWTH, LARGEST_CROWD = 2.5, 1.5, 50  # of wide runs, over the usual size
@@ -17,7 +17,9 @@ FIRST_CROWD, GROWTH, LARGEST_CROWD = 2.5, 1.5, 50  # of wide runs, over the usua
 class CMAES(Explorer):
     """Each turn is one generation of an evolution strategy, which restarts when it is spent."""
 
-    delay = 100
+    price = 100.0
+    _runs = 0  # they are wide and narrow in turn
+    _strategy: CMA | None = None
     # What belongs to the current run of the strategy:
     _scale: Vector
     _limits: tuple[Vector, Vector]
@@ -25,21 +27,15 @@ class CMAES(Explorer):
     _best_value: float
     _medians: list[float]
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        # Runs are wide and narrow in turn. Without local searches, finishing the best comes first.
-        self._runs = 0 if scene.local.enabled else -1
-        self._strategy: CMA | None = None
-
-    def rate(self) -> float:
+    def suitability(self) -> float:
         # Where the local searches do well, it would only repeat their work at a higher price.
-        do_well = self.scene.minima.evidence.best_is_smooth and not self.archive.noise
-        need = self.scene.ruggedness**2 if do_well else 1.0
-        return 12 * (0.03 + need) if self.archive.best_value < math.inf else 0.0
+        evidence = self.minima.evidence
+        need = evidence.ruggedness**2 if evidence.best_is_smooth and not self.known.noise else 1.0
+        return 0.03 + need if self.known.best_value < math.inf else 0.0
 
-    def turn(self) -> Task[bool]:
+    def turn(self) -> Task[float]:
         strategy = self._strategy = self._strategy or self._restart()
-        samples = strategy.sample(self.scene.rng)
+        samples = strategy.sample(self.rng)
         points = self.equalities.snap(samples * self._scale)
         values = np.array((yield points))
         # It learns from points moved into the bounds, but rounding would hide the slopes from it.
@@ -55,14 +51,17 @@ class CMAES(Explorer):
         if self._is_spent(strategy):
             self._strategy = None
             radius = min(max(strategy.reach(), 1e-8), WIDE)
-            yield from self.scene.local.descend(
-                self._best_x, self._best_value, radius, is_blind=False
+            return (
+                yield from self.local.descend(
+                    self._best_x, self._best_value, radius, is_blind=False
+                )
             )
-        return True
+        return 0.0
 
     def _restart(self) -> CMA:
-        space, start = self.space, self.archive.best_x
-        wide_runs, narrow = divmod(self._runs, 2)
+        space, start = self.space, self.known.best_x
+        # Without local searches, finishing the best point comes first.
+        wide_runs, narrow = divmod(self._runs - (not self.local.enabled), 2)
         self._runs += 1
         crowd = 1 if narrow else min(FIRST_CROWD * GROWTH ** min(wide_runs, 20), LARGEST_CROWD)
         self._scale = space.scale_at(start)
@@ -76,14 +75,14 @@ class CMAES(Explorer):
         medians, reach = self._medians, strategy.reach()
         span = 5 + 10 * self.space.n // strategy.size  # generations over which trends show
         spread = max(medians[-span:]) - self._best_value
-        behind = self._best_value - self.archive.best_value
+        behind = self._best_value - self.known.best_value
         if not (1e-12 < reach < 1e3 and spread > 1e-14 * abs(self._best_value)):
             return True  # it has converged, or has lost its way
         if len(medians) > span and 3 * spread < behind:
             return True  # it will not catch up
         if len(medians) > 6 * span and len(medians) % span == 0:
             return median(medians[-2 * span :]) >= median(medians[-6 * span : -4 * span])
-        if behind > 0 and reach < 1e-3 and self.scene.minima.evidence.best_is_smooth:
-            offsets = np.abs(self._best_x - self.archive.best_x) / self._scale
+        if behind > 0 and reach < 1e-3 and self.minima.evidence.best_is_smooth:
+            offsets = np.abs(self._best_x - self.known.best_x) / self._scale
             return bool(offsets.max() < 3 * reach)  # it is closing in on the known minimum
         return False

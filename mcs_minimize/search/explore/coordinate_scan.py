@@ -15,15 +15,14 @@ ZOOM = 0.3  # every other pass covers only this share of the range, around the b
 class CoordinateScan(Explorer):
     """Each pass lays a finer grid, at a new offset, along one coordinate after another."""
 
-    delay = 60  # a pass is dear, and till then a few local searches find more
-    stamina = 50
+    price = 20.0
     _passes = 0
 
-    def rate(self) -> float:
-        return 2 * (0.3 + 1.4 * self.scene.ruggedness)
+    def suitability(self) -> float:
+        return 0.2 + self.minima.evidence.ruggedness
 
-    def turn(self) -> Task[bool]:
-        x, value = self.archive.best_x, self.archive.best_value
+    def turn(self) -> Task[float]:
+        x, value = self.known.best_x, self.known.best_value
         count = int(min(FIRST_GRID * GROWTH ** min(self._passes, 10), FINEST_GRID))
         share = ZOOM if self._passes % 2 else 1.0
         self._passes += 1
@@ -35,14 +34,13 @@ class CoordinateScan(Explorer):
         start = x
         for axis in range(self.space.n):
             line = Line.along(self.space, x, value, axis)
-            shares = (np.arange(count) + self.scene.rng.random()) / count
+            shares = (np.arange(count) + self.rng.random()) / count
             grid = (lower[axis] + shares * (upper[axis] - lower[axis])).tolist()
             if share == 1:
                 grid += [lower.item(axis), upper.item(axis)]  # minima often lie on a face
             resolution = RESOLUTION * (upper[axis] - lower[axis]) / count
             yield from scan(line, grid, len(grid) + count + 1, VALLEYS, resolution)
             x, value = line.best()
-        if not self.scene.minima.basket.coincide(start, x):
-            yield from self.scene.local.descend(x, value, share / count / 2, is_blind=False)
-        # Creeping along one valley is no work for a scan: it must have found another.
-        return bool((np.abs(x - start) > (upper - lower) / count / 2).any())
+        if self.minima.basket.coincide(start, x):
+            return 0.0
+        return (yield from self.local.descend(x, value, share / count / 2, is_blind=False))

@@ -1,19 +1,32 @@
-"""Finishes the searches that were left rough, so that the result can list their minima."""
+"""Carries on the searches that were left unfinished."""
 
 from ..jobs import Task
 from .explorer import Explorer
 
+PAUSED = 0.5  # of the promise of last digits, which come cheap
 
-class Finisher(Explorer):
-    """Takes the best ones first. Now and then, one of them turns out to be the best of all."""
 
-    delay = 60
-    stamina = 100
+class FinishTheBest(Explorer):
+    """The best search may have paused, or left its last digits."""
 
-    def rate(self) -> float:
-        return 0.5
+    price = 10.0
 
-    def turn(self) -> Task[bool]:
-        if end := self.scene.minima.basket.best_unfinished():
-            yield from self.scene.local.finish(end)
-        return True
+    def suitability(self) -> float:
+        end = self.minima.unfinished_best()
+        return 0.0 if end is None else 1.0 if end.converged else PAUSED
+
+    def turn(self) -> Task[float]:
+        if end := self.minima.unfinished_best():
+            yield from self.local.finish(end)
+        return 0.0
+
+
+class FinishTheRest(Explorer):
+    """So that the result can list them. Now and then one turns out to be the best of all."""
+
+    price = 10.0
+
+    def turn(self) -> Task[float]:
+        if end := self.minima.basket.best_unfinished():
+            yield from self.local.finish(end)
+        return 0.0

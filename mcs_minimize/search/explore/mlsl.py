@@ -6,9 +6,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Matrix, Vector
+from ..evaluations import Evaluations
 from ..jobs import Task
+from ..localsearch.runner import LocalSearches
+from ..minima.record import Minima
 from ..numerics.low_discrepancy import Kronecker
-from .explorer import Explorer, Scene
+from .explorer import Explorer
 
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
@@ -21,51 +24,59 @@ RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well
 class MLSL(Explorer):
     """Starts from the best point that has no better one nearby (multi-level single linkage)."""
 
-    fills_rounds = True
-    most_at_once = math.inf
+    price = 5.0
+    is_serial = False
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
+    def __init__(
+        self,
+        known: Evaluations,
+        minima: Minima,
+        local: LocalSearches,
+        rng: np.random.Generator,
+        promise: float,
+    ) -> None:
+        super().__init__(known, minima, local, rng, promise)
         n = self.space.n
-        self._spread = Kronecker(n, scene.rng)
+        self._spread = Kronecker(n, rng)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
         self._turns = 0
         self._repeats = 0.0  # how many searches have lately ended in known valleys
         self._empty_pool()
 
-    def rate(self) -> float:
+    def suitability(self) -> float:
         # Among countless small valleys, one more chosen blindly is seldom the best.
-        return 6 * (1 if self._is_early() else 1 - 0.8 * self.scene.ruggedness)
+        return 1.0 if self._is_early() else 1 - 0.8 * self.minima.evidence.ruggedness
 
-    def turn(self) -> Task[bool]:
+    def turn(self) -> Task[float]:
         points = self._draw()
-        self._add(points, np.array((yield points)))
-        if start := self._most_promising():
-            x, value, room = start
-            radius = RADIUS_SHARE * min(room, 1.0)
-            is_new = yield from self.scene.local.descend(x, value, radius, self._is_early())
-            self._repeats = self._repeats / 2 if is_new else self._repeats + 1
-        return True
+        self._add(points, values := np.array((yield points)))
+        self.minima.note_typical(values.min())
+        if not (start := self._most_promising()):
+            return 0.0
+        x, value, room = start
+        news = yield from self.local.descend(
+            x, value, RADIUS_SHARE * min(room, 1.0), self._is_early()
+        )
+        self._repeats = self._repeats / 2 if news else self._repeats + 1
+        return news
 
     def learn(self, points: Matrix, values: Vector) -> None:
         stride = 1 + 2 * len(values) // self._pool_size
         self._add(points[::stride], values[::stride])
 
     def _is_early(self) -> bool:
-        return len(self.archive.values) < EARLY * self.space.n
+        return self.known.count < EARLY * self.space.n
 
     def _draw(self) -> Matrix:
         """Return the next points: more for each search as the run goes on, or repeats itself."""
         space = self.space
         wanted = max(4, int(3 * space.n * (1 + self._repeats)), self._spread.drawn // 10)
         shares = self._spread.next(min(wanted, LARGEST_DRAW))
-        lower, upper = self._window()
-        margin = space.integers / 2  # so that rounding gives every integer the same chance
-        return self.equalities.snap(lower - margin + shares * (upper - lower + 2 * margin))
+        return self.equalities.snap(self.known.transform.spread(shares, *self._window()))
 
     def _window(self) -> tuple[Vector, Vector]:
         """Return where to draw: everywhere, and every other time where the values are lower."""
-        lower, upper = self.space.window_at(self.archive.best_x)
+        lower, upper = self.space.window_at(self.known.best_x)
         self._turns += 1
         if self._turns % 2 == 0 and len(self._values) > 20 * self.space.n:
             better = self._points[self._values.argsort(kind="stable")[: len(self._values) // 4]]
@@ -103,7 +114,7 @@ class MLSL(Explorer):
         """Return the point, value and room of the best start that no one has crowded out."""
         radius = self._radius(min(len(self._values), self._pool_size))
         clear = np.flatnonzero(self._room > radius**2)
-        basket = self.scene.minima.basket
+        basket = self.minima.basket
         if len(clear) and basket.ends:
             distances = self._squared_distances(self._points[clear], basket.points)
             distances[basket.values >= self._values[clear, None]] = math.inf
@@ -116,5 +127,5 @@ class MLSL(Explorer):
         return self._points[best].copy(), self._values.item(best), room
 
     def _squared_distances(self, some: Matrix, others: Matrix) -> Matrix:
-        scale = self.space.scale_at(self.archive.best_x)
+        scale = self.space.widths_at(self.known.best_x)
         return cdist(some / scale, others / scale, "sqeuclidean")

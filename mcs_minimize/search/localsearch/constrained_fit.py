@@ -1,7 +1,5 @@
 """The local search of a fit under constraints, which mostly turn out not to bind."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...problem.space import Space
@@ -11,11 +9,6 @@ from .gauss_newton import GaussNewton
 from .interface import End, Method, Monitor, Quality, Start
 
 RIDGE = 1e-10  # share of the largest curvature that is added to each
-MOST_REPORTS_OUTSIDE = 3
-
-
-class _Outside(Exception):
-    """The fit keeps to points that are not feasible."""
 
 
 class ConstrainedFit:
@@ -28,7 +21,7 @@ class ConstrainedFit:
     def __call__(
         self, space: Space, start: Start, known: Evaluations, monitor: Monitor
     ) -> Task[End]:
-        end = yield from self._under_the_linear_ones(space, start, known, monitor)
+        end = yield from self._fit(space, start, known, monitor)
         # Where keep_feasible withholds probes, a slope may have been missed.
         is_in_doubt = known.constraints.keep.any() and end.quality in (
             Quality.STALLED,
@@ -45,21 +38,3 @@ class ConstrainedFit:
             hessian = end.hessian + RIDGE * end.hessian.max() * np.eye(space.n)
             start = start.resumed_at(end._replace(hessian=hessian))
         return (yield from self._under_all(space, start, known, monitor))
-
-    def _under_the_linear_ones(
-        self, space: Space, start: Start, known: Evaluations, monitor: Monitor
-    ) -> Task[End]:
-        """Pass on only the reports of feasible points, since the search may be left at any."""
-        outside = 0
-
-        def listener(so_far: End) -> Task[None]:
-            nonlocal outside
-            if known.is_feasible(so_far.x):
-                yield from monitor.report(so_far)
-            elif (outside := outside + 1) == MOST_REPORTS_OUTSIDE:
-                raise _Outside(so_far)
-
-        try:
-            return (yield from self._fit(space, start, known, replace(monitor, listener=listener)))
-        except _Outside as left:
-            return left.args[0]  # type: ignore[no-any-return]

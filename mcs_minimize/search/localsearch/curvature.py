@@ -3,28 +3,28 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...archive import Archive
 from ...arrays import Matrix, Vector
+from ..evaluations import Evaluations
 
 LARGEST_MODEL = 30  # variables; the work of a fit grows with the sixth power of their number
 POINTS_PER_TERM = 4
 FLATTEST = 1e-10  # share of the largest curvature
 
 
-def curvature_at(archive: Archive, x: Vector) -> Matrix | None:
+def curvature_at(known: Evaluations, x: Vector) -> Matrix | None:
     """Return a positive definite Hessian in units of the scale, or None for want of points.
 
     A quadratic is fitted to the change in value from each point to its nearest neighbour among
     those closer to `x`. So pairs that were finite differences give slopes, however close they are.
     """
-    n = archive.space.n
+    n = known.space.n
     terms = n * (n + 3) // 2
-    if not 0 < n <= LARGEST_MODEL or archive.problem.constraints:
+    if not 0 < n <= LARGEST_MODEL or known.problem.constraints:
         return None
-    points, values = archive.nearest(x, POINTS_PER_TERM * terms)
+    points, values = known.nearest(x, POINTS_PER_TERM * terms)
     if len(values) <= terms:
         return None
-    offsets = (points - x) / archive.space.scale_at(x)
+    offsets = (points - x) / known.space.scale_at(x)
     gaps = cdist(offsets, offsets)
     gaps[np.triu_indices_from(gaps)] = np.inf
     partners, lengths = gaps.argmin(axis=1)[1:], gaps.min(axis=1)[1:]

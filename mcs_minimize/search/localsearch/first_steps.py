@@ -6,11 +6,10 @@ A model's step costs the solver far more time, which only the first evaluations 
 
 import numpy as np
 
-from ...archive import Archive
 from ...arrays import Matrix, Vector, largest
+from ..evaluations import Evaluations
 from ..jobs import Task
 from ..numerics.gaussian_process import GaussianProcess
-from ..scale.scales import Scales
 from .curvature import made_convex
 from .interface import Monitor, Start
 
@@ -34,12 +33,10 @@ LOPSIDED = 30
 class FirstSteps:
     """Leads a search down a model for as long as that gains, and hands it on."""
 
-    def __init__(self, archive: Archive, scales: Scales, width: int) -> None:
+    def __init__(self, known: Evaluations, width: int) -> None:
         self._width = width
-        self._archive = archive
-        self._scales = scales
-        self._space = scales.space
-        self._until = min(EARLY * archive.space.n, LATEST)
+        self._known, self._space = known, known.space
+        self._until = min(EARLY * known.space.n, LATEST)
 
     def weigh(self, spans: list[float]) -> None:
         """Take in by how much the values of the initialization varied along each coordinate."""
@@ -50,8 +47,8 @@ class FirstSteps:
         """Return the start from which the local method carries on."""
         if not self._suit(start):
             return start
-        archive, space, model = (
-            self._archive,
+        known, space, model = (
+            self._known,
             self._space,
             GaussianProcess(self._space.n, FIRST_LENGTH),
         )
@@ -62,13 +59,13 @@ class FirstSteps:
         hessian: Matrix | None = None
 
         def fit() -> bool:
-            points, known = archive.nearest(x, count, model.metric)
-            return model.fit((points - x) / scale, known, archive.noise)
+            points, values = known.nearest(x, count, model.metric)
+            return model.fit((points - x) / scale, values, known.noise)
 
         if start.hessian is not None:  # it carries on from points that were given
             for _ in range(CATCHING_UP):
                 fit()
-            radius = min(radius, np.abs((archive.nearest(x, space.n + 2)[0] - x) / scale).max())
+            radius = min(radius, np.abs((known.nearest(x, space.n + 2)[0] - x) / scale).max())
         for step in range(min(MOST_STEPS * space.n, monitor.most_steps)):
             if not fit():
                 break
@@ -79,7 +76,7 @@ class FirstSteps:
             length, goal = largest(move), space.snap(x + move * scale)
             # At first the model knows only the points of earlier searches.
             has_own_points = step * self._width > space.n
-            is_spent = length < SHORTEST_STEP or predicted < archive.noise / 2
+            is_spent = length < SHORTEST_STEP or predicted < known.noise / 2
             if is_spent or (has_own_points and monitor.heads_for_known(x, value, goal)):
                 break
             tried = space.snap(x + scale * np.array([move, *_companions(move, step, self._width)]))
@@ -101,12 +98,9 @@ class FirstSteps:
         )
 
     def _suit(self, start: Start) -> bool:
-        """The model is for a new search, in plain coordinates."""
         return (
-            len(self._archive.values) <= self._until * max(self._width / 2, 1)
+            self._known.count <= self._until * max(self._width / 2, 1)
             and 0 < self._space.n <= MOST_VARIABLES
-            and start.logarithms is None
-            and not self._scales.told.any()
         )
 
 

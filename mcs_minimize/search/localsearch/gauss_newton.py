@@ -15,14 +15,16 @@ from .jacobian import Experience, Jacobians, Measured
 from .linear_constraints import ConstrainedModel, LinearConstraints
 
 BOLDNESS = 3  # times the first radius of a search that knows only the cost
-POOR, FAIR, GOOD = 0.25, 0.5, 0.75  # shares of the predicted gain
+POOR, FAIR, GOOD = 0.25, 0.4, 0.75  # shares of the predicted gain
 WORTH_A_SECANT = 0.1  # share of the cost that a step on updated slopes must promise
 MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
 OWN_PATHS = 3  # a variable's scale is at least this many times the way that it has come
 REIN_IN, LET_OUT = 0.5, 1.5  # factors on the scale of a variable that swings, and one that does not
-STEPS_PER_REPORT = 2
+# Shares: of the way to a bound that a step may go, unless the bound is at hand; and of the scale.
+STEP_BACK, AT_HAND, LEAST_ROOM = 0.9, 1e-3, 1e-6
+MOST_REPORTS_OUTSIDE = 6  # of the nonlinear constraints, which the steps know nothing of
 # A search is left if this many times its gain over so many Jacobians would not make it the best.
-HOPE, LOOK_BACK = 30, 3
+HOPE, LOOK_BACK = 30, 4
 NEARLY_AS_GOOD = 1.25  # times the best cost
 # Predicted gains as shares of the cost, from the last few steps down to what rounding hides.
 CLOSING_IN, AT_MINIMUM, SETTLED, ROUNDING = 1e-2, 1e-6, 1e-9, 1e-15
@@ -52,32 +54,17 @@ class GaussNewton:
         descent = _Descent(self, space, start, known, monitor)
         if not (yield from descent.begin()):
             return End(start.x, start.value, Quality.STALLED)
-        for count in range(1, monitor.most_steps + 1):
+        outside = 0
+        for _ in range(monitor.most_steps):
             yield from descent.measure()
             if quality := (yield from descent.advance()):
                 return descent.end(quality)
-            # With large residuals the last steps gain little, and would pass for creeping.
-            if count % STEPS_PER_REPORT == 0 and not descent.is_closing_in:
-                yield from monitor.report(descent.end(Quality.ROUGH))
+            if not known.is_feasible(descent.here.x):
+                if (outside := outside + 1) == MOST_REPORTS_OUTSIDE:
+                    break
+            elif monitor.pauses(descent.here.x, descent.here.value):
+                return descent.end(Quality.PAUSED)
         return descent.end(Quality.ROUGH)
-
-
-class _Region:
-    """The shape of the trust region, which adapts to the way that a search takes."""
-
-    def __init__(self, start: Vector, scale: Vector) -> None:
-        self._start = self._latest = start
-        self._scale = scale
-        self._reins, self._move = np.ones(len(start)), np.zeros(len(start))
-
-    def scale_at(self, x: Vector, is_damped: bool) -> Vector:
-        # A variable that has outgrown its scale would be held to tiny steps.
-        self._scale = np.maximum(self._scale, OWN_PATHS * np.abs(x - self._start))
-        # One that swings to and fro curves more than its slopes tell, and holds back the others.
-        swings = ((x - self._latest) * self._move < 0) & is_damped
-        self._reins = np.where(swings, REIN_IN * self._reins, np.minimum(LET_OUT * self._reins, 1))
-        self._latest, self._move = x, x - self._latest
-        return np.asarray(self._reins * self._scale)
 
 
 class _Descent:
@@ -91,22 +78,19 @@ class _Descent:
     ) -> None:
         self.space, self.start, self.known, self.monitor = space, start, known, monitor
         self.limits, self.experience = method.limits, method.experience
-        self.scale = self._first_scale = space.scale_at(start.x)
-        self._region = _Region(start.x, self.scale)
+        self.scale = self._lengths = self._first_scale = space.scale_at(start.x)
+        self._reins, self._latest, self._last_move = np.ones(space.n), start.x, np.zeros(space.n)
         self.radius = BOLDNESS * start.radius
         self.has_given = known.has_gradients
         self.jacobians = Jacobians(space, known, self.experience, start.x, self.scale)
-        self.is_closing_in = False
         self.costs: list[float] = []  # at each point where the Jacobian was measured
 
     def begin(self) -> Task[bool]:
         """Find the residuals at the start, or beside it if only its cost is known."""
         x, value = self.start.x, self.start.value
-        if self.limits and not self.limits.hold_at(x):
+        if self.limits and not self.limits.hold_at(self.known.transform.outward(x)):
             nothing = np.zeros((len(x), 0))
-            model = ConstrainedModel(
-                nothing, nothing[0], self._room_at(x), self.limits, x, self.scale
-            )
+            model = self._constrained_model(self.limits, x, nothing, nothing[0])
             (value,) = yield [x := self.space.snap(x + model.step_inside() * self.scale)]
         start = self._point(x, value)
         if start is None or (self.has_given and self.known.jacobian_at(x) is None):
@@ -122,8 +106,19 @@ class _Descent:
 
     def measure(self) -> Task[None]:
         x, _, residuals, cost = self.here
-        self.scale = self._region.scale_at(x, is_damped=bool(self.costs and self.model.damping))
-        jacobian = yield from self.jacobians.at(x, residuals, self.scale)
+        # A variable that has outgrown its scale would be held to tiny steps.
+        self._lengths = np.maximum(self._lengths, OWN_PATHS * np.abs(x - self.start.x))
+        jacobian = yield from self.jacobians.at(x, residuals, self._lengths)
+        # One that swings to and fro curves more than the Jacobian tells, and holds the others back.
+        move, is_damped = x - self._latest, bool(self.costs and self.model.damping)
+        swings = (move * self._last_move < 0) & is_damped
+        self._reins = np.where(swings, REIN_IN * self._reins, np.minimum(LET_OUT * self._reins, 1))
+        self._latest, self._last_move = x, move
+        # Coleman and Li's scaling slows a variable down as it nears a bound.
+        room = np.where(jacobian @ residuals > 0, x - self.space.lower, self.space.upper - x)
+        factors = self._reins * np.sqrt(np.clip(room / self._lengths, LEAST_ROOM, 1))
+        self.scale = self._lengths * factors
+        jacobian *= factors[:, np.newaxis]
         self._offer(jacobian)
         self.costs.append(cost)
         self._linearize(jacobian)
@@ -133,8 +128,8 @@ class _Descent:
         (x, value, _, _), lowest, known = self.here, self.experience.lowest, self.known
         is_complete = len(self.space.movable) + known.problem.space.integers.sum() == len(x)
         if is_complete and (lowest is None or value <= lowest.value):
-            units = (known.stretch_at(x) * self.scale)[:, np.newaxis]
-            self.experience.lowest = Measured(known.outward(x), value, jacobian / units)
+            units = (known.transform.stretch_at(x) * self.scale)[:, np.newaxis]
+            self.experience.lowest = Measured(known.transform.outward(x), value, jacobian / units)
 
     def advance(self) -> Task[Quality | None]:
         """Shorten the step until it gains. Return how the search ends, if it does."""
@@ -142,7 +137,6 @@ class _Descent:
         for _ in range(MOST_TRIES):
             step = model.step_within(self.radius)
             predicted = model.gain(step)
-            self.is_closing_in = model.damping == 0 and predicted < CLOSING_IN * here.cost
             if quality := self._reason_to_leave(step, predicted):
                 return quality
             # Where the model fits exactly, even the last digits of a parameter gain much.
@@ -165,6 +159,7 @@ class _Descent:
 
     def _coast(self, old: Point) -> Task[None]:
         """Go on with Broyden's updates, one evaluation to a step, for as long as they serve."""
+        worth = WORTH_A_SECANT * (old.cost - self.here.cost)
         for _ in range(MOST_TRIES):
             new, jacobian = self.here, self.model.jacobian
             step = (new.x - old.x) / self.scale
@@ -173,7 +168,9 @@ class _Descent:
             self._linearize(jacobian + np.outer(weights / weights.dot(step), missed))
             step = self.model.step_within(self.radius)
             predicted = self.model.gain(step)
-            if not predicted > WORTH_A_SECANT * new.cost or self._is_within(step, NEGLIGIBLE):
+            if not predicted > min(WORTH_A_SECANT * new.cost, worth) or self._is_within(
+                step, NEGLIGIBLE
+            ):
                 return
             if self._move((yield from self._point_after(step)), step, predicted) <= FAIR:
                 return
@@ -219,14 +216,24 @@ class _Descent:
     def _linearize(self, jacobian: Matrix) -> None:
         x, _, residuals, _ = self.here
         if self.limits:
-            self.model = ConstrainedModel(
-                jacobian, residuals, self._room_at(x), self.limits, x, self.scale
-            )
+            self.model = self._constrained_model(self.limits, x, jacobian, residuals)
         else:
             self.model = LinearModel(jacobian, residuals, *self._room_at(x))
 
+    def _constrained_model(
+        self, limits: LinearConstraints, x: Vector, jacobian: Matrix, residuals: Vector
+    ) -> ConstrainedModel:
+        transform = self.known.transform
+        units = transform.stretch_at(x) * self.scale
+        return ConstrainedModel(
+            jacobian, residuals, self._room_at(x), limits, transform.outward(x), units
+        )
+
     def _room_at(self, x: Vector) -> tuple[Vector, Vector]:
-        return (self.space.lower - x) / self.scale, (self.space.upper - x) / self.scale
+        """A step goes most of the way to a bound that is not yet near: on it a term may be dead."""
+        room = np.array([self.space.lower - x, self.space.upper - x])
+        room *= np.where(np.abs(room) > AT_HAND * self._first_scale, STEP_BACK, 1.0) / self.scale
+        return room[0], room[1]
 
     def _is_within(self, step: Vector, share: float) -> bool:
         return all_of(np.abs(step) * self.scale <= share * self.jacobians.reach)
@@ -241,11 +248,13 @@ class _Descent:
                 return Quality.CLOSE
             # A fit that is nearly as good as the best is finished, so that the result can list it.
             is_outclassed = monitor.is_beaten(x, (cost - HOPE * predicted) / NEARLY_AS_GOOD)
-            if is_outclassed or self.is_closing_in:
+            if is_outclassed or predicted < CLOSING_IN * cost:
                 return Quality.ROUGH if is_outclassed else None
         if len(self.costs) > LOOK_BACK:
             gain = self.costs[-1 - LOOK_BACK] - cost
-            if monitor.is_beaten(x, cost - HOPE * gain):
+            first, second, third = self.costs[-3:]
+            is_waking = second - third > first - second
+            if not is_waking and monitor.is_beaten(x, cost - HOPE * gain):
                 return Quality.ROUGH
         return None
 

@@ -58,18 +58,19 @@ def lattice_descent(
             end = other
         return end
 
+    unordered = known.problem.unordered
     end = End(start.x, start.value, Quality.ROUGH, start.hessian)
     if start.lacks_only_digits:
         return (yield from settle(end))
     first_steps = np.maximum(np.rint(start.radius * space.scale_at(end.x)), 1)
     for _ in range(monitor.most_steps):
-        origin, end = end.x, (yield from _coordinate_moves(space, end, first_steps))
+        origin, end = end.x, (yield from _coordinate_moves(space, end, first_steps, unordered))
         first_steps = np.maximum(np.abs(end.x - origin) // 2, 1)
         before, end = end, (yield from settle(end))
-        if end.quality is Quality.KNOWN:
+        if end.quality in (Quality.KNOWN, Quality.PAUSED):
             return end
         if end.value < before.value:
-            stepped = yield from _coordinate_moves(space, end, first_steps)
+            stepped = yield from _coordinate_moves(space, end, first_steps, unordered)
             if stepped.value < end.value:
                 end = stepped
                 continue
@@ -81,13 +82,20 @@ def lattice_descent(
             continue
 
         # In a slanted valley, every single step climbs: several variables must move together.
-        guesses = (yield from _model_moves(space, end)) if 1 < space.n <= LARGEST_MODEL else []
+        guesses = (
+            (yield from _model_moves(space.holding(unordered, end.x), end))
+            if 1 < space.n <= LARGEST_MODEL
+            else []
+        )
         if guesses and guesses[0].value < end.value:
             end = guesses[0]
             continue
         if space.integers.all():
             return end
-        for each in [*guesses[:1], *(yield from _neighbours(space, end))[:NEIGHBOURS_FOLLOWED]]:
+        for each in [
+            *guesses[:1],
+            *(yield from _neighbours(space, end, unordered))[:NEIGHBOURS_FOLLOWED],
+        ]:
             if (other := (yield from settle(each, end))).value < end.value:
                 end = other
                 break
@@ -96,14 +104,20 @@ def lattice_descent(
     return end._replace(quality=Quality.ROUGH)
 
 
-def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Task[End]:
-    """Search along each integer coordinate, until no step of one unit gains."""
+def _coordinate_moves(space: Space, end: End, first_steps: Vector, unordered: Mask) -> Task[End]:
+    """Search along each integer coordinate, until no step of one unit gains.
+
+    Each value of an unordered choice is a neighbour of every other.
+    """
     x, value, before = end.x, end.value, math.inf
     while value < before:
         start, before = x, value
         for axis in np.flatnonzero(space.integers).tolist():
             line = Line.along(space, x, value, axis)
-            yield from line_search(line, first_steps.item(axis), LINE_POINTS)
+            if unordered[axis]:
+                yield from line.try_steps(_alternatives(space, axis))
+            else:
+                yield from line_search(line, first_steps.item(axis), LINE_POINTS)
             yield from line.try_steps([line.best_step - 1, line.best_step + 1])
             x, value = line.best()
         if not space.integers.all():
@@ -112,9 +126,16 @@ def _coordinate_moves(space: Space, end: End, first_steps: Vector) -> Task[End]:
     return end._replace(x=x, value=value)
 
 
-def _neighbours(space: Space, end: End) -> Task[list[End]]:
-    axes = np.flatnonzero(space.integers).tolist()
-    points = [moved(end.x, axis, end.x.item(axis) + way) for axis in axes for way in (-1, 1)]
+def _alternatives(space: Space, axis: int) -> list[float]:
+    return np.arange(space.lower[axis], space.upper[axis] + 1).tolist()
+
+
+def _neighbours(space: Space, end: End, unordered: Mask) -> Task[list[End]]:
+    points = [
+        moved(end.x, axis, position)
+        for axis in np.flatnonzero(space.integers).tolist()
+        for position in (_alternatives(space, axis) if unordered[axis] else end.x[axis] + [-1, 1])
+    ]
     return (yield from _ranked(space, end, points))
 
 
@@ -137,7 +158,7 @@ def _model_moves(space: Space, end: End) -> Task[list[End]]:
         return [float(position) for position in positions[inside][:2]]
 
     model = Quadratic.flat(end.x, end.value)
-    yield from triple_search(model, range(space.n), either_side, full=True)
+    yield from triple_search(model, space.movable.tolist(), either_side, full=True)
     reach = np.where(space.integers, np.maximum(2, space.scale / 4), space.scale_at(end.x) / 4)
     lower = np.maximum(space.lower - model.x, -np.floor(reach / spacing) * spacing) / spacing
     upper = np.minimum(space.upper - model.x, np.floor(reach / spacing) * spacing) / spacing

@@ -32,7 +32,7 @@ class Linearizer:
         if start.noise:
             self._wide = Differences(space, scale)
             self._wide.allow_for(start.noise, start.radius, abs(start.reference - start.value))
-        self._linear_rows = known.problem.constraints.matrix[:, known.problem.free] * scale
+        self._linear_rows = known.problem.constraints.matrix[:, known.problem.free]
 
     def sharpen(self) -> bool:
         """Change to central differences, and tell whether that is a change."""
@@ -85,14 +85,14 @@ class Linearizer:
         return np.where(np.isfinite(slopes[0]), slopes[0], 0.0)
 
     def _given_slopes(self, trial: Trial) -> Matrix | None:
-        rows = [self.known.gradient_at(trial.x)]
-        if rows[0] is None or (trial.nonlinear and not trial.nonlinear.slopes):
+        gradient, problem = self.known.gradient_at(trial.x), self.known.problem
+        if gradient is None or (trial.nonlinear and not trial.nonlinear.slopes):
             return None
-        problem = self.known.problem
-        rows.append(problem.constraints.matrix[:, problem.free])
+        rows = [self._linear_rows]
         if trial.nonlinear:
             rows.append(problem.constraints.jacobian(trial.nonlinear)[:, problem.free])
-        slopes = np.vstack(rows) * self.scale  # type: ignore[arg-type]
+        stretched = np.vstack(rows) * self.known.transform.stretch_at(trial.x)
+        slopes = np.vstack([gradient, stretched]) * self.scale
         return slopes if np.isfinite(slopes).all() else None
 
     def _slopes(self, trial: Trial, which: Mask) -> Task[Matrix]:
@@ -113,11 +113,12 @@ class Linearizer:
             known = self._rises(trial, points) / a
         slopes = np.zeros((len(known), self.space.n))
         slopes[:, self.space.movable[which]] = known
-        slopes[1 : 1 + len(self._linear_rows)] = self._linear_rows
+        units = self.known.transform.stretch_at(trial.x) * self.scale
+        slopes[1 : 1 + len(self._linear_rows)] = self._linear_rows * units
         return slopes
 
     def _rises(self, trial: Trial, points: Matrix) -> Matrix:
-        trials = map(self.known.trial_at, [trial.x, *self.known.problem.space.snap(points)])
+        trials = map(self.known.trial_at, [trial.x, *self.known.transform.box.snap(points)])
         table = np.array([[each.objective, *each.levels] for each in trials])
         rises = (table[1:] - table[0]).T
         return np.where(np.isfinite(rises), rises, np.nan)

@@ -54,10 +54,10 @@ def _descend(descent: "_Descent") -> Task[End]:
         if not step.is_futile:
             if quality := descent.reason_to_stop(step):
                 break
-            if count % (2 + space.n // 4) == 0 and count:
-                yield from monitor.report(
-                    End(descent.x, descent.value, Quality.ROUGH, descent.hessian)
-                )
+            is_report = count and count % (1 + space.n // 8) == 0
+            if is_report and monitor.pauses(descent.x, descent.value):
+                quality = Quality.PAUSED
+                break
             if (yield from descent.take(step)):
                 if descent.method.leaps and (
                     ahead := trail.ahead(descent.x / descent.scale, descent.value)
@@ -146,7 +146,7 @@ class _Descent:
         hope = HOPE * len(x) if self.known.has_gradients else HOPE  # steps are that much cheaper
         if monitor.is_beaten(x, value - hope * max(step.predicted, self.gain)):
             return Quality.ROUGH
-        if monitor.competition and only_last_digits_left(start, step, value, self.gain):
+        if monitor.is_hasty and only_last_digits_left(start, step, value, self.gain):
             return Quality.CLOSE
         return None
 

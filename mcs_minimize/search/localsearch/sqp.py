@@ -42,7 +42,7 @@ def sqp(
             task = _descend(space, start, known, monitor, second_probes)
             return (yield from relay(task, until_sizes_are_known))
         except _SizesLearnt as learnt:
-            start = start._replace(x=known.problem.space.snap(learnt.args[0]), hessian=None)
+            start = start._replace(x=known.transform.box.snap(learnt.args[0]), hessian=None)
     return (yield from _descend(space, start, known, monitor, second_probes))
 
 

@@ -5,21 +5,22 @@ import math
 import numpy as np
 
 from ...arrays import Vector, all_of, any_of
+from ...problem import Space
 from ..jobs import Task
 from ..localsearch.interface import End, Quality
-from ..scale.scales import Scales
 
 # Shares of the scale within which two points are one: if both are minima, and if either is rough.
 SAME_MINIMUM, SAME_ROUGH_END = 1e-5, 1e-3
+# Two points are far apart if this share of the variables differ by this share of the scale.
+MOST_VARIABLES, FAR = 0.5, 0.1
 CAPACITY = 500  # the worst ends go beyond this, so that a look into the basket stays cheap
 
 
 class Basket:
     """The end points of the local searches."""
 
-    def __init__(self, scales: Scales, most_compared: int | None) -> None:
-        self.space = space = scales.space
-        self._lengths_at, self._is_far = scales.lengths_at, scales.is_far
+    def __init__(self, space: Space, most_compared: int | None) -> None:
+        self.space = space
         self.most_compared = most_compared
         self.ends: list[End] = []
         self.points = np.empty((0, space.n))
@@ -76,18 +77,20 @@ class Basket:
         if known.visits and other.visits and known.visits is not other.visits:
             known.visits.take_in(other.visits, known.x, self._is_far)
 
-    def confirmations(self, slack: float) -> int:
+    def confirmations(self, tolerance: float) -> int:
         """Return how many independent searches, after the first, have led to the best valley.
 
-        Minima that are just as deep count as well: they are its mirror images.
+        Ends that are just as low count as well: they are its mirror images, or lie on its floor.
         """
         if (best := self.best()) is None or best.visits is None:
             return 0
         count = len(best.visits.starts) - 1
-        for row in np.flatnonzero(self.values <= best.value + slack).tolist():
-            if (end := self.ends[row]) is not best and end.converged and end.visits:
-                count += sum(self._is_far(x, [best.x, end.x]) for x in end.visits.starts[:1])
-                count += len(end.visits.starts) - 1
+        for row in np.flatnonzero(self.values <= best.value + tolerance).tolist():
+            if (end := self.ends[row]) is not best and end.visits:
+                start, is_fresh = end.visits.starts[0]
+                count += len(end.visits.starts) - (
+                    not (is_fresh or self._is_far(start, [best.x, end.x]))
+                )
         return count
 
     def add(self, end: End) -> None:
@@ -137,8 +140,13 @@ class Basket:
     def coincide(self, x: Vector, y: Vector, share: float = SAME_MINIMUM) -> bool:
         return all_of(np.abs(x - y) <= self._tolerance(x, share))
 
+    def _is_far(self, x: Vector, others: list[Vector]) -> bool:
+        """Tell whether a search from `x` is independent of those from all the other points."""
+        differ: list[list[bool]] = (np.abs(others - x) > FAR * self.space.scale_at(x)).tolist()
+        return min(map(sum, differ)) >= MOST_VARIABLES * len(x)
+
     def _tolerance(self, x: Vector, share: float) -> Vector:
-        tolerance = share * self._lengths_at(x)
+        tolerance = share * self.space.scale_at(x)
         return (
             np.where(self.space.integers, 0.0, tolerance) if self.space.has_integers else tolerance
         )
@@ -161,7 +169,7 @@ class Basket:
         return [self.space.snap(start + share * (end - start)) for share in (1 / 3, 2 / 3)]
 
     def _squared_distances(self, x: Vector) -> Vector:
-        offsets = (self.points - x) / self._lengths_at(x)
+        offsets = (self.points - x) / self.space.scale_at(x)
         return np.asarray((offsets * offsets).dot(self._ones))
 
     def _nearest(self, x: Vector, count: int | None, no_worse_than: float = math.inf) -> list[End]:

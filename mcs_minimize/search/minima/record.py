@@ -4,14 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...archive import Archive
 from ...archive.patience import Evidence
 from ...arrays import Vector
+from ..evaluations import Evaluations
 from ..jobs import Task
-from ..localsearch.interface import End, Quality
-from ..scale.scales import Scales
+from ..localsearch.interface import End, Quality, Start
+from ..numerics.differences import effects_at
 from ..tree.box import Box
 from .basket import Basket
 from .visits import Visits
@@ -23,53 +22,118 @@ FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
 # A box that was split this often along every coordinate lies in a known valley, if a local search
 # has ended lower within this many of its widths, or this share of the scale.
 SMALL, REACH, LEAST_REACH = 2, 2, 0.15
-SEARCH = np.dtype([("fun", float), ("converged", bool)])
+# Two searches have ended equally low within both these shares: of the descent, and of the value.
+SAME_DESCENT, SAME_VALUE = 1e-6, 1e-5
+NO_EFFECT = 1e-3  # of that tolerance
+SIGNIFICANT, WORTHY = 0.02, 0.05
+HOPS_REMEMBERED = 4
+RANK_POWER, NEW_VALLEY = 1.5, 0.25
 
 
 class Minima:
     """The sole owner of the basket and of the evidence."""
 
-    def __init__(self, archive: Archive, scales: Scales, most_compared: int | None) -> None:
-        self._archive, self._scales, self._space = archive, scales, scales.space
-        self.basket = Basket(scales, most_compared)
+    def __init__(
+        self, known: Evaluations, most_compared: int | None, guesses_reference: bool
+    ) -> None:
+        self._known, self._space = known, known.space
+        self._guesses_reference = guesses_reference
+        self.basket = Basket(known.space, most_compared)
         self.evidence = Evidence()
-        self.reference = math.inf  # the best value of the initialization
-        self.goal: End | None = None  # for which a search was last found to be heading
+        self.reference = math.inf  # a typical value, from which descents are measured
+        self._tested = self._plateau = math.inf  # values of best valleys: examined, and found flat
+
+    def move_to(self, known: Evaluations) -> None:
+        """Carry the ends over into the coordinates of another transform."""
+        old, new, ends = self._known.transform, known.transform, self.basket.ends
+        self._known, self._space = known, known.space
+        self.basket = Basket(known.space, self.basket.most_compared)
+        for end in ends:
+            if end.visits:
+                end.visits.starts = [
+                    (new.inward(old.outward(x)), is_fresh) for x, is_fresh in end.visits.starts
+                ]
+            self.basket.add(
+                end._replace(x=new.recall(old.outward(end.x)), hessian=None, resumed=False)
+            )
+        # The old coordinates may have been too coarse to tell that there is more to gain.
+        if best := self.basket.best():
+            self.amend(best, quality=Quality.PAUSED, pauses=0)
 
     def measure_from(self, value: float) -> None:
-        self.reference = value
+        """Take the best value of a list for the reference, unless a better one is known."""
+        if value < math.inf and (self.reference == math.inf or not self._is_at_the_bottom(value)):
+            self.reference = value
 
     def note_typical(self, value: float) -> None:
-        """Take in the best value of a blind draw. In a huge box it may dwarf the `reference`."""
-        best = self._archive.best_value
-        if 0 < DWARFED * (value - best) < self.reference - best:
+        """Take in the best value of a blind draw. In a huge box the reference may dwarf it."""
+        best = self._known.best_value
+        is_dwarfed = DWARFED * (value - best) < self.reference - best
+        is_needed = is_dwarfed or self._is_at_the_bottom(self.reference)
+        if is_needed and value < math.inf and not self._is_at_the_bottom(value):
             self.reference = self.evidence.typical = value
+
+    def enter(self, end: End, start: Start, goal: End | None, earlier: End | None) -> Task[float]:
+        """Take in where a search has ended, and return how much news that is.
+
+        A new valley is worth the more, the fewer are known to be lower.
+        """
+        evidence, basket, is_new = self.evidence, self.basket, False
+        if self.reference == math.inf > end.value and self._guesses_reference:
+            self.reference = float(np.quantile(self._known.finite_values(), 0.9))
+        end = end._replace(visits=earlier.visits if earlier else Visits(start.x, start.is_fresh))
+        if earlier is not None:
+            basket.discard(earlier)
+        if end.value == math.inf:
+            return 0.0
+        if end.quality is not Quality.KNOWN:
+            is_level = (np.abs(basket.values - end.value) <= self.tolerance(end.value)).any()
+            is_new = (yield from basket.keep(end, self.slack(end.value))) and not (
+                is_level or earlier
+            )
+            if (best := basket.best()) and not self.is_beaten(end.x, end.value):
+                evidence.best_is_smooth = best.quality is not Quality.STALLED
+        elif goal is not None:
+            basket.credit(goal, end)
+        evidence.ends += 1
+        if is_new:
+            evidence.valleys, evidence.latest_valley = evidence.valleys + 1, self._known.count
+        evidence.confirmations = self.confirmations()
+        rank = int(np.count_nonzero(basket.values < end.value))
+        return NEW_VALLEY / math.pow(max(rank, 1), RANK_POWER) if is_new else 0.0
+
+    def note_hop(self, is_new: bool) -> None:
+        """Take in whether a search from near the best point has ended in a new valley."""
+        self.evidence.ruggedness += (is_new - self.evidence.ruggedness) / HOPS_REMEMBERED
 
     def note_vetting(self, is_vetted: bool) -> None:
         self.evidence.best_is_vetted = is_vetted
 
-    def enter(
-        self, end: End, start: Vector, goal: End | None, supersedes: End | None
-    ) -> Task[bool | None]:
-        """Take in where a search ended. Tell whether its valley is new; None if it was not kept."""
-        evidence, basket = self.evidence, self.basket
-        end = end._replace(visits=supersedes.visits if supersedes else Visits(start))
-        if supersedes is not None:
-            basket.discard(supersedes)
-        if end.quality is Quality.KNOWN and goal is not None:
-            basket.credit(goal, end)
-            evidence.confirmations = self.confirmations()
-        if end.quality is Quality.KNOWN or end.value == math.inf:
+    def unfinished_best(self) -> End | None:
+        end = self.basket.best()
+        return end if end and end.unfinished and not self.is_beaten(end.x, end.value) else None
+
+    def plateau_test(self) -> Task[None] | None:
+        """Return a task that tells whether a confirmed valley is one, unless that is known."""
+        best = self.basket.best()
+        if not (
+            best
+            and self.evidence.confirmations
+            and self._tested - best.value > self.tolerance(best.value)
+        ):
             return None
-        is_new = yield from basket.keep(end, self.slack(end.value))
-        if (best := basket.best()) and not self.is_beaten(end.x, end.value):
-            evidence.best_is_smooth = best.quality is not Quality.STALLED
-        if is_new and not supersedes:
-            evidence.valleys += 1
-            evidence.latest_valley = self._archive.count
-        evidence.any_search_ended = True
-        evidence.confirmations = self.confirmations()
-        return is_new
+        self._tested = best.value
+        return self._test_for_a_plateau(best)
+
+    def _test_for_a_plateau(self, end: End) -> Task[None]:
+        effects = yield from effects_at(self._space, end.x, end.value)
+        dead = np.count_nonzero(effects <= NO_EFFECT * self.tolerance(end.value))
+        if dead >= min(max(2, len(effects) / 2), len(effects)):
+            self._plateau, self.evidence.confirmations = end.value, 0
+
+    def mark(self, end: End) -> None:
+        """Take in a point at which the search of an earlier run has ended."""
+        self.basket.add(end)
 
     def amend(self, end: End, **changes: Any) -> End:
         """Change what the basket holds of an end, and return the new entry."""
@@ -77,47 +141,52 @@ class Minima:
         self.basket.add(end := end._replace(**changes))
         return end
 
-    def others(self, best: Vector) -> list[Vector]:
+    def others(self) -> list[Vector]:
         """Return the feasible local minima other than the best point, best first."""
-        archive = self._archive
-        as_good = archive.best_value + self.slack(archive.best_value)
-        return [x for x in self.basket.minima_besides(best, as_good) if archive.is_feasible(x)]
-
-    def searches(self) -> NDArray[Any]:
-        """Return a row for each local search, best first, with the value of its valley."""
-        archive, basket = self._archive, self.basket
-        ends = map(basket.ends.__getitem__, basket.values.argsort(kind="stable").tolist())
-        rows = [
-            row
-            for end in ends
-            if end.visits and archive.is_feasible(end.x)
-            for row in [(archive.fun_at(end.x), end.converged)] * end.visits.count
+        known = self._known
+        as_good = known.best_value + self.slack(known.best_value)
+        return [
+            x for x in self.basket.minima_besides(known.best_x, as_good) if known.is_feasible(x)
         ]
-        return np.array(rows, dtype=SEARCH)
+
+    def ends_of_searches(self) -> list[End]:
+        """Return for each local search the feasible end that stands for its valley, best first."""
+        ends = map(self.basket.ends.__getitem__, self.basket.values.argsort(kind="stable").tolist())
+        return [
+            end
+            for end in ends
+            if end.visits and self._known.is_feasible(end.x)
+            for _ in range(end.visits.count)
+        ]
 
     def confirmations(self) -> int:
         """Return how many further searches, begun far apart, have led to the best valley."""
-        best, slack = self.basket.best(), self.slack(self._archive.best_value)
-        is_the_answer = best and not self.is_beaten(best.x, best.value - slack)
-        return self.basket.confirmations(slack) if is_the_answer else 0
+        best, tolerance = self.basket.best(), self.tolerance(self._known.best_value)
+        if (
+            best is None
+            or self.is_beaten(best.x, best.value - tolerance)
+            or abs(best.value - self._plateau) <= tolerance
+        ):
+            return 0
+        return self.basket.confirmations(tolerance)
 
     def is_beaten(self, x: Vector, value: float) -> bool:
         """Tell whether a point away from `x` is better than `value`."""
         # The best point may be one of this very search's finite differences.
-        best = self._archive
+        best = self._known
         return best.best_value < value and not self.basket.coincide(x, best.best_x)
 
-    def heads_for_known(self, x: Vector, value: float, goal: Vector) -> bool:
-        """Tell whether a step from `x` halves the way to a better end point, or is nearly there."""
-        self.goal = self.basket.nearest_better(goal, value)
-        if self.goal is None or not self._archive.is_feasible(known := self.goal.x):
-            return False
-        if self._space.has_integers and (known != x)[self._space.integers].any():
-            return False
-        scale = self._scales.lengths_at(x)
-        before, after = (known - x) / scale, (known - goal) / scale
+    def destination(self, x: Vector, value: float, goal: Vector) -> End | None:
+        """Return a better end point that is at hand, or to which a step from `x` halves the way."""
+        end = self.basket.nearest_better(goal, value)
+        if end is None or not self._known.is_feasible(end.x):
+            return None
+        if self._space.has_integers and (end.x != x)[self._space.integers].any():
+            return None
+        scale = self._space.scale_at(x)
+        before, after = (end.x - x) / scale, (end.x - goal) / scale
         distance = float(before.dot(before))
-        return distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance
+        return end if distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance else None
 
     def holds(self, box: Box) -> bool:
         """Tell whether a small box lies in a valley that a local search has already gone down."""
@@ -128,9 +197,33 @@ class Minima:
         return self.basket.has_lower(box.x, box.value, reach)
 
     def material(self) -> float:
-        return MATERIAL * abs(self.reference - self._archive.best_value)
+        return MATERIAL * abs(self.reference - self._known.best_value)
+
+    def significant(self, value: float) -> float:
+        """Return a change from `value` that is more than a detail."""
+        share = SIGNIFICANT * min(abs(self.reference - value), abs(value))
+        return share + 8 * math.ulp(value) + self._known.lead
+
+    def merit_of(self, before: float) -> float:
+        """Weigh the gain since `before` against the gaps between valleys, from 0 to 1."""
+        best = self._known.best_value
+        if not (gain := before - best) > self.slack(best):
+            return 0.0
+        values = self.basket.values
+        gap = values.min(initial=math.inf, where=values > before + gain) - best
+        return 1 / (1 + WORTHY * min(gap, abs(best)) / gain)
 
     def slack(self, value: float) -> float:
         """Return how far above `value` another may lie and still count as equal."""
         descent = abs(self.reference - value) if self.reference < math.inf else 0.0
-        return FLAT_SHARE * descent + 8 * math.ulp(value) + self._archive.lead
+        return FLAT_SHARE * descent + 8 * math.ulp(value) + self._known.lead
+
+    def tolerance(self, value: float) -> float:
+        """Return the same for the ends of two searches, which an inexact model sets apart."""
+        return self.slack(value) + min(
+            SAME_DESCENT * abs(self.reference - value), SAME_VALUE * abs(value)
+        )
+
+    def _is_at_the_bottom(self, value: float) -> bool:
+        best = self._known.best_value
+        return value - best <= SAME_DESCENT * min(abs(best), abs(self.reference - best))

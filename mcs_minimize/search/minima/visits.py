@@ -12,15 +12,18 @@ IsFar = Callable[[Vector, list[Vector]], bool]
 
 
 class Visits:
-    """The searches that ended in one valley, or were on their way to it."""
+    """The searches that ended in one valley, or were on their way to it.
 
-    def __init__(self, start: Vector) -> None:
+    One is independent if its start was drawn afresh, or lies far from the bottom and the others.
+    """
+
+    def __init__(self, start: Vector, is_fresh: bool = False) -> None:
         self.count = 1
-        self.starts = [start]  # of the first search, and of those that began far from the others
+        self.starts = [(start, is_fresh)]  # of the first search, and of the independent ones
 
     def take_in(self, other: Visits, bottom: Vector, is_far: IsFar) -> None:
         """Add the searches of another entry for the same valley."""
         self.count += other.count
-        for start in other.starts[: MOST_STARTS - len(self.starts)]:
-            if is_far(start, [bottom, *self.starts]):
-                self.starts.append(start)
+        for start, is_fresh in other.starts[: MOST_STARTS - len(self.starts)]:
+            if is_fresh or is_far(start, [bottom, *(x for x, _ in self.starts)]):
+                self.starts.append((start, is_fresh))

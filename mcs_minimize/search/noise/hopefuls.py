@@ -1,13 +1,13 @@
 """The points that may be better than the best one, for all that their values show."""
 
 import math
+from collections.abc import Callable
 from heapq import heappop, heappush
 
 import numpy as np
 
 from ...archive import NoisyArchive
 from ...arrays import Vector
-from .response_surface import ResponseSurface
 
 HOPE = 1.5  # standard errors by which a point may be better than its mean
 
@@ -24,10 +24,12 @@ class Hopefuls:
         if key in self._archive.readings.heard:
             heappush(self._heap, (self._hope(key), key))
 
-    def take(self, level: float, most: float, surface: ResponseSurface | None) -> Vector | None:
+    def take(
+        self, level: float, most: float, is_modelled: Callable[[Vector], bool]
+    ) -> Vector | None:
         """Return the point with the best hope of beating `level`, if its mean is below `most`.
 
-        Those within the `surface` are dropped, since its model knows better.
+        Those that a response surface speaks for are dropped, since it knows better.
         """
         archive, heap = self._archive, self._heap
         points, funs = (table[self._seen :] for table in archive.rows())
@@ -37,9 +39,7 @@ class Hopefuls:
         while heap and heap[0][0] < level:
             hope, key = heappop(heap)
             x = np.frombuffer(key).copy()
-            is_outvoted = (
-                surface and surface.holds(x) and self._mean_error(key) + archive.mean_at(x) > level
-            )
+            is_outvoted = is_modelled(x) and self._mean_error(key) + archive.mean_at(x) > level
             if key == archive.believed or not archive.is_feasible(x) or is_outvoted:
                 continue
             is_current = self._hope(key) <= hope

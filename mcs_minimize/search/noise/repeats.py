@@ -1,7 +1,7 @@
 """The job that may ask for a point again."""
 
 from ...archive import Archive, NoisyArchive
-from ..jobs import Job, Pause, Tally
+from ..jobs import Job, Tally
 
 
 class RepeatingJob(Job):
@@ -19,7 +19,7 @@ class RepeatingJob(Job):
                     request = next(self.task)
                 else:
                     request = self.task.send([archive.values[key] for key in self.keys])
-                assert not isinstance(request, Tally | Pause)
+                assert not isinstance(request, Tally)
                 points = list(map(archive.space.snap, request))
                 self.keys = [x.tobytes() for x in points]
                 self.missing = dict(zip(self.keys, points, strict=True))

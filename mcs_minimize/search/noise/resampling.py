@@ -7,9 +7,9 @@ import numpy as np
 from ...archive import NoisyArchive
 from ...archive.noisy import DOUBT
 from ...archive.readings import Mean
-from ...arrays import Vector, largest
-from ...problem import Space
-from ..jobs import Account, Job, Task
+from ...arrays import Matrix, Vector, largest
+from ..evaluations import Evaluations
+from ..jobs import Account, Job, Task, relay
 from ..minima.record import Minima
 from .hopefuls import Hopefuls
 from .repeats import RepeatingJob
@@ -34,20 +34,22 @@ SAME_VALLEY = 0.05  # share of the scale within which a local search's curvature
 class Resampling:
     """Holds an incumbent, which gives way only to a point that repeats or a model speak for.
 
-    The other parts of the search go on as if values were exact, and supply the challengers.
+    The other parts of the search go on as if values were exact, and supply the challengers. It
+    compares points and measures no distance, so its points are the user's own.
     """
+
+    _known: Evaluations
 
     def __init__(
         self,
         archive: NoisyArchive,
-        space: Space,
         minima: Minima,
         seed: int,
         width: int,
         regresses: bool,
     ) -> None:
         self._archive = archive
-        self._space, self._minima = space, minima
+        self._minima = minima
         self._width, self._regresses = width, regresses
         self._rng = np.random.default_rng([seed, 2])  # apart from the explorers' stream
         self._account = Account()
@@ -58,7 +60,7 @@ class Resampling:
         self._count = self._idle_rounds = self._turns = 0
         self._earned = self._fruitless = 0.0
 
-    def job(self) -> Job | None:
+    def job(self, known: Evaluations) -> Job | None:
         """Return the next turn, if one is due. It is asked before every round."""
         archive, n, rate = self._archive, self._archive.space.n, self._rate()
         news, self._count = archive.count - self._count, archive.count
@@ -72,6 +74,9 @@ class Resampling:
         if self._account.running or not (has_a_value and archive.is_calibrated):
             return None
 
+        self._known = known
+        if self._surface and self._surface.known is not known:
+            self._surface = None
         is_idle = self._idle_rounds > MOST_IDLE_ROUNDS  # no other part has a point to try
         if not self._turns:
             is_due = is_idle or archive.count > 2 * n
@@ -123,7 +128,7 @@ class Resampling:
         has_time = self._rate() < RATE / 2 or archive.space.has_integers
         level = archive.mean_at(incumbent)
         most = math.inf if has_time else level - PROGRESS * archive.noise
-        return self._hopefuls.take(level, most, self._surface)
+        return self._hopefuls.take(level, most, self._is_modelled)
 
     def _duel(self, x: Vector, incumbent: Vector) -> Task[None]:
         """Repeat a challenger until it has won or lost. In doubt the incumbent stays."""
@@ -145,13 +150,19 @@ class Resampling:
         if archive.space.integers.all() or not self._regresses:
             yield [incumbent]
             return
+        known, transform = self._known, self._known.transform
+        centre = transform.recall(incumbent)
         if (surface := self._surface) is None:
-            end, scale = self._minima.basket.best(), self._space.scale_at(incumbent)
-            is_near = end and largest((end.x - incumbent) / scale) < SAME_VALLEY
+            end, scale = self._minima.basket.best(), known.space.scale_at(centre)
+            is_near = end and largest((end.x - centre) / scale) < SAME_VALLEY
             hessian = end.hessian if end and is_near else None
-            surface = self._surface = ResponseSurface(archive, self._space, incumbent, hessian)
-        yield [incumbent, *surface.sample(self._rng, self._width // 2)]
-        advantage = yield from surface.move(incumbent)
+            surface = self._surface = ResponseSurface(known, centre, hessian)
+
+        def outward(points: Matrix) -> Task[list[float]]:
+            return (yield [transform.outward(transform.box.snap(x)) for x in points])
+
+        yield from outward(np.array([centre, *surface.sample(self._rng, self._width // 2)]))
+        advantage = yield from relay(surface.move(centre), outward)
         if advantage > PROGRESS * archive.noise:
             self._fruitless /= 2
         if advantage > WORTH_A_CHANGE * archive.noise:
@@ -163,7 +174,7 @@ class Resampling:
         The longer the search has stood still, the more a wrong model could spoil, and the more
         values are taken.
         """
-        archive, x = self._archive, surface.centre
+        archive, x = self._archive, self._known.transform.outward(surface.centre).copy()
         means, lead = archive.readings.heard, -math.inf
         count = min(1 + int(surface.rest / 2), LONGEST_DUEL)
         for _ in range(count):
@@ -174,7 +185,10 @@ class Resampling:
         if lead - self._handicap(x, incumbent) > REFUTED / count:
             self._crown(x, x)
         else:
-            surface.retreat(incumbent)
+            surface.retreat(self._known.transform.recall(incumbent))
+
+    def _is_modelled(self, x: Vector) -> bool:
+        return self._surface is not None and self._surface.holds(self._known.transform.inward(x))
 
     def _lead(self, x: Vector, incumbent: Vector, means: dict[bytes, Mean]) -> float:
         """Return by how many standard errors a point is better than the incumbent."""
@@ -208,7 +222,7 @@ class Resampling:
             return False
         if old is not None and old.tobytes() != x.tobytes():
             self._hopefuls.add(old.tobytes())
-            if self._surface and not self._surface.holds(x):
+            if not self._is_modelled(x):
                 self._surface = None
         self._incumbent = x
         archive.believe(x)

@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from ...archive import ConstrainedArchive, NoisyArchive
 from ...arrays import Matrix, Vector
-from ...problem import Space
 from ..evaluations import Evaluations
 from ..jobs import Task
 from ..localsearch.interface import Start
@@ -39,18 +37,16 @@ class ResponseSurface:
     The model works in *offsets*, the coordinates in which the ellipsoid is the unit sphere.
     """
 
-    def __init__(
-        self, archive: NoisyArchive, space: Space, centre: Vector, hessian: Matrix | None
-    ) -> None:
+    def __init__(self, known: Evaluations, centre: Vector, hessian: Matrix | None) -> None:
         self.centre = centre
-        self._archive = archive
+        self.known, space = known, known.space
         self._space = space.opened_at(centre).holding(space.integers, centre)
         self._reals = np.flatnonzero(~space.integers)
         self._scale = space.scale_at(centre)
         self._model = GaussianProcess(len(self._reals), FIRST_LENGTH)
         self._most = min(max(POINTS_PER_TERM * self._model.terms, FEWEST_POINTS), MOST_POINTS)
         self._rows = np.empty(0, dtype=int)  # of the archive, that were last fitted
-        self._seen = max(archive.count - RECENT, 0)
+        self._seen = max(known.row_count - RECENT, 0)
         self._samples = np.empty((0, space.n))  # the latest
         self._multipliers = np.zeros(0)
         self._rise = RISE  # less whenever the model has been wrong
@@ -71,23 +67,23 @@ class ResponseSurface:
 
     def move(self, rival: Vector) -> Task[float]:
         """Fit the model and go downhill on it. Return by how much it then beats a `rival`."""
-        model, archive = self._model, self._archive
+        model, known = self._model, self.known
         points, values = self._gather()
         offsets = self._offsets(points)
-        if not all(model.fit(offsets, values, archive.noise) for _ in range(2)):
+        if not all(model.fit(offsets, values, known.noise) for _ in range(2)):
             self.retreat(self.centre)
             return 0.0
         start, gradient, hessian = model.at(np.zeros(len(self._reals)))
         if not np.isfinite(start + gradient.sum() + hessian.sum()):
             return 0.0
-        if isinstance(archive, ConstrainedArchive):
-            goal = yield from self._constrained_goal(archive, gradient, hessian)
+        if known.problem.constraints:
+            goal = yield from self._constrained_goal(gradient, hessian)
         else:
             goal = self._goal(gradient, hessian)
-        value, rivals = (model.at(self._offsets(x))[0] for x in (goal, rival))
+        value, rivals = (model.value_at(self._offsets(x)) for x in (goal, rival))
         if not value < start and not self._multipliers.any():
             goal, value = self.centre, start
-        self.rest = self.rest + 1 if start - value < RESTLESS * archive.noise else self.rest / 2
+        self.rest = self.rest + 1 if start - value < RESTLESS * known.noise else self.rest / 2
         self._reshape(start, hessian, gain=start - value)
         self.centre = goal
         return rivals - value
@@ -105,14 +101,14 @@ class ResponseSurface:
 
     def _first_axes(self, hessian: Matrix | None) -> Matrix:
         """Go by a local search's curvature, or else by how fast the nearest points rise."""
-        archive, reals = self._archive, self._reals
-        rise = RISE * archive.noise
+        known, reals = self.known, self._reals
+        rise = RISE * known.noise
         if hessian is not None and np.isfinite(hessian).all():
             curvatures, axes = np.linalg.eigh(hessian[reals][:, reals])
             return np.asarray((axes * np.sqrt(2 * rise / np.fmax(curvatures, rise))).T)
-        points, funs = (table[self._seen :] for table in archive.rows())
-        rises = archive.sign * funs - archive.best_value
-        moves = (points[:, archive.problem.free] - self.centre) / self._scale
+        points, funs = known.rows(slice(self._seen, None))
+        rises = funs - known.best_value
+        moves = (points - self.centre) / self._scale
         distances = np.linalg.norm(moves, axis=1)
         higher = np.flatnonzero((rise < rises) & (rises < math.inf) & (distances > 0))
         near = higher[distances[higher].argsort(kind="stable")[: 2 * len(reals) + 1]]
@@ -121,22 +117,22 @@ class ResponseSurface:
 
     def _gather(self) -> tuple[Matrix, Vector]:
         """Return the latest points that are near enough, whoever asked for them, and the values."""
-        archive = self._archive
-        points, funs = archive.rows()
-        rows = np.concatenate([self._rows, np.arange(self._seen, archive.count)])
-        near, own = points[rows][:, archive.problem.free], {x.tobytes() for x in self._samples}
+        known, count = self.known, self.known.row_count
+        rows = np.concatenate([self._rows, np.arange(self._seen, count)])
+        near, funs = known.rows(rows)
+        own = {known.transform.inward(known.transform.outward(x)).tobytes() for x in self._samples}
         # At first any point is welcome. Later, the other parts' many would crowd out its own.
         is_kept = [
             row < self._seen or not len(self._rows) or x.tobytes() in own
             for row, x in zip(rows, near, strict=True)
         ]
         is_near = self._distances(near) < np.where(is_kept, FRINGE, INSIDE)
-        usable = np.flatnonzero(is_near & np.isfinite(funs[rows]))[-self._most :]
-        self._rows, self._seen = rows[usable], archive.count
-        near, values = near[usable], archive.sign * funs[self._rows]
-        if isinstance(archive, ConstrainedArchive) and self._multipliers.any():
+        usable = np.flatnonzero(is_near & np.isfinite(funs))[-self._most :]
+        self._rows, self._seen = rows[usable], count
+        near, values = near[usable], funs[usable]
+        if self._multipliers.any():
             # The Lagrangian has the curvature that a step along curved constraints meets.
-            values += [archive.trial_at(x).levels @ self._multipliers for x in near]
+            values += known.levels_of_rows(self._rows) @ self._multipliers
         return near[np.isfinite(values)], values[np.isfinite(values)]
 
     def _goal(self, gradient: Vector, hessian: Matrix) -> Vector:
@@ -150,14 +146,12 @@ class ResponseSurface:
             move = solve_box_qp(*self._in_scale(gradient, hessian), lower, upper)
         return self._moved(self._damping * move)
 
-    def _constrained_goal(
-        self, archive: ConstrainedArchive, gradient: Vector, hessian: Matrix
-    ) -> Task[Vector]:
+    def _constrained_goal(self, gradient: Vector, hessian: Matrix) -> Task[Vector]:
         """Take a step of sequential quadratic programming, and correct it until it is feasible."""
         n, reals = self._space.n, self._reals
-        start, known = Start(self.centre, archive.best_value), Evaluations(archive, False)
+        start, known = Start(self.centre, self.known.best_value), self.known
         linearizer = Linearizer(self._space, start, known, self._scale, second_probes=False)
-        here = yield from linearizer.at(archive.trial_at(self.centre))
+        here = yield from linearizer.at(known.trial_at(self.centre))
         here.gradient, model = np.zeros(n), np.eye(n)
         here.gradient[reals], model[np.ix_(reals, reals)] = self._in_scale(gradient, hessian)
         if self._multipliers.any():
@@ -165,7 +159,7 @@ class ResponseSurface:
         step, self._multipliers = here.best_step(model, WIDEST)
         trial = yield from here.try_step(self._damping * step)
         for _ in range(MOST_CORRECTIONS):
-            if archive.needs_no_correction(trial.x):
+            if known.needs_no_correction(trial.x):
                 return trial.x
             if (corrected := here.corrected(trial, model)) is None:
                 break
@@ -182,10 +176,10 @@ class ResponseSurface:
 
     def _reshape(self, middle: float, hessian: Matrix, gain: float) -> None:
         """Move the rim towards where the model has risen as much as it should."""
-        wanted = max(max(self._rise * self._damping, LEAST_RISE) * self._archive.noise, gain)
-        axes, at = np.linalg.eigh(hessian)[1], self._model.at
+        wanted = max(max(self._rise * self._damping, LEAST_RISE) * self.known.noise, gain)
+        axes, at = np.linalg.eigh(hessian)[1], self._model.value_at
         # At a cone or a flat bottom, the curvature in the middle would not tell this.
-        rises = np.array([(at(axis)[0] + at(-axis)[0]) / 2 - middle for axis in axes.T])
+        rises = np.array([(at(axis) + at(-axis)) / 2 - middle for axis in axes.T])
         factors = np.sqrt(wanted / np.abs(rises)) ** max(self._damping, 1 / 3)
         factors = np.fmin(np.fmax(factors, MOST_SHRINKING), MOST_GROWTH)
         self._set_axes((axes * factors) @ axes.T @ self._axes)
@@ -206,5 +200,5 @@ class ResponseSurface:
         return np.asarray(((points - self.centre) / self._scale)[..., self._reals] @ self._inverse)
 
     def _distances(self, points: Matrix) -> Vector:
-        is_elsewhere = (points != self.centre)[:, self._archive.space.integers].any(axis=1)
+        is_elsewhere = (points != self.centre)[:, self.known.space.integers].any(axis=1)
         return np.where(is_elsewhere, np.inf, np.linalg.norm(self._offsets(points), axis=1))

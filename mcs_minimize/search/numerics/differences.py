@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Matrix, Vector, all_of
+from ...arrays import Mask, Matrix, Vector, all_of
 from ...problem.space import Space
 from ..jobs import Task
 
@@ -16,6 +16,7 @@ WIDEST_IN_NOISE = 0.1
 SHARE_OF_STEP = 1e-7
 # Probes in a row with no value after which one more shows an edge, and the next one's distance.
 MOST_HOLES, CLOSER = 2, 0.9
+NUDGE = 0.03  # share of the scale by which a variable is moved, to see whether it matters
 
 
 class Differences:
@@ -156,3 +157,14 @@ class Differences:
 def central_slopes(a: Vector, rise_a: Vector, b: Vector, rise_b: Vector) -> Vector:
     """Return the slopes of the parabolas that rise so at the offsets a and b."""
     return (rise_a / a * b - rise_b / b * a) / (b - a)
+
+
+def effects_at(
+    space: Space, x: Vector, value: float, axes: Mask | slice = slice(None)
+) -> Task[Vector]:
+    """Return by how much a nudge along each of some axes changes the value."""
+    nudges = NUDGE * space.scale_at(x) * space.inwards_at(x)
+    targets = x + np.where(space.integers, np.sign(nudges), nudges)
+    values = np.full(space.n, np.inf)
+    values[axes] = yield space.snap(np.where(np.eye(space.n, dtype=bool)[axes], targets, x))
+    return np.where(values < np.inf, np.abs(values - value), np.inf)

@@ -78,9 +78,9 @@ class GaussianProcess:
             return False
 
         self._points, self._fitted_metric, self._loads = points, self.metric, span * loads
-        self._slopes, curvatures = coefficients[:n], np.zeros((n, n))
+        self._gradient, curvatures = coefficients[:n], np.zeros((n, n))
         curvatures[i, j] = coefficients[n:] * self._pair_weights
-        self._bends = curvatures + curvatures.T
+        self._hessian = curvatures + curvatures.T
 
         explained = axes.T @ whiten
         precision = whiten.T @ whiten - (explained.T * (1 - damping[row])) @ explained
@@ -92,16 +92,23 @@ class GaussianProcess:
             )
         return True
 
+    def value_at(self, offset: Vector) -> float:
+        """Return the value alone, which among many variables costs far less than its Hessian."""
+        point = offset @ self._fitted_metric
+        away = point - self._points
+        kernel = 1 / (1 + (away * away).sum(axis=1) / 2)
+        return float(self._loads @ kernel + point @ (self._gradient + self._hessian @ point / 2))
+
     def at(self, offset: Vector) -> tuple[float, Vector, Matrix]:
         """Return the value, up to a constant, and its gradient and Hessian."""
         metric = self._fitted_metric
         point = offset @ metric
         away = point - self._points
         kernel = 1 / (1 + (away * away).sum(axis=1) / 2)
-        pulls, bent = self._loads * kernel**2, self._bends @ point
-        value = self._loads @ kernel + point @ (self._slopes + bent / 2)
-        gradient = self._slopes + bent - pulls @ away
-        hessian = self._bends + (away.T * (2 * pulls * kernel)) @ away
+        pulls, bent = self._loads * kernel**2, self._hessian @ point
+        value = self._loads @ kernel + point @ (self._gradient + bent / 2)
+        gradient = self._gradient + bent - pulls @ away
+        hessian = self._hessian + (away.T * (2 * pulls * kernel)) @ away
         hessian -= pulls.sum() * self._identity
         return float(value), metric @ gradient, metric @ hessian @ metric.T
 

@@ -35,10 +35,10 @@ class Quadratic:
 
 
 # Gives the two other positions of a coordinate's triple, or fewer where there is no room.
-Chooser = Callable[[Quadratic, int], Task[list[float]]]
+Picker = Callable[[Quadratic, int], Task[list[float]]]
 
 
-def triple_search(model: Quadratic, axes: Iterable[int], choose: Chooser, full: bool) -> Task[None]:
+def triple_search(model: Quadratic, axes: Iterable[int], choose: Picker, full: bool) -> Task[None]:
     """Refit the model along `axes`. A diagonal search keeps the old entries off the diagonal."""
     others: dict[int, list[float]] = {}
     for i in axes:
@@ -64,7 +64,7 @@ def triple_search(model: Quadratic, axes: Iterable[int], choose: Chooser, full: 
                 others[k] = [old.item(k) if p == model.x.item(k) else p for p in positions]
 
 
-def by_line_search(space: Space, first_steps: Vector) -> Chooser:
+def by_line_search(space: Space, first_steps: Vector) -> Picker:
     """Choose the best point of a line search, and its neighbour away from the start."""
 
     def choose(model: Quadratic, axis: int) -> Task[list[float]]:
@@ -81,7 +81,7 @@ def by_line_search(space: Space, first_steps: Vector) -> Chooser:
     return choose
 
 
-def close_by(space: Space, lengths: Vector) -> Chooser:
+def close_by(space: Space, lengths: Vector) -> Picker:
     """Choose two close positions, on either side where the bounds allow it."""
 
     def choose(model: Quadratic, axis: int) -> Task[list[float]]:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...archive import Archive
 from ...problem.space import Space, moved
 from ..jobs import Task
 from ..numerics.line import Line, scan
@@ -19,16 +18,16 @@ SCAN_GRID, SCAN_POINTS, SCAN_MINIMA = 13, 25, 5
 
 
 def complete_list(
-    archive: Archive, init: InitList, calibrate: Callable[[], None]
+    space: Space, init: InitList, calibrate: Callable[[], None] | None
 ) -> Task[InitList]:
     """Do the evaluations that come before the list's own."""
-    if not archive.is_calibrated:
+    if calibrate:
         # Constraints cannot be weighed against the objective until their scales are known.
         arms = [(axis, position) for axis, along in enumerate(init.positions) for position in along]
         yield [init.start, *(moved(init.start, *arm) for arm in arms)]
         calibrate()
     if init.is_a_draft:
-        return (yield from _list_by_line_searches(archive.space, init))
+        return (yield from _list_by_line_searches(space, init))
     return init
 
 
@@ -67,7 +66,9 @@ def initialize(tree: Tree, init: InitList, unit_free: bool) -> Task[float]:
         values_along.append(values)
         best_indices.append(best)
 
-    tree.splitter = splitter = Splitter(space, init.positions, tree.log, unit_free)
+    tree.splitter = splitter = Splitter(
+        space, init.positions, tree.log, unit_free, tree.known.transform.position
+    )
     tree.spans = list(map(variability, init.positions, values_along))
     box = Box(
         init.start, start_value, _root_sides(init, values_along, tree.spans), level=1, index=0

@@ -8,8 +8,10 @@ from ...arrays import Vector
 from ...options import Options
 from ...problem import Problem
 from ...problem.space import Space
+from ..transform.mapping import Transform
 
 RANDOM_LENGTHS = (3, 8)
+MOST_CHOICES = 20
 
 
 class ListError(ValueError):
@@ -28,28 +30,42 @@ class InitList(NamedTuple):
     is_a_draft: bool = False  # line searches are to replace it
 
 
-def make_list(problem: Problem, options: Options, rng: np.random.Generator) -> InitList:
+def make_list(
+    problem: Problem, options: Options, rng: np.random.Generator, transform: Transform | None = None
+) -> InitList:
     """Return the list that the options ask for. The line searches begin from a simple one."""
-    space = problem.space
+    space = transform.box if transform else problem.space
+    inward = transform.inward if transform else np.asarray
     low, high = space.core_lower, space.core_upper
+    widths = high - low
     if options.init_method == "custom":
         positions, start = _custom(problem, options)
+        if transform and not transform.is_plain:
+            longest = max(map(len, positions))
+            table = np.array([np.resize(along, longest) for along in positions])
+            positions, start = inward(table.T).T.tolist(), inward(start)
     elif options.init_method == "random":
         count = int(rng.integers(*RANDOM_LENGTHS, endpoint=True))
-        drawn = low + rng.random((count, space.n)) * space.scale
+        drawn = low + rng.random((count, space.n)) * widths
         positions, start = drawn.T.tolist(), drawn[0]
     else:
         straddles_zero = space.open & (space.lower < 0) & (space.upper > 0)
-        start = np.where(straddles_zero, 0.0, low + space.scale / 2)
+        start = np.where(straddles_zero, 0.0, low + widths / 2)
         if options.init_method == "simple off-bounds":
-            inset = np.where(space.open, 0.0, space.scale / 6)
+            inset = np.where(space.open, 0.0, widths / 6)
             if options.additions.margins:  # also from the one bound of a half-open range
-                inset = np.where([space.open_below, space.open_above], 0.0, space.scale / 6)
+                inset = np.where([space.open_below, space.open_above], 0.0, widths / 6)
             low, high = np.array([low, high]) + inset * [[1], [-1]]
         positions = np.array([low, start, high]).T.tolist()
         if options.init_method == "linesearch":
             start = space.origin
-    start = space.snap(start) if problem.x0 is None else problem.x0[problem.free]
+        for axis in np.flatnonzero(
+            problem.unordered
+        ).tolist():  # three would not stand for the rest
+            positions[axis] = np.arange(space.lower[axis], space.upper[axis] + 1).tolist()[
+                :MOST_CHOICES
+            ]
+    start = space.snap(start) if problem.x0 is None else inward(problem.x0[problem.free])
     positions = [usable(space, axis, [*along, start[axis]]) for axis, along in enumerate(positions)]
     return InitList(positions, start, is_a_draft=options.init_method == "linesearch")
 

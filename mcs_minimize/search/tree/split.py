@@ -1,6 +1,7 @@
 """Splitting a box: where to cut it, and the levels and models of its children."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...arrays import Vector
@@ -33,16 +34,19 @@ def golden_cut(a: float, value_a: float, b: float, value_b: float) -> tuple[floa
 class Splitter:
     """Chooses cuts and makes children, given the initialization list of each coordinate."""
 
-    def __init__(self, space: Space, lists: list[list[float]], log: BoxLog, unit_free: bool):
+    def __init__(
+        self,
+        space: Space,
+        lists: list[list[float]],
+        log: BoxLog,
+        unit_free: bool,
+        drawn: Callable[[int, float], float],
+    ):
         self.lists = lists
         self.log = log
         self.lower: list[float] = space.lower.tolist()
         self.upper: list[float] = space.upper.tolist()
-        # The outermost boxes are drawn up to the bounds, although their cuts keep a margin.
-        self._drawn_at = [
-            {self.lower[i]: space.outer_lower.item(i), self.upper[i]: space.outer_upper.item(i)}
-            for i in range(space.n)
-        ]
+        self._drawn = drawn  # where a coordinate lies for the user
         self.whole: list[bool] = space.integers.tolist()
         # subint compares with 1 and 1000, so a search free of units keeps it for open ranges.
         self.guarded: list[bool] = (space.open | (not unit_free)).tolist()
@@ -147,8 +151,9 @@ class Splitter:
             gain = model.rise(target - base)
         sides = parent.sides.copy()
         sides[axis] = Side(axis, opposite, splits, side.rank, neighbours, gain, target)
-        drawn = self._drawn_at[axis].get
-        index = self.log.add(parent.index, axis, drawn(base, base), drawn(opposite, opposite))
+        index = self.log.add(
+            parent.index, axis, self._drawn(axis, base), self._drawn(axis, opposite)
+        )
         return Box(x, value, sides, parent.level + rise, index)
 
     def _is_bare(self, axis: int, base: float, opposite: float, neighbours: Neighbours) -> bool:

@@ -5,9 +5,8 @@ from bisect import bisect_right, insort
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 
-from ...archive import Archive
 from ...arrays import Vector
-from ...problem import Space
+from ..evaluations import Evaluations
 from ..events import Events
 from ..jobs import Account, Job, Task
 from .box import Box, BoxLog
@@ -28,14 +27,12 @@ class Tree:
 
     def __init__(
         self,
-        archive: Archive,
-        space: Space,
+        known: Evaluations,
         splits_limit: int,
         events: Events,
         is_known: Callable[[Box], bool] | None = None,
     ) -> None:
-        self.archive = archive
-        self.space = space
+        self.known, self.space = known, known.space
         self.splits_limit = splits_limit
         self.events = events
         self.account = Account()
@@ -76,7 +73,7 @@ class Tree:
                 self._set_aside.append(box)
             elif level > box.patient_until:
                 yield from self._split(box, self.splitter.cut_by_rank(box))
-            elif box.gain < 0 and box.value + box.gain < self.archive.best_value:
+            elif box.gain < 0 and box.value + box.gain < self.known.best_value:
                 yield from self._split(box, self.splitter.cut_by_gain(box))
             else:
                 box.level = level + 1 if on_step else self._end_of_climb(box, place)
@@ -142,7 +139,7 @@ class Tree:
     def _split(self, box: Box, cut: Cut) -> tuple[Job, ...]:
         """Return the job that splits a box, unless all its points are known and it needs none."""
         points = self.splitter.points(box, cut)
-        values = self.archive.look_up(points)
+        values = self.known.look_up(points)
         if values is None:
             return (Job(self._evaluate_and_divide(box, cut, points), self.account),)
         if self._repeats > FREE_REPEATS + REPEATS_PER_POINT * self.account.points:

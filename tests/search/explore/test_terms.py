@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-from mcs_minimize.archive import Archive
-from mcs_minimize.problem import Outcome, Problem
-from mcs_minimize.search.explore.terms import find_structure
-from mcs_minimize.search.scale.scales import Scales
+from mcs_minimize.problem import Outcome
+from mcs_minimize.search.explore.components.terms import find_structure
 
 T = np.linspace(0, 10, 50)
 
@@ -15,14 +13,13 @@ def peak(centre, width=1.0):
     return np.exp(-(((T - centre) / width) ** 2))
 
 
-def structure_of(model, x):
-    problem = Problem([(0, 100)] * len(x))
-    archive, x = Archive(problem), np.array(x, dtype=float)
-    task = find_structure(archive, Scales(problem.space, problem.log_scale, True), x, model(*x) - 1)
+def structure_of(model, x, archive, known):
+    x, transform = np.array(x, dtype=float), known.transform
+    task = find_structure(known, transform.inward(x), model(*x) - 1)
     values = None
     try:
         while True:
-            points = task.send(values)
+            points = [transform.outward(point) for point in task.send(values)]
             values = [1.0] * len(points)
             for point in points:
                 archive.enter(point.tobytes(), point, Outcome(1.0, residuals=model(*point) - 1))
@@ -73,5 +70,6 @@ def structure_of(model, x):
         "no sum",
     ],
 )
-def test_amplitudes_and_shapes_are_told_apart(model, x, linear, terms):
-    assert structure_of(model, x) == (linear, terms)
+@pytest.mark.parametrize("log_scale", [False, True])
+def test_amplitudes_and_shapes_are_told_apart(model, x, linear, terms, log_scale, evaluations):
+    assert structure_of(model, x, *evaluations([(0, 100)] * len(x), log_scale)) == (linear, terms)

@@ -4,19 +4,16 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear, rosen
 
-from mcs_minimize.archive import Archive
-from mcs_minimize.problem import Problem
-from mcs_minimize.search.evaluations import Evaluations
 from mcs_minimize.search.localsearch.interface import Monitor, Start
 from mcs_minimize.search.localsearch.quasi_newton import QuasiNewton
 from mcs_minimize.search.localsearch.triple import triple_descent
 
 
 @pytest.fixture(params=[QuasiNewton(), triple_descent])
-def descend(request, drive, cube):
+def descend(request, drive, cube, evaluations):
     def descend(fun, start, most_steps=200):
         x = np.array(start, dtype=float)
-        known = Evaluations(Archive(Problem([(-2, 2)] * len(x))), has_gradients=False)
+        known = evaluations([(-2, 2)] * len(x))[1]
         asked = Start(x, fun(x), reference=fun(x)), known, Monitor(most_steps, tolerance=2.0**-52)
         space = cube(len(x), -2, 2)
         end, _ = drive(request.param(space, *asked), lambda x: fun(space.snap(x)))

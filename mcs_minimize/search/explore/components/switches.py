@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Mask, Vector
-from ...problem.space import moved
-from ..jobs import Task
-from ..scale.scales import Scales
+from ....arrays import Mask, Vector
+from ....problem.space import Space, moved
+from ...jobs import Task
+from ...numerics.differences import NUDGE, effects_at
 
-NUDGE = 0.03  # share of a variable's length by which it is moved, to see whether it matters
 NO_EFFECT = 1e-5  # share of the effect that it had, or that a typical variable has
 SWITCHED_ON = 0.3  # share of its range
 
@@ -33,13 +32,12 @@ class Part(NamedTuple):
 class Anatomy:
     """The effect of each variable at the best point, and the parts found so far."""
 
-    def __init__(self, scales: Scales) -> None:
-        self._scales = scales
-        self._space = space = scales.space
+    def __init__(self, space: Space, parts: list[Part], tested: set[int]) -> None:
+        self._space = space
         self._zeros = space.snap(np.zeros(space.n))
         holds_zero = (space.outer_lower <= 0) & (space.outer_upper >= 0)
-        self._untested: list[int] = np.flatnonzero(holds_zero).tolist()
-        self.parts: list[Part] = []
+        self._candidates: list[int] = np.flatnonzero(holds_zero).tolist()
+        self.parts, self._tested = parts, tested
         self.effects = np.ones(space.n)
         self.dead: Mask = np.zeros(space.n, dtype=bool)
 
@@ -47,17 +45,19 @@ class Anatomy:
         return moved(x, switch, self._zeros.item(switch))
 
     def measure_effects(self, x: Vector, value: float) -> Task[None]:
-        self.effects = yield from self._effects_at(x, value, np.ones(len(x), dtype=bool))
+        self.effects = yield from effects_at(self._space, x, value)
         self.dead = self.effects <= NO_EFFECT * np.sort(self.effects)[-1 - len(x) // 3]
 
     def find_parts(self, x: Vector) -> Task[None]:
         """Test the variables as switches. While none has turned up, test only one at a time."""
-        while self._untested:
-            switch = self._untested.pop(0)
+        for switch in self._candidates:
+            if switch in self._tested:
+                continue
+            self._tested.add(switch)
             members = yield from self._members(x, switch)
             if members.any():
                 self.parts.append(Part(switch, members))
-                self._untested = [axis for axis in self._untested if not members[axis]]
+                self._tested.update(np.flatnonzero(members).tolist())
             if not self.parts:
                 return
 
@@ -69,7 +69,7 @@ class Anatomy:
         (value,) = yield [off := self.switched_off(x, switch)]
         if value == math.inf:
             return np.zeros(space.n, dtype=bool)
-        effects = yield from self._effects_at(off, value, others)
+        effects = yield from effects_at(space, off, value, others)
         members = others & (effects <= NO_EFFECT * self.effects)
         if abs(x[switch]) >= NUDGE * space.scale[switch]:
             members &= ~dead
@@ -77,16 +77,7 @@ class Anatomy:
             # It is off already, so its members are those that come to life when it is on.
             position = x[switch] + SWITCHED_ON * space.scale[switch] * space.inwards_at(x)[switch]
             (value,) = yield [on := space.snap(moved(x, switch, position))]
-            woken = yield from self._effects_at(on, value, dead & others)
+            woken = yield from effects_at(space, on, value, dead & others)
             members |= dead & others & (effects < NO_EFFECT * woken)
         has_room_for_another = 2 * (1 + members.sum()) <= space.n
         return np.asarray(members & has_room_for_another)
-
-    def _effects_at(self, x: Vector, value: float, axes: Mask) -> Task[Vector]:
-        """Return by how much a nudge along each of some axes changes the value."""
-        space = self._space
-        nudges = NUDGE * self._scales.lengths_at(x) * space.inwards_at(x)
-        targets = x + np.where(space.integers, np.sign(nudges), nudges)
-        values = np.full(space.n, np.inf)
-        values[axes] = yield space.snap(np.where(np.eye(space.n, dtype=bool)[axes], targets, x))
-        return np.where(values < np.inf, np.abs(values - value), np.inf)

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...archive import Archive
-from ...arrays import Mask, Matrix, Vector
-from ..jobs import Task
-from ..numerics.box_qp import solve_box_qp
-from ..scale.scales import Scales
+from ....arrays import Mask, Matrix, Vector
+from ...evaluations import Evaluations
+from ...jobs import Task
+from ...numerics.box_qp import solve_box_qp
 from .terms import Term, changes_at, lengths_of
 
 SPACING = 1e-4  # of the differences, as a share of each variable's length
@@ -34,20 +33,24 @@ class Place(NamedTuple):
 
 
 class Tangent:
-    """The residuals at a point and their slopes, both weighted for the loss."""
+    """The residuals at a point and their slopes, both weighted for the loss.
+
+    Its points are the search's, but its algebra is in the user's variables, which act linearly.
+    """
 
     slopes: Matrix  # a row for each variable
 
-    def __init__(self, archive: Archive, scales: Scales, x: Vector, residuals: Vector) -> None:
-        assert archive.problem.loss
-        self._archive, self._scales, self._space = archive, scales, scales.space
-        self.x, self._plain = x, residuals
-        self.residuals = archive.problem.loss.softened(residuals)
+    def __init__(self, known: Evaluations, x: Vector, residuals: Vector) -> None:
+        assert known.problem.loss
+        self._known, self._space = known, known.problem.space
+        self._inner, self.x, self._plain = x, known.transform.outward(x), residuals
+        self._lengths = known.transform.stretch_at(x) * known.space.scale_at(x)
+        self.residuals = known.problem.loss.softened(residuals)
         self._weights = np.where(residuals == 0, 1.0, self.residuals / residuals)
 
     def measure(self) -> Task[None]:
         x, space = self.x, self._space
-        steps = SPACING * self._scales.lengths_at(x) * space.inwards_at(x)
+        steps = SPACING * self._lengths * space.inwards_at(x)
         self.slopes = yield from self._slopes_at(x, 0.0, x + steps, np.ones(len(x), dtype=bool))
 
     def left_without(self, term: Term) -> float:
@@ -63,20 +66,21 @@ class Tangent:
         """Return the point at which a spare term and its host share the host's curve."""
         x = self.x
         reach = np.linalg.norm(self._curve_of(host)) / lengths_of(self.slopes)
-        apart = APART * np.fmin(reach, self._scales.lengths_at(x)) * rng.choice([-1, 1], len(x))
+        apart = APART * np.fmin(reach, self._lengths) * rng.choice([-1, 1], len(x))
         halves, apart = np.where(host.amplitudes, x / 2, x), apart * host.shape
         split = halves + apart
         split[spare.axes] = (halves - apart)[host.axes]
-        return self._space.snap(split)
+        return self._inward(split)
 
     def best_of(self, points: Matrix, term: Term, linear: Mask) -> Task[Vector | None]:
         """Return the point whose term explains the most, with the best amplitudes for it."""
         # The term's present curve is among the slopes, so it is not drawn back to where it is.
         news_in = _Projection(self.slopes)
         unexplained, best = news_in(self.residuals), None
-        batch = self._archive.residuals.batch()
-        for some in np.split(points, range(batch, len(points), batch)):
-            curves = yield from self._changes_at(some)
+        batch = self._known.residuals_at_once()
+        for inner in np.split(points, range(batch, len(points), batch)):
+            curves = yield from self._changes_at(inner)
+            some = np.array(list(map(self._known.transform.outward, inner)))
             curves += self._curve_of(term)
             news = news_in(curves)
             pulls = news @ unexplained
@@ -86,7 +90,7 @@ class Tangent:
             if gains[i := gains.argmax()] > (best.gain if best else 0.0):
                 best = Place(gains[i], some[i], curves[i].copy(), factors[i])
         if best is None or not term.amplitudes.any():
-            return None if best is None else best.x
+            return None if best is None else self._inward(best.x)
         return (yield from self._with_best_amplitudes(best, term, linear))
 
     def _with_best_amplitudes(self, place: Place, term: Term, linear: Mask) -> Task[Vector]:
@@ -106,7 +110,7 @@ class Tangent:
         size, promised = solved[own] @ rows[own[linear]], place.factor * place.curve
         if np.linalg.norm(size) < FADED * np.linalg.norm(promised):
             solved[own] = place.factor * x[own]  # it gains only once the shapes adjust too
-        return space.snap(solved)
+        return self._inward(solved)
 
     def _allowed_factors(self, points: Matrix, term: Term) -> tuple[Vector, Vector]:
         """Return by how little and how much each point's term may be multiplied, zero included."""
@@ -115,18 +119,23 @@ class Tangent:
         least = low.max(axis=1, initial=-math.inf if term.amplitudes.any() else 0.0)
         return np.minimum(least, 0.0), high.min(axis=1, initial=math.inf)
 
+    def _inward(self, point: Vector) -> Vector:
+        inner = self._known.space.snap(self._known.transform.inward(point))
+        return np.where(point == self.x, self._inner, inner)
+
     def _curve_of(self, term: Term) -> Vector:
         return self.x[term.amplitudes] @ self.slopes[term.amplitudes]
 
     def _changes_at(self, points: Matrix) -> Task[Matrix]:
-        changes = yield from changes_at(self._archive, points, self._plain)
+        changes = yield from changes_at(self._known, points, self._plain)
         changes *= self._weights
         return changes
 
     def _slopes_at(self, x: Vector, change: Vector | float, to: Vector, axes: Mask) -> Task[Matrix]:
         """Return differences from `x`, whose residuals differ from the tangent's by `change`."""
-        to = self._space.snap(to)
-        slopes = yield from self._changes_at(np.where(np.eye(len(x), dtype=bool)[axes], to, x))
+        to = self._known.transform.outward(self._inward(to))
+        probes = np.where(np.eye(len(x), dtype=bool)[axes], self._inward(to), self._inward(x))
+        slopes = yield from self._changes_at(probes)
         slopes -= change
         slopes /= (to - x)[axes, np.newaxis]
         slopes[~(lengths_of(slopes) < math.inf)] = 0.0

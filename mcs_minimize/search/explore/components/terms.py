@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...archive import Archive
-from ...arrays import Mask, Matrix, Vector
-from ...problem.space import moved
-from ..jobs import Task
-from ..scale.scales import Scales
+from ....arrays import Mask, Matrix, Vector
+from ....problem.space import moved
+from ...evaluations import Evaluations
+from ...jobs import Task
+from ...numerics.differences import NUDGE
 
 STRIDE = 0.25  # share of its range, twice over, along which an amplitude must act linearly
-NUDGE = 0.03  # share of a variable's length by which it is moved, to see what that changes
 # Shares of an effect: what counts as none, and how far off a model that integrates may be.
 NEGLIGIBLE, MODELS_ERROR = 1e-4, 1e-5
 
@@ -54,18 +53,24 @@ class Structure(NamedTuple):
     def is_complete(self) -> bool:
         return all(term.amplitudes.any() for term in self.terms)
 
+    @property
+    def is_a_mixture(self) -> bool:
+        """Whether it is nothing but several terms, each with a shape of its own."""
+        covered = np.any([self.linear, *(term.shape for term in self.terms)], axis=0)
+        return len(self.terms) > 1 and self.is_complete and bool(covered.all())
 
-def changes_at(archive: Archive, points: Sequence[Vector] | Matrix, base: Vector) -> Task[Matrix]:
+
+def changes_at(known: Evaluations, points: Sequence[Vector] | Matrix, base: Vector) -> Task[Matrix]:
     """Return for each point its residuals less `base`, or NaN if it has none."""
-    changes, space = np.full((len(points), len(base)), np.nan), archive.space
+    changes, space = np.full((len(points), len(base)), np.nan), known.transform.box
     wanted = dict(enumerate(points))
     for _ in range(2):
         values, forgotten = (yield list(wanted.values())), {}
         for (i, x), value in zip(wanted.items(), values, strict=True):
-            if (residuals := archive.residuals.at(x)) is not None:
+            if (residuals := known.plain_residuals_at(x)) is not None:
                 np.subtract(residuals, base, out=changes[i])
             elif value < math.inf:  # only its cost is left, so ask for a point all but the same
-                shift = (1 + archive.count % 997) * np.spacing(np.abs(x)) * space.inwards_at(x)
+                shift = (1 + known.count % 997) * np.spacing(np.abs(x)) * space.inwards_at(x)
                 forgotten[i] = space.snap(x + shift)
         wanted = forgotten
     return changes
@@ -75,15 +80,19 @@ def lengths_of(rows: Matrix) -> Vector:
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))
 
 
-def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) -> Task[Structure]:
+def find_structure(known: Evaluations, x: Vector, base: Vector) -> Task[Structure]:
     """Examine the model around a point `x` whose residuals are `base`."""
-    space = scales.space
-    inwards, axes = space.inwards_at(x), np.eye(space.n, dtype=bool)
-    strides = STRIDE * space.scale_at(x) * inwards
-    far, further = space.snap(x + strides), space.snap(x + 2 * strides)
-    effects = yield from changes_at(archive, np.where(axes, far, x), base)
-    doubled = yield from changes_at(archive, np.where(axes, further, x), base)
-    curvatures = lengths_of(doubled - effects * ((further - x) / (far - x))[:, np.newaxis])
+    space, transform = known.space, known.transform
+    axes = np.eye(space.n, dtype=bool)
+    # It is in the user's own variables that an amplitude acts linearly.
+    point, box = transform.outward(x), known.problem.space
+    strides = STRIDE * box.scale_at(point) * box.inwards_at(point)
+    ends = box.snap(point + np.outer([1, 2], strides))
+    far, further = space.snap(transform.inward(ends))
+    effects = yield from changes_at(known, np.where(axes, far, x), base)
+    doubled = yield from changes_at(known, np.where(axes, further, x), base)
+    ratios = (ends[1] - point) / (ends[0] - point)
+    curvatures = lengths_of(doubled - effects * ratios[:, np.newaxis])
     sizes, least = lengths_of(effects), NEGLIGIBLE * math.sqrt(base.dot(base))
     linear = (curvatures < NEGLIGIBLE * sizes) & (sizes > least) & ~space.integers
 
@@ -94,7 +103,7 @@ def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) ->
             tests, pending = pending[: space.n], pending[space.n :]
             without = [np.where(axes[some].any(axis=0) & ~axes[i], nudged, x) for i, some in tests]
             with_it = [moved(y, i, far.item(i)) for y, (i, _) in zip(without, tests, strict=True)]
-            before, after = np.split((yield from changes_at(archive, without + with_it, base)), 2)
+            before, after = np.split((yield from changes_at(known, without + with_it, base)), 2)
             mixed = lengths_of(after - before - effects[[i for i, _ in tests]])
             for (i, some), size, rise in zip(tests, mixed, lengths_of(before), strict=True):
                 if size <= NEGLIGIBLE * sizes[i] + MODELS_ERROR * rise:
@@ -105,14 +114,10 @@ def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) ->
                     links[i, some] = size < math.inf
 
     links = np.zeros((space.n, space.n), dtype=bool)  # an amplitude, and what changes its effect
-    own, wide = (
-        np.where(space.integers, 1.0, NUDGE * lengths) * inwards
-        for lengths in (scales.lengths_at(x), space.scale_at(x))
-    )
+    own = np.where(space.integers, 1.0, NUDGE * space.scale_at(x)) * space.inwards_at(x)
     yield from find_links(space.snap(x + own), np.ones(space.n, dtype=bool))
-    # A position that happens to be near zero needs a longer move, and one side may have no value.
-    for nudges in (wide, -wide):
-        yield from find_links(space.snap(x + nudges), ~linear & ~links.any(axis=0))
+    # One side may have no value.
+    yield from find_links(space.snap(x - own), ~linear & ~links.any(axis=0))
 
     # Of a product such as scale * (a + b), only a and b can be solved for together.
     while (clashes := (links & linear).sum(axis=1) * linear).any():
@@ -121,7 +126,7 @@ def find_structure(archive: Archive, scales: Scales, x: Vector, base: Vector) ->
     terms = _terms(links)
     if (loose := ~linear & ~links.any(axis=0)).any():
         probes = np.where(axes[loose], space.snap(x + own), x)
-        changes = yield from changes_at(archive, probes, base)
+        changes = yield from changes_at(known, probes, base)
         # One of them may still matter, such as the width of zero that has killed a peak.
         if (lengths_of(changes) <= least).any():
             terms.append(Term(np.zeros_like(loose), loose))

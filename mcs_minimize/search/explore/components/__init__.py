@@ -1,0 +1,1 @@
+"""Moves the components of a model, such as its peaks, tones or decays, one at a time."""

@@ -1,0 +1,113 @@
+"""Finds the terms of a fit from its residuals, and places one where they call for it."""
+
+import math
+from itertools import combinations, permutations
+
+import numpy as np
+
+from ....arrays import Vector
+from ....problem.space import moved
+from ...evaluations import Evaluations
+from ...jobs import Task
+from .draws import Draws, next_in_turn
+from .moves import GAIN, Components
+from .placing import Tangent
+from .terms import Structure, Term, find_structure
+
+AT_A_BOUND = 1e-3  # share of the scale
+SPLITS_EVERY = 3  # failures: one term may be covering two features that overlap
+RELABELLINGS = 2  # the best ones, which are followed up
+
+
+class ByResiduals:
+    """Matching pursuit: a term goes where its curve overlaps most with what is unexplained."""
+
+    _structure: Structure
+
+    def __init__(self, known: Evaluations, rng: np.random.Generator, found: Components) -> None:
+        self._known, self._space, self._rng = known, known.space, rng
+        self._draws = Draws(known, rng)
+        self._examined = self._relabelled = math.inf  # the best cost when each was last done
+        self._found = found
+
+    def examine(self, x: Vector, value: float) -> Task[int]:
+        residuals, terms = self._known.plain_residuals_at(x), self._found.terms
+        is_settled = terms is not None and terms.is_a_sum and terms.is_complete
+        if residuals is not None and not is_settled and value < (1 - GAIN) * self._examined:
+            self._examined = value
+            terms = self._found.terms = yield from find_structure(self._known, x, residuals)
+        if terms is None or not terms.is_a_sum:
+            return 0
+        self._structure = terms
+        return len(terms.terms)
+
+    def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
+        if (residuals := self._known.plain_residuals_at(x)) is None:
+            return []
+        starts = []
+        if value < (1 - GAIN) * self._relabelled:
+            self._relabelled = value
+            if starts := (yield from self._relabellings(x, value)):
+                return starts
+        tangent = Tangent(self._known, x, residuals)
+        yield from tangent.measure()
+        self._found.is_mostly_misfit = not tangent.is_mostly_explained_by(self._structure.terms)
+        terms = sorted(self._structure.terms, key=tangent.left_without)
+        term = terms[next_in_turn(len(terms), failures)]
+        alike = [pair for pair in permutations(terms, 2) if pair[0].resembles(pair[1])]
+        if alike and failures % SPLITS_EVERY == SPLITS_EVERY - 1:
+            pair = alike[failures // SPLITS_EVERY % len(alike)]
+            start: Vector | None = tangent.with_split(*pair, self._rng)
+        else:
+            points = self._draws(x, term.shape, term.whole, failures)
+            start = yield from tangent.best_of(points, term, self._structure.linear)
+        return [] if start is None else [(yield from self._in_order(start, terms))]
+
+    def _in_order(self, x: Vector, terms: list[Term]) -> Task[Vector]:
+        """Exchange like terms while that helps to meet constraints, such as an order."""
+        (value,) = yield [x]
+        for _ in terms:
+            if self._known.is_feasible(x):
+                break
+            others = [self._exchanged(x, one, other) for one, other in _like_pairs(terms)]
+            values = yield others
+            if not min(values, default=value) < value:
+                break
+            x, value = others[np.argmin(values)], min(values)
+        return x
+
+    def _exchanged(self, x: Vector, one: list[int], other: list[int]) -> Vector:
+        transform = self._known.transform
+        exchanged = transform.outward(x).copy()
+        exchanged[one + other] = exchanged[other + one]
+        return self._space.snap(transform.inward(exchanged))
+
+    def _relabellings(self, x: Vector, value: float) -> Task[list[Vector]]:
+        """Where a bound holds a term back, return the same curve under other values.
+
+        A phase may go on from its opposite bound, and a like term may have more room.
+        """
+        space, terms = self._space, self._structure.terms
+        near = AT_A_BOUND * space.scale_at(x)
+        is_low = x - space.lower < near
+        is_held = is_low | (space.upper - x < near)
+        opposite = np.where(is_low, space.upper, space.lower)
+        shapes = np.any([term.shape for term in terms], axis=0)
+        axes = np.flatnonzero(shapes & is_held & ~space.open).tolist()
+        flips = [moved(x, i, opposite[i]) for i in axes]
+        pairs = zip(flips, (yield flips), strict=True)
+        starts = [flip for flip, there in pairs if abs(there - value) < GAIN * value]
+
+        box = self._known.problem.space
+        limits = np.array([box.lower, box.upper])
+        starts += [
+            self._exchanged(x, one, other)
+            for one, other in _like_pairs(terms)
+            if is_held[one + other].any() and (limits[:, one] != limits[:, other]).any()
+        ]
+        return [starts[i] for i in np.argsort((yield starts), kind="stable")[:RELABELLINGS]]
+
+
+def _like_pairs(terms: list[Term]) -> list[tuple[list[int], list[int]]]:
+    """Return the variables of each two terms that may be alike."""
+    return [(one.axes, other.axes) for one, other in combinations(terms, 2) if one.resembles(other)]

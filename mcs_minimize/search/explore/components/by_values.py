@@ -1,0 +1,98 @@
+"""Finds the parts of a model from its values alone, and tries one faintly in many places.
+
+A faint part gains wherever it overlaps what is missing, where a loud one must fit exactly.
+"""
+
+import math
+
+import numpy as np
+
+from ....arrays import Vector
+from ...evaluations import Evaluations
+from ...jobs import Task
+from ...localsearch.runner import LocalSearches
+from ...numerics.differences import NUDGE
+from ...numerics.parabola import Parabola
+from .draws import Draws, next_in_turn
+from .moves import GAIN, Components
+from .switches import Anatomy, Part
+
+FAINT, LOUDER = 0.03, 8  # a part comes back at this share of a typical size, then at this multiple
+SIZED = 5  # the best draws, for which the best size is worked out
+TAKING_OVER, SETTLING = 4, 8  # steps of the other parts without it, and of the part in its place
+
+
+class ByValues:
+    """Variables that have no effect, and belong to no part, are moved as if they were one."""
+
+    def __init__(
+        self, known: Evaluations, local: LocalSearches, rng: np.random.Generator, found: Components
+    ) -> None:
+        self._known, self._space, self._local = known, known.space, local
+        self._anatomy, self._draws = (
+            Anatomy(known.space, found.parts, found.tested),
+            Draws(known, rng),
+        )
+        self._examined = math.inf  # the best value when the effects were last measured
+
+    def examine(self, x: Vector, value: float) -> Task[int]:
+        anatomy = self._anatomy
+        if self._examined - value > GAIN * abs(value) and len(anatomy.parts) < 2:
+            self._examined = value
+            yield from anatomy.measure_effects(x, value)
+        yield from anatomy.find_parts(x)
+        return len(anatomy.parts) if len(anatomy.parts) > 1 else int(anatomy.dead.any())
+
+    def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
+        local, parts = self._local, self._anatomy.parts
+        if len(parts) < 2:
+            return (yield from self._revivals(x, value, failures))
+        offs = [self._anatomy.switched_off(x, part.switch) for part in parts]
+        values = yield offs
+        chosen = np.argsort(values, kind="stable")[next_in_turn(len(parts), failures)]
+        part, off, without = parts[chosen], offs[chosen], values[chosen]
+        if without - value > 5 * GAIN * abs(value):
+            # If it shared a feature with another part, that one must first take it over.
+            off, without = yield from local.refine(off, without, ~part.whole, TAKING_OVER)
+        point = self._known.transform.outward(x)
+        size = max(abs(point.item(each.switch)) for each in parts)
+        start, there = yield from self._place(part, off, without, size, failures)
+        start, there = yield from local.refine(start, there, part.whole, SETTLING)
+        is_back_in_its_place = abs(there - value) < GAIN * abs(value)
+        return [start] if there <= without and not is_back_in_its_place else []
+
+    def _place(
+        self, part: Part, off: Vector, without: float, size: float, failures: int
+    ) -> Task[tuple[Vector, float]]:
+        """Return the best of many places for a part, at the size that suits it there."""
+        space, transform, switch = self._space, self._known.transform, part.switch
+        box = self._known.problem.space
+
+        def with_sizes(points: Vector, sizes: Vector) -> Vector:
+            resized = points.copy()
+            resized[:, switch] = transform.inward(np.outer(sizes, np.ones(space.n)))[:, switch]
+            return space.snap(resized)
+
+        least = NUDGE * space.scale[switch] * transform.stretch_at(off)[switch]
+        faint = FAINT * max(size, least)
+        signs = [s for s in (1, -1) if box.lower[switch] <= s * faint <= box.upper[switch]]
+        points = self._draws(off, part.members, part.whole, failures)
+        sizes = faint * np.resize(signs or [1], len(points))
+        rises = np.array((yield with_sizes(points, sizes))) - without
+        best = rises.argsort(kind="stable")[:SIZED]
+        points, sizes, rises = points[best], sizes[best], rises[best]
+        louder = np.clip(LOUDER * sizes, box.lower[switch], box.upper[switch])
+        louder_rises = np.array((yield with_sizes(points, louder))) - without
+        pairs = np.c_[sizes, rises, louder, louder_rises].tolist()
+        sizes = np.array([Parabola.through(*p).lowest(p[0], 2 / FAINT * p[0]) for p in pairs])
+        values = yield (points := with_sizes(points, sizes))
+        return points[np.argmin(values)], min(values)
+
+    def _revivals(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
+        if not (dead := self._anatomy.dead).any():
+            return []
+        points = self._draws(x, dead, dead, failures)
+        # A draw that leaves them dead is as good as before, and of no use.
+        changes = np.array((yield points)) - value
+        changes[np.abs(changes) <= 10 * self._anatomy.effects[dead].max()] = math.inf
+        return [points[changes.argmin()]] if changes.min() < math.inf else []

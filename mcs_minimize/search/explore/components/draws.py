@@ -1,0 +1,36 @@
+"""Which component is moved next, and where it is tried."""
+
+import numpy as np
+
+from ....arrays import Mask, Matrix, Vector
+from ...evaluations import Evaluations
+from ...numerics.low_discrepancy import Kronecker
+
+PER_VARIABLE, MORE_PER_FAILURE, MOST_FAILURES = 12, 0.5, 8
+
+
+def next_in_turn(count: int, failures: int) -> int:
+    """Return the place of a component among all, least missed first. That has every other turn."""
+    return (failures + 1) // 2 % count if failures % 2 else 0
+
+
+class Draws:
+    """Remembers for each set of variables where it has been, so that new draws fill the gaps."""
+
+    def __init__(self, known: Evaluations, rng: np.random.Generator) -> None:
+        self._known, self._rng = known, rng
+        self._sequences: dict[bytes, Kronecker] = {}
+
+    def __call__(self, x: Vector, shape: Mask, whole: Mask, failures: int) -> Matrix:
+        """Return copies of `x` with a `whole` component drawn afresh, and its `shape` evenly."""
+        known, rng, key = self._known, self._rng, shape.tobytes()
+        sequence = self._sequences[key] = self._sequences.get(key) or Kronecker(
+            int(shape.sum()), rng
+        )
+        growth = 1 + MORE_PER_FAILURE * min(failures, MOST_FAILURES)
+        shares = rng.uniform(0.05, 0.95, (int(PER_VARIABLE * min(whole.sum(), 4) * growth), len(x)))
+        shares[:, shape] = sequence.next(len(shares))
+        contrary = rng.random(shares.shape) < known.transform.hedge
+        return np.where(
+            whole, known.transform.spread(shares, *known.space.window_at(x), contrary), x
+        )

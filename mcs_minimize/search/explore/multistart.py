@@ -1,0 +1,32 @@
+"""Local searches from fresh draws. They owe nothing to each other, and are the best evidence."""
+
+import numpy as np
+
+from ..jobs import Task
+from .explorer import Explorer
+
+DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
+# The draws for one start keep to a share of each range of decades, from this to all. Bounds that
+# are generous at both ends switch terms off there.
+LEAST_FOCUS = 0.4
+# Shares of the starts: that are drawn against the transform, if it is bent and if it is plain; and
+# that open with a coordinate search.
+CONTRARY, CONTRARY_PLAIN, BLIND = 0.15, 0.6, 0.5
+
+
+class Multistart(Explorer):
+    """Each start is the best of a few draws from the whole box."""
+
+    price = 5.0
+    is_serial = False
+
+    def turn(self) -> Task[float]:
+        space, rng, transform = self.space, self.rng, self.known.transform
+        shares = rng.random((max(int(DRAWS_PER_VARIABLE * space.n), FEWEST_DRAWS), space.n))
+        is_contrary = rng.random() < (CONTRARY_PLAIN if transform.is_plain else CONTRARY)
+        window = space.window_at(self.known.best_x)
+        points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
+        values = yield (points := self.equalities.snap(points))
+        self.minima.note_typical(min(values))
+        x, is_blind = points[np.argmin(values)], rng.random() < BLIND
+        return (yield from self.local.descend(x, min(values), is_blind=is_blind, is_fresh=True))

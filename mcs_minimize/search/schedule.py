@@ -1,0 +1,104 @@
+"""Shares the evaluations among the sources, by what each has lately found for its cost."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from .evaluations import Evaluations
+from .jobs import Account, Job, Task
+from .minima.record import Minima
+
+# What counts as lately: this share of the run so far, and so many evaluations for each variable.
+MEMORY, LEAST_MEMORY = 0.5, 100
+WIN, MOST_NEWS = 1.0, 3.0  # what a new best value is worth, and the most that is held in credit
+
+
+class Source(Protocol):
+    """A way to look for better points."""
+
+    account: Account
+    price: float  # evaluations per variable that it must spend before it can be judged
+    is_serial: bool  # its turns cannot run side by side
+
+    def promise(self) -> float:
+        """Return what it is expected to find, in new best values. With 0 it gets no turn."""
+
+    def turn(self) -> Task[float]:
+        """Look once, and return what was found besides a new best value, on the same scale."""
+
+
+@dataclass
+class Record:
+    """What a source has lately found and spent."""
+
+    news: float = 0.0
+    cost: float = 0.0
+    counted: int = 0  # the points of its account that `cost` has taken in
+
+    def expected_yield(self, promise: float, price: float) -> float:
+        return (promise + self.news) / (price + self.cost)
+
+
+class Schedule:
+    """Gives each turn to the source with the highest yield. The tree is one of them."""
+
+    def __init__(
+        self,
+        sources: list[Source],
+        tree: list[Account],
+        promise: float,
+        known: Evaluations,
+        minima: Minima,
+    ) -> None:
+        self._known, self._minima = known, minima
+        self._records = {source: Record() for source in sources}
+        self._tree, self._tree_promise, self._of_tree = tree, promise, Record()
+        self._count, self._best_value = known.count, known.best_value
+
+    def turns(self) -> Iterator[Job]:
+        """Yield the turns of the other sources, until the tree is due."""
+        if not self._records:
+            return
+        self._credit(self._of_tree, self._best_value, 0.0)
+        self._of_tree.cost += 1  # even a sweep that needs no point
+        while source := self._most_due():
+            yield self.job(source)
+        self._best_value = self._known.best_value
+
+    def job(self, source: Source) -> Job:
+        return Job(self._judged(source), source.account)
+
+    def _most_due(self) -> Source | None:
+        n, count = self._known.space.n, self._known.count
+        kept = math.exp((self._count - count) / (MEMORY * count + LEAST_MEMORY * n))
+        self._count = count
+        _age(self._of_tree, sum(account.points for account in self._tree), kept)
+        chosen, highest = None, self._of_tree.expected_yield(self._tree_promise, TREE_PRICE * n)
+        for source, record in self._records.items():
+            _age(record, source.account.points, kept)
+            if (source.is_serial and source.account.running) or not (promise := source.promise()):
+                continue
+            if (expected := record.expected_yield(promise, source.price * n)) > highest:
+                chosen, highest = source, expected
+        return chosen
+
+    def _judged(self, source: Source) -> Task[None]:
+        record, before, spent = self._records[source], self._known.best_value, source.account.points
+        news = yield from source.turn()
+        if source.account.points == spent:
+            record.cost += self._known.space.n + record.cost / 10  # it has nothing to do for now
+        else:
+            self._credit(record, before, news)
+
+    def _credit(self, record: Record, before: float, news: float) -> None:
+        record.news = min(record.news + news + WIN * self._minima.merit_of(before), MOST_NEWS)
+
+
+TREE_PRICE = 2.0
+
+
+def _age(record: Record, points: int, kept: float) -> None:
+    record.news *= kept
+    record.cost = kept * record.cost + points - record.counted
+    record.counted = points
