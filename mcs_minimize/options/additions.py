@@ -39,6 +39,7 @@ class Additions:
     confirming: bool = True
     feasible_moves: bool = True
     exact_inequalities: bool = True
+    loose_ends: bool = True
     finisher: bool = True
     few_probes: bool = True
     deepening: bool = True

@@ -6,11 +6,11 @@ The rest of the package knows only the names below.
 from .afterwards import Afterwards
 from .events import Events, Signal
 from .jobs import Account, Job, Task
-from .plan import Search
 from .progress import Progress
 from .rounds import Rounds
 from .separable.multistart import Multistart
 from .separable.review import Review
+from .stages import Search
 from .tree.box import BoxLog
 from .tree.init_list import ListError, make_list
 

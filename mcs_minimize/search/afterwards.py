@@ -12,7 +12,7 @@ from .jobs import Account, Job, Task
 from .localsearch.interface import Quality
 from .localsearch.jacobian import Jacobians, Measured
 from .localsearch.runner import LocalSearches
-from .plan import Search
+from .stages import Search
 
 SAME_PLACE = 1e-7  # share of the scale
 NEAR_A_BOUND = 0.01  # likewise
@@ -47,8 +47,8 @@ class Afterwards:
             transform.recall(point),
             transform.box,
         )
-        assert search.fit
-        experience, residuals = search.fit.experience, known.residuals_at(x)
+        assert search.assembly.fit
+        experience, residuals = search.assembly.fit.experience, known.residuals_at(x)
         if (
             residuals is None
             or space.integers.all()
@@ -77,7 +77,10 @@ class Afterwards:
 
         search, known, minima = self._search, self._search.parts.known, self._search.minima
         settings = replace(search.parts.local.settings, ends_early=False)
-        space, local = known.transform.box, LocalSearches(known, minima, search.tally, settings)
+        space, local = (
+            known.transform.box,
+            LocalSearches(known, minima, search.assembly.tally, settings),
+        )
         lower, upper = space.window_at(known.best_x)
         # Half a cell moves the samples off the faces, where a function may have no value.
         shares = qmc.Sobol(space.n, scramble=False).random_base2(power) + math.ldexp(0.5, -power)

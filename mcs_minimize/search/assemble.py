@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..archive import Archive
 from ..options import Options
+from ..problem import Problem
 from .evaluations import Evaluations
 from .events import Events
 from .explore.basin_hopping import BasinHopping
@@ -37,18 +37,133 @@ from .schedule import Schedule, Source
 from .tree.sweep import Tree
 
 
-def make_gauss_newton(archive: Archive) -> GaussNewton | None:
-    """Return the method of a fit, which also measures the Jacobian for its result."""
-    if archive.problem.loss is None:
-        return None
-    has_linear = len(archive.problem.constraints.matrix) > 0
-    return GaussNewton(LinearConstraints(archive.problem) if has_linear else None)
+class Promises(NamedTuple):
+    """What each source is expected to find before it has shown anything, in new best values."""
+
+    tree: float
+    multistart: float
+    mlsl: float
+    components: float
+    basin_hopping: float
+    coordinate_scans: float
+    cma_es: float
+    last_digits: float = 3.0
+    finisher: float = 0.1
 
 
-def make_method(archive: Archive, options: Options, fit: GaussNewton | None) -> Method:
+# In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
+# steps, they are few and wide. With a gradient, a hop costs next to nothing.
+PLAIN = Promises(0.4, 0.1, 0.7, 3.0, 0.6, 1.0, 10.0)
+DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
+FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0)
+GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
+PATIENCE = 3  # pairs of reports before a search that creeps is first paused
+WORTH_A_PAUSE = 1.0  # the promise of moving a component, where there are no residuals
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The parts that work in the coordinates of one transform."""
+
+    known: Evaluations
+    minima: Minima
+    tree: Tree
+    local: LocalSearches
+    searching: Account  # for the local searches that no explorer pays for
+    mlsl: MLSL | None
+    schedule: Schedule
+    descends_first: bool  # a whole search costs little more than the initialization list would
+
+
+class Assembly:
+    """Holds what lasts for the whole run, and builds the rest anew for each transform."""
+
+    def __init__(
+        self, known: Evaluations, options: Options, events: Events, rng: np.random.Generator
+    ) -> None:
+        self._options, self._events, self._rng = options, events, rng
+        additions, problem = options.additions, known.problem
+        self.minima = Minima(known, 2 if additions.few_probes else None, additions.safeguards)
+        self.tally = Tally()  # of the local searches
+        limits = LinearConstraints(problem) if len(problem.constraints.matrix) else None
+        self.fit = GaussNewton(limits) if problem.loss else None  # it also serves the result
+        self._is_a_fit = self.fit is not None and additions.residuals
+        self._descends = options.local_search and known.space.n > 0
+        self._method = _method(problem, options, self.fit if self._is_a_fit else None)
+        self._components = Components()
+
+    def parts(self, known: Evaluations) -> Parts:
+        options, additions, minima = self._options, self._options.additions, self.minima
+        knows_more = self._is_a_fit or known.has_gradients
+        if knows_more:
+            promises = FIT if self._is_a_fit else GRADIENT
+        else:
+            promises = DECADES if known.transform.is_mostly_bent else PLAIN
+
+        def patience() -> float:
+            has_a_rival = self._is_a_fit or moves.promise() > WORTH_A_PAUSE
+            return PATIENCE if additions.pauses and has_a_rival else math.inf
+
+        has_model = (
+            additions.first_steps and isinstance(self._method, QuasiNewton) and not knows_more
+        )
+        settings = LocalSettings(
+            self._method if self._descends else None,
+            Monitor(options.local_maxiter, options.local_tol),
+            additions.early_termination,
+            patience,
+            FirstSteps(known, options.batch_size or 1) if has_model else None,
+        )
+        local, searching = LocalSearches(known, minima, self.tally, settings), Account()
+        tree = Tree(
+            known,
+            options.splits_limit,
+            self._events,
+            minima.holds if additions.known_valleys else None,
+        )
+
+        scene, found = (known, minima, local, self._rng), self._components
+        finders: list[Finder] = [ByResiduals(known, self._rng, found)] if self._is_a_fit else []
+        finders.append(ByValues(known, local, self._rng, found))
+        moves, mlsl = (
+            ComponentMoves(*scene, promises.components, finders, found),
+            MLSL(*scene, promises.mlsl),
+        )
+        # Where every range is plain and no decades are in question, MLSL draws as well.
+        draws_afresh = (
+            self._is_a_fit or known.transform.has_contrary or not known.transform.is_plain
+        )
+        starters: list[tuple[Source, bool]] = [
+            (FinishTheBest(*scene, promises.last_digits), additions.early_termination),
+            (Multistart(*scene, promises.multistart), additions.multistart and draws_afresh),
+            (mlsl, additions.mlsl),
+            (moves, additions.components),
+            (BasinHopping(*scene, promises.basin_hopping), additions.basin_hopping),
+            (FinishTheRest(*scene, promises.finisher), additions.finisher),
+        ]
+        samplers: list[tuple[Source, bool]] = [
+            (CoordinateScan(*scene, promises.coordinate_scans), additions.coordinate_scans),
+            (CMAES(*scene, promises.cma_es), additions.cma_es),
+        ]
+        sources = [source for source, is_on in starters * self._descends + samplers if is_on]
+        schedule = Schedule(sources, [tree.account, searching], promises.tree, known, minima)
+        filler = mlsl if mlsl in sources else None
+        return Parts(
+            known,
+            minima,
+            tree,
+            local,
+            searching,
+            filler,
+            schedule,
+            knows_more and additions.head_start,
+        )
+
+
+def _method(problem: Problem, options: Options, fit: GaussNewton | None) -> Method:
     """Return the method that was asked for, or what the problem calls for in its place."""
-    additions, problem = options.additions, archive.problem
-    if not additions.residuals or options.local_method == "triple":
+    additions = options.additions
+    if options.local_method == "triple":
         fit = None
     method: Method
     if problem.constraints:
@@ -64,99 +179,7 @@ def make_method(archive: Archive, options: Options, fit: GaussNewton | None) -> 
             second_probes=additions.second_probes,
             safeguards=additions.safeguards,
         )
-    if not archive.space.has_integers:
+    if not problem.space.has_integers:
         return method
     guess = feasible_guesses if problem.constraints and additions.feasible_moves else None
     return partial(lattice_descent, method=method, guess=guess, races=additions.early_termination)
-
-
-class Promises(NamedTuple):
-    tree: float
-    multistart: float
-    mlsl: float
-    components: float
-    basin_hopping: float
-    coordinate_scans: float
-    cma_es: float
-    last_digits: float = 3.0
-    finisher: float = 0.1
-
-
-PLAIN = Promises(0.4, 0.1, 1.0, 3.0, 0.6, 1.0, 3.0)
-DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
-FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0)
-GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, 30.0)
-PATIENCE, WORTH_A_PAUSE = 3, 1.0
-
-
-@dataclass(frozen=True)
-class Parts:
-    """The parts that work in the coordinates of one transform."""
-
-    known: Evaluations
-    tree: Tree
-    local: LocalSearches
-    searching: Account  # for the local searches that no explorer pays for
-    mlsl: MLSL | None
-    schedule: Schedule
-
-
-def make_parts(
-    known: Evaluations,
-    options: Options,
-    method: Method,
-    minima: Minima,
-    tally: Tally,
-    events: Events,
-    rng: np.random.Generator,
-    found: Components,
-) -> Parts:
-    additions, descends = options.additions, options.local_search and known.space.n > 0
-    is_a_fit = known.problem.loss is not None and additions.residuals
-    # The other methods know more than values.
-    has_model = (
-        additions.first_steps and isinstance(method, QuasiNewton) and not known.has_gradients
-    )
-    settings = LocalSettings(
-        method if descends else None,
-        Monitor(options.local_maxiter, options.local_tol),
-        additions.early_termination,
-        lambda: (
-            PATIENCE
-            if additions.pauses and (is_a_fit or moves.promise() > WORTH_A_PAUSE)
-            else math.inf
-        ),
-        FirstSteps(known, options.batch_size or 1) if has_model else None,
-    )
-    local, searching = LocalSearches(known, minima, tally, settings), Account()
-    tree = Tree(
-        known, options.splits_limit, events, minima.holds if additions.known_valleys else None
-    )
-
-    if is_a_fit or known.has_gradients:
-        promises = FIT if is_a_fit else GRADIENT
-    else:
-        promises = DECADES if known.transform.is_mostly_bent else PLAIN
-    scene = known, minima, local, rng
-    finders: list[Finder] = [ByResiduals(known, rng, found)] if is_a_fit else []
-    finders.append(ByValues(known, local, rng, found))
-    moves = ComponentMoves(*scene, promises.components, finders, found)
-    mlsl = MLSL(*scene, promises.mlsl) if additions.mlsl and descends else None
-    candidates: list[tuple[Source | None, bool]] = [
-        (FinishTheBest(*scene, promises.last_digits), additions.early_termination and descends),
-        (
-            Multistart(*scene, promises.multistart),
-            additions.multistart
-            and descends
-            and (is_a_fit or known.transform.has_contrary or not known.transform.is_plain),
-        ),
-        (mlsl, True),
-        (moves, additions.components and descends),
-        (BasinHopping(*scene, promises.basin_hopping), additions.basin_hopping and descends),
-        (CoordinateScan(*scene, promises.coordinate_scans), additions.coordinate_scans),
-        (CMAES(*scene, promises.cma_es), additions.cma_es),
-        (FinishTheRest(*scene, promises.finisher), additions.finisher and descends),
-    ]
-    sources = [source for source, is_on in candidates if source and is_on]
-    schedule = Schedule(sources, [tree.account, searching], promises.tree, known, minima)
-    return Parts(known, tree, local, searching, mlsl, schedule)

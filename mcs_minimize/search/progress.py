@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..archive.patience import Evidence
 from ..arrays import Vector
 from .localsearch.jacobian import Measured
-from .plan import Search
+from .stages import Search
 from .tree.box import BoxLog
 
 SEARCH = np.dtype([("fun", float), ("converged", bool)])
@@ -31,11 +31,11 @@ class Progress:
 
     @property
     def sweeps(self) -> int:
-        return self._search.sweeps
+        return self._search.sweeps.done
 
     @property
     def static_sweeps(self) -> int:
-        return self._search.static_sweeps
+        return self._search.sweeps.static
 
     @property
     def tree(self) -> TreeCounts:
@@ -58,19 +58,20 @@ class Progress:
     @property
     def is_descending(self) -> bool:
         """Whether a local search is under way."""
-        return self._search.tally.running > 0
+        return self._search.assembly.tally.running > 0
 
     @property
     def jacobian(self) -> Measured | None:
         """That of a fit, at the lowest point where one was measured."""
-        return self._search.fit.experience.lowest if self._search.fit else None
+        fit = self._search.assembly.fit
+        return fit.experience.lowest if fit else None
 
     def wants_gradient(self, key: bytes) -> bool:
         """Tell whether it was a local search that asked for a point."""
-        return key in self._search.tally.asked
+        return key in self._search.assembly.tally.asked
 
     def local_calls(self) -> int:
-        return self._search.tally.calls(self.archive)
+        return self._search.assembly.tally.calls(self.archive)
 
     def other_minima(self) -> list[Vector]:
         return list(map(self._search.transform.outward, self._search.minima.others()))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Vector
 from .jobs import Job
-from .plan import Search
+from .stages import Search
 
 TRIES_PER_POINT = 8  # jobs that may be started for each place in a round
 TRIES_AHEAD = 50  # the same while points are out, when many jobs only wait for those

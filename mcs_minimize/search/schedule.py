@@ -10,8 +10,9 @@ from .jobs import Account, Job, Task
 from .minima.record import Minima
 
 # What counts as lately: this share of the run so far, and so many evaluations for each variable.
-MEMORY, LEAST_MEMORY = 0.5, 100
-WIN, MOST_NEWS = 1.0, 3.0  # what a new best value is worth, and the most that is held in credit
+MEMORY, LEAST_MEMORY = 1.5, 100
+MOST_NEWS = 3.0  # that a source holds in credit, so that none can starve the others
+TREE_PRICE = 2.0
 
 
 class Source(Protocol):
@@ -92,10 +93,7 @@ class Schedule:
             self._credit(record, before, news)
 
     def _credit(self, record: Record, before: float, news: float) -> None:
-        record.news = min(record.news + news + WIN * self._minima.merit_of(before), MOST_NEWS)
-
-
-TREE_PRICE = 2.0
+        record.news = min(record.news + news + self._minima.merit_of(before), MOST_NEWS)
 
 
 def _age(record: Record, points: int, kept: float) -> None:

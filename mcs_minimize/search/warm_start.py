@@ -27,12 +27,11 @@ class WarmStart:
         self._rng = np.random.default_rng([seed, 1])  # apart from the explorers' stream
         self._account = Account()
         self.news: list[Vector] = []  # the user's own points, that have not been looked at
-        self.count = 0
 
     def note(self, point: Vector) -> None:
         """Take note of a point that has entered the archive."""
         self.news.append(point)
-        self.count += 1
+        self._minima.note_given_points()
 
     def job(self, parts: Parts) -> Job:
         """Return the job that digests the points noted since the last one."""

@@ -99,7 +99,8 @@ def second_runs(**shared):
     shared["maxfev"] = 400
     yield "fit", fit(wave, **shared)
     yield "fit with a Jacobian", fit(wave, jac=wave_slopes, **shared)
-    yield "robust fit", fit(wave, jac=wave_slopes, loss="soft_l1", f_scale=0.1, **shared)
+    # Cut short, since the Jacobian that the release measured after such a run was wrong.
+    yield "robust fit", fit(wave, loss="soft_l1", f_scale=0.1, **shared | {"maxfev": 200})
     yield "constrained fit", fit(wave, constraints=ball(False), **shared)
     yield "mixed fit", fit(wave, integrality=[1, 0, 0], **shared)
     yield "noisy fit", fit(with_noise(wave), noisy=True, **shared)

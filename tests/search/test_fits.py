@@ -85,6 +85,14 @@ def test_naming_the_default_local_method_changes_nothing():
     assert unnamed == named != other
 
 
+def test_the_jacobian_of_a_robust_fit_is_right_when_it_is_measured_after_the_stop():
+    residuals, robust = residuals_of(peaks, [5, 50, 9], 0.5), {"loss": "soft_l1", "f_scale": 0.1}
+    result = least_squares_mcs(
+        residuals, [(1, 9), (40, 60), (5, 15)], local_method="triple", **robust
+    )
+    assert_allclose(result.jac, least_squares(residuals, result.x, **robust).jac, atol=1e-3)
+
+
 def test_a_faint_peak_grows_although_its_position_swings():
     def grows(centre):
         truth, bounds = [5, centre, 2], [(0, 20), (0, 1000), (0, 6)]

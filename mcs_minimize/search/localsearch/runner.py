@@ -36,7 +36,7 @@ class LocalSearches:
         self, known: Evaluations, minima: Minima, tally: Tally, settings: LocalSettings
     ) -> None:
         self._known, self._space, self._minima = known, known.space, minima
-        self._tally, self.settings = tally, settings
+        self.tally, self.settings = tally, settings
         self.enabled = settings.method is not None
         self._best_since = known.best_x, 0.0
         self._landed: Vector | None = None
@@ -80,7 +80,7 @@ class LocalSearches:
         """Take a few steps in some of the variables, to a point that is not meant as a minimum."""
         if value == math.inf or not axes.any() or self.settings.method is None:
             return x, value
-        yield self._tally
+        yield self.tally
         space, start = (
             self._space.holding(~axes, x).opened_at(x),
             self._start(x, value, REFINING_RADIUS),
@@ -119,7 +119,7 @@ class LocalSearches:
         return Start(x, value, radius, self._minima.reference, self._known.noise)
 
     def _search(self, start: Start, earlier: End | None = None) -> Task[float]:
-        yield self._tally
+        yield self.tally
         known, minima, settings, origin = self._known, self._minima, self.settings, start
         assert settings.method
         pauses = earlier.pauses if earlier else 0

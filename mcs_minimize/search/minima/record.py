@@ -27,7 +27,7 @@ SAME_DESCENT, SAME_VALUE = 1e-6, 1e-5
 NO_EFFECT = 1e-3  # of that tolerance
 SIGNIFICANT, WORTHY = 0.02, 0.05
 HOPS_REMEMBERED = 4
-RANK_POWER, NEW_VALLEY = 1.5, 0.25
+RANK_POWER, NEW_VALLEY = 1.5, 0.1
 
 
 class Minima:
@@ -40,6 +40,7 @@ class Minima:
         self._guesses_reference = guesses_reference
         self.basket = Basket(known.space, most_compared)
         self.evidence = Evidence()
+        self.has_given_points = False  # that no part has asked for
         self.reference = math.inf  # a typical value, from which descents are measured
         self._tested = self._plateau = math.inf  # values of best valleys: examined, and found flat
 
@@ -130,6 +131,9 @@ class Minima:
         dead = np.count_nonzero(effects <= NO_EFFECT * self.tolerance(end.value))
         if dead >= min(max(2, len(effects) / 2), len(effects)):
             self._plateau, self.evidence.confirmations = end.value, 0
+
+    def note_given_points(self) -> None:
+        self.has_given_points = True
 
     def mark(self, end: End) -> None:
         """Take in a point at which the search of an earlier run has ended."""

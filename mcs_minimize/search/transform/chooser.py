@@ -39,7 +39,7 @@ class Chooser:
         )
         return self._transform(knees if better is None else better, x0)
 
-    def by_the_middles(self, now: Transform, middle: Vector) -> Task[Transform | None]:
+    def by_the_middles(self, middle: Vector) -> Task[Transform | None]:
         """Take the decades of the ranges of one sign, if their middle is the better one."""
         ranges = self._ranges
         if not (wide := ranges.of_one_sign).any():

@@ -1,0 +1,119 @@
+"""The whole search: it follows the plan under one transform, and begins anew if that changes."""
+
+import math
+
+import numpy as np
+
+from ..archive import Archive, NoisyArchive
+from ..arrays import Vector
+from ..options import Options
+from .assemble import Assembly
+from .evaluations import Evaluations
+from .events import Events
+from .jobs import Account, Job, Plan, Task, until_idle
+from .noise import Resampling
+from .plan import Stage, Sweeps
+from .transform.chooser import Chooser
+from .transform.mapping import Transform
+from .tree.init_list import make_list
+from .warm_start import WarmStart
+
+
+class Search:
+    """Hands out the jobs. The minima, like the archive, outlast a change of the transform."""
+
+    def __init__(self, archive: Archive, options: Options, seed: int, events: Events) -> None:
+        self.archive, self.options, self._events = archive, options, events
+        additions, self._rng = options.additions, np.random.default_rng(seed)
+        self._chooser = chooser = Chooser(archive, additions.transform, additions.margins)
+        # A list that the user has chosen is evaluated as it stands.
+        has_own_list = "init_method" in options.given or options.init_list is not None
+        self.transform = chooser.plain if has_own_list else chooser.before_any_value()
+        self.uses_gradients = bool(archive.problem.jac) and additions.gradients
+        known = Evaluations(archive, self.transform, self.uses_gradients)
+        self.assembly = Assembly(known, options, events, self._rng)
+        self.minima, self.sweeps, self.earlier_splits = self.assembly.minima, Sweeps(), 0
+        self._warm_start = WarmStart(self.minima, seed)
+        self._resampling: Resampling | None = None
+        if isinstance(archive, NoisyArchive):
+            width = options.batch_size or 1
+            self._resampling = Resampling(archive, self.minima, seed, width, options.local_search)
+        self._choosing = Account()
+        self._ends_seen, self._judged = 0, math.inf  # the value at which the transform was judged
+        self._begin(known)
+        if not has_own_list and archive.problem.x0 is None:
+            self._plan = self._opening()
+
+    def next_job(self) -> Job | None:
+        """Return the plan's next job, or None if that must wait for the round."""
+        return self._in_coordinates(next(self._plan))
+
+    def urgent_job(self) -> Job | None:
+        """Return a job that must not wait for the plan, since the run might end first."""
+        parts = self.parts
+        if self._resampling and (job := self._resampling.job(parts.known)):
+            return job
+        if self._warm_start.news and self.archive.is_calibrated:
+            return self._in_coordinates(self._warm_start.job(parts))
+        task: Task[object] | None = None
+        if self._ends_seen < self.minima.evidence.ends and not self._choosing.running:
+            if self._has_a_new_best_valley():
+                significant = self.minima.significant(self.archive.best_value)
+                return self._choose(self._chooser.by_the_best_point(self.transform, significant))
+            self._ends_seen = self.minima.evidence.ends
+            task = self.minima.plateau_test() if self.options.additions.confirming else None
+        if self.options.additions.loose_ends:
+            task = task or parts.local.loose_end()
+        return Job(task, parts.searching, self.transform) if task else None
+
+    def spare_job(self) -> Job | None:
+        return self._in_coordinates(self._warm_start.spare_job(self.parts))
+
+    def note_unasked(self, point: Vector) -> None:
+        """Take note of a point that has entered the archive although no part asked for it."""
+        self._warm_start.note(point)
+
+    def _begin(self, known: Evaluations) -> None:
+        init_list = make_list(known.problem, self.options, self._rng, known.transform)
+        self.parts = self.assembly.parts(known)
+        self._stage = Stage(
+            self.archive, self.options, self._events, self.parts, init_list, self.sweeps
+        )
+        self._plan = self._stage.plan()
+
+    def _opening(self) -> Plan:
+        yield from self._stage.prepare()  # under constraints, no values compare until then
+        middle = self.transform.outward(self._stage.init_list.start)
+        yield self._choose(self._chooser.by_the_middles(middle))
+        yield from until_idle(self._choosing)
+        yield from self._stage.plan()
+
+    def _in_coordinates(self, job: Job | None) -> Job | None:
+        if job and job.account is not self._choosing:
+            job.transform = self.transform
+        return job
+
+    def _has_a_new_best_valley(self) -> bool:
+        end = self.minima.basket.best()
+        if not (
+            self._chooser.has_a_say
+            and self.archive.best_is_feasible
+            and end
+            and end.value < self._judged
+        ):
+            return False
+        self._judged = end.value - (0 if end.unfinished else self.minima.significant(end.value))
+        return True
+
+    def _choose(self, choosing: Task[Transform | None]) -> Job:
+        def task() -> Task[None]:
+            if transform := (yield from choosing):
+                self.transform, self._judged = transform, math.inf
+                self._ends_seen = self.minima.evidence.ends
+                self.earlier_splits += self.parts.tree.nsplits
+                self.minima.move_to(
+                    known := Evaluations(self.archive, transform, self.uses_gradients)
+                )
+                self._begin(known)
+
+        return Job(task(), self._choosing)
