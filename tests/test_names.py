@@ -270,6 +270,12 @@ def test_a_bad_choice_is_refused(values, message):
         Choice(values)
 
 
+def test_a_choice_among_dicts_prints_and_needs_no_confirmation_once_all_are_tried():
+    result = minimize_mcs(lambda p: -len(p["weights"]), {"weights": Choice([{}, {0: 1, 1: 5}])})
+    assert "weights: {0: 1, 1: 5}" in str(pickle.loads(pickle.dumps(result)))
+    assert str(report(result)).endswith("Every point within the bounds was tried.")
+
+
 def test_only_numbers_have_ends_to_lie_on():
     bounds = {"size": Choice([0, 1, 2]), "kind": Choice(["a", "b", "c"])}
     result = minimize_mcs(lambda p: -p["size"] - (p["kind"] == "a"), bounds)

@@ -39,9 +39,11 @@ def matched(given: Any, problem: Problem, noisy: bool) -> Any:
 
 def _translated_result(result: Any, variables: Variables) -> Any:
     history, old = result.history, result.history.statement.variables
+    # The result of `curve_fit` may have names that its search had not.
+    names = old.names if old.choices else tuple(result.get("params", ()))
 
     def translated(points: Matrix) -> Matrix:
-        return _translated(points, old.names, old.labels(len(result.x)), variables)
+        return _translated(points, names, old.labels(len(result.x)), variables)
 
     earlier = history.earlier and replace(history.earlier, x=translated(history.earlier.x))
     other = copy.copy(result)

@@ -21,6 +21,17 @@ FIRST = ("x", "fun", "cost", "params", "success", "status", "message", "maxcv", 
 LAST = ("searches", "history", "boxes", "nboxes", "nsplits", "ninit_splits", "lowest_level")
 
 
+class ResultWithChoices(OptimizeResult):
+    """SciPy prints a dict within a result only if its keys are text. A choice may be any dict."""
+
+    def __repr__(self) -> str:
+        plain = OptimizeResult()
+        plain.update(self)
+        if params := self.get("params"):
+            plain["params"] = {k: repr(v) if isinstance(v, dict) else v for k, v in params.items()}
+        return repr(plain)
+
+
 class Outline:
     """The variables of a result, its best value, and the way in which values are better."""
 

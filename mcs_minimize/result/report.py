@@ -22,6 +22,7 @@ DIGITS = 6  # of a number whose error is not known
 MOST_RIVALS = 3  # that are spelt out
 NEARLY = 0.01  # share of the best value, where nothing says what a difference means
 TIE = 1e-6  # share of a typical gap between the best value and the first ones
+EXHAUSTIVE = "Every point within the bounds was tried."  # which needs no confirmation
 SAME_RIVAL = 0.05  # share of each interval
 
 
@@ -231,7 +232,7 @@ def _ending(result: Any, outline: Outline) -> Iterator[str]:
     opening = f"{'Cost' if outline.is_fit else 'Value'} {outline.best:.8g}"
     calls = f"{result.nfev:,} evaluation{'s' * (result.nfev != 1)}"
     yield f"{opening} after {calls}{': ' * bool(verdict)}{verdict}."
-    if "confirmations" in result and math.isfinite(outline.best):
+    if "confirmations" in result and math.isfinite(outline.best) and EXHAUSTIVE not in message:
         evidence = in_words(result.confirmations, False)
         message += "" if evidence in message else f" {evidence}"
     yield _printable(message)

@@ -20,7 +20,7 @@ from .evidence import in_words
 from .fit import add_derivatives, add_residuals
 from .history import History, Statement
 from .noise import add_noise, remark_on_noise
-from .outline import Outline, locate, put_in_order, remark_on_bounds
+from .outline import Outline, ResultWithChoices, locate, put_in_order, remark_on_bounds
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
 # The endings that leave open whether x is the best there is.
@@ -64,7 +64,7 @@ class RunView:
         archive, search, problem = self.archive, self.search, self.problem
         with np.errstate(all="ignore"):
             minima, confirmations = search.other_minima(), search.confirmations()
-        result = OptimizeResult()
+        result = ResultWithChoices() if problem.variables.choices else OptimizeResult()
         result.update(
             x=self.x,
             fun=archive.best_fun,

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from mcs_minimize import Choice, MCSSolver, least_squares_mcs, minimize_mcs, read_checkpoint
+from mcs_minimize.compat import curve_fit
 
 SAMPLE = Path(__file__).with_name("named_sample.mcs")
 PRICES = {"rbf": 0.5, "poly": 0.0, None: 1.0}
@@ -144,6 +145,14 @@ def test_a_table_is_matched_by_name(table):
     assert [p for p, _ in given(result)] == [{name: row[name] for name in BOUNDS} for row in ROWS]
     assert_array_equal(result.history.earlier.fun, [-1, 2, np.nan])
     assert (result.params, result.nfev) == ({"rate": 0.3, "kernel": "poly", "size": 16}, 0)
+
+
+def test_the_result_of_curve_fit_is_matched_by_the_names_of_its_model():
+    t = np.linspace(0, 1, 9)
+    info = curve_fit(lambda t, a, b: a * t + b, t, 2 * t + 1, bounds=(0, 5), full_output=True)[2]
+    bounds, call = {"b": (0, 5), "a": (0, 5)}, {"warm_start": info["result"], "maxfev": 1}
+    fit = least_squares_mcs(lambda p: (p["a"] - 2) * t + p["b"] - 1, bounds, **call)
+    assert fit.params == pytest.approx({"b": 1, "a": 2})
 
 
 def test_two_rows_are_no_pair_and_no_rows_are_no_error():
