@@ -19,7 +19,6 @@ class Additions:
         "local searches stop when they are hopeless or head for a known minimum"
     )
     leaps: bool = _measured("a slow search jumps ahead along the curve of its own path")
-    known_valleys: bool = _measured("the tree leaves alone the valleys of the local searches")
     mlsl: bool = _measured("local searches from evenly scattered points")
     coordinate_scans: bool = _measured("scans along each coordinate through the best point")
     basin_hopping: bool = _measured("local searches from near the best point")

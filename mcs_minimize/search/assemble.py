@@ -52,8 +52,10 @@ class Promises(NamedTuple):
 
 
 # In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
-# steps, they are few and wide. With a gradient, a hop costs next to nothing.
+# steps, they are few and wide. Hops pay where whole steps get stuck, and where a gradient makes
+# them cheap.
 PLAIN = Promises(0.4, 0.1, 0.7, 3.0, 0.6, 1.0, 10.0)
+LATTICE = PLAIN._replace(basin_hopping=2.0)
 DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
 FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
@@ -97,8 +99,10 @@ class Assembly:
         knows_more = self._is_a_fit or known.has_gradients
         if knows_more:
             promises = FIT if self._is_a_fit else GRADIENT
+        elif known.transform.is_mostly_bent:
+            promises = DECADES
         else:
-            promises = DECADES if known.transform.is_mostly_bent else PLAIN
+            promises = LATTICE if known.space.has_integers else PLAIN
 
         def patience() -> float:
             has_a_rival = self._is_a_fit or moves.promise() > WORTH_A_PAUSE
@@ -115,12 +119,7 @@ class Assembly:
             FirstSteps(known, options.batch_size or 1) if has_model else None,
         )
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
-        tree = Tree(
-            known,
-            options.splits_limit,
-            self._events,
-            minima.holds if additions.known_valleys else None,
-        )
+        tree = Tree(known, options.splits_limit, self._events)
 
         scene, found = (known, minima, local, self._rng), self._components
         finders: list[Finder] = [ByResiduals(known, self._rng, found)] if self._is_a_fit else []

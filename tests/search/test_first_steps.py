@@ -31,15 +31,6 @@ def test_no_model_is_used_where_another_start_does_better(weights, options):
     assert np.array_equal(run(), run(**WITHOUT))
 
 
-def test_the_tree_leaves_a_searched_valley_alone():
-    def boxes_at_the_bottom(**options):
-        result = minimize_mcs(lambda x: np.sum((x - 0.3) ** 2), [(-2, 2)] * 2, **options)
-        middles = (result.boxes.lower + result.boxes.upper) / 2
-        return np.count_nonzero(np.abs(middles - 0.3).max(axis=1) < 0.15)
-
-    assert boxes_at_the_bottom() < boxes_at_the_bottom(_without={"known_valleys"}) / 2
-
-
 def test_idle_workers_feed_the_model():
     call = {"bounds": [(-1, 9)] * 4, "f_min": -10, "batch_size": 8}
     assert minimize_mcs(well, **call).nfev < 0.7 * minimize_mcs(well, **call, **WITHOUT).nfev

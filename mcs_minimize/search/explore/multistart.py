@@ -9,9 +9,7 @@ DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
 # The draws for one start keep to a share of each range of decades, from this to all. Bounds that
 # are generous at both ends switch terms off there.
 LEAST_FOCUS = 0.4
-# Shares of the starts: that are drawn against the transform, if it is bent and if it is plain; and
-# that open with a coordinate search.
-CONTRARY, CONTRARY_PLAIN, BLIND = 0.15, 0.6, 0.5
+CONTRARY, CONTRARY_PLAIN = 0.15, 0.6  # of the starts are drawn against a transform: bent, or plain
 
 
 class Multistart(Explorer):
@@ -28,5 +26,6 @@ class Multistart(Explorer):
         points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
         values = yield (points := self.equalities.snap(points))
         self.minima.note_typical(min(values))
-        x, is_blind = points[np.argmin(values)], rng.random() < BLIND
-        return (yield from self.local.descend(x, min(values), is_blind=is_blind, is_fresh=True))
+        return (
+            yield from self.local.descend(points[np.argmin(values)], min(values), is_fresh=True)
+        )

@@ -10,6 +10,7 @@ from ...arrays import Matrix, Vector, largest
 from ..evaluations import Evaluations
 from ..jobs import Task
 from ..numerics.gaussian_process import GaussianProcess
+from ..numerics.trust_region import after_a_trial
 from .curvature import made_convex
 from .interface import Monitor, Start
 
@@ -20,8 +21,7 @@ FAILURES = 3  # in a row that end the steps, and one more for every two variable
 POINTS_PER_TERM, MOST_POINTS = 2, 60
 CATCHING_UP = 15  # fits, in which the model learns the lengths that earlier steps would have taught
 FIRST_LENGTH = 0.3  # share of the scale over which the function is first taken to vary
-# The trust region, as a multiple of the search's own first moves and after a step that fails.
-BOLDNESS, RETREAT = 4, 0.45
+BOLDNESS = 4  # the first radius, as a multiple of the search's own first moves
 SHORTEST_STEP, LEAST_RADIUS = 1e-4, 0.01  # shares of the scale
 ROUNDING = 1e-9  # share of a step below which a move would only spoil an exact value
 OTHER_LENGTHS, ARM = (0.4, 2.0), 0.3  # multiples of a step
@@ -82,7 +82,7 @@ class FirstSteps:
             tried = space.snap(x + scale * np.array([move, *_companions(move, step, self._width)]))
             values = yield tried
             goal, reached = tried[np.argmin(values)], min(values)
-            radius = _next_radius(radius, length, (value - reached) / predicted)
+            radius = after_a_trial(radius, length, (value - reached) / predicted)
             if reached < value:
                 x, value, failures = goal, reached, 0
             elif (failures := failures + len(tried)) >= most_failures:
@@ -112,9 +112,3 @@ def _companions(move: Vector, step: int, width: int) -> list[Vector]:
     count = min(width - 1 - len(lengths), 2 * n)
     # Where there is no room for all the arms, they take turns.
     return [*(each * move for each in lengths), *move + np.roll(arms, -step * count, 0)[:count]]
-
-
-def _next_radius(radius: float, length: float, share_gained: float) -> float:
-    if share_gained > 0.7:
-        return max(radius, 2 * length)
-    return max(radius / 2, length) if share_gained > 0.1 else RETREAT * radius

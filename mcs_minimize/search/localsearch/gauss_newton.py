@@ -10,12 +10,13 @@ from ...problem.space import Space
 from ..evaluations import Evaluations
 from ..jobs import Task
 from ..numerics.levenberg_marquardt import LinearModel
+from ..numerics.trust_region import POOR, after_a_trial
 from .interface import End, Monitor, Quality, Start
 from .jacobian import Experience, Jacobians, Measured
 from .linear_constraints import ConstrainedModel, LinearConstraints
 
 BOLDNESS = 3  # times the first radius of a search that knows only the cost
-POOR, FAIR, GOOD = 0.25, 0.4, 0.75  # shares of the predicted gain
+FAIR = 0.4  # share of the predicted gain that makes a step good enough
 WORTH_A_SECANT = 0.1  # share of the cost that a step on updated slopes must promise
 MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
 OWN_PATHS = 3  # a variable's scale is at least this many times the way that it has come
@@ -144,10 +145,12 @@ class _Descent:
             if not predicted > ROUNDING * here.cost or self._is_within(step, least):
                 break
             there = yield from self._corrected_point(step, predicted)
-            ratio = self._move(there, step, predicted)
-            if ratio < POOR:
-                length = min(self.radius, math.sqrt(step.dot(step)))
-                self.radius = length * (0.5 if ratio > 0 else 0.3)
+            ratio = self._move(there, predicted)
+            length = math.sqrt(step.dot(step))
+            # A radius that the step did not use would only give the same step again.
+            used = self.radius if ratio > POOR else min(self.radius, length)
+            self.radius = after_a_trial(used, length, ratio)
+            if ratio <= POOR:
                 is_in_doubt = predicted < SETTLED * here.cost or self.experience.spacing is None
                 if is_in_doubt and self._is_within(step, SHORT):
                     break
@@ -172,17 +175,16 @@ class _Descent:
                 step, NEGLIGIBLE
             ):
                 return
-            if self._move((yield from self._point_after(step)), step, predicted) <= FAIR:
+            if (ratio := self._move((yield from self._point_after(step)), predicted)) <= FAIR:
                 return
+            self.radius = after_a_trial(self.radius, math.sqrt(step.dot(step)), ratio)
             old = new
 
-    def _move(self, there: Point | None, step: Vector, predicted: float) -> float:
+    def _move(self, there: Point | None, predicted: float) -> float:
         """Go to a point if it is better, and return its gain over the predicted one."""
         if there is None or not there.cost < self.here.cost:
             return 0.0
         ratio, self.here = (self.here.cost - there.cost) / predicted, there
-        if ratio > GOOD:
-            self.radius = max(self.radius, 2 * math.sqrt(step.dot(step)))
         return ratio
 
     def _corrected_point(self, step: Vector, predicted: float) -> Task[Point | None]:

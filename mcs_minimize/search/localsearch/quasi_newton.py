@@ -14,6 +14,7 @@ from ..numerics.bfgs import MEMORY, first_hessian, rebuilt, updated
 from ..numerics.box_qp import predicted_change, solve_box_qp
 from ..numerics.differences import Differences
 from ..numerics.line import Line, line_search
+from ..numerics.trust_region import after_a_line_search
 from .curvature import made_convex
 from .interface import End, Monitor, Quality, Start
 from .opening import GOOD_SHARE, coordinate_search, star_search
@@ -21,6 +22,9 @@ from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, onl
 from .trail import Trail
 
 STEP_POINTS = 6
+# A fresh start is far from any valley, and BFGS gains little for many steps at a time on the way.
+# So it gets this many times the hope, on the best gain of so many steps.
+FRESH_HOPE, FRESH_MEMORY = 5, 6
 STEPS_AFTER_A_LEAP = 5
 # With several workers: the width from which a search of one point a round is too slow to pay, and
 # the multiples of a step that idle workers try.
@@ -91,6 +95,7 @@ class _Descent:
             descent = abs(start.reference - self.value)
             self.differences.allow_for(start.noise, self.radius, descent)
         self.gain = math.inf  # of the latest step
+        self.gains = deque([math.inf], maxlen=FRESH_MEMORY if start.is_fresh else 1)
         self._hessian_is_a_guess = self._may_forget = start.hessian is None
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
 
@@ -144,7 +149,8 @@ class _Descent:
         if self.hessian is not None and monitor.heads_for_known(x, value, goal):
             return Quality.KNOWN
         hope = HOPE * len(x) if self.known.has_gradients else HOPE  # steps are that much cheaper
-        if monitor.is_beaten(x, value - hope * max(step.predicted, self.gain)):
+        hope *= FRESH_HOPE if start.is_fresh else 1
+        if monitor.is_beaten(x, value - hope * max(step.predicted, *self.gains)):
             return Quality.ROUGH
         if monitor.is_hasty and only_last_digits_left(start, step, value, self.gain):
             return Quality.CLOSE
@@ -158,12 +164,13 @@ class _Descent:
             return False
         x_old, gradient_old, self.gain = self.x, self.gradient, self.value - line.best_value
         self.x, self.value = line.best()
+        self.gains.append(self.gain)
         move = (self.x - x_old) / self.scale
         length = largest(move)
         is_wide = self.method.width >= WIDE
         # Among several workers a step that is too long wastes a whole round.
         caution = 4 if is_wide and self.method.safeguards and line.best_step < 1 else 1
-        self.radius = max(2 * length / caution, self.radius / 2)
+        self.radius = after_a_line_search(self.radius, length / caution)
         if self.hessian is not None and not (is_wide and line.best_step == 1):
             self.differences.adapt(length, self.value, self.hessian)
         yield from self.measure_gradient()

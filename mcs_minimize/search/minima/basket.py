@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Vector, all_of, any_of
+from ...arrays import Vector, all_of
 from ...problem import Space
 from ..jobs import Task
 from ..localsearch.interface import End, Quality
@@ -114,11 +114,6 @@ class Basket:
         distances[self.values >= value] = math.inf
         nearest = distances.argmin()
         return self.ends[nearest] if distances[nearest] < math.inf else None
-
-    def has_lower(self, x: Vector, value: float, reach: Vector) -> bool:
-        """Tell whether an end point is better than `value`, and within reach along every axis."""
-        is_near = np.logical_and.reduce(np.abs(self.points - x) <= reach, axis=1)
-        return any_of(is_near & (self.values < value))
 
     def minima_besides(self, x: Vector, as_good: float) -> list[Vector]:
         """Return the converged minima other than `x`, best first."""

@@ -11,7 +11,6 @@ from ..evaluations import Evaluations
 from ..jobs import Task
 from ..localsearch.interface import End, Quality, Start
 from ..numerics.differences import effects_at
-from ..tree.box import Box
 from .basket import Basket
 from .visits import Visits
 
@@ -19,9 +18,6 @@ NEARLY_THERE = 0.02  # share of the scale from a better end point, with nothing 
 DWARFED = 1e4  # ratio of two descents from which the larger is no measure of the function
 MATERIAL = 1e-6  # of the whole descent: a gain that is more than a slope across a margin
 FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
-# A box that was split this often along every coordinate lies in a known valley, if a local search
-# has ended lower within this many of its widths, or this share of the scale.
-SMALL, REACH, LEAST_REACH = 2, 2, 0.15
 # Two searches have ended equally low within both these shares: of the descent, and of the value.
 SAME_DESCENT, SAME_VALUE = 1e-6, 1e-5
 NO_EFFECT = 1e-3  # of that tolerance
@@ -191,14 +187,6 @@ class Minima:
         before, after = (end.x - x) / scale, (end.x - goal) / scale
         distance = float(before.dot(before))
         return end if distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance else None
-
-    def holds(self, box: Box) -> bool:
-        """Tell whether a small box lies in a valley that a local search has already gone down."""
-        if box.patient_until <= 2 * len(box.sides) * SMALL:
-            return False
-        widths = np.abs([side.opposite for side in box.sides] - box.x)
-        reach = np.maximum(REACH * widths, LEAST_REACH * self._space.scale)
-        return self.basket.has_lower(box.x, box.value, reach)
 
     def material(self) -> float:
         return MATERIAL * abs(self.reference - self._known.best_value)

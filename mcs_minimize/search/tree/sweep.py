@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right, insort
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from heapq import heappop, heappush
 
 from ...arrays import Vector
@@ -25,18 +25,11 @@ class Tree:
     splitter: Splitter
     spans: list[float]  # by how much the values vary along each coordinate
 
-    def __init__(
-        self,
-        known: Evaluations,
-        splits_limit: int,
-        events: Events,
-        is_known: Callable[[Box], bool] | None = None,
-    ) -> None:
+    def __init__(self, known: Evaluations, splits_limit: int, events: Events) -> None:
         self.known, self.space = known, known.space
         self.splits_limit = splits_limit
         self.events = events
         self.account = Account()
-        self._is_known = is_known  # tells the boxes that can wait, in valleys already searched
         self.log = BoxLog()
         self.nsplits = self.ninit_splits = 0
         self._heaps: dict[int, list[tuple[float, int, Box]]] = {}
@@ -59,7 +52,7 @@ class Tree:
             for box in self._set_aside:
                 self.add(box)
             self._set_aside.clear()
-            self._repeats, self._is_known = 0, None
+            self._repeats = 0
         return bool(self._levels)
 
     def sweep(self) -> Iterator[Job]:
@@ -69,9 +62,7 @@ class Tree:
         while (place := bisect_right(levels, level)) < len(levels):
             level = levels[place]
             box = self._take(level)
-            if level > box.patient_until and self._is_known and self._is_known(box):
-                self._set_aside.append(box)
-            elif level > box.patient_until:
+            if level > box.patient_until:
                 yield from self._split(box, self.splitter.cut_by_rank(box))
             elif box.gain < 0 and box.value + box.gain < self.known.best_value:
                 yield from self._split(box, self.splitter.cut_by_gain(box))
