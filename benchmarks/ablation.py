@@ -17,6 +17,8 @@ TABLES = {
         *(Experiment(suite, "lsq") for suite in GROUPS["calibrations"] if suite != "kinetics"),
     ],
     "others": [
+        Experiment("shifted-nan"),
+        Experiment("shifted", mode="rounds", workers=8),
         Experiment("constrained"),
         Experiment("mixint"),
         Experiment("clusters", budget=100),
@@ -34,12 +36,11 @@ OTHER_VARIANTS = {
 
 
 def switches() -> dict[str, str]:
-    """The name of every addition, and its description if it has one."""
+    """The name and the description of every addition that affects the search."""
     from mcs_minimize.options.additions import Additions
 
-    return {
-        each.name: each.metadata.get("description", "") for each in dataclasses.fields(Additions)
-    }
+    measured = (each for each in dataclasses.fields(Additions) if each.metadata)
+    return {each.name: each.metadata["description"] for each in measured}
 
 
 def variants(names: list[str]) -> dict[str, tuple[str, dict]]:

@@ -12,38 +12,38 @@ def _measured(description: str) -> Any:
 class Additions:
     """One switch for each addition. Switching one off is how the benchmarks show that it pays."""
 
-    head_start: bool = _measured("a local search from the best point of the initialization")
+    transform: bool = _measured("logarithms, where the values show that they suit")
+    unit_free: bool = _measured("lengths as shares of each range")
+    margins: bool = _measured("a margin from the bounds, crossed when the values fall towards them")
+    deepening: bool = _measured("the splits limit doubles when every box has reached it")
+
+    head_start: bool = _measured("a local search before the first sweep")
+    multistart: bool = _measured("local searches from fresh draws")
+    mlsl: bool = _measured("local searches from the best of evenly spread points")
+    components: bool = _measured("the components of a model are moved one at a time")
+    basin_hopping: bool = _measured("local searches from near the best point")
+    coordinate_scans: bool = _measured("scans along each coordinate through the best point")
+    cma_es: bool = _measured("an evolution strategy around the best point")
+    finisher: bool = _measured("searches that ended early are finished, so that `xl` lists them")
+    loose_ends: bool = _measured("a best point that no search has found gets one")
+
+    early_termination: bool = _measured("a search stops if it is hopeless or nears a known minimum")
+    pauses: bool = _measured("a best search that creeps gives way to the other sources")
     first_steps: bool = _measured("the earliest searches begin on a model of the points so far")
     opening: bool = _measured("a coordinate search before the quasi-Newton steps")
-    early_termination: bool = _measured(
-        "local searches stop when they are hopeless or head for a known minimum"
-    )
     leaps: bool = _measured("a slow search jumps ahead along the curve of its own path")
-    mlsl: bool = _measured("local searches from evenly scattered points")
-    coordinate_scans: bool = _measured("scans along each coordinate through the best point")
-    basin_hopping: bool = _measured("local searches from near the best point")
-    cma_es: bool = _measured("an evolution strategy around the best point")
-    transform: bool = _measured("variables are searched by their logarithms where that suits them")
-    components: bool = _measured("variables that have stopped mattering are tried afresh together")
-    multistart: bool = _measured("local searches from fresh draws")
-    pauses: bool = _measured("a search that creeps gives way")
+    second_probes: bool = _measured("a difference that has no value is tried again")
+    safeguards: bool = _measured("an indefinite model is repaired, and a missing reference guessed")
+    few_probes: bool = _measured("a candidate is compared with two known minima, not with all")
+    best_first: bool = _measured("in a batch, the lowest searches get their places first")
+    confirming: bool = _measured("a confirmed valley is tested for being a plateau")
 
-    # These serve cases that the benchmarks lack. docs/method.md gives their reasons.
-    gradients: bool = True
-    residuals: bool = True
-    margins: bool = True
-    second_probes: bool = True
-    safeguards: bool = True
-    best_first: bool = True
-    confirming: bool = True
-    feasible_moves: bool = True
-    exact_inequalities: bool = True
-    loose_ends: bool = True
-    finisher: bool = True
-    few_probes: bool = True
-    deepening: bool = True
-    unit_free: bool = True
-    rounds_as_steps: bool = True
+    gradients: bool = _measured("the user's gradient replaces differences")
+    residuals: bool = _measured("Gauss-Newton steps and the terms of a fit")
+    feasible_moves: bool = _measured("integer programs choose whole steps under constraints")
+    exact_inequalities: bool = _measured("inequalities are met exactly, not within the tolerance")
+
+    rounds_as_steps: bool = True  # for the observers; no run depends on it
 
     @classmethod
     def without(cls, names: frozenset[str]) -> Self:
@@ -51,6 +51,3 @@ class Additions:
 
 
 EVERY_ADDITION = frozenset(each.name for each in fields(Additions))
-MEASURED_ADDITIONS = {
-    each.name: each.metadata["description"] for each in fields(Additions) if each.metadata
-}
