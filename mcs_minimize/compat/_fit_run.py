@@ -13,7 +13,7 @@ from ..arrays import Matrix, Vector
 from ..execution.afterwards import carry_out, complete_fit, evaluate_new
 from ..execution.driver import Evaluate
 from ..options import Options
-from ..search import Account, Job, Multistart, Review, Task
+from ..search import Account, Job, Review, SeparableSearch, Task
 from ..solver import Core
 from ._curve import Curve
 from ._early_stop import EarlyStop
@@ -27,7 +27,8 @@ SHARE_FOR_STARTS = 0.75  # of the budget that SciPy's fit has left
 CONFIRMING, CONFIRMING_A_GUESS = 320, 220  # evaluations for each parameter, if SciPy's fit stands
 NOISY_DRAWS, NOISY_SHARE = 100, 0.25  # for each parameter, and at most this share of the budget
 TIE, EXACT = 1e-5, 1e-7  # between aliases: shares of the cost, and of the data
-ILL_CONDITIONED, MOST_REFITS = 1e6, 4
+VAGUE, ILL_CONDITIONED = 3.0, 1e6  # a relative standard error, and a condition number
+MOST_REFITS = 4
 CUT_SHORT = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.MAX_ITERATIONS, Status.USER_STOP}
 
 
@@ -40,7 +41,7 @@ class FitRun:
 
     _core: Core
     _evaluate: Evaluate
-    _search: Multistart
+    _search: SeparableSearch
 
     def __init__(
         self, curve: Curve, box: Matrix, guess: Vector | None, local: LocalFit, options: Options
@@ -70,7 +71,7 @@ class FitRun:
 
     def beforehand(self, core: Core, evaluate: Evaluate) -> None:
         self._core, self._evaluate = core, evaluate
-        self._search = Multistart(core.archive, self.starts, core.seed)
+        self._search = SeparableSearch(core.archive, self.starts, core.seed)
         if self._has_forgotten(self._scipys.start):
             return  # a fit too large to be stored whole carries on from its best point
         budget = core.room() + core.archive.nfev
@@ -91,7 +92,9 @@ class FitRun:
             # The search's differences suit noise better, and these suit any units and offsets.
             other = self._measured(review, fit, fit.x)
             fit = fit if describe_alike(fit.jacobian, other.jacobian) else other
-        self.runaways = self.early_stop.runaways(fit.x) & core.problem.space.open
+        space = core.problem.space
+        is_far_out = np.abs(fit.x) > 0.99 * np.maximum(space.upper, -space.lower)
+        self.runaways = space.open & (is_far_out | self.early_stop.runaways(fit.x))
         self.best = fit = self._preferred(review, fit, is_drawn=is_new and self.is_open)
         if self.is_open and (suspects := _ill_determined(fit)):
             found = self._do(review.runaways(fit.x, suspects))
@@ -204,9 +207,12 @@ def _ill_determined(fit: Fitted) -> list[int]:
     if not np.isfinite(fit.jacobian).all():
         return []
     inverse = covariance(fit.jacobian, allows_singular=False)
-    if inverse is None:
-        return list(range(len(fit.x)))
-    variance = 2 * fit.cost / max(len(fit.residuals) - len(fit.x), 1)
-    shares = np.sqrt(variance * inverse.diagonal()) / np.abs(fit.x)
-    is_suspect = (shares > 1) | (condition_of(fit.jacobian) > ILL_CONDITIONED)
-    return [i for i in np.argsort(-shares).tolist() if is_suspect[i] and fit.x[i]]
+    squares = fit.residuals.dot(fit.residuals)
+    shares = np.ones(len(fit.x))
+    if inverse is not None:
+        variance = squares / max(len(fit.residuals) - len(fit.x), 1)
+        shares = np.sqrt(variance * inverse.diagonal()) / np.abs(fit.x)
+    # A value that is as good as zero has a large relative error too.
+    matters = np.linalg.norm(fit.jacobian * fit.x, axis=0) > math.sqrt(squares)
+    is_suspect = matters & ((shares > VAGUE) | (condition_of(fit.jacobian) > ILL_CONDITIONED))
+    return [i for i in np.argsort(-shares).tolist() if is_suspect[i]]

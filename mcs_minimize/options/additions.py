@@ -40,6 +40,7 @@ class Additions:
 
     gradients: bool = _measured("the user's gradient replaces differences")
     residuals: bool = _measured("Gauss-Newton steps and the terms of a fit")
+    projection: bool = _measured("the amplitudes of a fit that creeps are solved for")
     feasible_moves: bool = _measured("integer programs choose whole steps under constraints")
     exact_inequalities: bool = _measured("inequalities are met exactly, not within the tolerance")
 

@@ -8,7 +8,7 @@ from .events import Events, Signal
 from .jobs import Account, Job, Task
 from .progress import Progress
 from .rounds import Rounds
-from .separable.multistart import Multistart
+from .separable.multistart import SeparableSearch
 from .separable.review import Review
 from .stages import Search
 from .tree.box import BoxLog
@@ -21,11 +21,11 @@ __all__ = [
     "Events",
     "Job",
     "ListError",
-    "Multistart",
     "Progress",
     "Review",
     "Rounds",
     "Search",
+    "SeparableSearch",
     "Signal",
     "Task",
     "make_list",

@@ -20,6 +20,7 @@ from .explore.coordinate_scan import CoordinateScan
 from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
+from .explore.variable_projection import VariableProjection
 from .jobs import Account, Tally
 from .localsearch.allocation import feasible_guesses
 from .localsearch.constrained_fit import ConstrainedFit
@@ -49,6 +50,7 @@ class Promises(NamedTuple):
     cma_es: float
     last_digits: float = 3.0
     finisher: float = 0.1
+    projection: float = 5.0
 
 
 # In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
@@ -132,9 +134,11 @@ class Assembly:
         draws_afresh = (
             self._is_a_fit or known.transform.has_contrary or not known.transform.is_plain
         )
+        projects = additions.projection and self._is_a_fit
         starters: list[tuple[Source, bool]] = [
             (FinishTheBest(*scene, promises.last_digits), additions.early_termination),
             (Multistart(*scene, promises.multistart), additions.multistart and draws_afresh),
+            (VariableProjection(*scene, promises.projection, found), projects),
             (mlsl, additions.mlsl),
             (moves, additions.components),
             (BasinHopping(*scene, promises.basin_hopping), additions.basin_hopping),

@@ -84,7 +84,7 @@ def test_a_resume_pays_for_nothing_again(bounds, unit, tmp_path):
     call = {"bounds": np.divide(bounds, unit), "checkpoint": tmp_path / "fit.mcs"}
     whole = curve_fit(model, T * unit, Y, **call | {"checkpoint": None})[0]
     paid, calls = calls, []
-    for last in (6, 200):  # noqa: B007
+    for last in (6, 60):  # noqa: B007
         with pytest.raises(KeyboardInterrupt):
             curve_fit(model, T * unit, Y, **call)
     assert curve_fit(model, T * unit, Y, **call)[0].tolist() == whole.tolist()

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.linalg import norm
 
 from ...arrays import Mask, Matrix, Vector
+from ..explore.components.terms import lengths_of
 from ..jobs import Task
 from ..numerics.levenberg_marquardt import LinearModel
-from .probe import lengths_of
 from .projection import Projected, Projection
 
 # A difference should change the residuals by this share of themselves, plus that of the data.
@@ -98,6 +98,7 @@ class Descent:
             slopes = yield from self._along_the_axes(aim, finest)
         else:
             slopes = yield from self._along(self._directions, aim)
+        slopes[~(lengths_of(slopes) < math.inf)] = 0.0
         sizes, widest = lengths_of(slopes), WIDEST_SPACING * self._extent
         wanted = np.where(sizes > 0, aim / sizes, self._spacing)
         self._spacing = np.maximum(np.minimum(wanted, widest), finest)

@@ -10,8 +10,9 @@ from numpy.linalg import norm
 
 from ...arrays import Mask, Matrix, Vector
 from ...problem.space import moved
+from ..explore.components.terms import lengths_of
 from ..jobs import Task
-from .probe import Probe, lengths_of
+from .probe import Probe
 
 STRAIGHT = 1e-4  # share of an effect by which it may bend: a model that integrates is not exact
 # Shares of the residuals: an effect so large that a bend would show, and one lost in rounding.
@@ -71,6 +72,13 @@ class Linearity:
         if again or not self._has_links:
             yield from self._find_links(x)
 
+    def adopt(self, linear: Mask, x: Vector) -> Task[None]:
+        """Take the amplitudes as given, and their sizes from a point at which they are alive."""
+        self.linear, self._bent = linear.copy(), ~linear
+        sizes = np.abs(x - self._space.origin)
+        self.strides = np.where(sizes > 0, sizes, self._space.scale)
+        yield from self._find_links(x)
+
     def without_amplitudes(self, x: Vector) -> Vector:
         return np.where(self.linear, self._space.origin, x)
 
@@ -127,6 +135,15 @@ class Linearity:
         clashes, pairs = np.zeros((len(axes),) * 2, dtype=bool), np.triu_indices(len(axes), 1)
         clashes[pairs] = yield from clash(np.transpose(pairs).tolist())
         clashes |= clashes.T
+        # Under a huge factor a shape can do all that is needed before it shows its bend.
+        suspects = np.flatnonzero(clashes.any(axis=0)).tolist()
+        far = [self.raised(x, axes[k], MOST_GROWTH * self.strides[axes[k]]) for k in suspects]
+        for k, point, there in zip(suspects, far, (yield from self._probe(far)), strict=True):
+            i = axes[k]
+            expected = effects[k] * (point[i] - x[i]) / (ends[k] - x[i])
+            if not norm(there - rows[0] - expected) <= TELLING * norm(expected):
+                clashes[k] = clashes[:, k] = False
+                self.linear[i], self._bent[i] = False, True
         while clashes.any():
             worst = len(axes) - 1 - int(clashes.sum(axis=1)[::-1].argmax())
             clashes[worst] = clashes[:, worst] = False

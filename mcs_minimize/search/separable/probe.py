@@ -1,21 +1,30 @@
 """Asks for residuals, in the user's own variables."""
 
-import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from ...archive import Archive
 from ...arrays import Matrix, Vector
+from ..evaluations import Evaluations
+from ..explore.components.terms import residuals_at
 from ..jobs import Task
+from ..transform.chooser import Chooser
 
 
 class Probe:
     """Counts the points that it asks for, paid for or not, so that a resume decides as before."""
 
-    def __init__(self, archive: Archive) -> None:
-        self._archive, self.space = archive, archive.space
+    def __init__(self, known: Evaluations) -> None:
+        self._known, self.space = known, known.problem.space
         self._asked: set[bytes] = set()
+        self._length = 1  # of the residuals, once any have been seen
+
+    @classmethod
+    def outside_the_search(cls, archive: Archive) -> Self:
+        """Return one for a job that has no transform."""
+        return cls(Evaluations(archive, Chooser(archive, False, False).plain, False))
 
     @property
     def count(self) -> int:
@@ -24,28 +33,16 @@ class Probe:
     @property
     def at_once(self) -> int:
         """How many points to ask for at once, so that their residuals take little room."""
-        return self._archive.residuals.batch()
+        return self._known.residuals_at_once()
 
     def __call__(self, points: Sequence[Vector] | Matrix) -> Task[Matrix]:
         """Return a row of residuals for each point, or of NaN if it has none."""
-        store, snap = self._archive.residuals, self.space.snap
-        wanted, found = dict(enumerate(map(snap, points))), {}
-        self._asked.update(x.tobytes() for x in wanted.values())
-        for _ in range(2):
-            pending, wanted = list(wanted.items()), {}
-            while some := pending[: self.at_once]:
-                del pending[: len(some)]
-                for (i, x), value in zip(some, (yield [x for _, x in some]), strict=True):
-                    if (residuals := store.at(x)) is not None:
-                        found[i] = residuals
-                    elif value < math.inf:  # only its cost is left: ask for one all but the same
-                        shift = (1 + self._archive.count % 997) * np.spacing(np.abs(x))
-                        wanted[i] = snap(x + shift * self.space.inwards_at(x))
-        rows = np.full((len(points), store.length or 1), np.nan)
-        for i, residuals in found.items():
-            rows[i] = residuals
-        return rows
-
-
-def lengths_of(rows: Matrix) -> Vector:
-    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))
+        transform, found = self._known.transform, list[Vector | None]()
+        while some := list(map(self.space.snap, points[len(found) :][: self.at_once])):
+            self._asked.update(x.tobytes() for x in some)
+            inner = transform.box.snap(transform.inward(np.array(some)))
+            found += yield from residuals_at(self._known, inner)
+        self._length = next((len(each) for each in found if each is not None), self._length)
+        missing = np.full(self._length, np.nan)
+        rows = [missing if each is None else each for each in found]
+        return np.array(rows).reshape(-1, self._length)

@@ -11,13 +11,15 @@ from numpy.linalg import norm
 from scipy.optimize import lsq_linear
 
 from ...arrays import Mask, Matrix, Vector
+from ..explore.components.terms import lengths_of
 from ..jobs import Task
 from .linearity import Linearity
-from .probe import Probe, lengths_of
+from .probe import Probe
 
 DEPENDENT = 1e-12  # share of the largest singular value
 # Shares of the rest below which a curve is measured again, as a difference has lost its digits.
 FAINT, FAINT_IN_A_DRAW = 1e-3, 1e-7
+VANISHED = 1e-40  # the share that is tried for a curve which a step has put out of sight
 MEMORY = 15  # curves of one amplitude, from whose sizes the next stride is taken
 
 
@@ -49,6 +51,8 @@ class Projection:
         strides = np.array([median(each) for each in self._strides])
         if known:
             stale = (bare != known.x) @ self._links.T
+        else:  # the amplitudes that come with a point tell how faint its curves may be
+            strides = np.maximum(strides, np.abs(np.array(points) - bare).max(axis=0)[self._axes])
         if known and is_near:
             sizes = lengths_of(known.curves)
             strides = np.where(sizes[:-1] * sizes[-1] > 0, sizes[-1] / sizes[:-1], strides)
@@ -70,6 +74,8 @@ class Projection:
                 rest, i = curves[row][last], self._axes[j]
                 change, stride = residuals - rest, x[i] - self.space.origin[i]
                 curves[row][j] = change / stride
+                if is_near and not change.any() and known and known.curves[j].any():
+                    wanted.append((row, j, abs(stride) / VANISHED))
                 if not 0 < (share := norm(change) / norm(rest)) < math.inf:
                     continue
                 if not is_near:

@@ -10,11 +10,13 @@ from ...problem.space import moved
 from ..jobs import Task
 from .descent import SETTLED, Descent
 from .linearity import Linearity
-from .multistart import Multistart
+from .multistart import SeparableSearch
 from .projection import Projected, Projection
 
-OUTWARDS, FIRST_INWARDS, INWARDS, MOST_INWARDS = 4.0, 1.3, 3.0, 30  # factors on a shape; how often
-LEVEL, RISING, RISEN = 0.01, 1e-4, 1.0  # changes of chi-square
+FACTOR, MOST_FACTORS, MOST_HALVINGS = 4.0, 22, 6  # the steps of a shape along a valley
+# Changes of chi-square: none, one that counts, and what a lucky rounding error may have gained.
+LEVEL, RISEN, LUCK = 1e-4, 1.0, 10.0
+SHRUNK = 0.8  # share of a variable that is left after a step
 ROUNDING = 1e-7  # share of the data
 MOST_SUSPECTS, MOST_STEPS = 2, 15
 
@@ -22,7 +24,7 @@ MOST_SUSPECTS, MOST_STEPS = 2, 15
 class Review:
     """Its tasks use what a `search` has found out about the amplitudes."""
 
-    def __init__(self, search: Multistart, size: float) -> None:
+    def __init__(self, search: SeparableSearch, size: float) -> None:
         self._search, self._probe, self._size = search, search.probe, size
 
     def runaways(self, x: Vector, suspects: list[int]) -> Task[Mask]:
@@ -32,15 +34,15 @@ class Review:
         unit = here.cost / freedom + (ROUNDING * self._size) ** 2 / LEVEL
         shapes = [i for i in suspects if not self._search.project.linear[i]]
         for i, power in product(shapes[:MOST_SUSPECTS] if unit < math.inf else [], (1, -1)):
-            level = here.cost + LEVEL * unit
-            far = yield from self._settled(here, i, x[i] * OUTWARDS**power, level)
-            grows = self._probe.space.open & (np.abs(far.x) > 2 * np.abs(here.x))
-            if (
-                far.cost <= level
-                and grows.any()
-                and (yield from self._rises(here, i, -power, unit))
-            ):
-                return grows
+            factor = FACTOR**power
+            outer = yield from self._settled(here, i, x[i] * factor**0.5, here.cost)
+            is_level = outer.cost <= here.cost + LEVEL * unit
+            if (inner := (yield from self._way_out(here, i, factor, unit, is_level))) is None:
+                continue
+            goes_on = is_level & (np.abs(outer.x) > 1.2 * np.abs(x))
+            has_grown = np.abs(x) > np.where(goes_on, 2, FACTOR**2) * np.abs(inner)
+            if (grown := self._probe.space.open & has_grown).any():
+                return grown
         return np.zeros(len(x), dtype=bool)
 
     def refit(
@@ -67,15 +69,32 @@ class Review:
         yield from self._search.examine([x])
         return (yield from self._search.project([x], None))[0]
 
-    def _rises(self, here: Projected, axis: int, power: int, unit: float) -> Task[bool]:
-        """Tell whether a valley rises gently. One that is level throughout ends in an overflow."""
-        near, risen = here, here.cost + RISEN * unit
-        for factor in [FIRST_INWARDS] + [INWARDS] * MOST_INWARDS:
+    def _way_out(
+        self, here: Projected, axis: int, factor: float, unit: float, is_level: bool
+    ) -> Task[Vector | None]:
+        """Divide a shape again and again. Return where the valley, once level, begins to rise."""
+        floor = here.cost if is_level else None
+        last = here
+        for _ in range(MOST_FACTORS):
+            near = yield from self._settled(last, axis, last.x[axis] / factor, last.cost)
+            if near.cost > (here.cost + LUCK * unit if floor is None else floor + RISEN * unit):
+                break
+            if not (np.abs(near.x) < SHRUNK * np.abs(last.x)).any():
+                return None  # this is no way back from large values
+            if floor is None and abs(near.cost - last.cost) <= LEVEL * unit:
+                floor = near.cost
             last = near
-            near = yield from self._settled(last, axis, last.x[axis] * factor**power, last.cost)
-            if near.cost > risen:
-                return last.cost > here.cost + RISING * unit
-        return False
+        else:
+            return None
+        # A valley that is level throughout ends abruptly, where the numbers overflow.
+        for _ in range(MOST_HALVINGS if floor is not None else 0):
+            assert floor is not None
+            if floor + RISEN * unit < near.cost < floor + LUCK**3 * unit:
+                return None if self._probe.space.at_horizon(near.x) else last.x
+            factor **= 0.5
+            near = yield from self._settled(last, axis, last.x[axis] / factor, last.cost)
+            last = near if near.cost <= floor + RISEN * unit else last
+        return None
 
     def _settled(
         self, here: Projected, axis: int, value: float, goal: float, holds: bool = True

@@ -60,19 +60,29 @@ class Structure(NamedTuple):
         return len(self.terms) > 1 and self.is_complete and bool(covered.all())
 
 
-def changes_at(known: Evaluations, points: Sequence[Vector] | Matrix, base: Vector) -> Task[Matrix]:
-    """Return for each point its residuals less `base`, or NaN if it has none."""
-    changes, space = np.full((len(points), len(base)), np.nan), known.transform.box
-    wanted = dict(enumerate(points))
+def residuals_at(
+    known: Evaluations, points: Sequence[Vector] | Matrix
+) -> Task[list[Vector | None]]:
+    """Return for each point its residuals, if it has any."""
+    found: list[Vector | None] = [None] * len(points)
+    wanted, space = dict(enumerate(points)), known.transform.box
     for _ in range(2):
         values, forgotten = (yield list(wanted.values())), {}
         for (i, x), value in zip(wanted.items(), values, strict=True):
-            if (residuals := known.plain_residuals_at(x)) is not None:
-                np.subtract(residuals, base, out=changes[i])
-            elif value < math.inf:  # only its cost is left, so ask for a point all but the same
+            found[i] = known.plain_residuals_at(x)
+            if found[i] is None and value < math.inf:  # only its cost is left, so ask beside it
                 shift = (1 + known.count % 997) * np.spacing(np.abs(x)) * space.inwards_at(x)
                 forgotten[i] = space.snap(x + shift)
         wanted = forgotten
+    return found
+
+
+def changes_at(known: Evaluations, points: Sequence[Vector] | Matrix, base: Vector) -> Task[Matrix]:
+    """Return for each point its residuals less `base`, or NaN if it has none."""
+    changes = np.full((len(points), len(base)), np.nan)
+    for row, residuals in zip(changes, (yield from residuals_at(known, points)), strict=True):
+        if residuals is not None:
+            np.subtract(residuals, base, out=row)
     return changes
 
 

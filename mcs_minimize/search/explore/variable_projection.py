@@ -1,0 +1,60 @@
+"""Carries on a fit that creeps or has stalled, with the amplitudes of its terms solved for."""
+
+import math
+
+import numpy as np
+
+from ..evaluations import Evaluations
+from ..jobs import Task
+from ..localsearch.runner import LocalSearches
+from ..minima.record import Minima
+from ..separable.descent import Descent
+from ..separable.linearity import Linearity
+from ..separable.probe import Probe
+from ..separable.projection import Projection
+from .components.moves import GAIN, Components
+from .explorer import Explorer
+
+
+class VariableProjection(Explorer):
+    """Amplitudes that are huge or cancel bend a valley, which is straight in the shapes alone."""
+
+    price = 10.0
+
+    def __init__(
+        self,
+        known: Evaluations,
+        minima: Minima,
+        local: LocalSearches,
+        rng: np.random.Generator,
+        promise: float,
+        found: Components,
+    ) -> None:
+        super().__init__(known, minima, local, rng, promise)
+        self._found, self._tried = found, math.inf  # at which value
+
+    def suitability(self) -> float:
+        known, end, terms = self.known, self.minima.basket.best(), self._found.terms
+        # A mixture that creeps mostly lacks a term, and moving one is the better bet.
+        if terms is None or not terms.linear.any() or terms.is_a_mixture:
+            return 0.0
+        if end is None or end.converged or known.problem.constraints or known.noise:
+            return 0.0
+        return float(end.value < (1 - GAIN) * self._tried)
+
+    def turn(self) -> Task[float]:
+        known, x, terms = self.known, self.known.best_x, self._found.terms
+        self._tried = before = known.best_value
+        if terms is None or (residuals := known.plain_residuals_at(x)) is None:
+            return 0.0
+        probe, point = Probe(known), known.transform.outward(x)
+        linearity = Linearity(probe, size := math.sqrt(residuals.dot(residuals)))
+        yield from linearity.adopt(terms.linear, point)
+        project = Projection(probe, linearity)
+        (start,) = yield from project([point], None)
+        end = yield from Descent(project, start, ~terms.linear, size).run(before)
+        yield from probe([end.x])
+        if known.best_value < before:
+            yield from self.local.descend(known.best_x, known.best_value)
+            self._tried = known.best_value
+        return 0.0
