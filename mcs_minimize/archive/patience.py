@@ -12,12 +12,22 @@ from ..arrays import Vector, all_of
 REAL_GAIN = 1e-8
 # and if it changes a variable by more than this share of its size, or near zero, of its scale.
 REAL_MOVE, REAL_MOVE_NEAR_ZERO = 1e-7, 1e-13
+
+
+class Caution(NamedTuple):
+    """How long the default call waits for a better value."""
+
+    per_valley: int  # evaluations
+    most_stretch: int  # basic waits that valleys can add up to
+    past: int  # times the evaluations up to the last improvement
+    halving: int  # the confirmations that halve the wait
+
+
+# A fit's searches reach further, and its valleys are seldom narrow wells that no start falls into.
+FOR_VALUES, FOR_A_FIT = Caution(60, 8, 2, 12), Caution(35, 4, 1, 4)
 # The basic wait, in evaluations: for each variable, but at most so many and a few for each.
 PER_VARIABLE, MOST, FEW = 200, 5000, 10
-WAIT_PER_VALLEY, MOST_STRETCH = 35, 4  # the latter in basic waits
-# The confirmations that halve the wait, and the least share of it that they leave. A fit's
-# searches reach further, and its valleys are seldom narrow wells that no start falls into.
-HALVING, HALVING_IN_A_FIT, LEAST_DOUBT = 8, 4, 0.2
+LEAST_DOUBT = 0.2  # share of the wait that no confirmations remove
 SURE = 3  # confirmations
 GRACE = 0.25  # share of the basic wait that follows a best point which the search did not find
 
@@ -96,20 +106,22 @@ class Patience:
         if not self._grows:
             return self._limit
         evidence, wait = self._evidence, self._limit
+        caution = FOR_A_FIT if self._is_a_fit else FOR_VALUES
         # The more valleys have turned up, the likelier it is that a better one has not yet.
-        for_valleys = min(WAIT_PER_VALLEY * evidence.valleys, MOST_STRETCH * wait)
+        for_valleys = min(caution.per_valley * evidence.valleys, caution.most_stretch * wait)
         if self._unasked < self._limit:  # what an earlier run found out is not known
             # At a kink or an edge only CMA-ES makes progress, and it takes its time.
             has_stalled = evidence.ends and not (evidence.best_is_smooth or evidence.confirmations)
             # A best valley that was seldom reached, while new ones still turn up, may be luck.
             is_unsure = evidence.latest_valley > last + wait / 2 and not evidence.best_is_vetted
             if is_unsure and self._is_a_fit and evidence.confirmations < SURE:
-                wait = min(max(2 * wait, evidence.latest_valley - last + wait), MOST_STRETCH * wait)
+                wait = min(
+                    max(2 * wait, evidence.latest_valley - last + wait), caution.most_stretch * wait
+                )
             elif has_stalled or (is_unsure and not evidence.confirmations):
                 wait *= 2
-        halving = HALVING_IN_A_FIT if self._is_a_fit else HALVING
-        doubt = max(1 / (1 + (evidence.confirmations / halving) ** 3), LEAST_DOUBT)
-        return doubt * max(wait, last - self._unasked, for_valleys)
+        doubt = max(1 / (1 + (evidence.confirmations / caution.halving) ** 3), LEAST_DOUBT)
+        return doubt * max(wait, caution.past * (last - self._unasked), for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]

@@ -1,0 +1,218 @@
+"""Each addition has a family of problems that costs clearly more without it."""
+
+import math
+import zlib
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen, rosen_der
+
+from benchmarks.problems.base import Case
+from benchmarks.problems.clusters import energy_and_gradient
+from benchmarks.suites import SUITES
+from mcs_minimize import least_squares_mcs, minimize_mcs
+
+T = np.linspace(0, 100, 150)
+MISS = 3  # what a run that misses its target costs, in budgets
+
+
+def plain(fun, n, budget, tolerance=1e-4, **keywords):
+    keywords = {"f_min": 0, "f_min_atol": tolerance, "maxfev": budget} | keywords
+    return lambda **options: minimize_mcs(fun, [(-5, 5)] * n, **keywords, **options)
+
+
+def fit(residuals, bounds, budget, tolerance=1e-8):
+    keywords = {"f_min": 0, "f_min_atol": tolerance, "maxfev": budget}
+    return lambda **options: least_squares_mcs(residuals, bounds, **keywords, **options)
+
+
+def turned(rng, n):
+    """Return a map to coordinates that are shifted and rotated."""
+    centre, rotation = rng.uniform(-3, 3, n), np.linalg.qr(rng.standard_normal((n, n)))[0]
+    return lambda x: rotation @ (x - centre)
+
+
+def separable_ripples(rng):
+    centre = rng.uniform(-4, 4, 6)
+    return plain(
+        lambda x: ((u := x - centre) ** 2 + 10 - 10 * np.cos(2 * np.pi * u)).sum(), 6, 2000
+    )
+
+
+def turned_terraces(rng):
+    turn = turned(rng, 5)
+    return plain(lambda x: np.geomspace(1, 300, 5) @ np.rint(5 * turn(x)) ** 2, 5, 3000)
+
+
+def many_wells(rng):
+    centres, depths = rng.uniform(-4, 4, (15, 3)), np.append(1, rng.uniform(0.3, 0.9, 14))
+    return plain(lambda x: 1 - (depths / (1 + ((x - centres) ** 2).sum(axis=1))).max(), 3, 1500)
+
+
+def cluster(rng):
+    seed = int(rng.integers(1000))
+    keywords = {"jac": True, "f_min": -19.821, "maxfev": 600, "rng": seed}  # the lowest of 8 atoms
+    return lambda **options: minimize_mcs(
+        energy_and_gradient, [(-2, 2)] * 24, **keywords, **options
+    )
+
+
+def peaks(x):
+    heights, centres, widths = np.reshape(x, (-1, 3)).T
+    return heights @ np.exp(-np.minimum(((T - centres[:, None]) / widths[:, None]) ** 2, 200))
+
+
+def some_peaks(rng, count):
+    centres = (np.arange(count) + rng.uniform(0.2, 0.8, count)) * 100 / count
+    data = peaks(np.c_[rng.uniform(2, 9, count), centres, rng.uniform(1.5, 4, count)])
+    return lambda x: peaks(x) - data, [(0, 20), (0, 100), (1, 7)] * count
+
+
+def spectrum(rng):
+    return fit(*some_peaks(rng, 4), 2000)
+
+
+def spectrum_by_values(rng):
+    residuals, bounds = some_peaks(rng, 4)
+    keywords = {"f_min": 0, "f_min_atol": 1e-3, "maxfev": 4000}
+    return lambda **options: minimize_mcs(
+        lambda x: (r := residuals(x)) @ r, bounds, **keywords, **options
+    )
+
+
+def relaxations(rng, count=3):
+    """Saturating steps, whose logarithm hides that they are a sum."""
+    times = np.geomspace(1e-4, 1e4, 30)
+
+    def model(x):
+        return np.log(x[:count] @ (times / (times + x[count:, None])) + 1e-3)
+
+    spread = np.linspace(-1, 1, count)
+    truth = 10 ** (np.r_[2 * spread, 3 * spread] + rng.uniform(-0.3, 0.3, 2 * count))
+    bounds = truth[:, None] * 10 ** (rng.uniform(1, 7, (2 * count, 2)) * [-1, 1])
+    return fit(lambda x: model(x) - model(truth), bounds, 500 * count)
+
+
+def circuit(rng):
+    problem = SUITES["circuits"].problem(Case("fuel-cell", 9, 200 + int(rng.integers(100))))
+    keywords = {"f_min": problem.targets[0] / 2, "maxfev": 3000}
+    return lambda **options: least_squares_mcs(
+        problem.residuals, problem.bounds, **keywords, **options
+    )
+
+
+def decades(rng):
+    exponents = rng.uniform(-6, 0, 3)
+    keywords = {"f_min": 0, "f_min_atol": 1e-6, "maxfev": 600}
+    return lambda **options: minimize_mcs(
+        lambda x: (np.cumsum(np.log10(x) - exponents) ** 2).sum(),
+        [(1e-8, 1e3)] * 3,
+        **keywords,
+        **options,
+    )
+
+
+def narrow_well(rng, **keywords):
+    centre = rng.uniform(-1.5, 1.5, 4)
+    return plain(lambda x: 10 - 1 / (0.1 + ((x - centre) ** 2).sum()), 4, 500, 1e-3, **keywords)
+
+
+def narrow_well_in_batches(rng):
+    return narrow_well(rng, batch_size=8)
+
+
+def lopsided_bowl(rng):
+    centre, weights = rng.uniform(-3, 3, 10), np.geomspace(1, 1e6, 10)
+    return plain(lambda x: weights @ (x - centre) ** 2, 10, 1000)
+
+
+def bowl_with_holes(rng):
+    turn = turned(rng, 6)
+
+    def fun(x):
+        return math.nan if zlib.crc32(x.tobytes()) % 4 == 0 else np.arange(1, 7) @ turn(x) ** 2
+
+    return plain(fun, 6, 1500, 1e-7)
+
+
+def valley_with_gradient(rng):
+    shift = rng.uniform(-2, 2, 6)
+    return plain(lambda x: rosen(x - shift), 6, 1500, jac=lambda x: rosen_der(x - shift))
+
+
+def ring(rng):
+    angle = rng.uniform(0, 2 * np.pi)
+    way = np.array([np.cos(angle), np.sin(angle)])
+    return plain(
+        lambda x: 1e6 * (x @ x - 9) ** 2 + 3 - x @ way, 2, 3000, x0=-3 * way + 0.1 * way[::-1]
+    )
+
+
+# The switch, its family, how many of those, and the most that they cost beside runs without it.
+CASES = [
+    ("coordinate_scans", separable_ripples, 4, 0.5),
+    ("cma_es", turned_terraces, 4, 0.7),
+    ("mlsl", many_wells, 24, 0.85),
+    ("basin_hopping", cluster, 5, 0.7),
+    ("components", spectrum, 4, 0.5),
+    ("components", spectrum_by_values, 3, 0.7),
+    ("multistart", circuit, 10, 0.9),
+    ("transform", decades, 4, 0.3),
+    ("residuals", relaxations, 4, 0.5),
+    ("gradients", valley_with_gradient, 4, 0.5),
+    ("head_start", narrow_well, 6, 0.9),
+    ("first_steps", narrow_well, 6, 0.85),
+    ("first_steps", narrow_well_in_batches, 6, 0.85),
+    ("opening", lopsided_bowl, 4, 0.5),
+    ("second_probes", bowl_with_holes, 8, 0.8),
+    ("leaps", ring, 4, 0.8),
+]
+
+
+def mean_cost(family, count, **options):
+    results = [family(np.random.default_rng(seed))(**options) for seed in range(count)]
+    return math.exp(np.mean([math.log(r.nfev * (1 if r.success else MISS)) for r in results]))
+
+
+@pytest.mark.parametrize(
+    ("switch", "family", "count", "share"), CASES, ids=[f"{c[0]}-{c[1].__name__}" for c in CASES]
+)
+def test_a_family_costs_more_without_an_addition(switch, family, count, share):
+    assert mean_cost(family, count) < share * mean_cost(family, count, _without={switch})
+
+
+def test_the_finisher_completes_the_list_of_minima():
+    def listed(**options):
+        count = 0
+        for shift in np.linspace(0, 1, 4):
+            result = minimize_mcs(
+                lambda x, s=shift: np.sum(np.cos(3 * x) + (x - s) ** 2 / 4),
+                [(-4, 4)] * 2,
+                **options,
+            )
+            count += len(result.xl)
+        return count
+
+    assert listed() > 1.3 * listed(_without={"finisher"})
+
+
+@pytest.mark.parametrize(
+    ("weights", "options"), [([1, 1e4], {}), ([1, 2], {"local_method": "triple"})]
+)
+def test_no_model_is_used_where_another_start_does_better(weights, options):
+    def run(**more):
+        fun = lambda x: weights @ np.cosh(x - 0.3)  # noqa: E731
+        return minimize_mcs(fun, [(-2, 2)] * 2, maxfev=40, **options, **more).history.x
+
+    assert np.array_equal(run(), run(_without={"first_steps"}))
+
+
+def test_the_last_digits_follow_the_first_steps():
+    for seed in range(4):
+        assert narrow_well(np.random.default_rng(seed), f_min=None, maxfev=200)().fun < 1e-10
+
+
+def test_the_seed_steers_the_explorers():
+    run = separable_ripples(np.random.default_rng(0))
+    first, second, again = (run(rng=seed).history.x.tolist() for seed in (1, 2, 1))
+    assert first == again != second
