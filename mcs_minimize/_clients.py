@@ -5,6 +5,7 @@ off. SciPy's solvers are near their answer by then, whereas a global search may 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +13,15 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .archive import ConstrainedArchive
-from .archive.status import Status
+from .archive.status import Status, Stop
 from .arrays import Vector
-from .execution.afterwards import evaluate_new
+from .execution.afterwards import carry_out
 from .execution.calls import Functions
 from .execution.driver import Evaluate, solve
-from .problem.space import moved
 from .solver import Core, Setup
 
 # The endings that are failures to a client, and yet allow a further evaluation.
 CUT_SHORT = {Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS, Status.DIVISION_COMPLETE}
-STEP = 1.3e-8  # relative; unlike those of the local searches, so that a probe is a new point
 GRADIENT_SHARE = 0.25  # the most of a budget that a gradient may take
 
 
@@ -83,17 +82,10 @@ def _with_budget(setup: Setup, maxfev: float) -> Setup:
 
 def _slopes(core: Core, evaluate: Evaluate, axes: list[int], budget: float) -> Vector:
     """Return one-sided differences at the best point along `axes`; NaN where neither side does."""
-    archive, space = core.archive, core.problem.space
-    x, value = archive.best_x, archive.best_fun
-    scale = space.scale_at(x)
-    steps = np.minimum(STEP * np.maximum(np.abs(x), np.minimum(scale, 1.0)), scale / 4)
-    slopes = np.full(space.n, np.nan)
-    for places in (x + steps, x - steps):
-        inside = (space.lower < places) & (places < space.upper) & (places != x)
-        unknown = [axis for axis in axes if inside[axis] and not math.isfinite(slopes[axis])]
-        probes = {axis: moved(x, axis, places[axis]) for axis in unknown}
-        probes = dict(list(probes.items())[: int(min(len(probes), budget - archive.nfev))])
-        evaluate_new(core, evaluate, list(probes.values()))
-        for axis, probe in probes.items():
-            slopes[axis] = (archive.fun_at(probe) - value) / (probe.item(axis) - x.item(axis))
-    return np.where(np.isfinite(slopes), slopes, np.nan)
+    slopes, reserve = (
+        np.full(core.problem.space.n, np.nan),
+        budget - core.archive.nfev - core.room(),
+    )
+    with suppress(Stop):
+        carry_out(core.afterwards.gradient(slopes, axes), core, evaluate, reserve=reserve)
+    return slopes

@@ -22,12 +22,14 @@ def carry_out(
     evaluate: Evaluate,
     *,
     whole: bool = False,
+    reserve: float = 0,
     deadline: float = math.inf,
     show: Signal = None,
 ) -> None:
     """Evaluate what a job asks for, and raise `Stop` if the budget or the time runs out first.
 
     With `whole`, a request is of no use in part, and is not begun unless the budget covers it.
+    A `reserve` of evaluations was set aside for this before the run.
     """
     step = job.start
     while True:
@@ -37,11 +39,11 @@ def carry_out(
         step, points = job.advance, list(job.missing.values())
         size = len(points) if whole else core.points_per_call
         for first in range(0, len(points), size):
-            if core.room() < (size if whole else 1):
+            if (room := int(min(core.room() + reserve, size))) < (size if whole else 1):
                 raise Stop(Status.MAX_EVALUATIONS)
             if time.perf_counter() >= deadline:
                 raise Stop(Status.MAX_TIME)
-            evaluate_new(core, evaluate, points[first : first + size][: core.room()])
+            evaluate_new(core, evaluate, points[first : first + room])
             if show:
                 show()
 

@@ -12,10 +12,11 @@ from .jobs import Account, Job, Task
 from .localsearch.interface import Quality
 from .localsearch.jacobian import Jacobians, Measured
 from .localsearch.runner import LocalSearches
+from .numerics.differences import VectorDifferences
 from .stages import Search
 
-SAME_PLACE = 1e-7  # share of the scale
-NEAR_A_BOUND = 0.01  # likewise
+STEP = 1.3e-8  # relative; unlike those of the local searches, so that a probe is a new point
+SAME_PLACE, NEAR_A_BOUND = 1e-7, 0.01  # shares of the scale
 FIRST_MOVE = 0.25  # of the distance to the nearest sample: a small well must not be left
 
 
@@ -28,6 +29,20 @@ class Afterwards:
     def jacobian_at(self, x: Vector) -> Job:
         """Measure the Jacobian of a fit, unless it is known."""
         return self._job(self._measure_jacobian(x))
+
+    def gradient(self, slopes: Vector, axes: list[int]) -> Job:
+        """Fill in the user's own function's slopes at the best point, off the bounds."""
+        archive, space = self._archive, self._archive.space
+        x, fun, scale = archive.best_x, archive.best_fun, space.scale_at(archive.best_x)
+        steps = np.minimum(STEP * np.maximum(np.abs(x), np.minimum(scale, 1.0)), scale / 4)
+
+        def rise_at(probe: Vector) -> Vector | None:
+            rise = archive.fun_at(probe) - fun
+            return np.array([rise]) if math.isfinite(rise) else None
+
+        ahead = np.where(x + steps < space.upper, x + steps, x - steps)
+        differences = VectorDifferences(space, x, np.ones(space.n), rise_at)
+        return Job(differences.fill(slopes[:, np.newaxis], axes, ahead, central=False), Account())
 
     def onto_near_bounds(self) -> Job:
         """Try the bounds that the best point has all but reached."""

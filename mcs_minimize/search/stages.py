@@ -58,7 +58,7 @@ class Search:
         task: Task[object] | None = None
         if self._ends_seen < self.minima.evidence.ends and not self._choosing.running:
             if self._has_a_new_best_valley():
-                significant = self.minima.significant(self.archive.best_value)
+                significant = self.minima.yardstick.significant(self.archive.best_value)
                 return self._choose(self._chooser.by_the_best_point(self.transform, significant))
             self._ends_seen = self.minima.evidence.ends
             task = self.minima.plateau_test() if self.options.additions.confirming else None
@@ -102,7 +102,9 @@ class Search:
             and end.value < self._judged
         ):
             return False
-        self._judged = end.value - (0 if end.unfinished else self.minima.significant(end.value))
+        self._judged = end.value - (
+            0 if end.unfinished else self.minima.yardstick.significant(end.value)
+        )
         return True
 
     def _choose(self, choosing: Task[Transform | None]) -> Job:

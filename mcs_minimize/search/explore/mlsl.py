@@ -50,7 +50,7 @@ class MLSL(Explorer):
     def turn(self) -> Task[float]:
         points = self._draw()
         self._add(points, values := np.array((yield points)))
-        self.minima.note_typical(values.min())
+        self.minima.note_blind(values.min())
         if not (start := self._most_promising()):
             return 0.0
         x, value, room = start

@@ -25,7 +25,7 @@ class Multistart(Explorer):
         window = space.window_at(self.known.best_x)
         points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
         values = yield (points := self.equalities.snap(points))
-        self.minima.note_typical(min(values))
+        self.minima.note_blind(min(values))
         return (
             yield from self.local.descend(points[np.argmin(values)], min(values), is_fresh=True)
         )

@@ -10,7 +10,7 @@ from ...arrays import Matrix, Vector, all_of
 from ...problem.space import Space, moved
 from ..evaluations import Evaluations
 from ..jobs import Task
-from ..numerics.differences import EPSILON
+from ..numerics.differences import EPSILON, VectorDifferences
 
 FINEST_SPACING = 1e-8  # of one-sided differences: about the square root of the rounding error
 WIDEST_SPACING = 1e-2
@@ -48,7 +48,6 @@ class Jacobians:
         self._space, self._known, self._scale = space, known, scale
         self._experience = experience
         self._given = known.has_gradients
-        self._axes = np.eye(len(x), dtype=bool)
         self._central = False
         self._spacing = experience.spacing or FINEST_SPACING
         self._size = 0.0  # of the model
@@ -102,38 +101,15 @@ class Jacobians:
     def _differences(
         self, x: Vector, residuals: Vector, axes: list[int], jacobian: Matrix
     ) -> Task[None]:
-        """Fill in rows of `jacobian`. Where one side has no value, the other serves alone."""
-        share = min(self._spacing ** (2 / 3), WIDEST_SPACING) if self._central else self._spacing
-        ahead = self._positions(x, share)
-        offsets = yield from self._quotients(x, residuals, ahead, axes, jacobian)
-        if not (axes := axes if self._central else [i for i in axes if i not in offsets]):
-            return
-        behind, others = 2 * x - ahead, np.zeros_like(jacobian)
-        inside = (self._space.lower <= behind) & (behind <= self._space.upper)
-        behind = np.where(inside, behind, (x + ahead) / 2)
-        for i, b in (yield from self._quotients(x, residuals, behind, axes, others)).items():
-            a = offsets.get(i, b)
-            jacobian[i] = others[i] if a == b else (b * jacobian[i] - a * others[i]) / (b - a)
+        def rise_at(probe: Vector) -> Vector | None:
+            return None if (there := self._known.residuals_at(probe)) is None else there - residuals
 
-    def _quotients(
-        self, x: Vector, residuals: Vector, positions: Vector, axes: list[int], jacobian: Matrix
-    ) -> Task[dict[int, float]]:
-        """Fill in one-sided differences, and return the offsets of the probes that gave any."""
-        found: dict[int, float] = {}
-        for _ in range(MOST_TRIES):
-            values = yield (probes := np.where(self._axes[axes], positions, x))
-            offsets, forgotten = ((positions - x) / self._scale).tolist(), []
-            for i, probe, value in zip(axes, probes, values, strict=True):
-                if offsets[i] and (there := self._known.residuals_at(probe)) is not None:
-                    row = np.subtract(there, residuals, jacobian[i])
-                    row *= 1 / offsets[i]
-                    found[i] = offsets[i]
-                elif offsets[i] and value < math.inf and self._known.was_called_at(probe):
-                    forgotten.append(i)  # an old point, of which only the cost is left
-            if not (axes := forgotten):
-                break
-            positions = x + 0.9 * (positions - x)
-        return found
+        def is_forgotten(probe: Vector, value: float) -> bool:  # only its cost is left
+            return value < math.inf and self._known.was_called_at(probe)
+
+        share = min(self._spacing ** (2 / 3), WIDEST_SPACING) if self._central else self._spacing
+        differences = VectorDifferences(self._space, x, self._scale, rise_at, is_forgotten)
+        return differences.fill(jacobian, axes, self._positions(x, share), self._central)
 
     def _positions(self, x: Vector, share: float) -> Vector:
         lengths = np.maximum(share * self.reach, 64 * EPSILON * np.abs(x))

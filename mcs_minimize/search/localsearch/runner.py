@@ -70,21 +70,16 @@ class LocalSearches:
         end = self._minima.amend(end, resumed=True)
         radius = REFINING_RADIUS if end.quality is Quality.PAUSED else FINISHING_RADIUS
         start = self._start(end.x, end.value, radius).resumed_at(end)
-        return (
-            yield from self._search(
-                start._replace(lacks_only_digits=end.quality is Quality.CLOSE), end
-            )
-        )
+        start = start._replace(lacks_only_digits=end.quality is Quality.CLOSE)
+        return (yield from self._search(start, end))
 
     def refine(self, x: Vector, value: float, axes: Mask, steps: int) -> Task[tuple[Vector, float]]:
         """Take a few steps in some of the variables, to a point that is not meant as a minimum."""
         if value == math.inf or not axes.any() or self.settings.method is None:
             return x, value
         yield self.tally
-        space, start = (
-            self._space.holding(~axes, x).opened_at(x),
-            self._start(x, value, REFINING_RADIUS),
-        )
+        space = self._space.holding(~axes, x).opened_at(x)
+        start = self._start(x, value, REFINING_RADIUS)
         end = yield from self.settings.method(space, start, self._known, Monitor(steps))
         return end.x, end.value
 
@@ -95,20 +90,18 @@ class LocalSearches:
             self._best_since = x, count
         elif count - self._best_since[1] > SETTLED * self._space.n:
             self._best_since, end = (x, math.inf), self._minima.basket.best()
-            if self.enabled and (end is None or value < end.value - self._minima.slack(end.value)):
+            if self.enabled and (
+                end is None or value < end.value - self._minima.yardstick.slack(end.value)
+            ):
                 return self.descend(x, value, FINISHING_RADIUS)
             return self.land()
         return None
 
     def land(self) -> Task[None]:
         """Move the best point from a margin onto the bound."""
-        known = self._known
-        if (
-            (x := known.best_x) is not self._landed
-            and self._space.is_on_a_margin(x)
-            and known.best_value < math.inf
-        ):
-            yield from land(known, x, known.best_value, self._minima.material())
+        known, x = self._known, self._known.best_x
+        if x is not self._landed and self._space.is_on_a_margin(x) and known.best_value < math.inf:
+            yield from land(known, x, known.best_value, self._minima.yardstick.material())
             self._landed = known.best_x
 
     def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
@@ -116,7 +109,7 @@ class LocalSearches:
             yield from self._search(self._start(*found, FIRST_RADIUS))
 
     def _start(self, x: Vector, value: float, radius: float) -> Start:
-        return Start(x, value, radius, self._minima.reference, self._known.noise)
+        return Start(x, value, radius, self._minima.yardstick.reference, self._known.noise)
 
     def _search(self, start: Start, earlier: End | None = None) -> Task[float]:
         yield self.tally
@@ -129,7 +122,7 @@ class LocalSearches:
         end = yield from settings.method(self._space.opened_at(start.x), start, known, monitor)
         end = end._replace(pauses=pauses + (end.quality is Quality.PAUSED))
         if end.quality is Quality.EXACT and self._space.is_on_a_margin(end.x):
-            x, value = yield from land(known, end.x, end.value, minima.material())
+            x, value = yield from land(known, end.x, end.value, minima.yardstick.material())
             end = end._replace(x=x, value=value)
         if end.quality is Quality.ROUGH and not monitor.is_hasty:
             end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed

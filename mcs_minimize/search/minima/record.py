@@ -13,17 +13,14 @@ from ..localsearch.interface import End, Quality, Start
 from ..numerics.differences import effects_at
 from .basket import Basket
 from .visits import Visits
+from .yardstick import Yardstick
 
 NEARLY_THERE = 0.02  # share of the scale from a better end point, with nothing new to find
-DWARFED = 1e4  # ratio of two descents from which the larger is no measure of the function
-MATERIAL = 1e-6  # of the whole descent: a gain that is more than a slope across a margin
-FLAT_SHARE = 1e-9  # of the whole descent: a rise that is no hill
-# Two searches have ended equally low within both these shares: of the descent, and of the value.
-SAME_DESCENT, SAME_VALUE = 1e-6, 1e-5
-NO_EFFECT = 1e-3  # of that tolerance
-SIGNIFICANT, WORTHY = 0.02, 0.05
+NO_EFFECT = 1e-3  # share of the tolerance between two ends
 HOPS_REMEMBERED = 4
-RANK_POWER, NEW_VALLEY = 1.5, 0.1
+# A new valley is worth this share of a new best value, over this power of its rank. A gain is
+# worth half of one at the last share of the gap to the next valley.
+NEW_VALLEY, RANK_POWER, WORTHY = 0.1, 1.5, 0.05
 
 
 class Minima:
@@ -33,11 +30,10 @@ class Minima:
         self, known: Evaluations, most_compared: int | None, guesses_reference: bool
     ) -> None:
         self._known, self._space = known, known.space
-        self._guesses_reference = guesses_reference
+        self.yardstick = Yardstick(known, guesses_reference)
         self.basket = Basket(known.space, most_compared)
         self.evidence = Evidence()
         self.has_given_points = False  # that no part has asked for
-        self.reference = math.inf  # a typical value, from which descents are measured
         self._tested = self._plateau = math.inf  # values of best valleys: examined, and found flat
 
     def move_to(self, known: Evaluations) -> None:
@@ -58,17 +54,12 @@ class Minima:
             self.amend(best, quality=Quality.PAUSED, pauses=0)
 
     def measure_from(self, value: float) -> None:
-        """Take the best value of a list for the reference, unless a better one is known."""
-        if value < math.inf and (self.reference == math.inf or not self._is_at_the_bottom(value)):
-            self.reference = value
+        self.yardstick.measure_from(value)
 
-    def note_typical(self, value: float) -> None:
-        """Take in the best value of a blind draw. In a huge box the reference may dwarf it."""
-        best = self._known.best_value
-        is_dwarfed = DWARFED * (value - best) < self.reference - best
-        is_needed = is_dwarfed or self._is_at_the_bottom(self.reference)
-        if is_needed and value < math.inf and not self._is_at_the_bottom(value):
-            self.reference = self.evidence.typical = value
+    def note_blind(self, value: float) -> None:
+        """Take in the best value of a blind draw."""
+        self.yardstick.note_blind(value)
+        self.evidence.typical = self.yardstick.blind
 
     def enter(self, end: End, start: Start, goal: End | None, earlier: End | None) -> Task[float]:
         """Take in where a search has ended, and return how much news that is.
@@ -76,18 +67,18 @@ class Minima:
         A new valley is worth the more, the fewer are known to be lower.
         """
         evidence, basket, is_new = self.evidence, self.basket, False
-        if self.reference == math.inf > end.value and self._guesses_reference:
-            self.reference = float(np.quantile(self._known.finite_values(), 0.9))
         end = end._replace(visits=earlier.visits if earlier else Visits(start.x, start.is_fresh))
         if earlier is not None:
             basket.discard(earlier)
         if end.value == math.inf:
             return 0.0
+        self.yardstick.guess()
         if end.quality is not Quality.KNOWN:
-            is_level = (np.abs(basket.values - end.value) <= self.tolerance(end.value)).any()
-            is_new = (yield from basket.keep(end, self.slack(end.value))) and not (
-                is_level or earlier
-            )
+            is_level = (
+                np.abs(basket.values - end.value) <= self.yardstick.tolerance(end.value)
+            ).any()
+            is_apart = yield from basket.keep(end, self.yardstick.slack(end.value))
+            is_new = is_apart and not (is_level or earlier)
             if (best := basket.best()) and not self.is_beaten(end.x, end.value):
                 evidence.best_is_smooth = best.quality is not Quality.STALLED
         elif goal is not None:
@@ -113,18 +104,16 @@ class Minima:
     def plateau_test(self) -> Task[None] | None:
         """Return a task that tells whether a confirmed valley is one, unless that is known."""
         best = self.basket.best()
-        if not (
-            best
-            and self.evidence.confirmations
-            and self._tested - best.value > self.tolerance(best.value)
-        ):
+        if best is None or not self.evidence.confirmations:
+            return None
+        if not self._tested - best.value > self.yardstick.tolerance(best.value):
             return None
         self._tested = best.value
         return self._test_for_a_plateau(best)
 
     def _test_for_a_plateau(self, end: End) -> Task[None]:
         effects = yield from effects_at(self._space, end.x, end.value)
-        dead = np.count_nonzero(effects <= NO_EFFECT * self.tolerance(end.value))
+        dead = np.count_nonzero(effects <= NO_EFFECT * self.yardstick.tolerance(end.value))
         if dead >= min(max(2, len(effects) / 2), len(effects)):
             self._plateau, self.evidence.confirmations = end.value, 0
 
@@ -144,7 +133,7 @@ class Minima:
     def others(self) -> list[Vector]:
         """Return the feasible local minima other than the best point, best first."""
         known = self._known
-        as_good = known.best_value + self.slack(known.best_value)
+        as_good = known.best_value + self.yardstick.slack(known.best_value)
         return [
             x for x in self.basket.minima_besides(known.best_x, as_good) if known.is_feasible(x)
         ]
@@ -161,7 +150,7 @@ class Minima:
 
     def confirmations(self) -> int:
         """Return how many further searches, begun far apart, have led to the best valley."""
-        best, tolerance = self.basket.best(), self.tolerance(self._known.best_value)
+        best, tolerance = self.basket.best(), self.yardstick.tolerance(self._known.best_value)
         if (
             best is None
             or self.is_beaten(best.x, best.value - tolerance)
@@ -188,34 +177,11 @@ class Minima:
         distance = float(before.dot(before))
         return end if distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance else None
 
-    def material(self) -> float:
-        return MATERIAL * abs(self.reference - self._known.best_value)
-
-    def significant(self, value: float) -> float:
-        """Return a change from `value` that is more than a detail."""
-        share = SIGNIFICANT * min(abs(self.reference - value), abs(value))
-        return share + 8 * math.ulp(value) + self._known.lead
-
     def merit_of(self, before: float) -> float:
         """Weigh the gain since `before` against the gaps between valleys, from 0 to 1."""
         best = self._known.best_value
-        if not (gain := before - best) > self.slack(best):
+        if not (gain := before - best) > self.yardstick.slack(best):
             return 0.0
         values = self.basket.values
         gap = values.min(initial=math.inf, where=values > before + gain) - best
         return 1 / (1 + WORTHY * min(gap, abs(best)) / gain)
-
-    def slack(self, value: float) -> float:
-        """Return how far above `value` another may lie and still count as equal."""
-        descent = abs(self.reference - value) if self.reference < math.inf else 0.0
-        return FLAT_SHARE * descent + 8 * math.ulp(value) + self._known.lead
-
-    def tolerance(self, value: float) -> float:
-        """Return the same for the ends of two searches, which an inexact model sets apart."""
-        return self.slack(value) + min(
-            SAME_DESCENT * abs(self.reference - value), SAME_VALUE * abs(value)
-        )
-
-    def _is_at_the_bottom(self, value: float) -> bool:
-        best = self._known.best_value
-        return value - best <= SAME_DESCENT * min(abs(best), abs(self.reference - best))

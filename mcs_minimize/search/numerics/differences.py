@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -152,6 +153,53 @@ class Differences:
 
     def _star(self, x: Vector, positions: Vector) -> tuple[Matrix, Vector]:
         return np.where(self._moves, positions, x), ((positions - x) / self.scale)[self._axes]
+
+
+class VectorDifferences(NamedTuple):
+    """Differences of a function with many values, such as residuals, in units of `scale`.
+
+    `rise_at` gives how they have changed at a probe, or None. A probe that `is_forgotten` had
+    values once, and gives way to a nearer one.
+    """
+
+    space: Space
+    x: Vector
+    scale: Vector
+    rise_at: Callable[[Vector], Vector | None]
+    is_forgotten: Callable[[Vector, float], bool] = lambda probe, value: False
+
+    def fill(self, rows: Matrix, axes: list[int], ahead: Vector, central: bool) -> Task[None]:
+        """Fill in a row for each axis. Where one side has no value, the other serves alone."""
+        space, x = self.space, self.x
+        offsets = yield from self._one_sided(rows, axes, ahead)
+        if not (axes := axes if central else [i for i in axes if i not in offsets]):
+            return
+        behind, others = 2 * x - ahead, np.zeros_like(rows)
+        behind = np.where(
+            (space.lower <= behind) & (behind <= space.upper), behind, (x + ahead) / 2
+        )
+        for i, b in (yield from self._one_sided(others, axes, behind)).items():
+            a = offsets.get(i, b)
+            rows[i] = others[i] if a == b else (b * rows[i] - a * others[i]) / (b - a)
+
+    def _one_sided(
+        self, rows: Matrix, axes: list[int], positions: Vector
+    ) -> Task[dict[int, float]]:
+        """Return the offsets of the probes that have filled their rows."""
+        x, unit, found = self.x, np.eye(len(self.x), dtype=bool), dict[int, float]()
+        for _ in range(1 + MOST_HOLES):
+            values = yield (probes := np.where(unit[axes], positions, x))
+            offsets, forgotten = ((positions - x) / self.scale).tolist(), []
+            for i, probe, value in zip(axes, probes, values, strict=True):
+                if offsets[i] and (rise := self.rise_at(probe)) is not None:
+                    np.multiply(rise, 1 / offsets[i], rows[i])
+                    found[i] = offsets[i]
+                elif offsets[i] and self.is_forgotten(probe, value):
+                    forgotten.append(i)
+            if not (axes := forgotten):
+                break
+            positions = x + CLOSER * (positions - x)
+        return found
 
 
 def central_slopes(a: Vector, rise_a: Vector, b: Vector, rise_b: Vector) -> Vector:

@@ -1,0 +1,64 @@
+"""How much a difference between two values matters, whatever the units and offset of the function.
+
+Most differences are measured against the *descent*: the way from a typical value down to the best.
+"""
+
+import math
+
+import numpy as np
+
+from ..evaluations import Evaluations
+
+DWARFED = 1e4  # ratio of two descents from which the larger is no measure of the function
+FLAT, MATERIAL = 1e-9, 1e-6  # shares of the descent
+SAME_VALUE, SIGNIFICANT = 1e-5, 0.02  # shares of the value
+
+
+class Yardstick:
+    """If it `guesses`, any values serve for a reference until the initialization has given one."""
+
+    def __init__(self, known: Evaluations, guesses: bool) -> None:
+        self._known, self._guesses = known, guesses
+        self.reference = math.inf  # a typical value
+        self.blind = math.inf  # the value of a blind draw that has replaced it
+
+    def measure_from(self, value: float) -> None:
+        """Take the best value of a list for the reference, unless a better one is known."""
+        if value < math.inf and (self.reference == math.inf or not self._is_at_the_bottom(value)):
+            self.reference = value
+
+    def note_blind(self, value: float) -> None:
+        """Take in the best value of a blind draw. In a huge box the reference may dwarf it."""
+        best = self._known.best_value
+        is_dwarfed = DWARFED * (value - best) < self.reference - best
+        is_needed = is_dwarfed or self._is_at_the_bottom(self.reference)
+        if is_needed and value < math.inf and not self._is_at_the_bottom(value):
+            self.reference = self.blind = value
+
+    def guess(self) -> None:
+        if self._guesses and self.reference == math.inf:
+            self.reference = float(np.quantile(self._known.finite_values(), 0.9))
+
+    def slack(self, value: float) -> float:
+        """Return how far above `value` another may lie and still count as equal."""
+        descent = abs(self.reference - value) if self.reference < math.inf else 0.0
+        return FLAT * descent + 8 * math.ulp(value) + self._known.lead
+
+    def tolerance(self, value: float) -> float:
+        """Return the same for the ends of two searches, which an inexact model sets apart."""
+        return self.slack(value) + min(
+            MATERIAL * abs(self.reference - value), SAME_VALUE * abs(value)
+        )
+
+    def material(self) -> float:
+        """Return a gain that is more than a slope across a margin."""
+        return MATERIAL * abs(self.reference - self._known.best_value)
+
+    def significant(self, value: float) -> float:
+        """Return a change from `value` that is more than a detail."""
+        share = SIGNIFICANT * min(abs(self.reference - value), abs(value))
+        return share + 8 * math.ulp(value) + self._known.lead
+
+    def _is_at_the_bottom(self, value: float) -> bool:
+        best = self._known.best_value
+        return value - best <= MATERIAL * min(abs(best), abs(self.reference - best))
