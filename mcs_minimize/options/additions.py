@@ -41,6 +41,8 @@ class Additions:
     gradients: bool = _measured("the user's gradient replaces differences")
     residuals: bool = _measured("Gauss-Newton steps and the terms of a fit")
     projection: bool = _measured("the amplitudes of a fit that creeps are solved for")
+    feasible_iterates: bool = _measured("a search under constraints keeps close to them")
+    relocation: bool = _measured("under constraints, a few variables are sent far and held a while")
     feasible_moves: bool = _measured("integer programs choose whole steps under constraints")
     exact_inequalities: bool = _measured("inequalities are met exactly, not within the tolerance")
 

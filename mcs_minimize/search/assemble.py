@@ -20,6 +20,7 @@ from .explore.coordinate_scan import CoordinateScan
 from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
+from .explore.relocation import Relocation
 from .explore.variable_projection import VariableProjection
 from .jobs import Account, Tally
 from .localsearch.allocation import feasible_guesses
@@ -51,6 +52,7 @@ class Promises(NamedTuple):
     last_digits: float = 3.0
     finisher: float = 0.1
     projection: float = 5.0
+    relocation: float = 2.0
 
 
 # In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
@@ -61,6 +63,8 @@ LATTICE = PLAIN._replace(basin_hopping=2.0)
 DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
 FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
+# Under constraints most drawn points are infeasible, and only a local search gets past that.
+CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 2.0, 0.7, 2.0)
 PATIENCE = 3  # pairs of reports before a search that creeps is first paused
 WORTH_A_PAUSE = 1.0  # the promise of moving a component, where there are no residuals
 
@@ -106,6 +110,10 @@ class Assembly:
         else:
             promises = LATTICE if known.space.has_integers else PLAIN
 
+        relocates = bool(known.problem.constraints) and additions.relocation and not self._is_a_fit
+        if relocates and not knows_more:
+            promises = CONSTRAINED
+
         def patience() -> float:
             has_a_rival = self._is_a_fit or moves.promise() > WORTH_A_PAUSE
             return PATIENCE if additions.pauses and has_a_rival else math.inf
@@ -142,6 +150,7 @@ class Assembly:
             (mlsl, additions.mlsl),
             (moves, additions.components),
             (BasinHopping(*scene, promises.basin_hopping), additions.basin_hopping),
+            (Relocation(*scene, promises.relocation), relocates),
             (FinishTheRest(*scene, promises.finisher), additions.finisher),
         ]
         samplers: list[tuple[Source, bool]] = [
@@ -170,7 +179,9 @@ def _method(problem: Problem, options: Options, fit: GaussNewton | None) -> Meth
         fit = None
     method: Method
     if problem.constraints:
-        method = partial(sqp, second_probes=additions.second_probes)
+        method = partial(
+            sqp, second_probes=additions.second_probes, keeps_close=additions.feasible_iterates
+        )
         method = ConstrainedFit(fit, method) if fit else method
     elif options.local_method == "triple":
         method = partial(triple_descent, unit_free=additions.unit_free)

@@ -77,6 +77,8 @@ def lattice_descent(
         if monitor.is_beaten(end.x, end.value):
             return end._replace(quality=Quality.ROUGH)
 
+        if not space.has_integers:
+            return end  # they are all held
         if guess and (better := (yield from follow_the_constraints(guess, end))) is not end:
             end = better
             continue

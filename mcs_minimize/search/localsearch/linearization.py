@@ -15,6 +15,7 @@ from .interface import Start
 
 # Where no step meets the linearized constraints, one may still remove a share of each violation.
 SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
+STRANDED = 0.995  # share of the violation that is left after a step of no help
 
 
 class Linearizer:
@@ -160,12 +161,17 @@ class Linearization:
                     return answer
         return np.zeros(self.space.n), np.zeros(len(self.levels))
 
-    def corrected(self, new: Trial, hessian: Matrix) -> Vector | None:
-        """Return the step to `new`, plus the least move that meets the constraints seen there."""
+    def corrected(self, new: Trial, hessian: Matrix, tilt: float = 0.0) -> Vector | None:
+        """Return the step to `new`, plus the least move that meets the constraints seen there.
+
+        It aims inside every inequality by a `tilt`, a share of how far `new` lies outside.
+        """
         step = (new.x - self.trial.x) / self.scale
         levels = np.where(np.isfinite(new.levels), new.levels, 0.0)[: len(self.levels)]
         # Overshooting a little gets inside a curved keep_feasible constraint in few moves.
         levels = np.where(self.keep & (levels > 0), 1.05 * levels, levels)
+        if tilt:
+            levels = levels + tilt * self._margins(levels, np.linalg.norm(self.jacobian, axis=1))
         shifted = levels - self.jacobian @ step
         answer = self._solve(-hessian @ step, hessian, shifted, np.inf)
         return answer[0] if answer else None
@@ -177,11 +183,44 @@ class Linearization:
 
     def step_onto(self) -> Vector | None:
         """Return the least step that meets the constraints, by as much as they are now missed."""
-        sizes = np.abs(self.jacobian).max(axis=1)
-        distances = self.known.constraints.violations(self.levels)[sizes > 0] / sizes[sizes > 0]
-        margins = np.where(self.equal, 0.0, distances.max(initial=0.0) * sizes)
+        margins = self._margins(self.levels, np.abs(self.jacobian).max(axis=1))
         step = self._least_step(margins)
         return self._least_step(0 * margins) if step is None else step
+
+    def natural_scale(self) -> Vector:
+        """Return the scale, with a length for each variable that has no bound and is near zero.
+
+        That is the size at which it would weigh as much as the other terms of a constraint. It
+        is never more than the scale of another such variable.
+        """
+        slopes, is_open = np.abs(self.jacobian), self.space.open
+        terms = slopes @ np.abs(self.trial.x / self.scale) + np.abs(self.levels)
+        factors = np.where(slopes > 0, terms[:, None] / slopes, 0.0).max(axis=0, initial=1.0)
+        longest = self.scale[is_open].max()
+        return np.where(is_open, np.minimum(factors * self.scale, longest), self.scale)
+
+    def error_at(self, new: Trial) -> float:
+        """Return how much further outside a step has ended than foreseen, over its length."""
+        constraints, step = self.known.constraints, (new.x - self.trial.x) / self.scale
+        foreseen = constraints.violations(self.levels + self.jacobian @ step)
+        surprises = constraints.violations(new.levels) - foreseen - constraints.tolerances
+        errors = surprises / (np.linalg.norm(self.jacobian, axis=1) * np.linalg.norm(step))
+        return float(errors.max(initial=0.0, where=np.isfinite(errors)))
+
+    def misses_equalities(self) -> bool:
+        return bool((np.abs(self.levels) > self.known.constraints.tolerances)[self.equal].any())
+
+    def is_stranded(self, step: Vector, new: Trial) -> bool:
+        """Tell whether a step has hardly lessened the violation, nor could have by the model."""
+        excess = self.known.constraints.excess
+        foreseen = self.trial._replace(levels=self.levels + self.jacobian @ step)
+        least = min(excess(new), excess(foreseen))
+        return not self.known.is_feasible(self.trial.x) and least > STRANDED * excess(self.trial)
+
+    def _margins(self, levels: Vector, sizes: Vector) -> Vector:
+        """Return how each inequality changes over the distance of the constraint missed most."""
+        distances = self.known.constraints.violations(levels)[sizes > 0] / sizes[sizes > 0]
+        return np.where(self.equal, 0.0, distances.max(initial=0.0) * sizes)
 
     def _least_step(self, margins: Vector, rows: Mask | slice = slice(None)) -> Vector | None:
         n = self.space.n

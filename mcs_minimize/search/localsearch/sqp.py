@@ -10,7 +10,7 @@ from ...arrays import Matrix, Vector, largest
 from ...problem.space import Space
 from ..evaluations import Evaluations
 from ..jobs import Task, relay
-from ..numerics.bfgs import first_hessian, updated
+from ..numerics.bfgs import first_hessian, stretched, updated
 from ..numerics.differences import EPSILON
 from .interface import End, Monitor, Quality, Start
 from .linearization import Linearization, Linearizer
@@ -20,6 +20,15 @@ MOST_CORRECTIONS = 4
 # A step need only beat the worst of this many iterates. Insisting on a gain at every step makes
 # the search creep along a curved constraint.
 MEMORY = 8
+LONG_STEP = 0.05  # share of the scale; such a step is not creeping, and must gain
+# A step is cut short, this often at most, if it ends further outside the constraints than their
+# models foresaw by this share of its length. The penalties only know of those that were in the way.
+MOST_CUTS, TRUSTED_ERROR = 3, 0.3
+# An iterate outside the constraints is worth so many tries for a feasible point beside it, if it
+# beats the best one by this share. Each aims further inside, by this share of its distance.
+FOLLOWING_TRIES, WORTH_FOLLOWING, TILT = 2, 0.003, 0.2
+MOST_STRANDED = 4  # steps in a row that bring the constraints no nearer
+STRETCHING_STEPS = 8  # later on, the model knows more than stretching it would teach
 
 
 class _SizesLearnt(Exception):
@@ -27,9 +36,18 @@ class _SizesLearnt(Exception):
 
 
 def sqp(
-    space: Space, start: Start, known: Evaluations, monitor: Monitor, second_probes: bool = False
+    space: Space,
+    start: Start,
+    known: Evaluations,
+    monitor: Monitor,
+    second_probes: bool = False,
+    keeps_close: bool = False,
 ) -> Task[End]:
-    """Descend from the start, which need not be feasible."""
+    """Descend from the start, which need not be feasible.
+
+    If it `keeps_close` to the constraints, the best feasible point follows its iterates.
+    """
+    settings = second_probes, keeps_close
 
     def until_sizes_are_known(points: Matrix) -> Task[list[float]]:
         values = yield points
@@ -39,24 +57,39 @@ def sqp(
 
     if not known.constraints.knows_sizes:
         try:
-            task = _descend(space, start, known, monitor, second_probes)
+            task = _descend(space, start, known, monitor, *settings)
             return (yield from relay(task, until_sizes_are_known))
         except _SizesLearnt as learnt:
             start = start._replace(x=known.transform.box.snap(learnt.args[0]), hessian=None)
-    return (yield from _descend(space, start, known, monitor, second_probes))
+    return (yield from _descend(space, start, known, monitor, *settings))
 
 
 def _descend(
-    space: Space, start: Start, known: Evaluations, monitor: Monitor, second_probes: bool
+    space: Space,
+    start: Start,
+    known: Evaluations,
+    monitor: Monitor,
+    second_probes: bool,
+    keeps_close: bool,
 ) -> Task[End]:
-    scale, constraints = space.scale_at(start.x), known.constraints
+    scale = usual_scale = space.scale_at(start.x)
+    constraints = known.constraints
     linearizer = Linearizer(space, start, known, scale, second_probes)
     radius, hessian = start.radius, start.hessian
     here = yield from linearizer.at(known.trial_at(start.x))
+    if keeps_close and space.has_open and hessian is None:
+        scale = here.natural_scale()
+        slopes = np.vstack([here.gradient, here.jacobian]) * scale / linearizer.scale
+        linearizer = Linearizer(space, start, known, scale, second_probes)
+        here = Linearization(linearizer, here.trial, slopes)
+    # Until the very end the iterates miss a curved equality, and a step says little of their goal.
+    may_foresee = not (
+        keeps_close and constraints.equal[len(known.problem.constraints.offset) :].any()
+    )
     merit = Merit(known)
-    quality, gain = Quality.ROUGH, math.inf
+    quality, gain, stranded = Quality.ROUGH, math.inf, 0
 
-    for _ in range(monitor.most_steps):
+    for steps in range(monitor.most_steps):
         x = here.trial.x
         model = first_hessian(here.gradient, radius) if hessian is None else hessian
         model = np.eye(space.n) if model is None else model
@@ -77,14 +110,23 @@ def _descend(
             quality = Quality.EXACT
             break
         if not nothing_left and hessian is not None:
-            if monitor.heads_for_known(x, known.value_at(x), x + step * scale):
+            if may_foresee and monitor.heads_for_known(x, known.value_at(x), x + step * scale):
                 quality = Quality.KNOWN
                 break
             hoped = here.trial.objective - HOPE * max(predicted, gain)
             if known.best_is_feasible and monitor.is_beaten(x, hoped):
                 break
 
-        trial = None if nothing_left else (yield from _search(here, model, step, merit, predicted))
+        if keeps_close and not feasible:
+            yield from _follow(here, model)
+        if keeps_close and length > LONG_STEP:
+            merit.recent.clear()
+        cuts = MOST_CUTS if keeps_close else 0
+        trial = (
+            None
+            if nothing_left
+            else (yield from _search(here, model, step, merit, predicted, cuts))
+        )
         if trial is None:
             settled = nothing_left and feasible and gain < 1e6 * EPSILON * abs(value)
             if settled or not linearizer.sharpen():
@@ -94,6 +136,10 @@ def _descend(
             here = yield from linearizer.at(here.trial)
             continue
 
+        stranded = stranded + 1 if keeps_close and here.is_stranded(step, trial) else 0
+        if stranded == MOST_STRANDED:
+            quality = Quality.STALLED
+            break
         gain = abs(value - merit.of(trial))
         step = (trial.x - x) / scale
         radius = max(2 * largest(step), radius / 2)
@@ -103,6 +149,8 @@ def _descend(
         here = yield from linearizer.at(trial, step, hessian)
         if had_objective:
             change = here.gradient + multipliers @ here.jacobian - slopes
+            if keeps_close and steps < STRETCHING_STEPS:
+                model = stretched(model, step, change)
             hessian = updated(model, step, change, is_a_guess=hessian is None)
 
     x = here.trial.x
@@ -110,7 +158,27 @@ def _descend(
     if constraints.insists_on_inequalities and is_ahead and not known.is_feasible(x):
         restored = yield from _restore(linearizer, here)
         x = min(x, restored, key=known.value_at)
+    if hessian is not None and scale is not usual_scale:
+        hessian = hessian * np.outer(usual_scale / scale, usual_scale / scale)
     return End(x, known.value_at(x), quality, hessian)
+
+
+def _follow(here: Linearization, model: Matrix) -> Task[None]:
+    """Look for a feasible point beside an iterate, as the run may end before the search does.
+
+    The iterates near a curved constraint from outside, so none of them would count until the last.
+    """
+    known, new = here.known, here.trial
+    lead = known.best_value - new.objective if known.best_is_feasible else math.inf
+    if here.misses_equalities() or not lead > WORTH_FOLLOWING * abs(new.objective):
+        return
+    for tries in range(1, FOLLOWING_TRIES + 1):
+        step = here.corrected(new, model, tries * TILT)
+        if step is None or not here.gradient @ step < lead:
+            return
+        new = yield from here.try_step(step)
+        if known.is_feasible(new.x):
+            return
 
 
 def _restore(linearizer: Linearizer, here: Linearization) -> Task[Vector]:
@@ -176,12 +244,19 @@ class Merit:
 
 
 def _search(
-    here: Linearization, model: Matrix, step: Vector, merit: Merit, predicted: float
+    here: Linearization, model: Matrix, step: Vector, merit: Merit, predicted: float, cuts: int
 ) -> Task[Trial | None]:
     """Return an acceptable point along the step, bent back onto constraints that curve away."""
     old, share = here.trial, 1.0
-    for _ in range(MOST_RETREATS + 1):
+    for retreats in range(MOST_RETREATS + 1):
         new = first = yield from here.try_step(share * step)
+        if (
+            retreats < cuts
+            and new.fun is not None
+            and (error := here.error_at(new)) > TRUSTED_ERROR
+        ):
+            share *= min(max(TRUSTED_ERROR / error, 0.3), 0.7)
+            continue
         excess = math.inf
         for _ in range(MOST_CORRECTIONS):
             if merit.accepts(old, new, share * predicted):

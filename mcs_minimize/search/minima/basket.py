@@ -1,6 +1,7 @@
 """The basket: each local minimum once, and the test that keeps searches out of known valleys."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Basket:
         if known.visits and other.visits and known.visits is not other.visits:
             known.visits.take_in(other.visits, known.x, self._is_far)
 
-    def confirmations(self, tolerance: float) -> int:
+    def confirmations(self, tolerance: float, is_feasible: Callable[[Vector], bool]) -> int:
         """Return how many independent searches, after the first, have led to the best valley.
 
         Ends that are just as low count as well: they are its mirror images, or lie on its floor.
@@ -86,7 +87,7 @@ class Basket:
             return 0
         count = len(best.visits.starts) - 1
         for row in np.flatnonzero(self.values <= best.value + tolerance).tolist():
-            if (end := self.ends[row]) is not best and end.visits:
+            if (end := self.ends[row]) is not best and end.visits and is_feasible(end.x):
                 start, is_fresh = end.visits.starts[0]
                 count += len(end.visits.starts) - (
                     not (is_fresh or self._is_far(start, [best.x, end.x]))

@@ -157,7 +157,7 @@ class Minima:
             or abs(best.value - self._plateau) <= tolerance
         ):
             return 0
-        return self.basket.confirmations(tolerance)
+        return self.basket.confirmations(tolerance, self._known.is_feasible)
 
     def is_beaten(self, x: Vector, value: float) -> bool:
         """Tell whether a point away from `x` is better than `value`."""
