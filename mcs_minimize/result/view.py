@@ -19,6 +19,7 @@ from .boxes import Boxes
 from .evidence import in_words
 from .fit import add_derivatives, add_residuals
 from .history import History, Statement
+from .near_miss import remark_on_a_near_miss
 from .noise import add_noise, remark_on_noise
 from .outline import Outline, ResultWithChoices, locate, put_in_order, remark_on_bounds
 
@@ -118,6 +119,9 @@ class RunView:
             message += f" {remark}"
         elif weighs_evidence and message in UNPROVEN:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
+        if may_add:
+            with suppress(MemoryError):
+                message += remark_on_a_near_miss(self.archive)
         amend(result)
         if may_add and self.archive.best_is_feasible and math.isfinite(self.archive.best_fun):
             message += remark_on_bounds(Outline(result))
