@@ -52,7 +52,7 @@ class Promises(NamedTuple):
     last_digits: float = 3.0
     finisher: float = 0.1
     projection: float = 5.0
-    relocation: float = 2.0
+    relocation: float = 3.0
 
 
 # In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
@@ -64,7 +64,7 @@ DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
 FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
 # Under constraints most drawn points are infeasible, and only a local search gets past that.
-CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 2.0, 0.7, 2.0)
+CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 5.0, 1.2, 2.0)
 PATIENCE = 3  # pairs of reports before a search that creeps is first paused
 WORTH_A_PAUSE = 1.0  # the promise of moving a component, where there are no residuals
 
