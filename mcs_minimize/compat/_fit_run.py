@@ -107,6 +107,7 @@ class FitRun:
             return self._search.sample(int(min(NOISY_DRAWS * count, NOISY_SHARE * budget)))
         if local and local.code in SUCCESSES:
             self.starts.note_local_fit(local.x, local.residuals)
+        if local and local.code in SUCCESSES and not self.starts.leaves_a_pattern(local.residuals):
             wait = count * (CONFIRMING if guess is None else CONFIRMING_A_GUESS)
             to_beat = local.cost - (EXACT * self._curve.size) ** 2
             self.early_stop.confirm(to_beat, self._scipys.points + wait)

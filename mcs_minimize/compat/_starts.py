@@ -63,7 +63,8 @@ class Starts:
 
     def note_local_fit(self, x: Vector, residuals: Vector) -> None:
         """Take note of a fit that SciPy's method has converged to."""
-        self._local_cost = residuals.dot(residuals) / 2
+        if not self.leaves_a_pattern(residuals):
+            self._local_cost = residuals.dot(residuals) / 2
         if self.explains_the_data(residuals):
             self._local = x
             # A model that was written for its guess may take for ever far from there.

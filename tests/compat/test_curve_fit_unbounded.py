@@ -118,7 +118,7 @@ def test_certified_regressions_need_no_guess_and_no_bounds():
         squares = np.sum((nist.MODELS[name](data.x, *popt) - data.y) ** 2)
         assert squares <= data.sum_of_squares * (1 + 1e-4)
 
-    assert_most(is_certified, ["MGH10", "Bennett5", "Nelson", "Rat43", "Thurber"], at_least=4)
+    assert_most(is_certified, ["MGH10", "Bennett5", "Nelson", "Rat43", "Hahn1"], at_least=4)
 
 
 @pytest.mark.parametrize("aliases", [0, 3])

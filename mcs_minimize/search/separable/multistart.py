@@ -69,7 +69,8 @@ class SeparableSearch:
         """Search from the `guesses` and from draws, with about so many points at `most`."""
         probe, crossed_at = self.probe, math.inf
         yield from self.examine(self._hints.plain_points(self._rng))
-        for x in guesses:
+        # Shapes that are corrections, each of a size of its own, are best grown from nothing.
+        for x in [*guesses, probe.space.origin]:
             yield from self._descend((yield from self.project([x], None))[0])
         for count in range(int(most)):
             if probe.count >= min(most, self._deadline()):
