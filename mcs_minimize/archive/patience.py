@@ -25,6 +25,8 @@ class Caution(NamedTuple):
 
 # A fit's searches reach further, and its valleys are seldom narrow wells that no start falls into.
 FOR_VALUES, FOR_A_FIT = Caution(60, 8, 2, 12), Caution(35, 4, 1, 4)
+# Under constraints it takes a whole search to try a valley, so the first is for each variable.
+FOR_A_DESIGN = Caution(60, 4, 2, 12)
 # The basic wait, in evaluations: for each variable, but at most so many and a few for each.
 PER_VARIABLE, MOST, FEW = 200, 5000, 10
 LEAST_DOUBT = 0.2  # share of the wait that no confirmations remove
@@ -56,13 +58,21 @@ class Patience:
     """Waits a given number of evaluations or, by default, as long as the evidence leaves doubt."""
 
     def __init__(
-        self, limit: float | None, scale: Vector, evidence: Evidence, is_a_fit: bool
+        self,
+        limit: float | None,
+        scale: Vector,
+        evidence: Evidence,
+        is_a_fit: bool,
+        relocates: bool = False,
     ) -> None:
         n = max(len(scale), 1)
         self._grows = limit is None
         self._limit = min(PER_VARIABLE * n, MOST + FEW * n) if limit is None else limit
         self._scale, self._is_a_fit = scale, is_a_fit
         self._evidence = evidence
+        self._caution = FOR_A_FIT if is_a_fit else FOR_VALUES
+        if relocates and not is_a_fit:
+            self._caution = FOR_A_DESIGN._replace(per_valley=FOR_A_DESIGN.per_valley * n)
         self._unasked = self._confirmations = 0
         self._not_before = 0.0
         self._records: list[Record] = []
@@ -105,8 +115,7 @@ class Patience:
     def _wait_after(self, last: float) -> float:
         if not self._grows:
             return self._limit
-        evidence, wait = self._evidence, self._limit
-        caution = FOR_A_FIT if self._is_a_fit else FOR_VALUES
+        evidence, wait, caution = self._evidence, self._limit, self._caution
         # The more valleys have turned up, the likelier it is that a better one has not yet.
         for_valleys = min(caution.per_valley * evidence.valleys, caution.most_stretch * wait)
         if self._unasked < self._limit:  # what an earlier run found out is not known

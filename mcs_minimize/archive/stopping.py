@@ -20,8 +20,13 @@ class Stopping:
         self._archive = archive
         self.maxfev, self._maxtime = options.maxfev, options.maxtime
         self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
+        relocates = bool(archive.problem.constraints) and options.additions.relocation
         self._patience = Patience(
-            options.patience, archive.space.scale, evidence, archive.problem.loss is not None
+            options.patience,
+            archive.space.scale,
+            evidence,
+            archive.problem.loss is not None,
+            relocates,
         )
         self._points_in_space = archive.space.count_points()
         self._started = time.perf_counter()
