@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from . import fit_costs, timing, uneven
+from . import fit_costs, timing, unbounded, uneven
 from .ablation import ablate
 from .availability import runnable
 from .ours import OURS
@@ -75,6 +75,7 @@ TIMINGS = {
     "noise-cost": timing.own_cost_under_noise,
     "speedup": timing.speedup,
     "start-up": timing.speedup_by_start_method,
+    "unbounded": unbounded.measure,
     "uneven": uneven.measure,
 }
 SECTIONS = (*EXPERIMENTS, *TIMINGS, "ablation")

@@ -192,6 +192,17 @@ def uneven(store: Store) -> str:
     return markdown(["suite", "clock", *measures, "times sooner"], rows, 2)
 
 
+def unbounded(store: Store) -> str:
+    header = ["curves", "`p0`", "fits", "right", "SciPy right", "wrong and silent"]
+    header += ["SciPy wrong and silent", "right but warned", "calls", "SciPy's calls"]
+    keys = ("curves", "guess", "fits", "right", "SciPy right", "silent", "SciPy silent", "warned")
+    rows = [
+        [*(str(row[key]) for key in keys), f"{row['calls']:,}", f"{row['SciPy calls']:,}"]
+        for row in store.read_rows("unbounded")
+    ]
+    return markdown(header, rows, 2)
+
+
 def portion(part: int, whole: int) -> str:
     return f"{part} of {whole} ({part / whole:.1%})" if whole else ""
 
@@ -298,6 +309,7 @@ def blocks(store: Store) -> dict[str, str]:
         "speedup": speedup(store),
         "start-up": start_up(store),
         "uneven": uneven(store),
+        "unbounded": unbounded(store),
         "confirmations": confirmations(store),
         "fit-confirmations": fit_confirmations(store),
         **{f"ablation-{table}": ablation(store, table) for table in TABLES},
