@@ -66,6 +66,10 @@ class FitRun:
         return bool(self._search.project.linear.all())
 
     @property
+    def is_noisy(self) -> bool:
+        return self._core.archive.is_noisy
+
+    @property
     def noise(self) -> float:
         return self._core.archive.noise
 

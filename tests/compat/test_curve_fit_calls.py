@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -94,7 +95,6 @@ def test_a_resume_pays_for_nothing_again(bounds, unit, tmp_path):
     assert len(calls) == len(paid) + 2 + 3
 
 
-@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
 @pytest.mark.parametrize("bounds", BOUNDS)
 @pytest.mark.parametrize("maxfev", [100, 600])
 def test_a_noisy_model_on_a_small_budget_gives_a_fit(bounds, maxfev):
@@ -104,7 +104,9 @@ def test_a_noisy_model_on_a_small_budget_gives_a_fit(bounds, maxfev):
         def noisy(t, size, rate):
             return decay(t, size, rate) + rng.normal(0, 0.01, t.shape)
 
-        popt, _ = curve_fit(noisy, T, Y, bounds=bounds, noisy=True, maxfev=maxfev)
-        assert popt == pytest.approx([2, 0.7], rel=0.2)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            popt, _ = curve_fit(noisy, T, Y, bounds=bounds, noisy=True, maxfev=maxfev)
+        asks_for_more = any("Raise maxfev" in str(each.message) for each in caught)
+        assert popt == pytest.approx([2, 0.7], rel=0.2) or (maxfev == 100 and asks_for_more)
 
-    assert_most(is_near, range(4), at_least=2)
+    assert_most(is_near, range(4), at_least=3)
