@@ -70,6 +70,7 @@ def room(path):
     [
         ("numerics", {"tree", "localsearch", "minima", "explore", "noise", "evaluations.py"}),
         ("tree", {"localsearch", "minima", "explore", "noise"}),
+        ("minima", {"localsearch", "explore", "noise"}),
         ("localsearch", {"explore", "noise"}),
     ],
 )

@@ -8,6 +8,7 @@ from ...arrays import Mask, Matrix, Vector
 from ..evaluations import Evaluations
 from ..jobs import Account, Job, Tally, Task
 from ..minima.record import Minima
+from ..minima.visits import Visits
 from ..tree.box import Box
 from .first_steps import FirstSteps
 from .interface import End, Method, Monitor, Quality, Start
@@ -113,7 +114,8 @@ class LocalSearches:
 
     def _search(self, start: Start, earlier: End | None = None) -> Task[float]:
         yield self.tally
-        known, minima, settings, origin = self._known, self._minima, self.settings, start
+        known, minima, settings = self._known, self._minima, self.settings
+        visit = Visits(start.x, start.is_fresh)
         assert settings.method
         pauses = earlier.pauses if earlier else 0
         monitor = self._monitor(start, settings.patience() * BACKING_OFF**pauses, earlier)
@@ -127,7 +129,7 @@ class LocalSearches:
         if end.quality is Quality.ROUGH and not monitor.is_hasty:
             end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
         goal = monitor.goal if isinstance(monitor, EarlyTermination) else None
-        news = yield from minima.enter(end, origin, goal, earlier)
+        news = yield from minima.enter(end, visit, goal, earlier)
         if not minima.is_beaten(end.x, end.value) and end.quality is not Quality.PAUSED:
             yield from self.land()
         return news

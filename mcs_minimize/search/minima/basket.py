@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Vector, all_of
 from ...problem import Space
 from ..jobs import Task
-from ..localsearch.interface import End, Quality
+from .end import End, Quality
 
 # Shares of the scale within which two points are one: if both are minima, and if either is rough.
 SAME_MINIMUM, SAME_ROUGH_END = 1e-5, 1e-3

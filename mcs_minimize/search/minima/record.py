@@ -9,9 +9,9 @@ from ...archive.patience import Evidence
 from ...arrays import Vector
 from ..evaluations import Evaluations
 from ..jobs import Task
-from ..localsearch.interface import End, Quality, Start
 from ..numerics.differences import effects_at
 from .basket import Basket
+from .end import End, Quality
 from .visits import Visits
 from .yardstick import Yardstick
 
@@ -61,13 +61,13 @@ class Minima:
         self.yardstick.note_blind(value)
         self.evidence.typical = self.yardstick.blind
 
-    def enter(self, end: End, start: Start, goal: End | None, earlier: End | None) -> Task[float]:
+    def enter(self, end: End, visit: Visits, goal: End | None, earlier: End | None) -> Task[float]:
         """Take in where a search has ended, and return how much news that is.
 
         A new valley is worth the more, the fewer are known to be lower.
         """
         evidence, basket, is_new = self.evidence, self.basket, False
-        end = end._replace(visits=earlier.visits if earlier else Visits(start.x, start.is_fresh))
+        end = end._replace(visits=earlier.visits if earlier else visit)
         if earlier is not None:
             basket.discard(earlier)
         if end.value == math.inf:
