@@ -22,6 +22,7 @@ from .warm_start import WarmStart
 class Search:
     """Hands out the jobs. The minima, like the archive, outlast a change of the transform."""
 
+    @np.errstate(all="ignore")  # as for every later step of the search
     def __init__(self, archive: Archive, options: Options, seed: int, events: Events) -> None:
         self.archive, self.options, self._events = archive, options, events
         additions, self._rng = options.additions, np.random.default_rng(seed)

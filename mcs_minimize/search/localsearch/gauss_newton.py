@@ -109,6 +109,8 @@ class _Descent:
         x, _, residuals, cost = self.here
         # A variable that has outgrown its scale would be held to tiny steps.
         self._lengths = np.maximum(self._lengths, OWN_PATHS * np.abs(x - self.start.x))
+        if self.known.noise:  # repeats have shown it, so fine differences would show nothing else
+            self.jacobians.widen(x)
         jacobian = yield from self.jacobians.at(x, residuals, self._lengths)
         # One that swings to and fro curves more than the Jacobian tells, and holds the others back.
         move, is_damped = x - self._latest, bool(self.costs and self.model.damping)

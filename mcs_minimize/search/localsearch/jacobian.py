@@ -51,7 +51,7 @@ class Jacobians:
         self._central = False
         self._spacing = experience.spacing or FINEST_SPACING
         self._size = 0.0  # of the model
-        self.reach = np.where(x == 0, scale, np.minimum(np.abs(x), scale))
+        self.reach = _first_reach(x, scale)
 
     def beside(self, x: Vector) -> Vector:
         """Return a point that differs from `x` by next to nothing."""
@@ -74,6 +74,12 @@ class Jacobians:
             if not len(axes := axes[(self.reach > TOO_CLOSE * used)[axes]]):
                 break
         return jacobian
+
+    def widen(self, x: Vector) -> None:
+        """Take the widest spacing, and forget the reach that finer ones have shown."""
+        if self._spacing < WIDEST_SPACING:
+            self._spacing = self._experience.spacing = WIDEST_SPACING
+            self.reach = _first_reach(x, self._scale)
 
     def sharpen(self, x: Vector, residuals: Vector) -> Task[bool]:
         """Change to better differences, and tell whether there are any."""
@@ -126,3 +132,7 @@ class Jacobians:
         largest, typical = (max(misfit, terms[i]) for i in (-1, (len(terms) - 1) // 2))
         self._size = math.sqrt(largest) * math.sqrt(typical or largest)
         self.reach = np.fmin(self._size / norms, 1.0) * self._scale
+
+
+def _first_reach(x: Vector, scale: Vector) -> Vector:
+    return np.where(x == 0, scale, np.minimum(np.abs(x), scale))
