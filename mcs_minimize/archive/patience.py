@@ -119,8 +119,8 @@ class Patience:
         # The more valleys have turned up, the likelier it is that a better one has not yet.
         for_valleys = min(caution.per_valley * evidence.valleys, caution.most_stretch * wait)
         if self._unasked < self._limit:  # what an earlier run found out is not known
-            # At a kink or an edge only CMA-ES makes progress, and it takes its time.
-            has_stalled = evidence.ends and not (evidence.best_is_smooth or evidence.confirmations)
+            # At a kink or an edge, or with no local searches, only CMA-ES gains, and slowly.
+            has_stalled = not (evidence.best_is_smooth or evidence.confirmations)
             # A best valley that was seldom reached, while new ones still turn up, may be luck.
             is_unsure = evidence.latest_valley > last + wait / 2 and not evidence.best_is_vetted
             if is_unsure and self._is_a_fit and evidence.confirmations < SURE:

@@ -81,32 +81,31 @@ class Afterwards:
         experience.lowest = Measured(point, known.best_value, jacobian / units)
 
     def _onto_near_bounds(self) -> Task[None]:
-        x, space = self._search.parts.known.best_x, self._search.transform.space
-        reach = NEAR_A_BOUND * space.scale
-        nearest = np.where(x - space.lower < reach, space.lower, x)
-        yield [np.where(space.upper - x < reach, space.upper, nearest)]
-        yield from self._search.parts.local.land()
+        known, local, box = self._search.parts.known, self._search.parts.local, self._archive.space
+        point, reach = self._archive.best_x, NEAR_A_BOUND * box.scale
+        nearest = np.where(point - box.lower < reach, box.lower, point)
+        nearest = np.where(box.upper - point < reach, box.upper, nearest)
+        yield [known.space.snap(known.transform.inward(nearest))]
+        yield from local.land()
 
     def _every_minimum(self, power: int) -> Task[None]:
         from scipy.stats import qmc  # slow to import
 
         search, known, minima = self._search, self._search.parts.known, self._search.minima
         settings = replace(search.parts.local.settings, ends_early=False)
-        space, local = (
-            known.transform.box,
-            LocalSearches(known, minima, search.assembly.tally, settings),
-        )
-        lower, upper = space.window_at(known.best_x)
+        transform, local = known.transform, LocalSearches(known, minima, search.assembly.tally, settings)
+        space = self._archive.space  # the samples are even in the user's own variables
+        lower, upper = space.window_at(self._archive.best_x)
         # Half a cell moves the samples off the faces, where a function may have no value.
         shares = qmc.Sobol(space.n, scramble=False).random_base2(power) + math.ldexp(0.5, -power)
-        points = space.snap(lower + shares * (upper - lower))
+        points = transform.box.snap(transform.inward(lower + shares * (upper - lower)))
         samples = _Samples(shares, np.array((yield points)))
         for row, room in samples.lowest():
             value = samples.values.item(row)
             yield from local.descend(points[row], value, FIRST_MOVE * room, is_blind=False)
         # A search stalls at a kink, which is a minimum too if the samples around it are higher.
         for end in [end for end in minima.basket.ends if end.quality is Quality.STALLED]:
-            if end.value < samples.least_near((end.x - lower) / (upper - lower)):
+            if end.value < samples.least_near((transform.outward(end.x) - lower) / (upper - lower)):
                 minima.amend(end, quality=Quality.EXACT)
 
 
