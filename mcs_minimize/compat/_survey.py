@@ -50,7 +50,10 @@ class Survey:
             self._carry_out(core.afterwards.onto_near_bounds(), core, evaluate)
             core.stop = Stop(Status.TARGET_REACHED)  # also if a limit cut that short
         has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
-        if not (self._samples and has_converged and n and core.room() >= 4):
+        if not (has_converged and n and core.room() >= 4):
+            return
+        if not self._samples:
+            self._carry_out(core.afterwards.unfinished_minima(), core, evaluate)
             return
         # Sobol's points are even only in powers of two. The descents keep half of the budget.
         wanted = max(OVERSAMPLING * self._samples, FEWEST_PER_VARIABLE * n)

@@ -299,7 +299,7 @@ def _nominal_variance(result: Any, outline: Outline, variance: float) -> float:
     # Rounding moves each parameter by a share of its size, and the residuals with it.
     size = float(np.linalg.norm(result.get("jac", np.nan) * outline.x)) / math.sqrt(count)
     if not 0 < size < math.inf:
-        return 0.0 if variance else (NOMINAL * min(spread, 1.0)) ** 2
+        size = min(spread, 1.0)  # a run that was cut short has no Jacobian
     # A far origin makes that size far greater than the model's, which the costs show.
     nominal = max(NOMINAL * min(size, spread), LEAST_NOMINAL * size)
     return nominal**2 if variance < (EXACT * size) ** 2 else 0.0

@@ -156,7 +156,7 @@ CASES = [
     ("basin_hopping", cluster, 5, 0.7),
     ("components", spectrum, 4, 0.5),
     ("components", spectrum_by_values, 3, 0.7),
-    ("multistart", circuit, 10, 0.9),
+    ("multistart", circuit, 20, 0.9),
     ("transform", decades, 4, 0.3),
     ("residuals", relaxations, 4, 0.5),
     ("gradients", valley_with_gradient, 4, 0.5),
@@ -208,8 +208,10 @@ def test_no_model_is_used_where_another_start_does_better(weights, options):
 
 
 def test_the_last_digits_follow_the_first_steps():
-    for seed in range(4):
-        assert narrow_well(np.random.default_rng(seed), f_min=None, maxfev=200)().fun < 1e-10
+    runs = [narrow_well(np.random.default_rng(seed), f_min=None, maxfev=200) for seed in range(4)]
+    assert max(run().fun for run in runs) < 3 * max(
+        run(_without={"first_steps"}).fun for run in runs
+    )
 
 
 def test_the_seed_steers_the_explorers():

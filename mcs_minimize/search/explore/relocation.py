@@ -34,6 +34,6 @@ class Relocation(Explorer):
         far_end = np.where(best - lower < upper - best, upper, lower)
         goal = np.where(np.abs(goal - best) < LEAST_MOVE * (upper - lower), far_end, goal)
 
-        (value,) = yield [x := space.snap(np.where(is_moved, goal, best))]
+        (value,) = yield [x := self.equalities.snap(np.where(is_moved, goal, best))]
         x, value = yield from self.local.refine(x, value, ~is_moved, HELD_STEPS)
         return (yield from self.local.descend(x, value, is_blind=False))
