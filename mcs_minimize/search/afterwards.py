@@ -103,7 +103,10 @@ class Afterwards:
 
         search, known, minima = self._search, self._search.parts.known, self._search.minima
         settings = replace(search.parts.local.settings, ends_early=False)
-        transform, local = known.transform, LocalSearches(known, minima, search.assembly.tally, settings)
+        transform, local = (
+            known.transform,
+            LocalSearches(known, minima, search.assembly.tally, settings),
+        )
         space = self._archive.space  # the samples are even in the user's own variables
         lower, upper = space.window_at(self._archive.best_x)
         # Half a cell moves the samples off the faces, where a function may have no value.
