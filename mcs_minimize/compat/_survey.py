@@ -49,11 +49,9 @@ class Survey:
             # SciPy's minima on a bound are exact.
             self._carry_out(core.afterwards.onto_near_bounds(), core, evaluate)
             core.stop = Stop(Status.TARGET_REACHED)  # also if a limit cut that short
-        has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
-        if not (has_converged and n and core.room() >= 4):
-            return
-        if not self._samples:
+        if n and _has_room(core):
             self._carry_out(core.afterwards.unfinished_minima(), core, evaluate)
+        if not (self._samples and n and _has_room(core)):
             return
         # Sobol's points are even only in powers of two. The descents keep half of the budget.
         wanted = max(OVERSAMPLING * self._samples, FEWEST_PER_VARIABLE * n)
@@ -67,3 +65,8 @@ class Survey:
             carry_out(job, core, evaluate, deadline=self._deadline, show=show)
         except Stop as stop:
             core.stop = stop
+
+
+def _has_room(core: Core) -> bool:
+    """Tell whether the search has converged with some of its budget left."""
+    return core.stop is not None and core.stop.status is Status.CONVERGED and core.room() >= 4

@@ -96,10 +96,6 @@ class Analysis:
         best, sign, unit = self.calls.scale
         # Where a model meets its data, its own error is all the cost, and may differ by as much.
         slack = MISMATCH + 6 * self.noise + (0.01 * best / unit if self.outline.is_fit else 0.0)
-        if sample.has_value and abs(sample.rise) > slack and (point != x).any():
-            # A cost that is all rounding changes with the last digit, and then more with the next.
-            further = yield from one(np.clip(x + 8 * (point - x), *self.bounds.T))
-            slack += abs(further.rise - sample.rise) if further.has_value else 0.0
         if not abs(sample.rise) <= slack:
             found = f"{best + sign * unit * sample.rise:.8g}" if sample.has_value else "no value"
             raise ValueError(
