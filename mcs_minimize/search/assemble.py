@@ -17,6 +17,7 @@ from .explore.components.by_residuals import ByResiduals
 from .explore.components.by_values import ByValues
 from .explore.components.moves import ComponentMoves, Components, Finder
 from .explore.coordinate_scan import CoordinateScan
+from .explore.explorer import Scene
 from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
@@ -131,31 +132,29 @@ class Assembly:
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)
 
-        scene, found = (known, minima, local, self._rng), self._components
+        scene, found = Scene(known, minima, local, self._rng), self._components
         finders: list[Finder] = [ByResiduals(known, self._rng, found)] if self._is_a_fit else []
         finders.append(ByValues(known, local, self._rng, found))
-        moves, mlsl = (
-            ComponentMoves(*scene, promises.components, finders, found),
-            MLSL(*scene, promises.mlsl),
-        )
+        moves = ComponentMoves(scene, promises.components, finders, found)
+        mlsl = MLSL(scene, promises.mlsl)
         # Where every range is plain and no decades are in question, MLSL draws as well.
         draws_afresh = (
             self._is_a_fit or known.transform.has_contrary or not known.transform.is_plain
         )
         projects = additions.projection and self._is_a_fit
         starters: list[tuple[Source, bool]] = [
-            (FinishTheBest(*scene, promises.last_digits), additions.early_termination),
-            (Multistart(*scene, promises.multistart), additions.multistart and draws_afresh),
-            (VariableProjection(*scene, promises.projection, found), projects),
+            (FinishTheBest(scene, promises.last_digits), additions.early_termination),
+            (Multistart(scene, promises.multistart), additions.multistart and draws_afresh),
+            (VariableProjection(scene, promises.projection, found), projects),
             (mlsl, additions.mlsl),
             (moves, additions.components),
-            (BasinHopping(*scene, promises.basin_hopping), additions.basin_hopping),
-            (Relocation(*scene, promises.relocation), relocates),
-            (FinishTheRest(*scene, promises.finisher), additions.finisher),
+            (BasinHopping(scene, promises.basin_hopping), additions.basin_hopping),
+            (Relocation(scene, promises.relocation), relocates),
+            (FinishTheRest(scene, promises.finisher), additions.finisher),
         ]
         samplers: list[tuple[Source, bool]] = [
-            (CoordinateScan(*scene, promises.coordinate_scans), additions.coordinate_scans),
-            (CMAES(*scene, promises.cma_es), additions.cma_es),
+            (CoordinateScan(scene, promises.coordinate_scans), additions.coordinate_scans),
+            (CMAES(scene, promises.cma_es), additions.cma_es),
         ]
         sources = [source for source, is_on in starters * self._descends + samplers if is_on]
         schedule = Schedule(sources, [tree.account, searching], promises.tree, known, minima)

@@ -1,6 +1,7 @@
 """What the sources of starts share."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,23 +12,25 @@ from ..minima.record import Minima
 from .equalities import Equalities
 
 
+class Scene(NamedTuple):
+    """What every explorer works with, in the coordinates of one transform."""
+
+    known: Evaluations
+    minima: Minima
+    local: LocalSearches
+    rng: np.random.Generator
+
+
 class Explorer(ABC):
     """A `Source` for the schedule: a way to look for points that the tree is slow to find."""
 
     price: float
     is_serial = True
 
-    def __init__(
-        self,
-        known: Evaluations,
-        minima: Minima,
-        local: LocalSearches,
-        rng: np.random.Generator,
-        promise: float,
-    ) -> None:
-        self.known, self.minima, self.local, self.rng = known, minima, local, rng
-        self.space = known.space
-        self.equalities = Equalities(known.problem, known.space)
+    def __init__(self, scene: Scene, promise: float) -> None:
+        self.known, self.minima, self.local, self.rng = scene
+        self.space = self.known.space
+        self.equalities = Equalities(self.known.problem, self.space)
         self.account = Account()
         self._promise = promise
 

@@ -6,12 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Matrix, Vector
-from ..evaluations import Evaluations
 from ..jobs import Task
-from ..localsearch.runner import LocalSearches
-from ..minima.record import Minima
 from ..numerics.low_discrepancy import Kronecker
-from .explorer import Explorer
+from .explorer import Explorer, Scene
 
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
@@ -27,17 +24,10 @@ class MLSL(Explorer):
     price = 5.0
     is_serial = False
 
-    def __init__(
-        self,
-        known: Evaluations,
-        minima: Minima,
-        local: LocalSearches,
-        rng: np.random.Generator,
-        promise: float,
-    ) -> None:
-        super().__init__(known, minima, local, rng, promise)
+    def __init__(self, scene: Scene, promise: float) -> None:
+        super().__init__(scene, promise)
         n = self.space.n
-        self._spread = Kronecker(n, rng)
+        self._spread = Kronecker(n, self.rng)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
         self._turns = 0
         self._repeats = 0.0  # how many searches have lately ended in known valleys

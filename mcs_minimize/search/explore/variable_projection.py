@@ -2,18 +2,13 @@
 
 import math
 
-import numpy as np
-
-from ..evaluations import Evaluations
 from ..jobs import Task
-from ..localsearch.runner import LocalSearches
-from ..minima.record import Minima
 from ..separable.descent import Descent
 from ..separable.linearity import Linearity
 from ..separable.probe import Probe
 from ..separable.projection import Projection
 from .components.moves import GAIN, Components
-from .explorer import Explorer
+from .explorer import Explorer, Scene
 
 
 class VariableProjection(Explorer):
@@ -21,16 +16,8 @@ class VariableProjection(Explorer):
 
     price = 10.0
 
-    def __init__(
-        self,
-        known: Evaluations,
-        minima: Minima,
-        local: LocalSearches,
-        rng: np.random.Generator,
-        promise: float,
-        found: Components,
-    ) -> None:
-        super().__init__(known, minima, local, rng, promise)
+    def __init__(self, scene: Scene, promise: float, found: Components) -> None:
+        super().__init__(scene, promise)
         self._found, self._tried = found, math.inf  # at which value
 
     def suitability(self) -> float:

@@ -10,11 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from ....arrays import Vector
-from ...evaluations import Evaluations
 from ...jobs import Task
-from ...localsearch.runner import LocalSearches
-from ...minima.record import Minima
-from ..explorer import Explorer
+from ..explorer import Explorer, Scene
 from .switches import Part
 from .terms import Structure
 
@@ -53,16 +50,9 @@ class ComponentMoves(Explorer):
     price = 5.0
 
     def __init__(
-        self,
-        known: Evaluations,
-        minima: Minima,
-        local: LocalSearches,
-        rng: np.random.Generator,
-        promise: float,
-        finders: list[Finder],
-        found: Components,
+        self, scene: Scene, promise: float, finders: list[Finder], found: Components
     ) -> None:
-        super().__init__(known, minima, local, rng, promise)
+        super().__init__(scene, promise)
         self._finders = finders
         self._found = found
         self._failures = 0  # moves since the last one that gained
