@@ -29,6 +29,7 @@ class MLSL(Explorer):
         n = self.space.n
         self._spread = Kronecker(n, self.rng)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
+        self._least_room = self._radius(self._pool_size) ** 2  # of a start, in a full pool
         self._turns = 0
         self._repeats = 0.0  # how many searches have lately ended in known valleys
         self._empty_pool()
@@ -88,11 +89,12 @@ class MLSL(Explorer):
         distances = self._squared_distances(points, self._points)
         # Of two equal values the older counts as better, so that a plateau offers one start.
         is_worse = self._values >= values[:, None]
-        is_worse[:, :old] = self._values[:old] > values[:, None]
-        hopeful = np.flatnonzero(self._room > self._radius(self._pool_size) ** 2)
+        np.greater(self._values[:old], values[:, None], is_worse[:, :old])
+        hopeful = np.flatnonzero(self._room > self._least_room)
         crowded = np.where(is_worse[:, hopeful], distances[:, hopeful], math.inf).min(axis=0)
         self._room[hopeful] = np.minimum(self._room[hopeful], crowded)
-        room = np.where(is_worse, math.inf, distances).min(axis=1)
+        np.putmask(distances, is_worse, math.inf)
+        room = distances.min(axis=1)
         self._room = np.concatenate([self._room, np.where(values < math.inf, room, 0.0)])
 
     def _radius(self, count: int) -> float:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ...arrays import Matrix, Vector
 
@@ -31,56 +32,53 @@ class CMA:
         self.damping = 1 + self.white_rate + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1)
         self.expected_length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
         # The worst samples shrink the covariance, by no more than keeps it positive definite.
-        self.bad = (
-            bad
-            / bad.sum()
-            * min(
-                1 + self.rank_one / self.rank_many,
-                1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mass + 2),
-                (1 - self.rank_one - self.rank_many) / (n * self.rank_many),
-            )
+        shrinking = min(
+            1 + self.rank_one / self.rank_many,
+            1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mass + 2),
+            (1 - self.rank_one - self.rank_many) / (n * self.rank_many),
         )
+        self.bad = bad / bad.sum() * shrinking
+        self.kept = 1 - self.rank_one - self.rank_many * (1 - self.bad.sum())
 
     def reach(self) -> float:
         """Return the standard deviation along the longest axis."""
-        return self.spread * float(self.lengths[-1])
+        return self.spread * self.lengths.item(-1)
 
     def sample(self, rng: np.random.Generator) -> Matrix:
         white = rng.standard_normal((self.size, len(self.mean)))
-        return self.mean + (white * (self.spread * self.lengths)) @ self.axes.T
+        return self.mean + (white * (self.spread * self.lengths)).dot(self.axes.T)
 
     def update(self, points: Matrix, values: Vector) -> None:
         """Learn from the samples, as they were evaluated."""
         n = len(self.mean)
         self.generation += 1
-        steps = (points[values.argsort(kind="stable")] - self.mean) / self.spread
-        white = (steps @ self.axes) / self.lengths
+        steps = (points.take(values.argsort(kind="stable"), 0) - self.mean) / self.spread
+        white = steps.dot(self.axes) / self.lengths
         squares = (white * white).sum(axis=1) + 1e-300
         # A sample moved into the bounds may be far out in the distribution's own terms.
         shorten = np.minimum(1, (math.sqrt(n) + 2) / np.sqrt(squares))
         weights = self.good * shorten
-        move = weights @ steps
+        move = weights.dot(steps)
         self.mean = self.mean + self.spread * move
 
-        rate = self.white_rate
-        self.white_path = (1 - rate) * self.white_path + math.sqrt(
-            rate * (2 - rate) * self.mass
-        ) * (self.axes @ (weights @ white))
-        length = math.sqrt(self.white_path @ self.white_path) / self.expected_length
+        rate, white_move = self.white_rate, self.axes.dot(weights.dot(white))
+        self.white_path = (1 - rate) * self.white_path + self._weight(rate) * white_move
+        length = math.sqrt(self.white_path.dot(self.white_path)) / self.expected_length
         self.spread *= math.exp(min(1.0, rate / self.damping * (length - 1)))
         steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - rate) ** (2 * self.generation))
         rate = self.path_rate
-        self.path = (1 - rate) * self.path + steady * math.sqrt(
-            rate * (2 - rate) * self.mass
-        ) * move
+        self.path = (1 - rate) * self.path + steady * self._weight(rate) * move
 
         weights = weights * shorten - self.bad * n / np.maximum(squares, 1e-3)
-        kept = 1 - self.rank_one - self.rank_many * (1 - self.bad.sum())
         self.covariance = (
-            kept * self.covariance
+            self.kept * self.covariance
             + (self.rank_one * self.path)[:, None] * self.path
-            + (steps.T * (self.rank_many * weights)) @ steps
+            + (steps.T * (self.rank_many * weights)).dot(steps)
         )
         if self.generation % (1 + n // 10) == 0:
-            variances, self.axes = np.linalg.eigh(self.covariance)
+            variances, self.axes, _ = lapack.dsyevd(self.covariance, lower=1)
             self.lengths = np.sqrt(np.maximum(variances, 1e-16 * variances[-1]))
+
+    def _weight(self, rate: float) -> float:
+        """Return that of a move in a path, which keeps the path's variance under random ranks."""
+        return math.sqrt(rate * (2 - rate) * self.mass)

@@ -1,5 +1,6 @@
 """The boxes of the tree, and the log from which their corners can be drawn."""
 
+import math
 from array import array
 from dataclasses import dataclass
 from operator import attrgetter
@@ -18,8 +19,8 @@ class Side:
     splits: float  # how often the box's history split this coordinate; infinite if it cannot again
     rank: int  # the coordinate's place when they are sorted by variability, largest first
     neighbours: Neighbours  # up to two (position, value minus the base value), latest first
-    gain: float  # the most that the model expects a move along this side to change the value
-    target: float  # where it expects that
+    gain: float = 0.0  # the most that the model expects a move along this side to change the value
+    target: float = math.nan  # where it expects that
 
 
 _least_split = attrgetter("splits", "rank")
@@ -29,15 +30,18 @@ _gain, _splits = attrgetter("gain"), attrgetter("splits")
 class Box:
     """A piece of the space, known by the value at its base point."""
 
-    __slots__ = ("gain", "index", "level", "patient_until", "sides", "value", "x")
+    __slots__ = ("gain", "index", "level", "newest", "patient_until", "sides", "value", "x")
 
-    def __init__(self, x: Vector, value: float, sides: list[Side], level: int, index: int) -> None:
+    def __init__(
+        self, x: Vector, value: float, sides: list[Side], level: int, index: int, newest: int = 0
+    ) -> None:
         self.x = x
         self.value = value
         self.sides = sides
         self.level = level
         self.index = index
-        # Most boxes are never looked at again, so `appraise` fills these in at the first look.
+        self.newest = newest  # the side that it does not share with its parent
+        # `appraise` fills these in, at the first look.
         self.gain = 0.0
         self.patient_until = 0.0
 

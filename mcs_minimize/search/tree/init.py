@@ -77,6 +77,7 @@ def initialize(tree: Tree, init: InitList, unit_free: bool) -> Task[float]:
         cut = Cut(box.sides[axis], positions)
         children = splitter.children(box, cut, splitter.points(box, cut), values)
         box = _most_promising(children, axis, positions, values, best_indices[axis])
+        splitter.appraise(box)  # before its children share its sides
         for child in children:
             if child is not box or axis == space.n - 1:
                 tree.add(child)
@@ -103,7 +104,7 @@ def _root_sides(init: InitList, values_along: list[list[float]], spans: list[flo
     for axis, values in enumerate(values_along):
         at_start = values[init.positions[axis].index(init.start.item(axis))]
         gain = min(values) - at_start if at_start < math.inf else 0.0
-        sides.append(Side(axis, math.nan, 0, ranks[axis], (), gain, math.nan))
+        sides.append(Side(axis, math.nan, 0, ranks[axis], (), gain))
     return sides
 
 

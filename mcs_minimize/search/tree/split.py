@@ -51,6 +51,21 @@ class Splitter:
         # subint compares with 1 and 1000, so a search free of units keeps it for open ranges.
         self.guarded: list[bool] = (space.open | (not unit_free)).tolist()
 
+    def appraise(self, box: Box) -> None:
+        """Fit the model along a box's newest side. Most boxes are never looked at, and need none."""
+        side = box.sides[box.newest]
+        axis, opposite, base = side.axis, side.opposite, box.x.item(side.axis)
+        if side.splits < math.inf and len(side.neighbours) == 2:
+            (a, rise_a), (b, rise_b) = side.neighbours
+            model = Parabola.through(a - base, rise_a, b - base, rise_b)
+            # A cut stays a tenth of the way from the base, so that the children do shrink.
+            far = self._reach(axis, base, opposite)
+            step = model.lowest((far - base) / 10, far - base)
+            target = far if step == far - base else base + step
+            side.target = self._settle(axis, base, target, opposite)
+            side.gain = model.rise(side.target - base)
+        box.appraise()
+
     def cut_by_rank(self, box: Box) -> Cut:
         """Cut the coordinate that was split least often, to make the box smaller."""
         side = box.least_split_side()
@@ -138,23 +153,13 @@ class Splitter:
     ) -> Box:
         axis = side.axis
         base = x.item(axis)
-        splits, gain, target = side.splits + 1, 0.0, base
-        if self._is_bare(axis, base, opposite, neighbours):
-            splits = math.inf
-        elif len(neighbours) == 2:
-            (a, rise_a), (b, rise_b) = neighbours
-            model = Parabola.through(a - base, rise_a, b - base, rise_b)
-            # A cut stays a tenth of the way from the base, so that the children do shrink.
-            far = self._reach(axis, base, opposite)
-            step = model.lowest((far - base) / 10, far - base)
-            target = self._settle(axis, base, far if step == far - base else base + step, opposite)
-            gain = model.rise(target - base)
+        splits = math.inf if self._is_bare(axis, base, opposite, neighbours) else side.splits + 1
         sides = parent.sides.copy()
-        sides[axis] = Side(axis, opposite, splits, side.rank, neighbours, gain, target)
+        sides[axis] = Side(axis, opposite, splits, side.rank, neighbours)
         index = self.log.add(
             parent.index, axis, self._drawn(axis, base), self._drawn(axis, opposite)
         )
-        return Box(x, value, sides, parent.level + rise, index)
+        return Box(x, value, sides, parent.level + rise, index, axis)
 
     def _is_bare(self, axis: int, base: float, opposite: float, neighbours: Neighbours) -> bool:
         """Tell whether a side holds no point of its own besides the base."""

@@ -110,7 +110,7 @@ class Tree:
             del self._heaps[level]
             self._levels.remove(level)
         if not box.patient_until:
-            box.appraise()
+            self.splitter.appraise(box)
         return box
 
     def _end_of_climb(self, box: Box, place: int) -> int:
