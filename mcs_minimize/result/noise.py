@@ -5,6 +5,8 @@ What departs from that plane is noise, unless a kink could explain it: and a kin
 show further out as well.
 """
 
+from itertools import islice
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
@@ -65,7 +67,7 @@ def noticed_noise(points: Matrix, values: Vector) -> float:
     """Return the standard deviation that most of the lowest huddles show, or else zero."""
     huddles = sorted(_huddles(points), key=lambda rows: values[rows].min())
     verdicts = (_is_noisy(points, values, rows) for rows in huddles[: 10 * MOST_HUDDLES])
-    votes = [verdict for verdict in verdicts if verdict is not None][:MOST_HUDDLES]
+    votes = list(islice((each for each in verdicts if each is not None), MOST_HUDDLES))
     if 2 * sum(votes) <= len(votes):
         return 0.0
     # The first point of a huddle was chosen for its low value; the others were not.

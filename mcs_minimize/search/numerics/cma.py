@@ -46,7 +46,7 @@ class CMA:
 
     def sample(self, rng: np.random.Generator) -> Matrix:
         white = rng.standard_normal((self.size, len(self.mean)))
-        return self.mean + (white * (self.spread * self.lengths)).dot(self.axes.T)
+        return self.mean + (white * (self.spread * self.lengths)) @ self.axes.T
 
     def update(self, points: Matrix, values: Vector) -> None:
         """Learn from the samples, as they were evaluated."""

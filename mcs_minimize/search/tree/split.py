@@ -52,7 +52,7 @@ class Splitter:
         self.guarded: list[bool] = (space.open | (not unit_free)).tolist()
 
     def appraise(self, box: Box) -> None:
-        """Fit the model along a box's newest side. Most boxes are never looked at, and need none."""
+        """Fit the model along a box's newest side. Most boxes are never looked at again."""
         side = box.sides[box.newest]
         axis, opposite, base = side.axis, side.opposite, box.x.item(side.axis)
         if side.splits < math.inf and len(side.neighbours) == 2:
