@@ -11,6 +11,7 @@ import threading
 import time
 from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, KilledWorker, LocalCluster, Scheduler, Worker
@@ -37,6 +38,8 @@ camel = make_camel()
 @contextlib.contextmanager
 def loopback_cluster(**settings):
     with (
+        # Or it gives up a worker that dies again 15 s after its first death.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
