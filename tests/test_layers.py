@@ -20,7 +20,7 @@ LAYERS = [
     {"search"},
     {"archive"},
     {"problem", "options"},
-    {"arrays"},
+    {"arrays", "interrupts"},
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

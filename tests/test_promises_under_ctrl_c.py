@@ -142,13 +142,11 @@ def test_so_does_a_real_signal(workers):
 
             def begin(xk, delays=delays):
                 if delays:
-                    # And again, as a user would: now and then the first does not get through.
-                    signal.setitimer(signal.ITIMER_VIRTUAL, delays.pop(), 0.5)
+                    signal.setitimer(signal.ITIMER_VIRTUAL, delays.pop())
 
             endless = {"patience": math.inf, "callback": begin, "workers": workers}
             with pytest.raises(KeyboardInterrupt) as caught:
                 minimize_mcs(value_at, BOUNDS, constraints=DISC, **endless)
-            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             result = caught.value.mcs_result
             assert result.status is Status.USER_STOP
             assert result.fun == np.nanmin(result.history.fun[result.history.feasible])

@@ -7,11 +7,13 @@ import time
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any
 
+from ..interrupts import raise_if_interrupted
 from ..problem.outcome import FAILED, Order, Outcome
 from .transport import Errand, Evaluator
 from .workers import Failure, Reply, overrun
 
-PULSE = 0.5  # seconds between looks at the running calls, so also the most that Ctrl-C may wait
+PULSE = 0.5  # seconds between looks at the running calls
+NAP = 0.05  # seconds of one wait. That takes the futures' locks, so Ctrl-C must not cut it short
 # A call times itself, but cannot while the objective holds the GIL. So we give up on it too, and
 # much later: a process pool calls a task running while it still waits its turn, or for a process.
 TIMEOUTS_TO_WAIT, SECONDS_TO_START = 3, 10.0
@@ -32,11 +34,14 @@ class ExecutorWorkers:
 
     def submit(self, orders: list[Order]) -> None:
         for order in orders:
+            raise_if_interrupted()
             self._orders[self._start(order)] = order
 
     def collect(self) -> Reply:
         while (future := next(filter(Future.done, self._orders), None) or self._stuck()) is None:
-            wait(self._orders, PULSE, return_when=FIRST_COMPLETED)
+            raise_if_interrupted()
+            wait(self._orders, NAP, return_when=FIRST_COMPLETED)
+        raise_if_interrupted()  # the same press may have reached the call, whose point is blameless
         answer = self._answer(future) if future.done() else self._give_up(future)
         self._deadlines.pop(future, None)
         return self._orders.pop(future), answer

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import sys
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ..interrupts import holding_interrupts
 from ..options import Options
 from .borrowed import ExecutorWorkers
 from .calls import Functions
@@ -37,7 +39,7 @@ def open_workers(
     is_number = isinstance(workers, Real) and not isinstance(workers, bool)
     is_count = is_number and float(workers).is_integer()
     if is_count and workers == 1:
-        return _alone(functions, vectorized, options)
+        return _at_work(_alone(functions, vectorized, options))
     if is_count:
         chosen = _own(functions, int(workers), options.eval_timeout)
     else:
@@ -49,7 +51,14 @@ def open_workers(
             UserWarning,
             stacklevel=4,
         )
-    return chosen
+    return _at_work(chosen)
+
+
+@contextmanager
+def _at_work(chosen: AbstractContextManager[Workers]) -> Iterator[Workers]:
+    """From their start to their end, it is the workers that let Ctrl-C through."""
+    with holding_interrupts(), chosen as workers:
+        yield workers
 
 
 def _alone(

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
+from ..interrupts import interruptibly
 from ..problem.constraints import ConstraintValues
 from ..problem.outcome import Order, Outcome
 from .calls import is_due
@@ -37,13 +38,13 @@ class MapWorkers:
         self._replies = map(self._checked, self._map(Errand(self._evaluator, orders), orders))
 
     def collect(self) -> Reply:
-        return next(self._replies)
+        return interruptibly(self._replies.__next__)
 
     def abandon(self) -> list[Reply]:
         return list(self._replies) if self._are_ready else []
 
     def _map(self, errand: Errand, orders: list[Order]) -> Iterator[tuple[Order, Any]]:
-        answers = self._mapper(errand, [order.x.copy() for order in orders])
+        answers = interruptibly(self._mapper, errand, [order.x.copy() for order in orders])
         if not isinstance(answers, Iterable):
             raise self._misfit()
         # An iterator may evaluate on demand, so it is not read beyond a failure.
@@ -76,9 +77,10 @@ class NumberWorkers(MapWorkers):
     def submit(self, orders: list[Order]) -> None:
         functions, settled = self._evaluator.unpack(), dict[Order, Outcome | Failure]()
         due: dict[Order, ConstraintValues | None] = {}
+        constraints = functions.constraints
         for order in orders:
             try:
-                measured = functions.constraints.call(order.x) if functions.constraints else None
+                measured = interruptibly(constraints.call, order.x) if constraints else None
             except Exception as error:
                 settled[order] = Failure(error, was_called=False)
             else:

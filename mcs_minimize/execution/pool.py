@@ -20,6 +20,7 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import wait
 from typing import Any
 
+from ..interrupts import interruptibly, raise_if_interrupted
 from ..problem.outcome import FAILED, Order
 from .process_group import GRACE, Guardian, end_groups
 from .serving import serve
@@ -154,6 +155,7 @@ class Pool:
             worker.pipe.close()
 
     def _dispatch(self) -> None:
+        raise_if_interrupted()
         for worker in self._workers:
             is_idle = worker.is_ready and worker.order is None
             if self._queue and is_idle and worker.process.is_alive():
@@ -166,7 +168,8 @@ class Pool:
     def _listen(self) -> None:
         """Wait a while for workers to answer, die or overrun, and deal with those that do."""
         patience = min(worker.deadline for worker in self._workers) - time.monotonic()
-        wait([worker.pipe for worker in self._workers], min(max(patience, 0.0), PULSE))
+        pipes = [worker.pipe for worker in self._workers]
+        interruptibly(wait, pipes, min(max(patience, 0.0), PULSE))
         for worker in self._workers:
             if worker.has_news():
                 self._hear(worker)

@@ -111,7 +111,7 @@ else:
                 any(worker.is_alive() for worker in workers) or _have_members(groups)
             ):
                 time.sleep(0.005)
-        finally:  # reached at once by a second Ctrl-C
+        finally:
             _signal(workers, groups, signal.SIGKILL)
             for worker in workers:
                 worker.join()

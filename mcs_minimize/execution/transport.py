@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from ..interrupts import interruptibly
 from ..problem.outcome import Order
 from .calls import Functions
 from .workers import Failure, overrun
@@ -104,8 +105,8 @@ class Errand:
 
 
 def _attempt(functions: Functions, order: Order) -> Any:
-    try:
-        return functions.objective(order) if order.only == "objective" else functions(order)
+    try:  # an executor may call this in the thread of the run
+        return interruptibly(functions.objective if order.only == "objective" else functions, order)
     except BaseException as error:
         return TravellingFailure(error, order.has_reached_the_objective)
 

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
+from ..interrupts import interruptibly
 from ..problem.outcome import Order, Outcome
 from .calls import Functions, is_due
 
@@ -52,7 +53,7 @@ class InPlace:
     def collect(self) -> Reply:
         order = self._queue.popleft()
         try:
-            return order, self._evaluate(order)
+            return order, interruptibly(self._evaluate, order)
         except BaseException as error:
             return order, Failure(error, order.has_reached_the_objective)
 
@@ -70,10 +71,11 @@ class Vectorized:
         self._replies: deque[Reply] = deque()
 
     def submit(self, orders: list[Order]) -> None:
-        screened = None
+        functions, screened = self._functions, None
+        answers: Sequence[Outcome | Failure]
         try:
-            screened = self._functions.screen_batch(orders)
-            answers: Sequence[Outcome | Failure] = self._functions.finish_batch(orders, screened)
+            screened = interruptibly(functions.screen_batch, orders)
+            answers = interruptibly(functions.finish_batch, orders, screened)
         except BaseException as error:
             answers = [
                 Failure(error, order.has_reached_the_objective)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..interrupts import interruptibly
 from ..result import RunView
 from ..search import Signal
 
@@ -66,7 +67,7 @@ class Audience:
         def signal() -> None:
             with np.errstate(**callers_state):
                 for call in calls:
-                    call(self.view)
+                    interruptibly(call, self.view)
 
         return signal if calls else None
 

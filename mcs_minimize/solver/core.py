@@ -18,6 +18,7 @@ from ..archive.status import Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
 from ..checkpoint import Journal, Measure, WarmStart
+from ..interrupts import interruptibly, raise_if_interrupted
 from ..observers import Audience, Observer
 from ..options.seed import draw_seed
 from ..problem.outcome import NOT_CALLED, Order, Outcome
@@ -106,7 +107,7 @@ class Core:
         stored = self.journal.take_stored() if self.journal else []
         self.view.stored_calls = sum(outcome.value is not None for _, outcome in stored)
         for observer in self._audience.observers:
-            observer.on_start(self.view)
+            interruptibly(observer.on_start, self.view)
         first = self.problem.first_points[:, self.problem.free]
         self.rounds.begin_with({x.tobytes(): x for x in first})
         given = self._warm_start.hand_over(measure)
@@ -227,7 +228,7 @@ class Core:
         """Show the observers the result of a run that has ended."""
         try:
             for observer in self._audience.observers:
-                observer.on_finish(self.view, result)
+                interruptibly(observer.on_finish, self.view, result)
         except BaseException as error:
             attach_result(error, result)
             raise
@@ -323,6 +324,7 @@ class Core:
     def _gather(self, size: int) -> None:
         rounds, stopping = self.rounds, self._stopping
         for _ in range(MOST_EMPTY_ROUNDS + 1):
+            raise_if_interrupted()  # a replay calls no user code, and may be long
             stopping.after_round()
             rounds.gather(size)
             if rounds.waiting or rounds.out:
