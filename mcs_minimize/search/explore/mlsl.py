@@ -29,7 +29,6 @@ class MLSL(Explorer):
         n = self.space.n
         self._spread = Kronecker(n, self.rng)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
-        self._least_room = self._radius(self._pool_size) ** 2  # of a start, in a full pool
         self._turns = 0
         self._repeats = 0.0  # how many searches have lately ended in known valleys
         self._empty_pool()
@@ -90,7 +89,7 @@ class MLSL(Explorer):
         # Of two equal values the older counts as better, so that a plateau offers one start.
         is_worse = self._values >= values[:, None]
         np.greater(self._values[:old], values[:, None], is_worse[:, :old])
-        hopeful = np.flatnonzero(self._room > self._least_room)
+        hopeful = np.flatnonzero(self._room > self._radius(self._pool_size) ** 2)
         crowded = np.where(is_worse[:, hopeful], distances[:, hopeful], math.inf).min(axis=0)
         self._room[hopeful] = np.minimum(self._room[hopeful], crowded)
         np.putmask(distances, is_worse, math.inf)
