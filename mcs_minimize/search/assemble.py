@@ -37,6 +37,7 @@ from .localsearch.sqp import sqp
 from .localsearch.triple import triple_descent
 from .minima.record import Minima
 from .schedule import Schedule, Source
+from .separable.linearity import Linearity
 from .tree.sweep import Tree
 
 
@@ -99,7 +100,7 @@ class Assembly:
         self._is_a_fit = self.fit is not None and additions.residuals
         self._descends = options.local_search and known.space.n > 0
         self._method = _method(problem, options, self.fit if self._is_a_fit else None)
-        self._components = Components()
+        self._components = Components(Linearity(problem.space))
 
     def parts(self, known: Evaluations) -> Parts:
         options, additions, minima = self._options, self._options.additions, self.minima

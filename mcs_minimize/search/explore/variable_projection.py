@@ -4,7 +4,6 @@ import math
 
 from ..jobs import Task
 from ..separable.descent import Descent
-from ..separable.linearity import Linearity
 from ..separable.probe import Probe
 from ..separable.projection import Projection
 from .components.moves import GAIN, Components
@@ -18,28 +17,23 @@ class VariableProjection(Explorer):
 
     def __init__(self, scene: Scene, promise: float, found: Components) -> None:
         super().__init__(scene, promise)
-        self._found, self._tried = found, math.inf  # at which value
+        self._linearity, self._tried = found.linearity, math.inf  # at which value
 
     def suitability(self) -> float:
-        known, end, terms = self.known, self.minima.basket.best(), self._found.terms
+        known, end = self.known, self.minima.basket.best()
         # A mixture that creeps mostly lacks a term, and moving one is the better bet.
-        if terms is None or not terms.linear.any() or terms.is_a_mixture:
+        if not self._linearity.linear.any() or self._linearity.is_a_mixture:
             return 0.0
         if end is None or end.converged or known.problem.constraints or known.noise:
             return 0.0
         return float(end.value < (1 - GAIN) * self._tried)
 
     def turn(self) -> Task[float]:
-        known, x, terms = self.known, self.known.best_x, self._found.terms
+        known, x, probe = self.known, self.known.best_x, Probe(self.known)
         self._tried = before = known.best_value
-        if terms is None or (residuals := known.plain_residuals_at(x)) is None:
-            return 0.0
-        probe, point = Probe(known), known.transform.outward(x)
-        linearity = Linearity(probe, size := math.sqrt(residuals.dot(residuals)))
-        yield from linearity.adopt(terms.linear, point)
-        project = Projection(probe, linearity)
-        (start,) = yield from project([point], None)
-        end = yield from Descent(project, start, ~terms.linear, size).run(before)
+        project = Projection(probe, self._linearity)
+        (start,) = yield from project([known.transform.outward(x)], None)
+        end = yield from Descent(project, start, ~project.linear, math.sqrt(2 * before)).run(before)
         yield from probe([end.x])
         if known.best_value < before:
             yield from self.local.descend(known.best_x, known.best_value)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.linalg import norm
 
 from ...arrays import Mask, Matrix, Vector
-from ..explore.components.terms import lengths_of
 from ..jobs import Task
 from ..numerics.levenberg_marquardt import LinearModel
+from .probe import lengths_of
 from .projection import Projected, Projection
 
 # A difference should change the residuals by this share of themselves, plus that of the data.

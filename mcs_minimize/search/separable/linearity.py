@@ -4,30 +4,55 @@ A term that has vanished at a point tells nothing there, so the findings of seve
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
 
 from ...arrays import Mask, Matrix, Vector
-from ...problem.space import moved
-from ..explore.components.terms import lengths_of
+from ...problem.space import Space, moved
 from ..jobs import Task
-from .probe import Probe
+from .probe import Probe, lengths_of
 
 STRAIGHT = 1e-4  # share of an effect by which it may bend: a model that integrates is not exact
 # Shares of the residuals: an effect so large that a bend would show, and one lost in rounding.
 TELLING, ROUNDING = 0.1, 1e-13
 MOST_TRIES, MOST_GROWTH = 4, 1e12  # of a stride that has too little effect
+STRIDE, LEAST_SIZE = 0.3, 1e-3  # shares of a finite range: a first stride, and a variable's size
 NUDGE, LINKED = 0.03, 1e-9  # a share of a variable, and of a curve that changes with it
+
+
+class Term(NamedTuple):
+    """The variables of one term. Those of a dead one all count as its shape."""
+
+    amplitudes: Mask
+    shape: Mask
+
+    @property
+    def whole(self) -> Mask:
+        return np.asarray(self.amplitudes | self.shape)
+
+    @property
+    def axes(self) -> list[int]:
+        """The amplitudes first, so that the variables of like terms correspond."""
+        return [*np.flatnonzero(self.amplitudes).tolist(), *np.flatnonzero(self.shape).tolist()]
+
+    def resembles(self, other: "Term") -> bool:
+        """Tell whether two terms have as many variables of each kind."""
+        return all(mine.sum() == theirs.sum() for mine, theirs in zip(self, other, strict=True))
 
 
 class Linearity:
     """The residuals are a *rest* plus a curve for each *amplitude*. The others are *shapes*."""
 
-    def __init__(self, probe: Probe, size: float) -> None:
-        self._probe, self._space, self._size = probe, probe.space, size
-        n = probe.space.n
-        self.linear, self._bent = np.zeros(n, dtype=bool), probe.space.integers.copy()
+    _probe: Probe
+
+    def __init__(self, space: Space, size: float = 0.0) -> None:
+        self._size, n = size, space.n  # that of the data, if it is known
+        self._ranges = np.where(space.open, 0.0, space.scale)
+        self.linear, self._bent = np.zeros(n, dtype=bool), space.integers.copy()
+        self.terms: list[Term] = []  # if any amplitude has a shape of its own
+        self.is_a_mixture = False  # of several such terms, and nothing else
         self.strides = np.ones(n)  # of the amplitudes, with an effect as large as the data
         self._links = np.zeros((n + 1, n), dtype=bool)  # the last row is that of the rest
         self._tested = np.zeros(n + 1, dtype=bool)
@@ -43,7 +68,7 @@ class Linearity:
         return np.asarray((self._links | unseen | ~self._tested[:, np.newaxis]) & ~self.linear)
 
     @property
-    def terms(self) -> list[Mask]:
+    def groups(self) -> list[Mask]:
         """The shapes, grouped by the curves that they change."""
         links = self.links[np.r_[self.linear, True]].T
         groups = np.unique(links[~self.linear], axis=0)[::-1]
@@ -51,12 +76,15 @@ class Linearity:
 
     @property
     def _has_links(self) -> bool:
-        has_effect = self.linear | self._links.any(axis=0)
+        has_effect = self.linear | self._links.any(axis=0) | (not self.linear.any())
         return bool(has_effect.all() and self._tested[:-1][self.linear].all())
 
-    def examine(self, x: Vector, again: bool = False) -> Task[None]:
+    def examine(self, probe: Probe, x: Vector, again: bool = False) -> Task[None]:
         """Add what a point shows. With `again`, doubt what earlier points have shown."""
-        (base,) = yield from self._probe([x])
+        if self.is_complete and not again:
+            return
+        self._probe = probe
+        (base,) = yield from probe([x := probe.space.snap(x)])
         if not np.isfinite(base).all():
             return
         before, strides = self.linear.copy(), {}
@@ -71,32 +99,19 @@ class Linearity:
             self._links[:], self._tested[:] = False, False
         if again or not self._has_links:
             yield from self._find_links(x)
-
-    def adopt(self, linear: Mask, x: Vector) -> Task[None]:
-        """Take the amplitudes as given, and their sizes from a point at which they are alive."""
-        self.linear, self._bent = linear.copy(), ~linear
-        sizes = np.abs(x - self._space.origin)
-        self.strides = np.where(sizes > 0, sizes, self._space.scale)
-        yield from self._find_links(x)
-
-    def without_amplitudes(self, x: Vector) -> Vector:
-        return np.where(self.linear, self._space.origin, x)
-
-    def raised(self, x: Vector, axis: int, stride: float) -> Vector:
-        """Return `x` with an amplitude this far from its origin, as far as the bounds allow."""
-        space, origin = self._space, self._space.origin.item(axis)
-        sign = 1 if space.upper[axis] - origin >= origin - space.lower[axis] else -1
-        return space.snap(moved(x, axis, origin + sign * stride))
+        self._find_terms()
 
     def _test(self, x: Vector, base: Vector, i: int) -> Task[float | None]:
         """Return a stride if a variable acts linearly, and note it if it does not."""
-        origin, size = self._space.origin.item(i), max(self._size, float(norm(base)))
-        stride = abs(x.item(i) - origin) or 1.0
+        origin, size = self._probe.origin.item(i), max(self._size, float(norm(base))) or 1.0
+        raised = self._probe.raised
+        stride = max(abs(x[i] - origin), STRIDE * self._ranges[i]) or 1.0
         for _ in range(MOST_TRIES):
             # On both sides of the origin if possible, or |a| would pass for linear.
-            ahead, behind = self.raised(x, i, 1.7 * stride), self.raised(x, i, -0.6 * stride)
-            if behind[i] == x[i] or ahead[i] == x[i]:
-                ahead, behind = (self.raised(x, i, share * stride) for share in (0.7, 0.3))
+            ahead, behind = raised(x, i, 1.7 * stride), raised(x, i, -0.6 * stride)
+            shorter, longer = sorted(abs(each[i] - x[i]) for each in (ahead, behind))
+            if shorter <= longer / 10:  # a bound leaves too little room for a bend to show
+                ahead, behind = (raised(x, i, share * stride) for share in (0.7, 0.3))
             changes = (yield from self._probe([ahead, behind])) - base
             moves = np.array([ahead[i], behind[i]]) - x[i]
             far = int(np.abs(moves).argmax())
@@ -113,11 +128,11 @@ class Linearity:
 
     def _drop_factors(self, x: Vector) -> Task[None]:
         """Of a product such as scale * (a + b), only a and b can be solved for together."""
-        axes = np.flatnonzero(self.linear).tolist()
+        axes, raised = np.flatnonzero(self.linear).tolist(), self._probe.raised
         # Not from the origin, where a factor would have no effect at all.
         for i in axes:
-            x = self.raised(x, i, 0.5 * self.strides[i])
-        singles = [self.raised(x, i, self.strides[i]) for i in axes]
+            x = raised(x, i, 0.5 * self.strides[i])
+        singles = [raised(x, i, self.strides[i]) for i in axes]
         ends = np.array([each[i] for each, i in zip(singles, axes, strict=True)])
         rows = yield from self._probe([x, *singles])
         effects = rows[1:] - rows[0]
@@ -137,7 +152,7 @@ class Linearity:
         clashes |= clashes.T
         # Under a huge factor a shape can do all that is needed before it shows its bend.
         suspects = np.flatnonzero(clashes.any(axis=0)).tolist()
-        far = [self.raised(x, axes[k], MOST_GROWTH * self.strides[axes[k]]) for k in suspects]
+        far = [raised(x, axes[k], MOST_GROWTH * self.strides[axes[k]]) for k in suspects]
         for k, point, there in zip(suspects, far, (yield from self._probe(far)), strict=True):
             i = axes[k]
             expected = effects[k] * (point[i] - x[i]) / (ends[k] - x[i])
@@ -150,19 +165,34 @@ class Linearity:
             self.linear[axes[worst]], self._bent[axes[worst]] = False, True
 
     def _find_links(self, x: Vector) -> Task[None]:
-        rows, x = np.r_[self.linear, True], self.without_amplitudes(x)
+        rows, space = np.r_[self.linear, True], self._probe.space
+        x = np.where(self.linear, self._probe.origin, x)
         here = yield from self._curves(x)
         sizes = lengths_of(here)
         if not sizes.sum() < math.inf:
             return
         self._tested[rows] |= sizes > STRAIGHT * sizes[-1] * ROUNDING**0.5
         for i in np.flatnonzero(~self.linear).tolist():
-            step = NUDGE * (abs(x[i]) or 1.0) * self._space.inwards_at(x)[i]
+            size = max(abs(x[i]), LEAST_SIZE * self._ranges[i]) or 1.0
+            step = max(NUDGE * size, space.integers[i]) * space.inwards_at(x)[i]
             changes = lengths_of((yield from self._curves(moved(x, i, x[i] + step))) - here)
             self._links[rows, i] |= ~(changes <= LINKED * sizes + ROUNDING * sizes[-1])
 
     def _curves(self, x: Vector) -> Task[Matrix]:
-        raised = [self.raised(x, i, self.strides[i]) for i in np.flatnonzero(self.linear).tolist()]
-        rows = yield from self._probe([*raised, x])
+        probe, axes = self._probe, np.flatnonzero(self.linear).tolist()
+        rows = yield from probe([*(probe.raised(x, i, self.strides[i]) for i in axes), x])
         rows[:-1] -= rows[-1]
         return rows
+
+    def _find_terms(self) -> None:
+        """Group the shapes by their amplitudes. A width that several terms share makes no term."""
+        links = self._links[:-1].T
+        groups = [group for group in np.unique(links, axis=0)[::-1] if group.any()]
+        smallest = [a for a in groups if not any(b is not a and (b <= a).all() for b in groups)]
+        self.terms = [Term(group, (group == links).all(axis=1)) for group in smallest]
+        covered = np.any([self.linear, *(term.shape for term in self.terms)], axis=0)
+        self.is_a_mixture = len(self.terms) > 1 and bool(covered.all())
+        # One of a dead term's variables may still matter, such as a width of zero that killed it.
+        loose = ~self.linear & ~links.any(axis=1)
+        if self.terms and (loose & ~(self._bent & self._links[-1])).any():
+            self.terms.append(Term(np.zeros_like(loose), loose))

@@ -9,7 +9,9 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Mask, Matrix, Vector
+from ..evaluations import Evaluations
 from ..jobs import Task
+from ..transform.chooser import Chooser
 from .descent import SETTLED, Descent
 from .linearity import Linearity
 from .probe import Probe
@@ -57,9 +59,10 @@ class SeparableSearch:
     """The search. It improves one fit, the `_latest`, and begins another if that is stuck."""
 
     def __init__(self, archive: Archive, hints: Hints, seed: int) -> None:
-        self.probe, self._hints = Probe.outside_the_search(archive), hints
+        plain = Chooser(archive, finds_out=False, has_margin=False).plain
+        self.probe, self._hints = Probe(Evaluations(archive, plain, False)), hints
         self._rng = np.random.default_rng([seed, 2])
-        self._linearity = Linearity(self.probe, hints.size)
+        self._linearity = Linearity(self.probe.space, hints.size)
         self.project = Projection(self.probe, self._linearity)
         self._latest: Found | None = None
         self._best: Found | None = None
@@ -70,7 +73,7 @@ class SeparableSearch:
         probe, crossed_at = self.probe, math.inf
         yield from self.examine(self._hints.plain_points(self._rng))
         # Shapes that are corrections, each of a size of its own, are best grown from nothing.
-        for x in [*guesses, probe.space.origin]:
+        for x in [*guesses, probe.origin]:
             yield from self._descend((yield from self.project([x], None))[0])
         for count in range(int(most)):
             if probe.count >= min(most, self._deadline()):
@@ -94,8 +97,7 @@ class SeparableSearch:
 
     def examine(self, points: Sequence[Vector] | Matrix, again: bool = False) -> Task[None]:
         for x in points:
-            if again or not self._linearity.is_complete:
-                yield from self._linearity.examine(self.probe.space.snap(x), again)
+            yield from self._linearity.examine(self.probe, x, again)
         self.project = Projection(self.probe, self._linearity)
 
     @property
@@ -121,7 +123,7 @@ class SeparableSearch:
                 yield from self._descend((yield from self.project([x], end.fit))[0])
 
     def _round(self, count: int) -> Task[None]:
-        best, shapes, terms = self._fit, ~self.project.linear, self._linearity.terms
+        best, shapes, terms = self._fit, ~self.project.linear, self._linearity.groups
         is_afresh = best is None or not terms or count % ALL_AFRESH_EVERY == ALL_AFRESH_EVERY - 1
         unexplained, like = None, best.x if best else np.full(len(shapes), np.nan)
         if best and not is_afresh:
@@ -141,7 +143,7 @@ class SeparableSearch:
         self, shapes: Mask, size: int, like: Vector, unexplained: Vector | None
     ) -> Task[list[Projected]]:
         """Return the best draws. The second half varies the best of the first."""
-        rng, x = self._rng, self._fit.x if self._fit else self.probe.space.origin
+        rng, x = self._rng, self._fit.x if self._fit else self.probe.origin
         likes = np.where(rng.random((size, 1)) < 0.5, like, np.nan)
         points = np.where(shapes, self._hints.draw(rng, likes, unexplained), x)
         elite = yield from self._best_of(points, [])

@@ -1,30 +1,24 @@
-"""Asks for residuals, in the user's own variables."""
+"""Asks for residuals in the user's own variables, since it is in those that some act linearly."""
 
+import math
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 
-from ...archive import Archive
 from ...arrays import Matrix, Vector
+from ...problem.space import moved
 from ..evaluations import Evaluations
-from ..explore.components.terms import residuals_at
 from ..jobs import Task
-from ..transform.chooser import Chooser
 
 
 class Probe:
     """Counts the points that it asks for, paid for or not, so that a resume decides as before."""
 
     def __init__(self, known: Evaluations) -> None:
-        self._known, self.space = known, known.problem.space
+        self._known, self.space = known, known.transform.inside
+        self.origin = self.space.snap(self.space.origin)
         self._asked: set[bytes] = set()
         self._length = 1  # of the residuals, once any have been seen
-
-    @classmethod
-    def outside_the_search(cls, archive: Archive) -> Self:
-        """Return one for a job that has no transform."""
-        return cls(Evaluations(archive, Chooser(archive, False, False).plain, False))
 
     @property
     def count(self) -> int:
@@ -37,12 +31,34 @@ class Probe:
 
     def __call__(self, points: Sequence[Vector] | Matrix) -> Task[Matrix]:
         """Return a row of residuals for each point, or of NaN if it has none."""
-        transform, found = self._known.transform, list[Vector | None]()
-        while some := list(map(self.space.snap, points[len(found) :][: self.at_once])):
+        known, found, box = self._known, dict[int, Vector](), self._known.transform.box
+        for first in range(0, len(points), step := self.at_once):
+            some = self.space.snap(np.asarray(points[first : first + step]))
             self._asked.update(x.tobytes() for x in some)
-            inner = transform.box.snap(transform.inward(np.array(some)))
-            found += yield from residuals_at(self._known, inner)
-        self._length = next((len(each) for each in found if each is not None), self._length)
-        missing = np.full(self._length, np.nan)
-        rows = [missing if each is None else each for each in found]
-        return np.array(rows).reshape(-1, self._length)
+            wanted = dict(enumerate(self.inward(some), first))
+            for _ in range(2):
+                values, asked, wanted = (yield list(wanted.values())), wanted, {}
+                for (row, x), value in zip(asked.items(), values, strict=True):
+                    if (residuals := known.plain_residuals_at(x)) is not None:
+                        found[row], self._length = residuals, len(residuals)
+                    elif value < math.inf:  # only its cost is left, so ask beside it
+                        shift = (1 + known.count % 997) * np.spacing(np.abs(x)) * box.inwards_at(x)
+                        wanted[row] = box.snap(x + shift)
+        rows = np.empty((len(points), self._length))
+        for row in range(len(points)):
+            rows[row] = found.get(row, np.nan)
+        return rows
+
+    def inward(self, points: Vector | Matrix) -> Vector | Matrix:
+        """Return the nearest points of the search's own space."""
+        return self._known.space.snap(self._known.transform.inward(points))
+
+    def raised(self, x: Vector, axis: int, stride: float) -> Vector:
+        """Return `x` with an amplitude this far from its origin, as far as the bounds allow."""
+        space, origin = self.space, self.origin.item(axis)
+        sign = 1 if space.upper[axis] - origin >= origin - space.lower[axis] else -1
+        return space.snap(moved(x, axis, origin + sign * stride))
+
+
+def lengths_of(rows: Matrix) -> Vector:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))

@@ -11,10 +11,9 @@ from numpy.linalg import norm
 from scipy.optimize import lsq_linear
 
 from ...arrays import Mask, Matrix, Vector
-from ..explore.components.terms import lengths_of
 from ..jobs import Task
 from .linearity import Linearity
-from .probe import Probe
+from .probe import Probe, lengths_of
 
 DEPENDENT = 1e-12  # share of the largest singular value
 # Shares of the rest below which a curve is measured again, as a difference has lost its digits.
@@ -36,7 +35,7 @@ class Projection:
     """Measures only the curves that a change of shapes has touched: often one call does."""
 
     def __init__(self, probe: Probe, linearity: Linearity) -> None:
-        self.probe, self.space, self._linearity = probe, probe.space, linearity
+        self.probe, self.space = probe, probe.space
         self.linear, self._axes = linearity.linear.copy(), np.flatnonzero(linearity.linear)
         self._links = linearity.links[np.r_[self.linear, True]]
         self._strides = [deque([stride], MEMORY) for stride in linearity.strides[self._axes]]
@@ -46,7 +45,7 @@ class Projection:
     ) -> Task[list[Projected]]:
         """Solve at each point. A `known` one lends the curves that they share."""
         known = known if known and known.cost < math.inf else None
-        bare = self.space.snap(np.where(self.linear, self.space.origin, points))
+        bare = self.space.snap(np.where(self.linear, self.probe.origin, points))
         stale: Mask = np.ones((len(bare), len(self._links)), dtype=bool)
         strides = np.array([median(each) for each in self._strides])
         if known:
@@ -68,11 +67,11 @@ class Projection:
             if math.isfinite(curves[row][last][0])
         ]
         for _ in range(2):
-            raised = [self._linearity.raised(bare[row], self._axes[j], s) for row, j, s in wanted]
+            raised = [self.probe.raised(bare[row], self._axes[j], s) for row, j, s in wanted]
             rows, asked, wanted = (yield from self.probe(raised)), wanted, []
             for (row, j, _), x, residuals in zip(asked, raised, rows, strict=True):
                 rest, i = curves[row][last], self._axes[j]
-                change, stride = residuals - rest, x[i] - self.space.origin[i]
+                change, stride = residuals - rest, x[i] - self.probe.origin[i]
                 curves[row][j] = change / stride
                 if is_near and not change.any() and known and known.curves[j].any():
                     wanted.append((row, j, abs(stride) / VANISHED))

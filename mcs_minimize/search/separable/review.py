@@ -60,7 +60,7 @@ class Review:
 
     def jacobian(self, x: Vector) -> Task[tuple[Vector, Matrix]]:
         """Return the residuals and their slopes, with a column for each variable."""
-        plain = Projection(self._probe, Linearity(self._probe, self._size))
+        plain = Projection(self._probe, Linearity(self._probe.space))
         (here,) = yield from plain([x], None)
         descent = Descent(plain, here, np.ones(len(x), dtype=bool), self._size)
         return here.residuals, (yield from descent.slopes()).T

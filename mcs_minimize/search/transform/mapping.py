@@ -17,8 +17,9 @@ HEDGE = 0.25
 class Transform:
     """Maps points `inward`, to the coordinates of `space`, and `outward`, to the user's.
 
-    `space` keeps a margin from the bounds if that is asked for, and `box` keeps none. A variable
-    with no knee stays as it is. One with no bound is searched `around` a point.
+    `space` keeps a margin from the bounds if that is asked for, and `box` keeps none. `inside` is
+    `space` in the user's variables. A variable with no knee stays as it is. One with no bound is
+    searched `around` a point.
     """
 
     @np.errstate(all="ignore")
@@ -31,6 +32,7 @@ class Transform:
         self._knees = self.knees[self._axes]
         self.is_plain, self.is_mostly_bent = not len(self._axes), 2 * len(self._axes) > outer.n
         self.space = outer.with_margin(np.minimum(outer.scale, self.knees)) if has_margin else outer
+        self.inside = self.space
         # Draws go by the knees that were asked for, or by the opposite of what the values suggest.
         self._usual = knees
         one_sign = ranges.of_one_sign & ~bent

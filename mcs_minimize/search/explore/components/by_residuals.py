@@ -9,10 +9,11 @@ from ....arrays import Vector
 from ....problem.space import moved
 from ...evaluations import Evaluations
 from ...jobs import Task
+from ...separable.linearity import Term
+from ...separable.probe import Probe
 from .draws import Draws, next_in_turn
 from .moves import GAIN, Components
 from .placing import Tangent
-from .terms import Structure, Term, find_structure
 
 AT_A_BOUND = 1e-3  # share of the scale
 SPLITS_EVERY = 3  # failures: one term may be covering two features that overlap
@@ -22,37 +23,28 @@ RELABELLINGS = 2  # the best ones, which are followed up
 class ByResiduals:
     """Matching pursuit: a term goes where its curve overlaps most with what is unexplained."""
 
-    _structure: Structure
-
     def __init__(self, known: Evaluations, rng: np.random.Generator, found: Components) -> None:
         self._known, self._space, self._rng = known, known.space, rng
         self._draws = Draws(known, rng)
         self._examined = self._relabelled = math.inf  # the best cost when each was last done
-        self._found = found
+        self._found, self._linearity = found, found.linearity
 
     def examine(self, x: Vector, value: float) -> Task[int]:
-        residuals, terms = self._known.plain_residuals_at(x), self._found.terms
-        is_settled = terms is not None and terms.is_a_sum and terms.is_complete
-        if residuals is not None and not is_settled and value < (1 - GAIN) * self._examined:
+        if value < (1 - GAIN) * self._examined:
             self._examined = value
-            terms = self._found.terms = yield from find_structure(self._known, x, residuals)
-        if terms is None or not terms.is_a_sum:
-            return 0
-        self._structure = terms
-        return len(terms.terms)
+            yield from self._linearity.examine(Probe(self._known), self._known.transform.outward(x))
+        return len(self._linearity.terms)
 
     def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
-        if (residuals := self._known.plain_residuals_at(x)) is None:
-            return []
-        starts = []
         if value < (1 - GAIN) * self._relabelled:
             self._relabelled = value
             if starts := (yield from self._relabellings(x, value)):
                 return starts
-        tangent = Tangent(self._known, x, residuals)
-        yield from tangent.measure()
-        self._found.is_mostly_misfit = not tangent.is_mostly_explained_by(self._structure.terms)
-        terms = sorted(self._structure.terms, key=tangent.left_without)
+        tangent = Tangent(self._known, x)
+        if not (yield from tangent.measure()):
+            return []
+        self._found.is_mostly_misfit = not tangent.is_mostly_explained_by(self._linearity.terms)
+        terms = sorted(self._linearity.terms, key=tangent.left_without)
         term = terms[next_in_turn(len(terms), failures)]
         alike = [pair for pair in permutations(terms, 2) if pair[0].resembles(pair[1])]
         if alike and failures % SPLITS_EVERY == SPLITS_EVERY - 1:
@@ -60,8 +52,10 @@ class ByResiduals:
             start: Vector | None = tangent.with_split(*pair, self._rng)
         else:
             points = self._draws(x, term.shape, term.whole, failures)
-            start = yield from tangent.best_of(points, term, self._structure.linear)
-        return [] if start is None else [(yield from self._in_order(start, terms))]
+            start = yield from tangent.best_of(points, term, self._linearity.linear)
+        if start is None:
+            return []
+        return [(yield from self._in_order(tangent.probe.inward(start), terms))]
 
     def _in_order(self, x: Vector, terms: list[Term]) -> Task[Vector]:
         """Exchange like terms while that helps to meet constraints, such as an order."""
@@ -87,7 +81,7 @@ class ByResiduals:
 
         A phase may go on from its opposite bound, and a like term may have more room.
         """
-        space, terms = self._space, self._structure.terms
+        space, terms = self._space, self._linearity.terms
         near = AT_A_BOUND * space.scale_at(x)
         is_low = x - space.lower < near
         is_held = is_low | (space.upper - x < near)

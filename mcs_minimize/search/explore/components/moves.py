@@ -11,9 +11,9 @@ import numpy as np
 
 from ....arrays import Vector
 from ...jobs import Task
+from ...separable.linearity import Linearity
 from ..explorer import Explorer, Scene
 from .switches import Part
-from .terms import Structure
 
 GAIN = 0.01  # share of the value
 SURE_STEPS = 3  # after a move, before the search may be left for being behind
@@ -27,7 +27,7 @@ TIRING, VETTED = 4.0, 3  # failures in a row that halve that, and after which th
 class Components:
     """What is known of a model's components. It holds in any coordinates."""
 
-    terms: Structure | None = None  # by the residuals
+    linearity: Linearity  # by the residuals
     parts: list[Part] = field(default_factory=list)  # by the values
     tested: set[int] = field(default_factory=set)  # the variables that were tried as switches
     is_mostly_misfit: bool = False  # the terms explain less than they leave
@@ -82,13 +82,8 @@ class ComponentMoves(Explorer):
             gains, self._failures = gains + 1, 0
             yield from finder.examine(known.best_x, known.best_value)
         self._failures += 1
-        terms = self._found.terms
-        self.minima.note_vetting(
-            self._failures >= VETTED
-            and terms is not None
-            and terms.is_a_mixture
-            and not self._found.is_mostly_misfit
-        )
+        is_a_mixture = self._found.linearity.is_a_mixture and not self._found.is_mostly_misfit
+        self.minima.note_vetting(self._failures >= VETTED and is_a_mixture)
         if gains:
             yield from self.local.descend(known.best_x, known.best_value, RADIUS)
         return gains

@@ -13,7 +13,8 @@ from ....arrays import Mask, Matrix, Vector
 from ...evaluations import Evaluations
 from ...jobs import Task
 from ...numerics.box_qp import solve_box_qp
-from .terms import Term, changes_at, lengths_of
+from ...separable.linearity import Term
+from ...separable.probe import Probe, lengths_of
 
 SPACING = 1e-4  # of the differences, as a share of each variable's length
 # Shares of a squared length. They keep the slopes from being trusted over long steps, a curve that
@@ -33,25 +34,28 @@ class Place(NamedTuple):
 
 
 class Tangent:
-    """The residuals at a point and their slopes, both weighted for the loss.
+    """The residuals at a point and their slopes in the user's variables, weighted for the loss."""
 
-    Its points are the search's, but its algebra is in the user's variables, which act linearly.
-    """
-
+    residuals: Vector
     slopes: Matrix  # a row for each variable
 
-    def __init__(self, known: Evaluations, x: Vector, residuals: Vector) -> None:
-        assert known.problem.loss
-        self._known, self._space = known, known.problem.space
-        self._inner, self.x, self._plain = x, known.transform.outward(x), residuals
+    def __init__(self, known: Evaluations, x: Vector) -> None:
+        self._known, self.probe = known, Probe(known)
+        self._space = self.probe.space
+        self.x = self._space.snap(known.transform.outward(x))
         self._lengths = known.transform.stretch_at(x) * known.space.scale_at(x)
-        self.residuals = known.problem.loss.softened(residuals)
-        self._weights = np.where(residuals == 0, 1.0, self.residuals / residuals)
 
-    def measure(self) -> Task[None]:
-        x, space = self.x, self._space
-        steps = SPACING * self._lengths * space.inwards_at(x)
+    def measure(self) -> Task[bool]:
+        """Tell whether the point has residuals."""
+        x, loss = self.x, self._known.problem.loss
+        (plain,) = yield from self.probe([x])
+        if loss is None or np.isnan(plain).any():
+            return False
+        self.residuals = loss.softened(plain)
+        self._weights = np.where(plain == 0, 1.0, self.residuals / plain)
+        steps = SPACING * self._lengths * self._space.inwards_at(x)
         self.slopes = yield from self._slopes_at(x, 0.0, x + steps, np.ones(len(x), dtype=bool))
+        return True
 
     def left_without(self, term: Term) -> float:
         """Return how much would be unexplained without a term, once the others have adjusted."""
@@ -70,17 +74,17 @@ class Tangent:
         halves, apart = np.where(host.amplitudes, x / 2, x), apart * host.shape
         split = halves + apart
         split[spare.axes] = (halves - apart)[host.axes]
-        return self._inward(split)
+        return np.asarray(split)
 
     def best_of(self, points: Matrix, term: Term, linear: Mask) -> Task[Vector | None]:
         """Return the point whose term explains the most, with the best amplitudes for it."""
         # The term's present curve is among the slopes, so it is not drawn back to where it is.
         news_in = _Projection(self.slopes)
         unexplained, best = news_in(self.residuals), None
-        batch = self._known.residuals_at_once()
+        batch = self.probe.at_once
         for inner in np.split(points, range(batch, len(points), batch)):
-            curves = yield from self._changes_at(inner)
             some = np.array(list(map(self._known.transform.outward, inner)))
+            curves = yield from self._changes_at(some)
             curves += self._curve_of(term)
             news = news_in(curves)
             pulls = news @ unexplained
@@ -90,7 +94,7 @@ class Tangent:
             if gains[i := gains.argmax()] > (best.gain if best else 0.0):
                 best = Place(gains[i], some[i], curves[i].copy(), factors[i])
         if best is None or not term.amplitudes.any():
-            return None if best is None else self._inward(best.x)
+            return None if best is None else best.x
         return (yield from self._with_best_amplitudes(best, term, linear))
 
     def _with_best_amplitudes(self, place: Place, term: Term, linear: Mask) -> Task[Vector]:
@@ -110,7 +114,7 @@ class Tangent:
         size, promised = solved[own] @ rows[own[linear]], place.factor * place.curve
         if np.linalg.norm(size) < FADED * np.linalg.norm(promised):
             solved[own] = place.factor * x[own]  # it gains only once the shapes adjust too
-        return self._inward(solved)
+        return solved
 
     def _allowed_factors(self, points: Matrix, term: Term) -> tuple[Vector, Vector]:
         """Return by how little and how much each point's term may be multiplied, zero included."""
@@ -119,23 +123,19 @@ class Tangent:
         least = low.max(axis=1, initial=-math.inf if term.amplitudes.any() else 0.0)
         return np.minimum(least, 0.0), high.min(axis=1, initial=math.inf)
 
-    def _inward(self, point: Vector) -> Vector:
-        inner = self._known.space.snap(self._known.transform.inward(point))
-        return np.where(point == self.x, self._inner, inner)
-
     def _curve_of(self, term: Term) -> Vector:
         return self.x[term.amplitudes] @ self.slopes[term.amplitudes]
 
     def _changes_at(self, points: Matrix) -> Task[Matrix]:
-        changes = yield from changes_at(self._known, points, self._plain)
+        changes = yield from self.probe(points)
         changes *= self._weights
+        changes -= self.residuals
         return changes
 
     def _slopes_at(self, x: Vector, change: Vector | float, to: Vector, axes: Mask) -> Task[Matrix]:
         """Return differences from `x`, whose residuals differ from the tangent's by `change`."""
-        to = self._known.transform.outward(self._inward(to))
-        probes = np.where(np.eye(len(x), dtype=bool)[axes], self._inward(to), self._inward(x))
-        slopes = yield from self._changes_at(probes)
+        to = self._space.snap(to)
+        slopes = yield from self._changes_at(np.where(np.eye(len(x), dtype=bool)[axes], to, x))
         slopes -= change
         slopes /= (to - x)[axes, np.newaxis]
         slopes[~(lengths_of(slopes) < math.inf)] = 0.0

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mcs_minimize.problem import Outcome
-from mcs_minimize.search.explore.components.terms import find_structure
+from mcs_minimize.search.separable.linearity import Linearity
+from mcs_minimize.search.separable.probe import Probe
 
 T = np.linspace(0, 10, 50)
 
@@ -13,9 +14,11 @@ def peak(centre, width=1.0):
     return np.exp(-(((T - centre) / width) ** 2))
 
 
+@np.errstate(all="ignore")  # as in a run
 def structure_of(model, x, archive, known):
     x, transform = np.array(x, dtype=float), known.transform
-    task = find_structure(known, transform.inward(x), model(*x) - 1)
+    linearity = Linearity(archive.space)
+    task = linearity.examine(Probe(known), x)
     values = None
     try:
         while True:
@@ -23,8 +26,8 @@ def structure_of(model, x, archive, known):
             values = [1.0] * len(points)
             for point in points:
                 archive.enter(point.tobytes(), point, Outcome(1.0, residuals=model(*point) - 1))
-    except StopIteration as end:
-        linear, terms = end.value
+    except StopIteration:
+        linear, terms = linearity.linear, linearity.terms
     listed = sorted(tuple(np.flatnonzero(mask).tolist() for mask in term) for term in terms)
     return np.flatnonzero(linear).tolist(), listed
 
