@@ -80,7 +80,10 @@ def test_minus_one_means_a_worker_for_each_core():
     assert np.array_equal(result.history.x, serial.history.x)
 
 
-@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+# From Python 3.14 the list also has those that joblib adds, which the script does not import.
+@pytest.mark.parametrize(
+    "method", [each for each in multiprocessing.get_all_start_methods() if "loky" not in each]
+)
 def test_a_lambda_runs_with_capped_threads_under_every_start_method(method, tmp_path):
     script = start_script(
         tmp_path,
