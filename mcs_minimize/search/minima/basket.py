@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Vector, all_of
+from ...arrays import Matrix, Vector, all_of
 from ...problem import Space
 from ..jobs import Task
 from .end import End, Quality
@@ -97,15 +97,19 @@ class Basket:
     def add(self, end: End) -> None:
         if len(self.ends) == CAPACITY:
             self.discard(self.ends[self.values.argmax()])
-        self.ends.append(end)
-        self.points = np.asfortranarray(np.concatenate([self.points, [end.x]]))  # quicker to scan
-        self.values = np.concatenate([self.values, [end.value]])
+        points, values = np.concatenate([self.points, [end.x]]), np.append(self.values, end.value)
+        self._hold([*self.ends, end], points, values)
         self._tried.add(end.x.tobytes())
 
     def discard(self, end: End) -> None:
         kept = np.array([other is not end for other in self.ends], dtype=bool)
-        self.ends = [other for other in self.ends if other is not end]
-        self.points, self.values = np.asfortranarray(self.points[kept]), self.values[kept]
+        ends = [other for other in self.ends if other is not end]
+        self._hold(ends, self.points[kept], self.values[kept])
+
+    def _hold(self, ends: list[End], points: Matrix, values: Vector) -> None:
+        """Change all three at once, as a result reads them after any exception."""
+        points = np.asfortranarray(points)  # quicker to scan
+        self.ends, self.points, self.values = ends, points, values
 
     def nearest_better(self, x: Vector, value: float) -> End | None:
         """Return the nearest end point that is better than `value`."""
