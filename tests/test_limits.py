@@ -21,6 +21,7 @@ for call in (
     lambda: MCSSolver(box, batch_size=10**9),
     lambda: compat.differential_evolution(sum, box, popsize=10**8),
     lambda: minimize_mcs(sum, [(0, 1)] * many),
+    lambda: minimize_mcs(sum, dict.fromkeys(map(str, range(many)), "never looked at")),
     lambda: minimize_mcs(sum, itertools.repeat((0, 0))),
     lambda: minimize_mcs(sum, Bounds(np.zeros(many), 1)),
     lambda: minimize_mcs(sum, None, x0=np.zeros(many)),

@@ -127,7 +127,7 @@ class Problem:
 def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
     """Return `given` as an array of floats, with `missing` in place of None."""
     if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
-        _check_count(name, len(given))
+        check_count(name, len(given))
         if all(type(entry) in (float, np.float64) for entry in given):
             return np.array(given, dtype=float)
     entries = np.array(given, dtype=object)
@@ -142,7 +142,7 @@ def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
     return reals
 
 
-def _check_count(name: str, count: int) -> None:
+def check_count(name: str, count: int) -> None:
     if count > MAX_VARIABLES:
         raise ValueError(
             f"{name} has more than {MAX_VARIABLES} entries, which is the limit on the variables; "
@@ -197,7 +197,7 @@ def _read_bounds(bounds: Any, size: int | None, variables: Variables) -> tuple[V
         lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
         if lows.shape == (1,) and size is not None:
             lows, highs = lows.repeat(size), highs.repeat(size)
-        _check_count("bounds", len(lows))
+        check_count("bounds", len(lows))
         bounds = list(zip(lows, highs, strict=True))
     try:
         pairs = [(low, high) for low, high in islice(bounds, MAX_VARIABLES + 1)]

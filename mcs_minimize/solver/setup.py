@@ -8,6 +8,7 @@ from ..observers import Observer, usual_observers
 from ..options import Options, OptionSource, read_options
 from ..options.scipy_keywords import translate_keywords
 from ..problem import Problem
+from ..problem.problem import check_count
 from ..problem.variables import read_variables
 
 
@@ -38,6 +39,8 @@ def read_setup(
 ) -> Setup:
     keywords, rng = translate_keywords(keywords, rng)
     settings = read_options(options, keywords)
+    if isinstance(bounds, Mapping):
+        check_count("bounds", len(bounds))  # before each entry is looked at
     variables, bounds = read_variables(bounds, names)
     problem = Problem(
         bounds,
