@@ -24,10 +24,12 @@ class Trial(NamedTuple):
     x: Vector
     fun: float | None  # None where keep_feasible forbade the call
     objective: float  # to be minimized; infinite where there is none
-    levels: (
-        Vector  # of the constraints, met where <= 0 or == 0: the linear ones first, NaN if unknown
-    )
+    levels: Vector  # of the constraints, linear ones first: met where <= 0 or == 0, NaN if unknown
     nonlinear: ConstraintValues | None
+
+    @property
+    def terms(self) -> Vector:
+        return np.concatenate([[self.objective], self.levels])
 
 
 class ConstrainedArchive(Archive):

@@ -168,7 +168,7 @@ class Assembly:
             searching,
             filler,
             schedule,
-            knows_more and additions.head_start,
+            (knows_more or relocates) and additions.head_start,
         )
 
 
@@ -179,9 +179,7 @@ def _method(problem: Problem, options: Options, fit: GaussNewton | None) -> Meth
         fit = None
     method: Method
     if problem.constraints:
-        method = partial(
-            sqp, second_probes=additions.second_probes, keeps_close=additions.feasible_iterates
-        )
+        method = partial(sqp, keeps_close=additions.feasible_iterates)
         method = ConstrainedFit(fit, method) if fit else method
     elif options.local_method == "triple":
         method = partial(triple_descent, unit_free=additions.unit_free)

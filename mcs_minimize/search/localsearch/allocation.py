@@ -73,11 +73,6 @@ def feasible_guesses(
 
 def _parabolas(known: Evaluations, space: Space, x: Vector) -> Task[tuple[Matrix, Matrix]]:
     """Return, with a row for each variable, the slopes and half the curvatures of the terms."""
-
-    def terms(point: Vector) -> Vector:
-        trial = known.trial_at(point)
-        return np.array([trial.objective, *trial.levels])
-
     spacings = np.where(space.integers, 1.0, REAL_SPACING * space.scale_at(x))
     offsets = [
         [d for d in spacing * np.array([-1, 1, -2, 2]) if low <= here + d <= high]
@@ -89,11 +84,11 @@ def _parabolas(known: Evaluations, space: Space, x: Vector) -> Task[tuple[Matrix
     counts = [2 + 2 * any(known.trial_at(p).fun is None for p in along[:2]) for along in points]
     yield [point for along, count in zip(points, counts, strict=True) for point in along[2:count]]
 
-    centre = terms(x)
+    centre = known.trial_at(x).terms
     slopes, curvatures = np.zeros((2, space.n, len(centre)))
     slopes[:, 0] = np.nan
     for axis, count in enumerate(counts):
-        rises = np.reshape([terms(p) - centre for p in points[axis][:count]], (-1, len(centre)))
+        rises = np.array([known.trial_at(p).terms - centre for p in points[axis][:count]])
         for term, column in enumerate(rises.T):
             found = [
                 (d, r / d) for d, r in zip(offsets[axis], column, strict=False) if math.isfinite(r)

@@ -15,6 +15,7 @@ from .interface import Start
 
 # Where no step meets the linearized constraints, one may still remove a share of each violation.
 SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
+EVERY = slice(None)
 STRANDED = 0.995  # share of the violation that is left after a step of no help
 
 
@@ -24,14 +25,13 @@ class Linearizer:
     def __init__(
         self, space: Space, start: Start, known: Evaluations, scale: Vector, second_probes: bool
     ) -> None:
-        self.known = known
+        self.space, self.known, self.scale = space, known, scale
         self._second_probes = second_probes
-        self.space = space
-        self.scale = scale
         self._differences = Differences(space, scale)
         self._wide: Differences | None = None  # for an objective with noise
         if start.noise:
             self._wide = Differences(space, scale)
+            self._wide.central = True
             self._wide.allow_for(start.noise, start.radius, abs(start.reference - start.value))
         self._linear_rows = known.problem.constraints.matrix[:, known.problem.free]
 
@@ -56,7 +56,7 @@ class Linearizer:
                 slopes = self._given_slopes(self.known.trial_at(beside))
             if slopes is not None:
                 return Linearization(self, trial, slopes)
-        slopes = yield from self._slopes(trial, np.ones(len(self.space.movable), dtype=bool))
+        slopes = yield from self._slopes(self._differences, trial)
         here = Linearization(self, trial, slopes)
         # Where keep_feasible withheld some probes, take them from a point just inside instead. The
         # first try may only show how the nonlinear constraints slope, and so which way is inside.
@@ -68,22 +68,14 @@ class Linearizer:
                 break
             inner = yield from here.try_step(inward)
             missing |= not self._second_probes
-            slopes = np.where(np.isnan(slopes), (yield from self._slopes(inner, missing)), slopes)
-            here = Linearization(self, trial, slopes)
+            found = yield from self._slopes(self._differences, inner, missing)
+            here = Linearization(self, trial, slopes := np.where(np.isnan(slopes), found, slopes))
         if self._wide and trial.fun is not None:
-            here.gradient = yield from self._wide_gradient(self._wide, trial, hessian)
+            # A noisy objective is measured further out than suits the constraints, which are exact.
+            if hessian is not None:
+                self._wide.adapt(0.0, trial.objective, hessian)
+            here.gradient = np.nan_to_num((yield from self._slopes(self._wide, trial))[0])
         return here
-
-    def _wide_gradient(
-        self, wide: Differences, trial: Trial, hessian: Matrix | None
-    ) -> Task[Vector]:
-        """Measure a noisy objective further out than suits the constraints, which are exact."""
-        if hessian is not None:
-            wide.adapt(0.0, trial.objective, hessian)
-        wide.central, fine, self._differences = True, self._differences, wide
-        slopes = yield from self._slopes(trial, np.ones(len(self.space.movable), dtype=bool))
-        self._differences = fine
-        return np.where(np.isfinite(slopes[0]), slopes[0], 0.0)
 
     def _given_slopes(self, trial: Trial) -> Matrix | None:
         gradient, problem = self.known.gradient_at(trial.x), self.known.problem
@@ -96,15 +88,15 @@ class Linearizer:
         slopes = np.vstack([gradient, stretched]) * self.scale
         return slopes if np.isfinite(slopes).all() else None
 
-    def _slopes(self, trial: Trial, which: Mask) -> Task[Matrix]:
+    def _slopes(self, star: Differences, trial: Trial, which: Mask | slice = EVERY) -> Task[Matrix]:
         """Return a row of slopes for the objective and for each constraint; NaN where unknown.
 
         Of the movable variables, it probes those that `which` picks.
         """
-        probes, offsets = self._differences.probes(trial.x)
+        probes, offsets = star.probes(trial.x)
         points, a = probes[which], offsets[which]
-        if self._differences.central:
-            mirrored, b = (each[which] for each in self._differences.mirrored(trial.x, offsets))
+        if star.central:
+            mirrored, b = (each[which] for each in star.mirrored(trial.x, offsets))
             yield np.vstack([points, mirrored])
             rise_a, rise_b = self._rises(trial, points), self._rises(trial, mirrored)
             known = central_slopes(a, rise_a, b, rise_b)
@@ -120,7 +112,7 @@ class Linearizer:
 
     def _rises(self, trial: Trial, points: Matrix) -> Matrix:
         trials = map(self.known.trial_at, [trial.x, *self.known.transform.box.snap(points)])
-        table = np.array([[each.objective, *each.levels] for each in trials])
+        table = np.array([each.terms for each in trials])
         rises = (table[1:] - table[0]).T
         return np.where(np.isfinite(rises), rises, np.nan)
 
@@ -145,16 +137,19 @@ class Linearization:
         yield [x]
         return self.known.trial_at(x)
 
+    def step_to(self, new: Trial) -> Vector:
+        return (new.x - self.trial.x) / self.scale
+
     def best_step(self, hessian: Matrix, reach: float) -> tuple[Vector, Vector]:
         """Return the step of the quadratic program, and its multipliers."""
         violated = self.equal | (self.levels > 0)
+        # So near, a miss may be the function's own rounding: aim as far inside.
+        is_near = self.known.constraints.insists_on_inequalities and self.known.is_feasible(
+            self.trial.x
+        )
+        aims = np.where(violated & ~self.equal & is_near, 2 * self.levels, self.levels)
         for share in SHARES_OF_VIOLATION:
-            levels = np.where(violated, share * self.levels, self.levels)
-            if self.known.constraints.insists_on_inequalities and self.known.is_feasible(
-                self.trial.x
-            ):
-                # So near, the miss may be the function's own rounding: aim as far inside.
-                levels = np.where(violated & ~self.equal, 2 * levels, levels)
+            levels = np.where(violated, share * aims, aims)
             # Meeting the constraints comes before staying within the reach of the model.
             for limit in (reach, 8 * reach) if reach < 0.1 else (reach,):
                 if answer := self._solve(self.gradient, hessian, levels, limit):
@@ -166,7 +161,7 @@ class Linearization:
 
         It aims inside every inequality by a `tilt`, a share of how far `new` lies outside.
         """
-        step = (new.x - self.trial.x) / self.scale
+        step = self.step_to(new)
         levels = np.where(np.isfinite(new.levels), new.levels, 0.0)[: len(self.levels)]
         # Overshooting a little gets inside a curved keep_feasible constraint in few moves.
         levels = np.where(self.keep & (levels > 0), 1.05 * levels, levels)
@@ -201,7 +196,7 @@ class Linearization:
 
     def error_at(self, new: Trial) -> float:
         """Return how much further outside a step has ended than foreseen, over its length."""
-        constraints, step = self.known.constraints, (new.x - self.trial.x) / self.scale
+        constraints, step = self.known.constraints, self.step_to(new)
         foreseen = constraints.violations(self.levels + self.jacobian @ step)
         surprises = constraints.violations(new.levels) - foreseen - constraints.tolerances
         errors = surprises / (np.linalg.norm(self.jacobian, axis=1) * np.linalg.norm(step))
@@ -215,14 +210,14 @@ class Linearization:
         excess = self.known.constraints.excess
         foreseen = self.trial._replace(levels=self.levels + self.jacobian @ step)
         least = min(excess(new), excess(foreseen))
-        return not self.known.is_feasible(self.trial.x) and least > STRANDED * excess(self.trial)
+        return least > STRANDED * excess(self.trial)
 
     def _margins(self, levels: Vector, sizes: Vector) -> Vector:
         """Return how each inequality changes over the distance of the constraint missed most."""
         distances = self.known.constraints.violations(levels)[sizes > 0] / sizes[sizes > 0]
         return np.where(self.equal, 0.0, distances.max(initial=0.0) * sizes)
 
-    def _least_step(self, margins: Vector, rows: Mask | slice = slice(None)) -> Vector | None:
+    def _least_step(self, margins: Vector, rows: Mask | slice = EVERY) -> Vector | None:
         n = self.space.n
         answer = self._solve(np.zeros(n), np.eye(n), self.levels + margins, np.inf, rows)
         return answer[0] if answer else None
@@ -233,7 +228,7 @@ class Linearization:
         hessian: Matrix,
         levels: Vector,
         reach: float,
-        rows: Mask | slice = slice(None),
+        rows: Mask | slice = EVERY,
     ) -> tuple[Vector, Vector] | None:
         axes, equal = self.space.movable, self.equal
         jacobian = self.jacobian[:, axes]

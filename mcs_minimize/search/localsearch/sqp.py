@@ -10,7 +10,7 @@ from ...arrays import Matrix, Vector, largest
 from ...problem.space import Space
 from ..evaluations import Evaluations
 from ..jobs import Task, relay
-from ..numerics.bfgs import first_hessian, stretched, updated
+from ..numerics.bfgs import MOST_SHRINKAGE, first_hessian, updated
 from ..numerics.differences import EPSILON
 from .interface import End, Monitor, Quality, Start
 from .linearization import Linearization, Linearizer
@@ -27,8 +27,10 @@ MOST_CUTS, TRUSTED_ERROR = 3, 0.3
 # An iterate outside the constraints is worth so many tries for a feasible point beside it, if it
 # beats the best one by this share. Each aims further inside, by this share of its distance.
 FOLLOWING_TRIES, WORTH_FOLLOWING, TILT = 2, 0.003, 0.2
-MOST_STRANDED = 4  # steps in a row that bring the constraints no nearer
-STRETCHING_STEPS = 8  # later on, the model knows more than stretching it would teach
+MOST_IDLE = 3  # steps in a row that gain nothing, or bring the constraints no nearer
+# Shares of the model's curvature: a step that meets less than the first is made longer, so many
+# times, and a model shrinks to the second at most. Less than the third is lost in the differences.
+MOST_EXTENSIONS, FLAT, FLATTEST, NO_CURVATURE = 4, 0.3, 0.2, 1e-3
 
 
 class _SizesLearnt(Exception):
@@ -36,18 +38,13 @@ class _SizesLearnt(Exception):
 
 
 def sqp(
-    space: Space,
-    start: Start,
-    known: Evaluations,
-    monitor: Monitor,
-    second_probes: bool = False,
-    keeps_close: bool = False,
+    space: Space, start: Start, known: Evaluations, monitor: Monitor, keeps_close: bool
 ) -> Task[End]:
     """Descend from the start, which need not be feasible.
 
-    If it `keeps_close` to the constraints, the best feasible point follows its iterates.
+    If it `keeps_close` to the constraints, the best feasible point follows its iterates. If not,
+    its steps are the plain ones of `preset="nag"`, which must not change.
     """
-    settings = second_probes, keeps_close
 
     def until_sizes_are_known(points: Matrix) -> Task[list[float]]:
         values = yield points
@@ -57,39 +54,33 @@ def sqp(
 
     if not known.constraints.knows_sizes:
         try:
-            task = _descend(space, start, known, monitor, *settings)
+            task = _descend(space, start, known, monitor, keeps_close)
             return (yield from relay(task, until_sizes_are_known))
         except _SizesLearnt as learnt:
             start = start._replace(x=known.transform.box.snap(learnt.args[0]), hessian=None)
-    return (yield from _descend(space, start, known, monitor, *settings))
+    return (yield from _descend(space, start, known, monitor, keeps_close))
 
 
 def _descend(
-    space: Space,
-    start: Start,
-    known: Evaluations,
-    monitor: Monitor,
-    second_probes: bool,
-    keeps_close: bool,
+    space: Space, start: Start, known: Evaluations, monitor: Monitor, keeps_close: bool
 ) -> Task[End]:
     scale = usual_scale = space.scale_at(start.x)
     constraints = known.constraints
-    linearizer = Linearizer(space, start, known, scale, second_probes)
+    linearizer = Linearizer(space, start, known, scale, keeps_close)
     radius, hessian = start.radius, start.hessian
     here = yield from linearizer.at(known.trial_at(start.x))
     if keeps_close and space.has_open and hessian is None:
         scale = here.natural_scale()
         slopes = np.vstack([here.gradient, here.jacobian]) * scale / linearizer.scale
-        linearizer = Linearizer(space, start, known, scale, second_probes)
+        linearizer = Linearizer(space, start, known, scale, keeps_close)
         here = Linearization(linearizer, here.trial, slopes)
     # Until the very end the iterates miss a curved equality, and a step says little of their goal.
-    may_foresee = not (
-        keeps_close and constraints.equal[len(known.problem.constraints.offset) :].any()
-    )
+    has_curved_equality = constraints.equal[len(known.problem.constraints.offset) :].any()
+    may_foresee = not (keeps_close and has_curved_equality)
     merit = Merit(known)
-    quality, gain, stranded = Quality.ROUGH, math.inf, 0
+    quality, gain, idle, is_a_guess = Quality.ROUGH, math.inf, 0, hessian is None
 
-    for steps in range(monitor.most_steps):
+    for _ in range(monitor.most_steps):
         x = here.trial.x
         model = first_hessian(here.gradient, radius) if hessian is None else hessian
         model = np.eye(space.n) if model is None else model
@@ -121,37 +112,32 @@ def _descend(
             yield from _follow(here, model)
         if keeps_close and length > LONG_STEP:
             merit.recent.clear()
-        cuts = MOST_CUTS if keeps_close else 0
-        trial = (
-            None
-            if nothing_left
-            else (yield from _search(here, model, step, merit, predicted, cuts))
-        )
+        search = _search(here, model, step, merit, predicted, MOST_CUTS * keeps_close)
+        trial = None if nothing_left or idle == MOST_IDLE else (yield from search)
         if trial is None:
             settled = nothing_left and feasible and gain < 1e6 * EPSILON * abs(value)
-            if settled or not linearizer.sharpen():
+            if settled or idle == MOST_IDLE or not linearizer.sharpen():
                 at_minimum = feasible and (nothing_left or length < 1e-6)
                 quality = Quality.EXACT if at_minimum else Quality.STALLED
                 break
             here = yield from linearizer.at(here.trial)
             continue
 
-        stranded = stranded + 1 if keeps_close and here.is_stranded(step, trial) else 0
-        if stranded == MOST_STRANDED:
-            quality = Quality.STALLED
-            break
+        if is_whole := keeps_close and largest(here.step_to(trial)) > 0.9 * length:
+            trial, model = yield from _extend(here, model, trial, merit, 4 * radius)
         gain = abs(value - merit.of(trial))
-        step = (trial.x - x) / scale
+        is_idle = gain < 400 * EPSILON * abs(value) if feasible else here.is_stranded(step, trial)
+        idle = idle + 1 if keeps_close and is_idle else 0
+        old, step = here.trial, here.step_to(trial)
         radius = max(2 * largest(step), radius / 2)
-        had_objective = here.trial.fun is not None
-        if had_objective:
-            merit.recent.append(here.trial)
         here = yield from linearizer.at(trial, step, hessian)
-        if had_objective:
+        if old.fun is not None:
+            merit.recent.append(old)
             change = here.gradient + multipliers @ here.jacobian - slopes
-            if keeps_close and steps < STRETCHING_STEPS:
-                model = stretched(model, step, change)
-            hessian = updated(model, step, change, is_a_guess=hessian is None)
+            if not keeps_close or step @ change > NO_CURVATURE * (step @ model @ step):
+                hessian, is_a_guess = updated(model, step, change, is_a_guess), False
+            else:
+                hessian = model * (MOST_SHRINKAGE if is_whole else 1.0)
 
     x = here.trial.x
     is_ahead = here.trial.objective < known.best_value or not known.best_is_feasible
@@ -250,11 +236,8 @@ def _search(
     old, share = here.trial, 1.0
     for retreats in range(MOST_RETREATS + 1):
         new = first = yield from here.try_step(share * step)
-        if (
-            retreats < cuts
-            and new.fun is not None
-            and (error := here.error_at(new)) > TRUSTED_ERROR
-        ):
+        error = here.error_at(new) if retreats < cuts and new.fun is not None else 0.0
+        if error > TRUSTED_ERROR:
             share *= min(max(TRUSTED_ERROR / error, 0.3), 0.7)
             continue
         excess = math.inf
@@ -275,3 +258,30 @@ def _search(
         fits = first.fun is not None and 0 < bend < math.inf
         share = min(max(predicted / (2 * bend), share / 10), share / 2) if fits else share / 3
     return None
+
+
+def _extend(
+    here: Linearization, model: Matrix, trial: Trial, merit: Merit, reach: float
+) -> Task[tuple[Trial, Matrix]]:
+    """Go further while the Lagrangian is much flatter than the model, and flatten that to match.
+
+    A try costs one evaluation, where the next step would cost one for each variable.
+    """
+    for _ in range(MOST_EXTENSIONS):
+        step = here.step_to(trial)
+        bends = (
+            trial.terms - here.trial.terms - np.append(here.gradient @ step, here.jacobian @ step)
+        )
+        share = 2 * (bends[0] + merit.multipliers @ bends[1:]) / (step @ model @ step)
+        if not (-math.inf < share < FLAT and largest(step) > 1e-6):
+            break
+        flatter, reach = model * max(share, FLATTEST), max(reach, 4 * largest(step))
+        longer, _ = here.best_step(flatter, reach)
+        if not np.linalg.norm(longer - step) > np.linalg.norm(step) / 2:
+            break
+        new = yield from here.try_step(longer)
+        is_lower = new.fun is not None and merit.of(new) < merit.of(trial)
+        if not is_lower or np.isnan(new.levels).any() or here.error_at(new) > TRUSTED_ERROR:
+            break
+        trial, model = new, flatter
+    return trial, model

@@ -9,7 +9,6 @@ from ...arrays import Matrix, Vector
 
 # BFGS is slow to forget curvature that is too high, so an update may scale all of it by this much.
 MOST_SHRINKAGE = 0.3
-MOST_STRETCH = 4.0  # factor on the curvature of one variable, for each step
 MEMORY = 25  # steps from which a model is rebuilt
 
 
@@ -35,22 +34,6 @@ def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> 
     new: Matrix = factor * kept + (change / measured)[:, None] * change
     diagonal = new.diagonal().tolist()
     return new if min(diagonal) > 0 and sum(diagonal) < math.inf else hessian
-
-
-def stretched(hessian: Matrix, step: Vector, change: Vector) -> Matrix:
-    """Return the model with each variable rescaled towards the curvature that it has shown.
-
-    An update learns one direction. Where curvatures belong to single variables, and vary along
-    the way as those of sizes do, this learns them all at once.
-    """
-    if not step.dot(change) > 0:
-        return hessian
-    pushed, squares = hessian.dot(step), step * step
-    ratios = np.where(change * pushed > 0, change / pushed, 1.0)
-    weights = squares / (squares + 0.1 * squares.mean())  # a variable at rest shows nothing
-    factors = ratios.clip(1 / MOST_STRETCH, MOST_STRETCH) ** (weights / 2)
-    new: Matrix = hessian * np.outer(factors, factors)
-    return new if np.isfinite(new).all() else hessian
 
 
 def rebuilt(pairs: Sequence[tuple[Vector, Vector]]) -> Matrix:
