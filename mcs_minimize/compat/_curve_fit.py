@@ -134,14 +134,17 @@ def curve_fit(
     names, workers = name_parameters(f, count), AsInSciPy(kwargs.pop("workers", None))
     for_scipy, setup = _share_out(kwargs, method, curve, box, guess, names)
     functions, options = FitFunctions(curve.residuals, (), setup.problem), setup.options
-    if options.checkpoint is not None:
-        check_stored_fit(functions, workers, options, curve.size)
+    giving_up = check_stored_fit(functions, workers, options, curve.size)
 
     run = FitRun(curve, box, guess, LocalFit(start, box, method, jac, for_scipy), options)
     if setup.problem.space.has_open and not (options.noisy or OWN_ENDINGS & options.given):
         setup = replace(setup, observers=[*setup.observers, run.early_stop])
     result = solve(
-        functions, setup, workers=workers, beforehand=run.beforehand, afterwards=run.afterwards
+        functions,
+        setup,
+        workers=workers,
+        beforehand=giving_up or run.beforehand,
+        afterwards=run.afterwards,
     )
     best = _concluded(run, result)
     doubts = Doubts(run, curve, result, names)

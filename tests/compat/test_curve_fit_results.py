@@ -42,6 +42,27 @@ def test_a_checkpoint_of_other_data_is_refused_and_left_untouched(change, tmp_pa
     np.testing.assert_allclose(curve_fit(**CALL, checkpoint=path)[0], popt)
 
 
+@pytest.mark.parametrize("on_error", ["raise", "skip"])
+def test_a_model_that_fails_on_new_data_does_not_get_the_old_parameters(on_error, tmp_path):
+    call = CALL | {"checkpoint": (path := tmp_path / "fit.mcs"), "on_error": on_error}
+    popt, _ = curve_fit(**call)
+    before = path.read_bytes()
+    with pytest.raises(KeyError, match="belongs to this fit") as caught:
+        curve_fit(**call | {"f": lambda t, size, rate: {}["renamed column"], "ydata": 2 * Y})
+    assert not caught.value.mcs_result.success
+    assert path.read_bytes() == before
+
+    mishaps = [OSError()]
+
+    def flaky(t, size, rate):
+        if mishaps:
+            raise mishaps.pop()
+        return decay(t, size, rate)
+
+    again = curve_fit(**call | {"f": flaky, "retries": int(on_error == "raise")})[0]
+    np.testing.assert_allclose(again, popt)
+
+
 def test_a_checkpoint_of_the_last_release_opens_for_its_own_data_alone(tmp_path):
     path = shutil.copy(Path(__file__).with_name("curve_fit_6916ab6.mcs"), tmp_path)
     with pytest.raises(ValueError, match="belongs to another fit"):
