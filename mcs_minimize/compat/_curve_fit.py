@@ -194,8 +194,7 @@ def _move_to(result: OptimizeResult, best: Fitted, bounds: Matrix, names: list[s
     if not np.allclose(result["x"], x, SAME_PLACE, 0):  # an equally good fit elsewhere
         result.update({name: np.nan * result[name] for name in ("jac", "grad", "optimality")})
     active = active_mask(x, lower, upper, integers)
-    if not result["nlfev"] or not np.array_equal(result["x"], x):
-        # SciPy's method stays strictly inside the bounds.
+    if best.is_scipys:  # its method stays strictly inside the bounds
         reach = ON_A_BOUND * np.minimum(np.maximum(np.abs(x), 1.0), upper - lower)
         active = np.where(active, active, (upper - x <= reach).astype(int) - (x - lower <= reach))
     params = dict(zip(names, x.tolist(), strict=True))

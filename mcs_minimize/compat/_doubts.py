@@ -26,12 +26,11 @@ class Doubts:
         assert run.best
         self._run, self._fit, self._curve, self._names = run, run.best, curve, np.array(names)
         self._limit = LIMITS.get(result["status"])
-        is_scipys = run.local is not None and run.best.x is run.local.x
         costs = result["history"].fun
         # Under noise a search may spend a small budget on repeats, and gain nothing for a while.
         has_far_to_go = run.is_noisy and run.starts.is_smooth(run.best.residuals)
         is_falling = has_far_to_go or _is_falling(costs, curve.size, run.noise)
-        self.is_unfinished = bool(self._limit and not is_scipys and is_falling)
+        self.is_unfinished = bool(self._limit and not run.best.is_scipys and is_falling)
         self._is_idle = np.asarray(~run.best.jacobian.any(axis=0))
 
     @np.errstate(all="ignore")

@@ -174,9 +174,8 @@ class FitRun:
         (residuals, jacobian), loss = found, self._core.problem.loss
         assert loss
         jacobian = jacobian * loss.curvature_weights(residuals)[:, np.newaxis]
-        return fit._replace(
-            x=x, cost=loss.cost(residuals), residuals=residuals, jacobian=jacobian, factors={}
-        )
+        cost = loss.cost(residuals)
+        return Fitted(x, cost, residuals, jacobian, fit.message, fit.code, {}, is_scipys=False)
 
     def _preferred(self, review: Review, fit: Fitted, is_drawn: bool) -> Fitted:
         """Choose among equal fits. One that `is_drawn` may have any sign, phase or origin."""

@@ -25,6 +25,7 @@ class Fitted(NamedTuple):
     message: str
     code: int
     factors: dict[str, Any]  # MINPACK's, if that made the fit
+    is_scipys: bool = True  # its `x` is where SciPy's own fit has ended
 
 
 def keywords_of(method: str) -> set[str]:

@@ -22,7 +22,7 @@ def better(local: Fitted | None, result: OptimizeResult, size: float) -> Fitted 
     if not math.isfinite(result["cost"]):
         return local
     x, cost, jacobian = result["x"], result["cost"], result["jac"]
-    found = Fitted(x, cost, result["fun"], jacobian, result["message"], 1, {})
+    found = Fitted(x, cost, result["fun"], jacobian, result["message"], 1, {}, is_scipys=False)
     if local is None or local.code not in SUCCESSES:
         return found
     history, gain = result["history"], local.cost - cost
