@@ -10,7 +10,7 @@ from ...problem.space import Space
 from ..evaluations import Evaluations
 from ..jobs import Task
 from ..numerics.levenberg_marquardt import LinearModel
-from ..numerics.trust_region import POOR, after_a_trial
+from ..numerics.trust_region import POOR, after_a_step
 from .interface import End, Monitor, Quality, Start
 from .jacobian import Experience, Jacobians, Measured
 from .linear_constraints import ConstrainedModel, LinearConstraints
@@ -148,10 +148,7 @@ class _Descent:
                 break
             there = yield from self._corrected_point(step, predicted)
             ratio = self._move(there, predicted)
-            length = math.sqrt(step.dot(step))
-            # A radius that the step did not use would only give the same step again.
-            used = self.radius if ratio > POOR else min(self.radius, length)
-            self.radius = after_a_trial(used, length, ratio)
+            self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
             if ratio <= POOR:
                 is_in_doubt = predicted < SETTLED * here.cost or self.experience.spacing is None
                 if is_in_doubt and self._is_within(step, SHORT):
@@ -179,7 +176,7 @@ class _Descent:
                 return
             if (ratio := self._move((yield from self._point_after(step)), predicted)) <= FAIR:
                 return
-            self.radius = after_a_trial(self.radius, math.sqrt(step.dot(step)), ratio)
+            self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
             old = new
 
     def _move(self, there: Point | None, predicted: float) -> float:
@@ -190,17 +187,14 @@ class _Descent:
         return ratio
 
     def _corrected_point(self, step: Vector, predicted: float) -> Task[Point | None]:
-        """Try a step. If the valley has curved away, solve again for the residuals found there."""
+        """Try a step, and correct it for a valley that curves."""
         here, model = self.here, self.model
         best = yield from self._point_after(step)
         for _ in range(MOST_CORRECTIONS):
             if best is None or here.cost - best.cost > FAIR * predicted:
                 return best
-            bent = best.residuals - step.dot(model.jacobian)
-            other = model.step_for(bent)
-            expected, change = bent + other.dot(model.jacobian), other - step
-            promises = expected.dot(expected) / 2 < min(best.cost, here.cost) - predicted / 10
-            if not promises or change.dot(change) > step.dot(step):
+            goal = min(best.cost, here.cost) - predicted / 10
+            if (other := model.corrected(step, best.residuals, goal)) is None:
                 return best
             second = yield from self._point_after(step := other)
             if not (second and second.cost < best.cost):

@@ -50,9 +50,17 @@ class LinearModel:
             damping = damping + rise if 0 < rise < math.inf else fallback
         return self._solve(gradient)
 
-    def step_for(self, residuals: Vector) -> Vector:
-        """Return the step that other residuals call for, at the latest damping."""
-        return self._solve(self.jacobian.dot(residuals)[self._free])
+    def corrected(self, step: Vector, there: Vector, goal: float) -> Vector | None:
+        """If the valley has curved away from a step, solve again for the residuals found `there`.
+
+        The damping stays. Return None unless the new step is like the old one, and promises a cost
+        below `goal`.
+        """
+        bent = there - step.dot(self.jacobian)
+        other = self._solve(self.jacobian.dot(bent)[self._free])
+        expected, change = bent + other.dot(self.jacobian), other - step
+        is_alike = change.dot(change) <= step.dot(step)
+        return other if is_alike and expected.dot(expected) / 2 < goal else None
 
     def gain(self, step: Vector) -> float:
         return -float(step.dot(self.gradient + self.gram.dot(step) / 2))

@@ -11,6 +11,11 @@ def after_a_trial(radius: float, length: float, ratio: float) -> float:
     return max(radius / 2, length) if ratio > POOR else RETREAT * radius
 
 
+def after_a_step(radius: float, length: float, ratio: float) -> float:
+    """The same, where a radius that a poor step did not use would only give that step again."""
+    return after_a_trial(radius if ratio > POOR else min(radius, length), length, ratio)
+
+
 def after_a_line_search(radius: float, length: float) -> float:
     """Return the radius after a line search, which has measured how far a step may go."""
     return max(2 * length, radius / 2)

@@ -12,6 +12,7 @@ from numpy.linalg import norm
 from ...arrays import Mask, Matrix, Vector
 from ..jobs import Task
 from ..numerics.levenberg_marquardt import LinearModel
+from ..numerics.trust_region import after_a_step
 from .probe import lengths_of
 from .projection import Projected, Projection
 
@@ -19,16 +20,12 @@ from .projection import Projected, Projection
 OF_MISFIT, OF_DATA = 3e-4, 1e-9
 FOR_THE_RECORD = 10  # times that, for slopes that are reported: a model may have errors of its own
 FIRST_SPACING, WIDEST_SPACING = 1e-6, 3e-4  # shares of the variable
-TOO_WIDE, TOO_FINE, MOST_TRIES = (
-    30,
-    1e-3,
-    4,
-)  # effects, over the one aimed at, that call for a retry
+TOO_WIDE, TOO_FINE = 30, 1e-3  # effects, over the one aimed at, that call for a retry
 FIRST_RADIUS = 2000  # spacings
 CORRELATED, MOST_TURNS = 300, 3  # a condition number; passes along the singular vectors
-POOR, GOOD = 0.25, 0.75  # shares of the predicted gain
+GOOD = 0.75  # share of the predicted gain from which a step needs no correction
 SETTLED, EXACT = 1e-9, 1e-15  # a gain as a share of the cost, and a misfit as one of the data
-MOST_STEPS, MOST_CUTS, MOST_CORRECTIONS = 60, 6, 2
+MOST_STEPS, MOST_CUTS, MOST_CORRECTIONS, MOST_TRIES = 60, 6, 2, 4
 HOPE = 12  # times its gain over two steps, with which a search must be able to reach its goal
 STRETCH, CREEP = 4, 0.03  # so many steps that gain this share of the cost, and as much as before
 WIDENING = 1e4  # of a variable that has next to no effect, since it may only be near zero
@@ -174,48 +171,28 @@ class Descent:
         room = [(each - here.x)[self._axes] / self._spacing for each in (space.lower, space.upper)]
         model = LinearModel(jacobian / unit, here.residuals / unit, *room)
 
-        def gain_of(step: Vector) -> float:
-            change = step @ jacobian
-            return -float(change @ (here.residuals + change / 2))
-
         def reached_by(step: Vector) -> Task[Projected]:
             x = here.x.copy()
             x[self._axes] += step * self._spacing
             return (yield from self._project([x], here, is_near=True))[0]
 
-        def attempt(step: Vector, least: float) -> Task[float]:
-            there, predicted = (yield from reached_by(step)), gain_of(step)
-            # If the valley has curved away, solve again for the residuals found there.
+        for _ in range(MOST_CUTS):
+            step = model.step_within(self._radius)
+            length, change = float(norm(step)), step @ jacobian
+            predicted = -float(change @ (here.residuals + change / 2))  # JᵀJ would lose its digits
+            if not predicted > SETTLED * here.cost / 10:
+                return
+            there = yield from reached_by(step)
             for _ in range(MOST_CORRECTIONS):
                 if not here.cost - GOOD * predicted < there.cost < math.inf:
                     break
-                bent = there.residuals - step @ jacobian
-                other = model.step_for(bent / unit)
-                expected = norm(bent + other @ jacobian) ** 2 / 2
-                promises = expected < min(there.cost, here.cost) - predicted / 10
-                if not (promises and norm(other - step) < norm(step)):
+                goal = (min(there.cost, here.cost) - predicted / 10) / unit**2
+                if (other := model.corrected(step, there.residuals / unit, goal)) is None:
                     break
                 if (second := (yield from reached_by(step := other))).cost >= there.cost:
                     break
                 there = second
-            if (ratio := (here.cost - there.cost) / predicted) > least:
+            self._radius = after_a_step(self._radius, length, (here.cost - there.cost) / predicted)
+            if there.cost < here.cost:
                 self.here = there
-            return ratio
-
-        # A straight valley can be crossed at once, however long it is.
-        newton = np.linalg.lstsq(jacobian.T, -here.residuals, rcond=None)[0].clip(*room)
-        if self._directions is not None and norm(newton) > self._radius:
-            for step in (newton, newton / 4):
-                if gain_of(step) > SETTLED * here.cost and (yield from attempt(step, POOR)) > POOR:
-                    return
-        for _ in range(MOST_CUTS):
-            step = model.step_within(self._radius)
-            if not gain_of(step) > SETTLED * here.cost / 10:
-                return
-            ratio, length = (yield from attempt(step, 0.0)), float(norm(step))
-            if ratio > GOOD:
-                self._radius = max(self._radius, 3 * length)
-            elif not ratio > POOR:
-                self._radius = length / (2 if ratio > 0 else 4)
-            if ratio > 0:
                 return
