@@ -230,9 +230,7 @@ class ConstrainedArchive(Archive):
         for key, trial in self.trials.items():
             levels = np.concatenate([trial.levels[:known], np.full(more, np.nan)])
             self.trials[key] = trial._replace(levels=levels)
-        self.equal = np.concatenate(
-            [self.equal, first.equal]
-        )  # last, so that Ctrl-C repeats it all
+        self.equal = np.concatenate([self.equal, first.equal])  # last: Ctrl-C repeats it all
 
     def _padded(self, levels: Vector) -> Vector:
         missing = len(self.equal) - len(levels)

@@ -21,12 +21,14 @@ class Caution(NamedTuple):
     most_stretch: int  # basic waits that valleys can add up to
     past: int  # times the evaluations up to the last improvement
     halving: int  # the confirmations that halve the wait
+    most_past: float = math.inf  # basic waits that those evaluations can add up to
+    blur: float = 0.0  # share of a value that may be gained by just missing the constraints
 
 
 # A fit's searches reach further, and its valleys are seldom narrow wells that no start falls into.
 FOR_VALUES, FOR_A_FIT = Caution(60, 8, 2, 12), Caution(35, 4, 1, 4)
 # Under constraints it takes a whole search to try a valley, so the first is for each variable.
-FOR_A_DESIGN = Caution(60, 4, 2, 12)
+FOR_A_DESIGN = Caution(35, 6, 2, 12, most_past=6, blur=1e-7)
 # The basic wait, in evaluations: for each variable, but at most so many and a few for each.
 PER_VARIABLE, MOST, FEW = 200, 5000, 10
 LEAST_DOUBT = 0.2  # share of the wait that no confirmations remove
@@ -68,8 +70,7 @@ class Patience:
         n = max(len(scale), 1)
         self._grows = limit is None
         self._limit = min(PER_VARIABLE * n, MOST + FEW * n) if limit is None else limit
-        self._scale, self._is_a_fit = scale, is_a_fit
-        self._evidence = evidence
+        self._scale, self._is_a_fit, self._evidence = scale, is_a_fit, evidence
         self._caution = FOR_A_FIT if is_a_fit else FOR_VALUES
         if relocates and not is_a_fit:
             self._caution = FOR_A_DESIGN._replace(per_valley=FOR_A_DESIGN.per_valley * n)
@@ -130,13 +131,16 @@ class Patience:
             elif has_stalled or (is_unsure and not evidence.confirmations):
                 wait *= 2
         doubt = max(1 / (1 + (evidence.confirmations / caution.halving) ** 3), LEAST_DOUBT)
-        return doubt * max(wait, caution.past * (last - self._unasked), for_valleys)
+        past = min(caution.past * (last - self._unasked), caution.most_past * self._limit)
+        return doubt * max(wait, past, for_valleys)
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]
         typical = float(np.sort(values)[np.isfinite(values).sum() // 4])
         typical = min(typical, self._evidence.typical)
         as_good = best.value + REAL_GAIN * max(typical - best.value, 0.0)
+        span = values.max(where=values < math.inf, initial=best.value) - best.value
+        as_good += self._caution.blur * min(abs(best.value), span)
         as_near = np.maximum(REAL_MOVE * np.abs(best.x), REAL_MOVE_NEAR_ZERO * self._scale)
         return next(
             record.spent

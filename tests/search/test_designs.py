@@ -28,7 +28,37 @@ def test_the_best_feasible_design_follows_the_search():
         assert short.fun < 1.05 * least
         assert longer.fun < 1.01 * least
 
-    assert_most(check, range(1, 9), at_least=4)
+    assert_most(check, range(1, 9), at_least=7)
+
+
+def test_a_linear_program_takes_few_gradients():
+    """No step meets any curvature, so each is made longer until the constraints hold it."""
+    n = 12
+
+    def check(seed):
+        rng = np.random.default_rng(seed)
+        costs, rows = -rng.uniform(0.1, 1, n), rng.uniform(0, 1, (4, n))
+        least = linprog(costs, rows, np.full(4, 4), bounds=(0, 1)).fun
+        limits = NonlinearConstraint(lambda x: rows @ x, -np.inf, 4)
+        result = minimize_mcs(
+            lambda x: costs @ x, [(0, 1)] * n, constraints=limits, f_min=least, f_min_rtol=1e-6
+        )
+        assert result.success
+        assert result.nfev < 7 * n
+
+    assert_most(check, range(8), at_least=6)
+
+
+def test_gains_within_the_tolerance_of_an_equality_do_not_prolong_the_run():
+    def check(seed):
+        n = 10
+        bounds = [(0, upper) for upper in np.random.default_rng(seed).uniform(0.8, 1, n)]
+        sphere = NonlinearConstraint(lambda x: x @ x, 1, 1)
+        result = minimize_mcs(lambda x: -np.prod(x * np.sqrt(n)), bounds, constraints=sphere)
+        assert result.fun == pytest.approx(-1, abs=1e-6)
+        assert result.nfev < 300 * n
+
+    assert_most(check, range(4), at_least=3)
 
 
 class Pooling:
@@ -86,7 +116,7 @@ def test_pooling_agrees_with_a_scan_of_linear_programs():
         assert pooling.solve(f_min=least, f_min_rtol=1e-4, maxfev=3000).success
 
     # In each of these the first local search ends in another valley.
-    assert_most(check, [3, 4, 7, 11, 13, 15], at_least=3)
+    assert_most(check, [6, 7, 13, 27, 31, 39], at_least=3)
 
 
 def test_ends_outside_the_constraints_confirm_nothing():

@@ -4,18 +4,17 @@ import numpy as np
 
 from ...arrays import Matrix, Vector
 from ...problem import Problem, Space
+from ..localsearch.linear_constraints import LinearConstraints
 
 
 class Equalities:
     """The points of a space that meet the linear equalities. With none, that is all of them."""
 
     def __init__(self, problem: Problem, space: Space) -> None:
-        constraints, self._space = problem.constraints, space
+        limits, self._space = LinearConstraints(problem), space
         # Rounding would undo the move; the local search has its own ways with integers.
-        rows = constraints.linear_equal & (not space.has_integers)
-        matrix, fixed = constraints.matrix[rows], ~problem.free
-        self._matrix = matrix[:, problem.free]
-        self._offset = constraints.offset[rows] - matrix[:, fixed] @ problem.lower[fixed]
+        rows = limits.equal & (not space.has_integers)
+        self._matrix, self._offset = limits.normals[rows], limits.offsets[rows]
 
     def snap(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return near points within the bounds, and on the equalities if the bounds allow."""

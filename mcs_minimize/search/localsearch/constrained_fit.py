@@ -23,10 +23,8 @@ class ConstrainedFit:
     ) -> Task[End]:
         end = yield from self._fit(space, start, known, monitor)
         # Where keep_feasible withholds probes, a slope may have been missed.
-        is_in_doubt = known.constraints.keep.any() and end.quality in (
-            Quality.STALLED,
-            Quality.EXACT,
-        )
+        has_stopped = end.quality in (Quality.STALLED, Quality.EXACT)
+        is_in_doubt = has_stopped and known.constraints.keep.any()
         if end.quality is Quality.KNOWN or (known.needs_no_correction(end.x) and not is_in_doubt):
             return end
         # From one minimum outside, every search would go the same way back.

@@ -16,7 +16,6 @@ from .interface import Start
 # Where no step meets the linearized constraints, one may still remove a share of each violation.
 SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
 EVERY = slice(None)
-STRANDED = 0.995  # share of the violation that is left after a step of no help
 
 
 class Linearizer:
@@ -144,9 +143,8 @@ class Linearization:
         """Return the step of the quadratic program, and its multipliers."""
         violated = self.equal | (self.levels > 0)
         # So near, a miss may be the function's own rounding: aim as far inside.
-        is_near = self.known.constraints.insists_on_inequalities and self.known.is_feasible(
-            self.trial.x
-        )
+        known = self.known
+        is_near = known.constraints.insists_on_inequalities and known.is_feasible(self.trial.x)
         aims = np.where(violated & ~self.equal & is_near, 2 * self.levels, self.levels)
         for share in SHARES_OF_VIOLATION:
             levels = np.where(violated, share * aims, aims)
@@ -202,16 +200,6 @@ class Linearization:
         errors = surprises / (np.linalg.norm(self.jacobian, axis=1) * np.linalg.norm(step))
         return float(errors.max(initial=0.0, where=np.isfinite(errors)))
 
-    def misses_equalities(self) -> bool:
-        return bool((np.abs(self.levels) > self.known.constraints.tolerances)[self.equal].any())
-
-    def is_stranded(self, step: Vector, new: Trial) -> bool:
-        """Tell whether a step has hardly lessened the violation, nor could have by the model."""
-        excess = self.known.constraints.excess
-        foreseen = self.trial._replace(levels=self.levels + self.jacobian @ step)
-        least = min(excess(new), excess(foreseen))
-        return least > STRANDED * excess(self.trial)
-
     def _margins(self, levels: Vector, sizes: Vector) -> Vector:
         """Return how each inequality changes over the distance of the constraint missed most."""
         distances = self.known.constraints.violations(levels)[sizes > 0] / sizes[sizes > 0]
@@ -247,6 +235,6 @@ class Linearization:
                 break
         if answer is None:
             return None
-        step = np.zeros(self.space.n)
+        step = np.zeros(space.n)
         step[axes] = answer[0]
         return step, answer[1][: -2 * len(axes)]

@@ -1,7 +1,7 @@
 """The local search under constraints: sequential quadratic programming on finite differences."""
 
-import math
 from collections import deque
+from math import inf
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..numerics.bfgs import MOST_SHRINKAGE, first_hessian, updated
 from ..numerics.differences import EPSILON
 from .interface import End, Monitor, Quality, Start
 from .linearization import Linearization, Linearizer
-from .steps import HOPE, MOST_RETREATS, gradient_is_small, is_no_step
+from .steps import HOPE, LAST_DIGITS, MOST_RETREATS, SMALL_STEP, gradient_is_small, is_no_step
 
 MOST_CORRECTIONS = 4
 # A step need only beat the worst of this many iterates. Insisting on a gain at every step makes
@@ -27,7 +27,7 @@ MOST_CUTS, TRUSTED_ERROR = 3, 0.3
 # An iterate outside the constraints is worth so many tries for a feasible point beside it, if it
 # beats the best one by this share. Each aims further inside, by this share of its distance.
 FOLLOWING_TRIES, WORTH_FOLLOWING, TILT = 2, 0.003, 0.2
-MOST_IDLE = 3  # steps in a row that gain nothing, or bring the constraints no nearer
+MOST_IDLE = 3  # steps in a row that gain no more than rounding
 # Shares of the model's curvature: a step that meets less than the first is made longer, so many
 # times, and a model shrinks to the second at most. Less than the third is lost in the differences.
 MOST_EXTENSIONS, FLAT, FLATTEST, NO_CURVATURE = 4, 0.3, 0.2, 1e-3
@@ -53,8 +53,8 @@ def sqp(
         return values
 
     if not known.constraints.knows_sizes:
+        task = _descend(space, start, known, monitor, keeps_close)
         try:
-            task = _descend(space, start, known, monitor, keeps_close)
             return (yield from relay(task, until_sizes_are_known))
         except _SizesLearnt as learnt:
             start = start._replace(x=known.transform.box.snap(learnt.args[0]), hessian=None)
@@ -78,7 +78,7 @@ def _descend(
     has_curved_equality = constraints.equal[len(known.problem.constraints.offset) :].any()
     may_foresee = not (keeps_close and has_curved_equality)
     merit = Merit(known)
-    quality, gain, idle, is_a_guess = Quality.ROUGH, math.inf, 0, hessian is None
+    quality, gain, idle, is_a_guess = Quality.ROUGH, inf, 0, hessian is None
 
     for _ in range(monitor.most_steps):
         x = here.trial.x
@@ -90,15 +90,18 @@ def _descend(
         predicted = value - merit.after(here, step)
         length = largest(step)
         constraints.learn_from_jacobian(here.jacobian, here.rounding)
-        feasible = known.is_feasible(x)
+        feasible, is_inside = known.is_feasible(x), known.needs_no_correction(x)
         slopes = here.gradient + multipliers @ here.jacobian
         # However tiny, a step onto the constraints is worth taking.
         least_gain = 4 * EPSILON * abs(value) + start.noise
         negligible = is_no_step(step, length, x, scale) or not predicted > least_gain
-        is_inside = known.needs_no_correction(x)
         nothing_left = length == 0 or (is_inside and negligible)
         if is_inside and gradient_is_small(start, monitor, slopes, x, scale, value):
             quality = Quality.EXACT
+            break
+        is_close = length < SMALL_STEP and predicted < LAST_DIGITS * (start.reference - value) < inf
+        if is_close and feasible and monitor.is_hasty and hessian is not None:
+            quality = Quality.CLOSE
             break
         if not nothing_left and hessian is not None:
             if may_foresee and monitor.heads_for_known(x, known.value_at(x), x + step * scale):
@@ -117,7 +120,7 @@ def _descend(
         if trial is None:
             settled = nothing_left and feasible and gain < 1e6 * EPSILON * abs(value)
             if settled or idle == MOST_IDLE or not linearizer.sharpen():
-                at_minimum = feasible and (nothing_left or length < 1e-6)
+                at_minimum = feasible and (nothing_left or length < SMALL_STEP)
                 quality = Quality.EXACT if at_minimum else Quality.STALLED
                 break
             here = yield from linearizer.at(here.trial)
@@ -126,8 +129,7 @@ def _descend(
         if is_whole := keeps_close and largest(here.step_to(trial)) > 0.9 * length:
             trial, model = yield from _extend(here, model, trial, merit, 4 * radius)
         gain = abs(value - merit.of(trial))
-        is_idle = gain < 400 * EPSILON * abs(value) if feasible else here.is_stranded(step, trial)
-        idle = idle + 1 if keeps_close and is_idle else 0
+        idle = idle + 1 if keeps_close and feasible and gain < 400 * EPSILON * abs(value) else 0
         old, step = here.trial, here.step_to(trial)
         radius = max(2 * largest(step), radius / 2)
         here = yield from linearizer.at(trial, step, hessian)
@@ -142,8 +144,10 @@ def _descend(
     x = here.trial.x
     is_ahead = here.trial.objective < known.best_value or not known.best_is_feasible
     if constraints.insists_on_inequalities and is_ahead and not known.is_feasible(x):
-        restored = yield from _restore(linearizer, here)
-        x = min(x, restored, key=known.value_at)
+        x = yield from _restore(linearizer, here)
+    is_stranded = quality is Quality.STALLED and known.best_is_feasible and not known.is_feasible(x)
+    if keeps_close and is_stranded and not known.space.has_integers:
+        quality = Quality.KNOWN  # it is no valley, and confirms none
     if hessian is not None and scale is not usual_scale:
         hessian = hessian * np.outer(usual_scale / scale, usual_scale / scale)
     return End(x, known.value_at(x), quality, hessian)
@@ -155,8 +159,9 @@ def _follow(here: Linearization, model: Matrix) -> Task[None]:
     The iterates near a curved constraint from outside, so none of them would count until the last.
     """
     known, new = here.known, here.trial
-    lead = known.best_value - new.objective if known.best_is_feasible else math.inf
-    if here.misses_equalities() or not lead > WORTH_FOLLOWING * abs(new.objective):
+    lead = known.best_value - new.objective if known.best_is_feasible else inf
+    misses_equalities = (np.abs(here.levels) > known.constraints.tolerances)[here.equal].any()
+    if misses_equalities or not lead > WORTH_FOLLOWING * abs(new.objective):
         return
     for tries in range(1, FOLLOWING_TRIES + 1):
         step = here.corrected(new, model, tries * TILT)
@@ -175,7 +180,7 @@ def _restore(linearizer: Linearizer, here: Linearization) -> Task[Vector]:
             break
         trial = yield from here.try_step(step)
         if known.is_feasible(trial.x):
-            return trial.x
+            return min(start, trial.x, key=known.value_at)
         if not known.constraints.excess(trial) < 10 * known.constraints.excess(here.trial):
             break
         here = yield from linearizer.at(trial)
@@ -210,7 +215,7 @@ class Merit:
         if any(new.levels is visited.levels for visited in (old, *self.recent)):
             return False  # being allowed to climb must not lead round in a circle
         if (old.fun is None) != (new.fun is None):
-            return new.objective < math.inf  # into the region of keep_feasible, never out of it
+            return new.objective < inf  # into the region of keep_feasible, never out of it
         if new.fun is not None and np.isnan(new.levels).any():
             return False
         if self.of(new) < max(map(self.of, [old, *self.recent])) - 1e-4 * predicted:
@@ -240,7 +245,7 @@ def _search(
         if error > TRUSTED_ERROR:
             share *= min(max(TRUSTED_ERROR / error, 0.3), 0.7)
             continue
-        excess = math.inf
+        excess = inf
         for _ in range(MOST_CORRECTIONS):
             if merit.accepts(old, new, share * predicted):
                 return new
@@ -255,7 +260,7 @@ def _search(
         if merit.accepts(old, new, share * predicted):
             return new
         bend = (merit.of(first) - merit.of(old) + share * predicted) / share**2
-        fits = first.fun is not None and 0 < bend < math.inf
+        fits = first.fun is not None and 0 < bend < inf
         share = min(max(predicted / (2 * bend), share / 10), share / 2) if fits else share / 3
     return None
 
@@ -273,7 +278,7 @@ def _extend(
             trial.terms - here.trial.terms - np.append(here.gradient @ step, here.jacobian @ step)
         )
         share = 2 * (bends[0] + merit.multipliers @ bends[1:]) / (step @ model @ step)
-        if not (-math.inf < share < FLAT and largest(step) > 1e-6):
+        if not (-inf < share < FLAT and largest(step) > SMALL_STEP):
             break
         flatter, reach = model * max(share, FLATTEST), max(reach, 4 * largest(step))
         longer, _ = here.best_step(flatter, reach)
