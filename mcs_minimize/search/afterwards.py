@@ -61,11 +61,8 @@ class Afterwards:
 
     def _measure_jacobian(self, point: Vector) -> Task[None]:
         search, transform = self._search, self._search.transform
-        known, x, space = (
-            Evaluations(self._archive, transform, False),
-            transform.recall(point),
-            transform.box,
-        )
+        known = Evaluations(self._archive, transform, has_gradients=False)
+        x, space = transform.recall(point), transform.box
         assert search.assembly.fit
         experience, residuals = search.assembly.fit.experience, known.residuals_at(x)
         if (
@@ -103,10 +100,8 @@ class Afterwards:
 
         search, known, minima = self._search, self._search.parts.known, self._search.minima
         settings = replace(search.parts.local.settings, ends_early=False)
-        transform, local = (
-            known.transform,
-            LocalSearches(known, minima, search.assembly.tally, settings),
-        )
+        local = LocalSearches(known, minima, search.assembly.tally, settings)
+        transform = known.transform
         space = self._archive.space  # the samples are even in the user's own variables
         lower, upper = space.window_at(self._archive.best_x)
         # Half a cell moves the samples off the faces, where a function may have no value.

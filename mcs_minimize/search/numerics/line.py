@@ -174,7 +174,7 @@ def _step_in_bracket(line: Line, step: float, negligible: float) -> float | None
     move = model.lowest(left, right)
     if model.bend <= 0 or -model.rise(move) <= negligible:
         return None
-    # In a lopsided bracket the far point curvatures the parabola, and its minimum would only creep.
+    # In a lopsided bracket the far point bends the parabola, and its minimum would only creep.
     if abs(longer) > 10 * min(-left, right) and abs(move) < abs(longer) / 100:
         return step + GOLDEN_SMALL**2 * longer
     return step + move

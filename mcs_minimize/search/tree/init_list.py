@@ -59,12 +59,10 @@ def make_list(
         positions = np.array([low, start, high]).T.tolist()
         if options.init_method == "linesearch":
             start = space.origin
-        for axis in np.flatnonzero(
-            problem.unordered
-        ).tolist():  # three would not stand for the rest
-            positions[axis] = np.arange(space.lower[axis], space.upper[axis] + 1).tolist()[
-                :MOST_CHOICES
-            ]
+        # Three values of an unordered choice would not stand for the rest.
+        for axis in np.flatnonzero(problem.unordered).tolist():
+            every = np.arange(space.lower[axis], space.upper[axis] + 1)
+            positions[axis] = every[:MOST_CHOICES].tolist()
     start = space.snap(start) if problem.x0 is None else inward(problem.x0[problem.free])
     positions = [usable(space, axis, [*along, start[axis]]) for axis, along in enumerate(positions)]
     return InitList(positions, start, is_a_draft=options.init_method == "linesearch")

@@ -29,10 +29,8 @@ class ByValues:
         self, known: Evaluations, local: LocalSearches, rng: np.random.Generator, found: Components
     ) -> None:
         self._known, self._space, self._local = known, known.space, local
-        self._anatomy, self._draws = (
-            Anatomy(known.space, found.parts, found.tested),
-            Draws(known, rng),
-        )
+        self._anatomy = Anatomy(known.space, found.parts, found.tested)
+        self._draws = Draws(known, rng)
         self._examined = math.inf  # the best value when the effects were last measured
 
     def examine(self, x: Vector, value: float) -> Task[int]:
