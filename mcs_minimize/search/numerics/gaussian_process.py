@@ -94,13 +94,10 @@ class GaussianProcess:
 
     def value_at(self, offset: Vector) -> float:
         """Return the value alone, which among many variables costs far less than its Hessian."""
-        return self.values_at(offset[np.newaxis]).item()
-
-    def values_at(self, offsets: Matrix) -> Vector:
-        points = offsets @ self._fitted_metric
-        kernel = 1 / (1 + cdist(points, self._points, "sqeuclidean") / 2)
-        rises = points * (self._gradient + points @ self._hessian / 2)
-        return np.asarray(kernel @ self._loads + rises.sum(axis=1))
+        point = offset @ self._fitted_metric
+        away = point - self._points
+        kernel = 1 / (1 + (away * away).sum(axis=1) / 2)
+        return float(self._loads @ kernel + point @ (self._gradient + self._hessian @ point / 2))
 
     def at(self, offset: Vector) -> tuple[float, Vector, Matrix]:
         """Return the value, up to a constant, and its gradient and Hessian."""
