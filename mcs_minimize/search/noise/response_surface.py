@@ -177,9 +177,9 @@ class ResponseSurface:
     def _reshape(self, middle: float, hessian: Matrix, gain: float) -> None:
         """Move the rim towards where the model has risen as much as it should."""
         wanted = max(max(self._rise * self._damping, LEAST_RISE) * self.known.noise, gain)
-        axes, at = np.linalg.eigh(hessian)[1], self._model.value_at
+        axes = np.linalg.eigh(hessian)[1]
         # At a cone or a flat bottom, the curvature in the middle would not tell this.
-        rises = np.array([(at(axis) + at(-axis)) / 2 - middle for axis in axes.T])
+        rises = self._model.across(axes.T) - middle
         factors = np.sqrt(wanted / np.abs(rises)) ** max(self._damping, 1 / 3)
         factors = np.fmin(np.fmax(factors, MOST_SHRINKING), MOST_GROWTH)
         self._set_axes((axes * factors) @ axes.T @ self._axes)

@@ -99,6 +99,14 @@ class GaussianProcess:
         kernel = 1 / (1 + (away * away).sum(axis=1) / 2)
         return float(self._loads @ kernel + point @ (self._gradient + self._hessian @ point / 2))
 
+    def across(self, offsets: Matrix) -> Vector:
+        """Return for each row the mean of the values at it and at its opposite."""
+        if len(self._gradient) <= LARGEST_FULL:  # the published preset's runs depend on rounding
+            return np.array([(self.value_at(row) + self.value_at(-row)) / 2 for row in offsets])
+        points = offsets @ self._fitted_metric
+        kernel = sum(1 / (2 + cdist(p, self._points, "sqeuclidean")) for p in (points, -points))
+        return np.asarray(kernel @ self._loads + (points @ self._hessian * points).sum(axis=1) / 2)
+
     def at(self, offset: Vector) -> tuple[float, Vector, Matrix]:
         """Return the value, up to a constant, and its gradient and Hessian."""
         metric = self._fitted_metric

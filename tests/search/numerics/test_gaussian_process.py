@@ -64,3 +64,11 @@ def test_the_derivatives_are_those_of_the_values():
 @pytest.mark.parametrize("values", [[], [1.0, 2.0], [3.0] * 9])
 def test_too_few_or_equal_values_give_no_model(values):
     assert not GaussianProcess(3, 0.3).fit(cloud(len(values)), np.array(values))
+
+
+def test_among_many_variables_all_opposite_points_are_read_at_once():
+    rng, model = np.random.default_rng(0), GaussianProcess(40, 3.0)
+    points, offsets = rng.standard_normal((120, 40)), rng.standard_normal((5, 40))
+    assert model.fit(points, np.cosh(points - 0.3).sum(axis=1))
+    means = [(model.value_at(row) + model.value_at(-row)) / 2 for row in offsets]
+    assert np.allclose(model.across(offsets), means)
