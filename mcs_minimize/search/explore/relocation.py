@@ -9,6 +9,8 @@ FEWEST, MOST = 1, 6  # variables that move together. Those listed together mostl
 ON_A_BOUND = 0.5  # share of the moves that end on one, as the minima of designs so often do
 LEAST_MOVE = 0.1  # share of the range
 HELD_STEPS = 6
+# In this share of the turns two neighbouring parts, of up to so many variables, change places.
+EXCHANGES, LARGEST_PART = 0.4, 3
 
 
 class Relocation(Explorer):
@@ -23,6 +25,12 @@ class Relocation(Explorer):
 
     def turn(self) -> Task[float]:
         space, best = self.space, self.known.best_x
+        size = int(self.rng.integers(1, LARGEST_PART + 1))
+        if self.rng.random() < EXCHANGES and space.n >= 2 * size:
+            x, first = best.copy(), size * int(self.rng.integers(space.n // size - 1))
+            x[first : first + 2 * size] = np.roll(best[first : first + 2 * size], size)
+            (value,) = yield [x := self.equalities.snap(x)]
+            return (yield from self.local.descend(x, value, is_blind=False))
         count = min(int(self.rng.integers(FEWEST, MOST + 1)), max(space.n - 1, 1))
         is_moved = (np.arange(space.n) - self._first) % space.n < count
         self._first += count

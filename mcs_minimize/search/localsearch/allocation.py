@@ -63,9 +63,8 @@ def feasible_guesses(
         reach = max(longest // 3, longest > 1)
     if not (tried and tried[-1][0] < value):
         # What the model leaves out is how the variables interact.
-        for step in _pairs(
-            constraints, space.n, _moves(space, x, slopes, curvatures, 1, ()), levels
-        ):
+        units = _moves(space, x, slopes, curvatures, 1, ())
+        for step in _pairs(constraints, space.n, units, levels):
             if (yield from gains(step)):
                 break
     return sorted(tried, key=lambda pair: pair[0])
@@ -90,10 +89,8 @@ def _parabolas(known: Evaluations, space: Space, x: Vector) -> Task[tuple[Matrix
     for axis, count in enumerate(counts):
         rises = np.array([known.trial_at(p).terms - centre for p in points[axis][:count]])
         for term, column in enumerate(rises.T):
-            found = [
-                (d, r / d) for d, r in zip(offsets[axis], column, strict=False) if math.isfinite(r)
-            ]
-            if found:
+            pairs = zip(offsets[axis], column, strict=False)
+            if found := [(d, rise / d) for d, rise in pairs if math.isfinite(rise)]:
                 (a, slope_a), (b, slope_b) = found[0], found[:2][-1]
                 curvatures[axis, term] = (slope_b - slope_a) / (b - a) if a != b else 0.0
                 slopes[axis, term] = slope_a - curvatures[axis, term] * a

@@ -125,8 +125,7 @@ class Linearization:
         self.space = self.space.opened_at(trial.x, also_if_reached=True)
         self.trial = trial = self.known.trial_at(trial.x)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
-        self.gradient: Vector = slopes[0]
-        self.jacobian: Matrix = slopes[1:]
+        self.gradient, self.jacobian = slopes[0], slopes[1:]
         self.levels = np.where(np.isfinite(trial.levels), trial.levels, 0.0)
         self.equal, self.keep = self.known.constraints.equal, self.known.constraints.keep
         self.rounding: Vector = 4 * EPSILON * (np.abs(self.jacobian) @ np.abs(trial.x / self.scale))
@@ -165,8 +164,7 @@ class Linearization:
         levels = np.where(self.keep & (levels > 0), 1.05 * levels, levels)
         if tilt:
             levels = levels + tilt * self._margins(levels, np.linalg.norm(self.jacobian, axis=1))
-        shifted = levels - self.jacobian @ step
-        answer = self._solve(-hessian @ step, hessian, shifted, np.inf)
+        answer = self._solve(-hessian @ step, hessian, levels - self.jacobian @ step, np.inf)
         return answer[0] if answer else None
 
     def step_inside(self, depth: float) -> Vector | None:
