@@ -210,7 +210,9 @@ class _Search:
         options: Mapping[str, Any],
     ) -> None:
         self._direction, self._space = study.direction, space
-        self._axes = axes = {name: _Axis(distribution) for name, distribution in space.items()}
+        # Without a real parameter the search must know every step, to see when it has tried all.
+        has_reals = any(getattr(each, "step", 1) is None for each in space.values())
+        self._axes = axes = {name: _Axis(each, has_reals) for name, each in space.items()}
         completed = (each for each in trials if each.state is TrialState.COMPLETE)
         start = next(filter(None, map(self._point_of, completed)), None)
         if seed is None:  # it varies with the study, and yet all its processes have the same
@@ -321,12 +323,16 @@ class _Search:
 
 
 class _Axis:
-    """A distribution as an entry of `bounds`. A range with a step is the count of its steps."""
+    """A distribution as an entry of `bounds`. A range with a step is the count of its steps.
 
-    def __init__(self, distribution: BaseDistribution) -> None:
+    The search takes whole steps on a plain axis alone. So if it `may_round`, an integer that is
+    meant by its logarithm is a real variable to the search.
+    """
+
+    def __init__(self, distribution: BaseDistribution, may_round: bool) -> None:
         self.distribution: Any = distribution
         self.bounds: Choice | tuple[float, float]
-        self.is_log = self.is_whole = False
+        self.is_log = self.is_whole = self._rounds = False
         self._step = None
         if isinstance(distribution, CategoricalDistribution):
             place = distribution.to_internal_repr  # which is one for equal values
@@ -336,11 +342,16 @@ class _Axis:
         self.is_log, self.is_whole = distribution.log, distribution.step is not None
         self._step = None if distribution.log else distribution.step
         self.bounds = self.variable(distribution.low), self.variable(distribution.high)
+        if self.is_log and self.is_whole and may_round:
+            self.is_whole, self._rounds = False, True
+            self.bounds = distribution.low - 0.5, distribution.high + 0.5
 
     def param(self, variable: Any) -> Any:
-        if self._step is None:
+        if self._step is None and not self._rounds:
             return variable
         low, high = self.distribution.low, self.distribution.high
+        if self._step is None:
+            return min(max(round(variable), low), high)
         return high if variable == self.variable(high) else low + variable * self._step
 
     def variable(self, param: Any) -> Any:

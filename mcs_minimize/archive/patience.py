@@ -47,6 +47,7 @@ class Evidence:
     ruggedness: float = 0.5  # the share of the latest hops that have landed in a new valley
     best_is_smooth: bool = False  # the search that found the best point did not stall
     best_is_vetted: bool = False  # every component of a sum was moved, in vain
+    jitter: float = 0.0  # of the values: a smaller gain is luck
     typical: float = math.inf  # a value that blind draws reach, if most values are far above it
 
 
@@ -140,7 +141,7 @@ class Patience:
         typical = min(typical, self._evidence.typical)
         as_good = best.value + REAL_GAIN * max(typical - best.value, 0.0)
         span = values.max(where=values < math.inf, initial=best.value) - best.value
-        as_good += self._caution.blur * min(abs(best.value), span)
+        as_good += self._caution.blur * min(abs(best.value), span) + self._evidence.jitter
         as_near = np.maximum(REAL_MOVE * np.abs(best.x), REAL_MOVE_NEAR_ZERO * self._scale)
         return next(
             record.spent

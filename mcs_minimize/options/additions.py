@@ -29,8 +29,7 @@ class Additions:
 
     early_termination: bool = _measured("a search stops if it is hopeless or nears a known minimum")
     pauses: bool = _measured("a best search that creeps gives way to the other sources")
-    first_steps: bool = _measured("the earliest searches begin on a model of the points so far")
-    opening: bool = _measured("a coordinate search before the quasi-Newton steps")
+    wide_start: bool = _measured("a search begins on points that are a trust radius apart")
     leaps: bool = _measured("a slow search jumps ahead along the curve of its own path")
     second_probes: bool = _measured("a difference that has no value is tried again")
     safeguards: bool = _measured("an indefinite model is repaired, and a missing reference guessed")

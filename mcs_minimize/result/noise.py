@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from ..archive import Archive, NoisyArchive
 from ..arrays import Matrix, Vector
+from ..search import Texture
 
 LOWEST_ROWS = 2000  # of the archive that are looked at
 HUDDLE = 1e-6  # share of the scale
@@ -31,7 +32,7 @@ def add_noise(result: OptimizeResult, archive: Archive) -> None:
 
 
 @np.errstate(all="ignore")
-def remark_on_noise(result: OptimizeResult, archive: Archive) -> str:
+def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) -> str:
     """Look for noise if the run has not. Return a sentence on it, where it limits the answer."""
     if archive.is_noisy:
         if not archive.noise:
@@ -43,13 +44,15 @@ def remark_on_noise(result: OptimizeResult, archive: Archive) -> str:
     points, funs = archive.rows()
     values = archive.sign * funs
     rows = np.flatnonzero(np.isfinite(values))
-    if len(rows) <= archive.space.n + 2 or not archive.space.n:
+    is_repeatable = texture.is_rough and texture.is_repeatable
+    if len(rows) <= archive.space.n + 2 or not archive.space.n or is_repeatable:
         return ""
     gap = float(np.median(values[rows]) - values[rows].min())
     if len(rows) > LOWEST_ROWS:
         rows = np.sort(rows[values[rows].argpartition(LOWEST_ROWS)[:LOWEST_ROWS]])
     offsets = points[rows][:, archive.problem.free] - archive.best_x
     noise = noticed_noise(offsets / archive.space.scale_at(archive.best_x), values[rows])
+    noise = noise or texture.jitter  # a search that has noticed it takes few differences
     if not noise > ROUNDING * (abs(archive.best_value) + gap):
         return ""
     result.update(noise=noise, fun_std=noise)
@@ -61,6 +64,17 @@ def remark_on_noise(result: OptimizeResult, archive: Archive) -> str:
         "same point can give different values, the best is probably a lucky one, and noisy=True "
         "allows for that. If not, tighten the tolerances of your model."
     )
+
+
+def remark_on_roughness(texture: Texture) -> str:
+    """Return a sentence on steps or jitter, where they have kept the search from going finer."""
+    if texture.jitter:
+        sight = f"jitter by about {texture.jitter:.2g} between points that are all but equal"
+    elif texture.steps:
+        sight = "change in steps, as where an input or an output is rounded"
+    else:
+        return ""
+    return f" The values {sight}, so x was not refined below that scale."
 
 
 def noticed_noise(points: Matrix, values: Vector) -> float:

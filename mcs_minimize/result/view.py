@@ -20,7 +20,7 @@ from .evidence import in_words
 from .fit import add_derivatives, add_residuals
 from .history import History, Statement
 from .near_miss import remark_on_a_near_miss
-from .noise import add_noise, remark_on_noise
+from .noise import add_noise, remark_on_noise, remark_on_roughness
 from .outline import Outline, ResultWithChoices, locate, put_in_order, remark_on_bounds
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
@@ -113,13 +113,14 @@ class RunView:
         weighs_evidence = self.search.options.additions.confirming and evidence.ends
         remark = ""
         with suppress(MemoryError):  # the result matters more than the remark
-            remark = remark_on_noise(result, self.archive)
+            remark = remark_on_noise(result, self.archive, self.search.texture)
         may_add = self.search.options.preset != "nag"  # the published messages stay
         if remark and may_add:  # noise makes every search stall, and each at another place
             message += f" {remark}"
         elif weighs_evidence and message in UNPROVEN:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
         if may_add:
+            message += "" if remark else remark_on_roughness(self.search.texture)
             with suppress(MemoryError):
                 message += remark_on_a_near_miss(self.archive)
         amend(result)

@@ -6,6 +6,7 @@ The rest of the package knows only the names below.
 from .afterwards import Afterwards
 from .events import Events, Signal
 from .jobs import Account, Job, Task
+from .minima.texture import Texture
 from .progress import Progress
 from .rounds import Rounds
 from .separable.multistart import SeparableSearch
@@ -28,5 +29,6 @@ __all__ = [
     "SeparableSearch",
     "Signal",
     "Task",
+    "Texture",
     "make_list",
 ]

@@ -26,7 +26,6 @@ from .explore.variable_projection import VariableProjection
 from .jobs import Account, Tally
 from .localsearch.allocation import feasible_guesses
 from .localsearch.constrained_fit import ConstrainedFit
-from .localsearch.first_steps import FirstSteps
 from .localsearch.gauss_newton import GaussNewton
 from .localsearch.interface import Method, Monitor
 from .localsearch.lattice import lattice_descent
@@ -35,6 +34,7 @@ from .localsearch.quasi_newton import QuasiNewton
 from .localsearch.runner import LocalSearches, LocalSettings
 from .localsearch.sqp import sqp
 from .localsearch.triple import triple_descent
+from .localsearch.wide.method import WideStart
 from .minima.record import Minima
 from .schedule import Schedule, Source
 from .separable.linearity import Linearity
@@ -80,6 +80,7 @@ class Parts:
     tree: Tree
     local: LocalSearches
     searching: Account  # for the local searches that no explorer pays for
+    wide: WideStart | None
     mlsl: MLSL | None
     schedule: Schedule
     descends_first: bool  # a whole search costs little more than the initialization list would
@@ -120,15 +121,15 @@ class Assembly:
             has_a_rival = self._is_a_fit or moves.promise() > WORTH_A_PAUSE
             return PATIENCE if additions.pauses and has_a_rival else math.inf
 
-        has_model = (
-            additions.first_steps and isinstance(self._method, QuasiNewton) and not knows_more
-        )
+        has_bare_values = not (knows_more or known.problem.constraints)
+        starts_wide = additions.wide_start and has_bare_values and options.local_method != "triple"
+        width = options.batch_size or 1
+        wide = WideStart(self._method, minima, known.space.n, width) if starts_wide else None
         settings = LocalSettings(
-            self._method if self._descends else None,
+            (wide or self._method) if self._descends else None,
             Monitor(options.local_maxiter, options.local_tol),
             additions.early_termination,
             patience,
-            FirstSteps(known, options.batch_size or 1) if has_model else None,
         )
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)
@@ -166,6 +167,7 @@ class Assembly:
             tree,
             local,
             searching,
+            wide,
             filler,
             schedule,
             (knows_more or relocates) and additions.head_start,
@@ -186,7 +188,6 @@ def _method(problem: Problem, options: Options, fit: GaussNewton | None) -> Meth
     else:
         method = fit or QuasiNewton(
             width=options.batch_size or 1,
-            opens=additions.opening and not (problem.jac and additions.gradients),
             leaps=additions.leaps,
             second_probes=additions.second_probes,
             safeguards=additions.safeguards,

@@ -41,6 +41,8 @@ class Stage:
             yield None  # there is one point, and only noise has kept the run from ending
         if self.options.additions.head_start:
             yield Job(local.descend(parts.known.best_x, parts.known.best_value), parts.searching)
+        if parts.minima.texture.is_rough:  # a sweep would end in moves too short to show
+            yield from parts.schedule.turns()
 
         while (yield from self._wait_for_boxes()):
             yield from tree.sweep()
@@ -85,8 +87,8 @@ class Stage:
     def _evaluate_the_list(self) -> Task[None]:
         tree, unit_free = self.parts.tree, self.options.additions.unit_free
         self.sweeps.best_value = yield from initialize(tree, self.init_list, unit_free)
-        if first_steps := self.parts.local.settings.first_steps:
-            first_steps.weigh(tree.spans)
+        if self.parts.wide:
+            self.parts.wide.weigh(tree.spans)
 
     def _amid_draws(self, task: Task[None]) -> Plan:
         """The initialization asks for few points at a time; scattered ones fill up its rounds."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..archive.patience import Evidence
 from ..arrays import Vector
 from .localsearch.jacobian import Measured
+from .minima.texture import Texture
 from .stages import Search
 from .tree.box import BoxLog
 
@@ -54,6 +55,10 @@ class Progress:
     @property
     def evidence(self) -> Evidence:
         return self._search.minima.evidence
+
+    @property
+    def texture(self) -> Texture:
+        return self._search.minima.texture
 
     @property
     def is_descending(self) -> bool:

@@ -26,6 +26,7 @@ class Explorer(ABC):
 
     price: float
     is_serial = True
+    if_rough = 1.0  # factor on the promise, where the values have steps or jitter
 
     def __init__(self, scene: Scene, promise: float) -> None:
         self.known, self.minima, self.local, self.rng = scene
@@ -35,7 +36,8 @@ class Explorer(ABC):
         self._promise = promise
 
     def promise(self) -> float:
-        return self._promise * self.suitability()
+        factor = self.if_rough if self.minima.texture.is_rough else 1.0
+        return self._promise * factor * self.suitability()
 
     def suitability(self) -> float:
         """Return a factor on the promise, for what the run has shown of the function."""

@@ -22,9 +22,12 @@ class Start(NamedTuple):
     reference: float = math.inf  # a typical value, from which descents are measured
     noise: float = 0.0  # the standard deviation of a value
     hessian: Matrix | None = None
+    spacing: Vector | None = None  # of differences that were taken ahead of time
+    steps: tuple[int, ...] = ()  # the variables along which the values are a staircase
     is_blind: bool = True  # nothing is known of its surroundings
     is_fresh: bool = False  # it was drawn with no regard to any other search
-    lacks_only_digits: bool = False  # an earlier search has done all the rest
+    is_resumed: bool = False  # it carries on from where an earlier search has ended
+    lacks_only_digits: bool = False  # that search has done all the rest
 
     def resumed_at(self, end: End) -> "Start":
         return self._replace(x=end.x, value=end.value, hessian=end.hessian, is_blind=False)

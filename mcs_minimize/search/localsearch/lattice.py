@@ -96,7 +96,7 @@ def lattice_descent(
             return end
         for each in [
             *guesses[:1],
-            *(yield from _neighbours(space, end, unordered))[:NEIGHBOURS_FOLLOWED],
+            *(yield from neighbours(space, end, unordered))[:NEIGHBOURS_FOLLOWED],
         ]:
             if (other := (yield from settle(each, end))).value < end.value:
                 end = other
@@ -132,7 +132,7 @@ def _alternatives(space: Space, axis: int) -> list[float]:
     return np.arange(space.lower[axis], space.upper[axis] + 1).tolist()
 
 
-def _neighbours(space: Space, end: End, unordered: Mask) -> Task[list[End]]:
+def neighbours(space: Space, end: End, unordered: Mask) -> Task[list[End]]:
     points = [
         moved(end.x, axis, position)
         for axis in np.flatnonzero(space.integers).tolist()

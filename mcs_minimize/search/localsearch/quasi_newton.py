@@ -1,4 +1,4 @@
-"""The default local search: BFGS steps on finite differences, within the bounds."""
+"""The local search on a smooth function: BFGS steps on finite differences, within the bounds."""
 
 import math
 from collections import deque
@@ -17,7 +17,6 @@ from ..numerics.line import Line, line_search
 from ..numerics.trust_region import after_a_line_search
 from .curvature import made_convex
 from .interface import End, Monitor, Quality, Start
-from .opening import GOOD_SHARE, coordinate_search, star_search
 from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
 from .trail import Trail
 
@@ -30,6 +29,7 @@ STEPS_AFTER_A_LEAP = 5
 # the multiples of a step that idle workers try.
 WIDE = 4
 OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
+GOOD_SHARE = 0.7  # of the best gain of a round, that keeps the point whose differences were taken
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,6 @@ class QuasiNewton:
     """The method with its settings."""
 
     width: int = 1  # how many points can be evaluated side by side
-    opens: bool = True  # a blind start begins with a coordinate search
     leaps: bool = False  # jump ahead along a curved valley
     second_probes: bool = False  # follow up a probe that gave no value with another for its axis
     safeguards: bool = False  # against a model that is indefinite, and steps that waste a round
@@ -48,10 +47,24 @@ class QuasiNewton:
         return _descend(_Descent(self, space, start, known, monitor))
 
 
+def first_differences(space: Space, start: Start, second_probes: bool = False) -> Differences:
+    """Return the differences with which a search from this start begins."""
+    differences = Differences(space, space.scale_at(start.x), second_probes)
+    if start.noise:
+        differences.allow_for(start.noise, start.radius, abs(start.reference - start.value))
+    if start.steps:
+        differences.step_over(list(start.steps), start.radius)
+    if start.spacing is not None and not start.steps:
+        differences.spacing = start.spacing
+    elif start.hessian is not None:
+        differences.adapt(start.radius, start.value, start.hessian)
+    return differences
+
+
 def _descend(descent: "_Descent") -> Task[End]:
     """Descend until a minimum, or until it is not worth going on."""
     space, monitor, trail = descent.space, descent.monitor, Trail(descent.space.n)
-    yield from descent.begin()
+    yield from descent.measure_gradient()
     quality: Quality | None = None
     for count in range(monitor.most_steps):
         step = descent.propose()
@@ -90,27 +103,11 @@ class _Descent:
         self.x, self.value, self.radius = start.x, start.value, start.radius
         self.hessian = start.hessian
         self.scale = space.scale_at(self.x)
-        self.differences = Differences(space, self.scale, method.second_probes)
-        if start.noise:
-            descent = abs(start.reference - self.value)
-            self.differences.allow_for(start.noise, self.radius, descent)
+        self.differences = first_differences(space, start, method.second_probes)
         self.gain = math.inf  # of the latest step
         self.gains = deque([math.inf], maxlen=FRESH_MEMORY if start.is_fresh else 1)
         self._hessian_is_a_guess = self._may_forget = start.hessian is None
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
-
-    def begin(self) -> Task[None]:
-        start = self.x, self.value, self.radius
-        opens = self.start.is_blind and self.method.opens
-        if opens and self.method.width >= WIDE:
-            self.x, self.value, self.hessian = yield from star_search(self.differences, *start)
-        else:
-            if opens:
-                opening = coordinate_search(self.space, *start, self.scale)
-                self.x, self.value, self.hessian = yield from opening
-            if self.hessian is not None:
-                self.differences.adapt(self.radius, self.value, self.hessian)
-        yield from self.measure_gradient()
 
     def measure_gradient(self) -> Task[None]:
         descent = max(abs(self.start.reference - self.value), self.start.value - self.value)

@@ -10,7 +10,6 @@ from ..jobs import Account, Job, Tally, Task
 from ..minima.record import Minima
 from ..minima.visits import Visits
 from ..tree.box import Box
-from .first_steps import FirstSteps
 from .interface import End, Method, Monitor, Quality, Start
 from .landing import land
 from .monitor import EarlyTermination, Watchful
@@ -27,7 +26,6 @@ class LocalSettings:
     limits: Monitor
     ends_early: bool
     patience: Callable[[], float]  # reports before a search that creeps is first paused
-    first_steps: FirstSteps | None = None
 
 
 class LocalSearches:
@@ -71,7 +69,7 @@ class LocalSearches:
         end = self._minima.amend(end, resumed=True)
         radius = REFINING_RADIUS if end.quality is Quality.PAUSED else FINISHING_RADIUS
         start = self._start(end.x, end.value, radius).resumed_at(end)
-        start = start._replace(lacks_only_digits=end.quality is Quality.CLOSE)
+        start = start._replace(is_resumed=True, lacks_only_digits=end.quality is Quality.CLOSE)
         return (yield from self._search(start, end))
 
     def refine(self, x: Vector, value: float, axes: Mask, steps: int) -> Task[tuple[Vector, float]]:
@@ -119,8 +117,6 @@ class LocalSearches:
         assert settings.method
         pauses = earlier.pauses if earlier else 0
         monitor = self._monitor(start, settings.patience() * BACKING_OFF**pauses, earlier)
-        if settings.first_steps and earlier is None:
-            start = yield from settings.first_steps.take(start, monitor)
         end = yield from settings.method(self._space.opened_at(start.x), start, known, monitor)
         end = end._replace(pauses=pauses + (end.quality is Quality.PAUSED))
         if end.quality is Quality.EXACT and self._space.is_on_a_margin(end.x):

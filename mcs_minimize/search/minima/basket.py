@@ -23,6 +23,7 @@ class Basket:
     def __init__(self, space: Space, most_compared: int | None) -> None:
         self.space = space
         self.most_compared = most_compared
+        self.ends_are_sharp = True  # on rough values, searches end all over the floor of a valley
         self.ends: list[End] = []
         self.points = np.empty((0, space.n))
         self.values = np.empty(0)
@@ -157,7 +158,7 @@ class Basket:
         if self.coincide(a.x, b.x):
             return True
         worse, better = (a, b) if a.value >= b.value else (b, a)
-        if worse.converged and worse.value > better.value + slack:
+        if self.ends_are_sharp and worse.converged and worse.value > better.value + slack:
             return False  # probes could only miss the hill between two minima of unequal depth
         for probe in self._thirds(worse.x, better.x):
             (value,) = yield [probe]

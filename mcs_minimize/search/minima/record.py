@@ -12,6 +12,7 @@ from ..jobs import Task
 from ..numerics.differences import effects_at
 from .basket import Basket
 from .end import End, Quality
+from .texture import Texture
 from .visits import Visits
 from .yardstick import Yardstick
 
@@ -33,6 +34,7 @@ class Minima:
         self.yardstick = Yardstick(known, guesses_reference)
         self.basket = Basket(known.space, most_compared)
         self.evidence = Evidence()
+        self.texture = Texture()
         self.has_given_points = False  # that no part has asked for
         self._tested = self._plateau = math.inf  # values of best valleys: examined, and found flat
 
@@ -41,6 +43,7 @@ class Minima:
         old, new, ends = self._known.transform, known.transform, self.basket.ends
         self._known, self._space = known, known.space
         self.basket = Basket(known.space, self.basket.most_compared)
+        self.note_texture(self.texture)
         for end in ends:
             if end.visits:
                 end.visits.starts = [
@@ -93,6 +96,11 @@ class Minima:
     def note_hop(self, is_new: bool) -> None:
         """Take in whether a search from near the best point has ended in a new valley."""
         self.evidence.ruggedness += (is_new - self.evidence.ruggedness) / HOPS_REMEMBERED
+
+    def note_texture(self, texture: Texture) -> None:
+        self.texture, self.yardstick.jitter = texture, texture.jitter
+        self.evidence.jitter = texture.jitter
+        self.basket.ends_are_sharp = not (texture.is_rough or texture.steps)
 
     def note_vetting(self, is_vetted: bool) -> None:
         self.evidence.best_is_vetted = is_vetted

@@ -11,6 +11,7 @@ from ..evaluations import Evaluations
 
 DWARFED = 1e4  # ratio of two descents from which the larger is no measure of the function
 FLAT, MATERIAL = 1e-9, 1e-6  # shares of the descent
+JITTERS = 3  # that the lowest of many values may owe to luck
 SAME_VALUE, SIGNIFICANT = 1e-5, 0.02  # shares of the value
 
 
@@ -20,6 +21,7 @@ class Yardstick:
     def __init__(self, known: Evaluations, guesses: bool) -> None:
         self._known, self._guesses = known, guesses
         self.reference = math.inf  # a typical value
+        self.jitter = 0.0
         self.blind = math.inf  # the value of a blind draw that has replaced it
 
     def measure_from(self, value: float) -> None:
@@ -42,7 +44,7 @@ class Yardstick:
     def slack(self, value: float) -> float:
         """Return how far above `value` another may lie and still count as equal."""
         descent = abs(self.reference - value) if self.reference < math.inf else 0.0
-        return FLAT * descent + 8 * math.ulp(value) + self._known.lead
+        return FLAT * descent + 8 * math.ulp(value) + self._known.lead + JITTERS * self.jitter
 
     def tolerance(self, value: float) -> float:
         """Return the same for the ends of two searches, which an inexact model sets apart."""

@@ -15,6 +15,8 @@ EPSILON = float(np.finfo(float).eps)
 FIRST_SPACING, WIDEST_SPACING = 1e-8, 1e-2
 WIDEST_IN_NOISE = 0.1
 SHARE_OF_STEP = 1e-7
+# Along a staircase: the share of a step, and the narrowest spacing.
+SHARE_ON_STAIRS, FINEST_ON_STAIRS = 0.3, 3e-3
 # Probes in a row with no value after which one more shows an edge, and the next one's distance.
 MOST_HOLES, CLOSER = 2, 0.9
 NUDGE = 0.03  # share of the scale by which a variable is moved, to see whether it matters
@@ -34,7 +36,8 @@ class Differences:
         self.is_at_an_edge = False  # of the region in which the objective has values
         self.saw_a_rise = False  # in central differences, even one that is equal on both sides
         self.spacing = np.full(space.n, FIRST_SPACING)
-        self._least_spacing = 0.0
+        self._least_spacing: Vector | float = 0.0
+        self._share_of_step: Vector | float = SHARE_OF_STEP
         self._noise = self.known_noise = 0.0
         self._widest = WIDEST_SPACING
         self._unexplained = 0.0  # the part of the last second differences that the model missed
@@ -46,6 +49,14 @@ class Differences:
         spacing = radius * math.sqrt(noise / max(descent, 4 * noise))
         self.spacing = np.full(self.space.n, min(max(spacing, FIRST_SPACING), self._widest))
 
+    def step_over(self, axes: list[int], radius: float) -> None:
+        """Keep the probes of some variables about a step apart (implicit filtering)."""
+        on_stairs = np.isin(np.arange(self.space.n), axes)
+        self._share_of_step = np.where(on_stairs, SHARE_ON_STAIRS, SHARE_OF_STEP)
+        self._least_spacing = np.where(on_stairs, FINEST_ON_STAIRS, 0.0)
+        self._widest = WIDEST_IN_NOISE
+        self.spacing[axes] = min(max(SHARE_ON_STAIRS * radius, FINEST_ON_STAIRS), self._widest)
+
     def rounding(self, value: float) -> float:
         """Return the rounding error of a value, or its like in noise. 300 of them can be seen."""
         return EPSILON * abs(value) + self.known_noise / 300
@@ -54,7 +65,7 @@ class Differences:
         """Shrink the spacing with the steps, until the noise in the values would take over."""
         noise = max(self._noise, EPSILON * abs(value))
         balanced = np.sqrt(4 * noise / hessian.diagonal())
-        least = max(SHARE_OF_STEP * step_length, self._least_spacing)
+        least = np.maximum(self._share_of_step * step_length, self._least_spacing)
         self.spacing = np.fmin(np.fmax(balanced, least), self._widest)
 
     def sharpen(self, value: float, hessian: Matrix | None, saw_nothing: bool) -> bool:
@@ -64,9 +75,9 @@ class Differences:
             return True
         old = self.spacing
         if saw_nothing or hessian is None:  # as when the objective computes in single precision
-            self._least_spacing = 300 * float(old.max())
-            self.spacing = np.full_like(old, self._least_spacing)
-            return self._least_spacing <= WIDEST_SPACING
+            self._least_spacing = wider = 300 * float(old.max())
+            self.spacing = np.full_like(old, wider)
+            return wider <= WIDEST_SPACING
         self._noise = max(self._unexplained, self.known_noise)
         self.adapt(0.0, value, hessian)
         return bool((self.spacing > 3 * old).any())

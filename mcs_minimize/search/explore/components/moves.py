@@ -48,6 +48,7 @@ class ComponentMoves(Explorer):
     """Uses the first of the `finders` that sees any component."""
 
     price = 5.0
+    if_rough = 0.01  # a variable that seems to have no effect may only lie on a tread
 
     def __init__(
         self, scene: Scene, promise: float, finders: list[Finder], found: Components

@@ -1,42 +1,40 @@
-"""The first moves of a quasi-Newton search: they look further than a gradient, and give a model."""
+"""Points along the axes: they look further than a gradient, and give a diagonal model."""
 
 import math
 
 import numpy as np
 
-from ...arrays import Matrix, Vector
-from ...problem.space import Space
-from ..jobs import Task
-from ..numerics.differences import Differences
-from ..numerics.line import Line, line_search
-from ..numerics.parabola import Parabola
+from ....arrays import Matrix
+from ....problem.space import Space
+from ...jobs import Task
+from ...numerics.differences import Differences
+from ...numerics.line import Line, line_search
+from ...numerics.parabola import Parabola
+from ..interface import Start
+from ..quasi_newton import GOOD_SHARE, first_differences
 
-OPENING_POINTS = 4  # on each line
+LINE_POINTS = 4  # on each line
 ARM, REACH = 0.5, 2  # of a star, and of the step that follows it, in radii
-GOOD_SHARE = 0.7  # of the best gain of a round, that keeps the point whose differences were taken
 
 
-def coordinate_search(
-    space: Space, x: Vector, value: float, radius: float, scale: Vector
-) -> Task[tuple[Vector, float, Matrix | None]]:
+def coordinate_search(space: Space, start: Start) -> Task[Start]:
     """Search along each coordinate in turn, and keep the curvatures as a first model."""
+    x, value, scale = start.x, start.value, space.scale_at(start.x)
     curvatures = [0.0] * space.n
     for axis in space.movable.tolist():
         line, unit = Line.along(space, x, value, axis), scale.item(axis)
-        yield from line_search(line, radius * unit, OPENING_POINTS)
+        yield from line_search(line, start.radius * unit, LINE_POINTS)
         curvatures[axis] = 2 * line.bend_at_best() * unit * unit
         x, value = line.best()
-    return x, value, _diagonal_model(curvatures)
+    return start._replace(x=x, value=value, hessian=_diagonal_model(curvatures), is_blind=False)
 
 
-def star_search(
-    differences: Differences, x: Vector, value: float, radius: float
-) -> Task[tuple[Vector, float, Matrix | None]]:
+def star_search(space: Space, start: Start) -> Task[Start]:
     """Do the same in two rounds, for several workers: all the axes at once, and then one step.
 
-    The second round also takes the `differences` that will be wanted if the step is good.
+    The second round also takes the differences that will be wanted if the step is good.
     """
-    space, scale = differences.space, differences.scale
+    x, value, radius, scale = start.x, start.value, start.radius, space.scale_at(start.x)
     arms = Differences(space, scale)
     arms.spacing = np.full(space.n, ARM * radius)
     ahead, a = arms.probes(x)
@@ -48,14 +46,14 @@ def star_search(
     move, curvatures = np.zeros(space.n), np.zeros(space.n)
     move[space.movable] = [each.lowest(-REACH * radius, REACH * radius) for each in models]
     curvatures[space.movable] = [2 * each.bend for each in models]
-    if (hessian := _diagonal_model(curvatures.tolist())) is not None:
-        differences.adapt(radius, value, hessian)
+    start = start._replace(hessian=_diagonal_model(curvatures.tolist()), is_blind=False)
+    differences = first_differences(space, start)
     goal, half_way = (space.snap(x + share * move * scale) for share in (1, 0.5))
     at_goal, at_half, *_ = yield [goal, half_way, *differences.probes(goal)[0]]
     values = [value, at_half, *values]
     if value - at_goal > GOOD_SHARE * (value - min(values)) >= 0:
-        return goal, at_goal, hessian
-    return [x, half_way, *star][np.argmin(values)], min(values), hessian
+        return start._replace(x=goal, value=at_goal, spacing=differences.spacing)
+    return start._replace(x=[x, half_way, *star][np.argmin(values)], value=min(values))
 
 
 def _diagonal_model(curvatures: list[float]) -> Matrix | None:
