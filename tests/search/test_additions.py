@@ -161,9 +161,9 @@ CASES = [
     ("residuals", relaxations, 4, 0.5),
     ("gradients", valley_with_gradient, 4, 0.5),
     ("head_start", narrow_well, 6, 0.9),
-    ("first_steps", narrow_well, 6, 0.85),
-    ("first_steps", narrow_well_in_batches, 6, 0.85),
-    ("opening", lopsided_bowl, 4, 0.5),
+    ("wide_start", narrow_well, 6, 0.85),
+    ("wide_start", narrow_well_in_batches, 6, 0.85),
+    ("wide_start", lopsided_bowl, 4, 0.5),
     ("second_probes", bowl_with_holes, 8, 0.8),
     ("leaps", ring, 4, 0.8),
 ]
@@ -204,13 +204,13 @@ def test_no_model_is_used_where_another_start_does_better(weights, options):
         fun = lambda x: weights @ np.cosh(x - 0.3)  # noqa: E731
         return minimize_mcs(fun, [(-2, 2)] * 2, maxfev=40, **options, **more).history.x
 
-    assert np.array_equal(run(), run(_without={"first_steps"}))
+    assert np.array_equal(run(), run(_without={"wide_start"}))
 
 
-def test_the_last_digits_follow_the_first_steps():
+def test_the_last_digits_follow_the_wide_start():
     runs = [narrow_well(np.random.default_rng(seed), f_min=None, maxfev=200) for seed in range(4)]
     assert max(run().fun for run in runs) < 3 * max(
-        run(_without={"first_steps"}).fun for run in runs
+        run(_without={"wide_start"}).fun for run in runs
     )
 
 
