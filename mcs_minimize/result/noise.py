@@ -44,7 +44,7 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
     points, funs = archive.rows()
     values = archive.sign * funs
     rows = np.flatnonzero(np.isfinite(values))
-    is_repeatable = texture.is_rough and texture.is_repeatable
+    is_repeatable = not texture.is_smooth and texture.is_repeatable
     if len(rows) <= archive.space.n + 2 or not archive.space.n or is_repeatable:
         return ""
     gap = float(np.median(values[rows]) - values[rows].min())

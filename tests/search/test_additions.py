@@ -196,13 +196,27 @@ def test_the_finisher_completes_the_list_of_minima():
     assert listed() > 1.3 * listed(_without={"finisher"})
 
 
-@pytest.mark.parametrize(
-    ("weights", "options"), [([1, 1e4], {}), ([1, 2], {"local_method": "triple"})]
-)
-def test_no_model_is_used_where_another_start_does_better(weights, options):
-    def run(**more):
+def test_the_default_call_lists_the_second_minimum_before_it_stops():
+    def listed(tilt):
+        return len(minimize_mcs(lambda x: (x[0] ** 2 - 1) ** 2 + tilt * x[0], [(-2, 2)]).xl)
+
+    assert [listed(tilt) for tilt in np.linspace(0.1, 0.8, 8)].count(2) >= 7
+
+
+def test_a_lopsided_function_is_first_searched_along_the_coordinates():
+    def moves_one_variable_at_a_time(weights):
         fun = lambda x: weights @ np.cosh(x - 0.3)  # noqa: E731
-        return minimize_mcs(fun, [(-2, 2)] * 2, maxfev=40, **options, **more).history.x
+        points = minimize_mcs(fun, [(-2, 2)] * 2, maxfev=11).history.x
+        return all((points[:k] == points[k]).any() for k in range(1, len(points)))
+
+    assert moves_one_variable_at_a_time([1, 1e4])
+    assert not moves_one_variable_at_a_time([1, 2])
+
+
+def test_the_triple_search_has_no_wide_start():
+    def run(**more):
+        fun = lambda x: np.cosh(x - 0.3).sum()  # noqa: E731
+        return minimize_mcs(fun, [(-2, 2)] * 2, maxfev=40, local_method="triple", **more).history.x
 
     assert np.array_equal(run(), run(_without={"wide_start"}))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Vector
 from ..jobs import Task
+from ..minima.yardstick import JITTERS
 from ..numerics.cma import CMA
 from .explorer import Explorer
 
@@ -30,7 +31,8 @@ class CMAES(Explorer):
     def suitability(self) -> float:
         # Where the local searches do well, it would only repeat their work at a higher price.
         evidence = self.minima.evidence
-        need = evidence.ruggedness**2 if evidence.best_is_smooth and not self.known.noise else 1.0
+        is_rough = self.known.noise or self.minima.texture.is_rough or not evidence.best_is_smooth
+        need = 1.0 if is_rough else evidence.ruggedness**2
         return 0.03 + need if self.known.best_value < math.inf else 0.0
 
     def turn(self) -> Task[float]:
@@ -76,7 +78,8 @@ class CMAES(Explorer):
         span = 5 + 10 * self.space.n // strategy.size  # generations over which trends show
         spread = max(medians[-span:]) - self._best_value
         behind = self._best_value - self.known.best_value
-        if not (1e-12 < reach < 1e3 and spread > 1e-14 * abs(self._best_value)):
+        grain = 1e-14 * abs(self._best_value) + JITTERS * self.minima.texture.jitter
+        if not (1e-12 < reach < 1e3 and spread > grain):
             return True  # it has converged, or has lost its way
         if len(medians) > span and 3 * spread < behind:
             return True  # it will not catch up

@@ -4,13 +4,16 @@ from ..jobs import Task
 from .explorer import Explorer
 
 PAUSED = 0.5  # of the promise of last digits, which come cheap
+# The few best of the other minima must be listed before the default call can stop. So they get up
+# to this many times the promise, after so many evaluations per variable.
+FIRST_FEW, SOONEST = 12, 30
 
 
 class FinishTheBest(Explorer):
     """The best search may have paused, or left its last digits."""
 
     price = 10.0
-    if_rough = 0.1
+    if_rough = 0.35
 
     def suitability(self) -> float:
         end = self.minima.unfinished_best()
@@ -26,8 +29,14 @@ class FinishTheRest(Explorer):
     """So that the result can list them. Now and then one turns out to be the best of all."""
 
     price = 10.0
+    _finished = 0
+
+    def suitability(self) -> float:
+        is_due = self.known.count > SOONEST * self.space.n and len(self.minima.basket.ends) > 1
+        return 1 + FIRST_FEW / (1 + self._finished) ** 2 if is_due else 1.0
 
     def turn(self) -> Task[float]:
         if end := self.minima.basket.best_unfinished():
+            self._finished += 1
             yield from self.local.finish(end)
         return 0.0

@@ -10,8 +10,9 @@ from ...problem import Space
 from ..jobs import Task
 from .end import End, Quality
 
-# Shares of the scale within which two points are one: if both are minima, and if either is rough.
-SAME_MINIMUM, SAME_ROUGH_END = 1e-5, 1e-3
+# Shares of the scale within which two points are one: if both are minima, if either is
+# unfinished, and if the values are rough.
+SAME_MINIMUM, SAME_ROUGH_END, SAME_FLOOR = 1e-5, 1e-3, 0.02
 # Two points are far apart if this share of the variables differ by this share of the scale.
 MOST_VARIABLES, FAR = 0.5, 0.1
 CAPACITY = 500  # the worst ends go beyond this, so that a look into the basket stays cheap
@@ -155,7 +156,7 @@ class Basket:
     def _share_a_valley(self, a: End, b: End, slack: float) -> Task[bool]:
         if {Quality.ROUGH, Quality.PAUSED} & {a.quality, b.quality}:
             return self.coincide(a.x, b.x, SAME_ROUGH_END)
-        if self.coincide(a.x, b.x):
+        if self.coincide(a.x, b.x, SAME_MINIMUM if self.ends_are_sharp else SAME_FLOOR):
             return True
         worse, better = (a, b) if a.value >= b.value else (b, a)
         if self.ends_are_sharp and worse.converged and worse.value > better.value + slack:

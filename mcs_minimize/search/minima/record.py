@@ -100,7 +100,7 @@ class Minima:
     def note_texture(self, texture: Texture) -> None:
         self.texture, self.yardstick.jitter = texture, texture.jitter
         self.evidence.jitter = texture.jitter
-        self.basket.ends_are_sharp = not (texture.is_rough or texture.steps)
+        self.basket.ends_are_sharp = texture.is_smooth
 
     def note_vetting(self, is_vetted: bool) -> None:
         self.evidence.best_is_vetted = is_vetted

@@ -48,24 +48,22 @@ class WideStart:
             minima.note_texture((yield from texture_at(space, start, known, minima.texture)))
 
         texture = minima.texture
-        start = start._replace(noise=max(start.noise, texture.jitter))
+        start = start._replace(noise=max(start.noise, texture.jitter), steps=texture.steps)
+        # The last digits of any smooth variables are found with the others at rest.
+        has_digits = start.lacks_only_digits and 0 < len(start.steps) < (~space.integers).sum()
         if texture.is_rough and has_a_model:
             end = yield from ModelSteps(space, start, known, monitor, width).settle()
             if end.converged and not minima.is_beaten(end.x, end.value):
                 minima.note_texture(texture._replace(blur=blur_at(known, end)))
-            if end.quality is not Quality.PAUSED:
+            if not (has_digits or end.quality is Quality.PAUSED):  # which says that it is too slow
                 return end
-            start = start.resumed_at(end)  # the model is too slow
-        if not (texture.is_rough or (texture.steps and not start.lacks_only_digits)):
-            return (yield from self._differences(space, start, known, monitor))
-        start = start._replace(steps=texture.steps)
+            start = start.resumed_at(end)
+        start = start._replace(steps=()) if has_digits else start
         end = yield from self._differences(space, start, known, monitor)
-        has_arrived = end.quality in (Quality.EXACT, Quality.STALLED, Quality.CLOSE)
-        return (
-            end._replace(quality=Quality.CLOSE)
-            if has_arrived and not start.lacks_only_digits
-            else end
-        )
+        has_arrived = end.converged or end.quality is Quality.STALLED
+        if has_arrived and not (texture.is_smooth or start.lacks_only_digits):
+            return end._replace(quality=Quality.CLOSE)  # so that the texture is tested there
+        return end
 
     def _needs_a_test(self, start: Start) -> bool:
         """What counts is the texture at the best point. It is free where it was smooth so far."""

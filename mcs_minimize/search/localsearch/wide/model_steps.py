@@ -51,6 +51,8 @@ class ModelSteps:
     def lead(self) -> Task[Start]:
         """Step for as long as that is cheaper than differences, and return where they take over."""
         start, n, failures = self.start, self.space.n, 0
+        # The model would take neighbours in a list for alike. Whole steps will try every choice.
+        self.space = self.space.holding(self.known.problem.unordered, self.x)
         if start.hessian is not None:  # it carries on from points that were given
             for _ in range(CATCHING_UP):
                 self.model.fit_at(self.x, self.radius, start.noise)

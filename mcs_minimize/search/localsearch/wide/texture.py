@@ -7,16 +7,19 @@ import math
 
 import numpy as np
 
+from ....arrays import largest
 from ....problem.space import Space
 from ...evaluations import Evaluations
 from ...jobs import Task
 from ...minima.texture import Texture
-from ...numerics.differences import EPSILON, NUDGE
+from ...numerics.differences import EPSILON, FIRST_SPACING, NUDGE
 from ..interface import End, Start
 from ..quasi_newton import first_differences
 
-# Shares of the scale: a step is at least as long as the first, and no jitter shows at the last.
+# Shares of the scale: the shortest tread that counts, the distance of a point that is not close,
+# and that at which only noise changes a value.
 TREAD, FAR, HAIR = 1e-5, 1e-3, 1e-14
+SPREAD = (0, 1, 3, 10, 30)  # of the points that measure jitter, in first spacings
 VISIBLE = 100  # rounding errors
 STEEPER = 100  # than any slope to a far point, which that of jitter must be
 COARSE = 0.005  # share of the span of the values
@@ -39,6 +42,7 @@ def texture_at(space: Space, start: Start, known: Evaluations, before: Texture) 
         return before
     probes, offsets = first_differences(reals, start).probes(x)
     rises = np.abs(np.array((yield probes)) - value)
+    rounding = VISIBLE * EPSILON * abs(value)
 
     def change(axes: list[int], length: float) -> Task[float]:
         # The same way as the differences, since `x` may lie on the very edge of a tread.
@@ -53,22 +57,29 @@ def texture_at(space: Space, start: Start, known: Evaluations, before: Texture) 
         if (yield from change(list(tied), TREAD)) == 0:
             # Even at a minimum, a smooth function that changes so much would have shown it.
             nudged = yield from change(list(tied), NUDGE)
-            if VISIBLE * EPSILON * abs(value) < nudged * (TREAD / NUDGE) ** 2 < math.inf:
+            if rounding < nudged * (TREAD / NUDGE) ** 2 < math.inf:
                 return Texture(True, 2 * len(tied) >= len(rises), tied, blur=before.blur)
             if nudged == 0 and len(tied) == len(rises):
                 return before if before.is_rough else Texture(is_known=True, is_rough=True)
 
     typical = float(np.median(rises[rises < math.inf])) if rises.min() < math.inf else 0.0
-    if typical > 1e-3 * MATERIAL * abs(start.reference - value):
-        points, values = known.nearest(x, 10 * space.n + 10)
-        distances = np.abs((points - x) / scale).max(axis=1)
-        slopes = (np.abs(values - value) / distances)[distances > FAR]
-        if len(slopes) > 1 and typical > STEEPER * slopes.max() * np.abs(offsets).max():
-            wider = yield from change(reals.movable.tolist(), TREAD)
-            jitter = max(typical, wider if wider < math.inf else 0.0)
-            if jitter > MATERIAL * abs(start.reference - value):
-                is_repeatable = (yield from change(reals.movable.tolist(), HAIR)) < 1e-3 * typical
-                return Texture(
-                    True, True, jitter=jitter, blur=before.blur, is_repeatable=is_repeatable
-                )
-    return Texture(is_known=True)
+    if typical <= rounding or not _is_steep(known, start, typical / largest(offsets)):
+        return Texture(is_known=True)
+    # Jitter is everywhere, unlike a needle. And the values there were not chosen for being low.
+    way = scale * ~space.integers * space.inwards_at(x) * np.geomspace(1, 0.4, space.n)
+    lengths = NUDGE + np.array([HAIR, *(FIRST_SPACING * np.array(SPREAD))])
+    again, *values = yield space.snap(x + np.outer(lengths, way))
+    jitter = float(np.std(values, ddof=1))
+    if not jitter > typical / 10:
+        return Texture(is_known=True)
+    is_repeatable = abs(again - values[0]) < jitter * math.sqrt(HAIR / FIRST_SPACING)
+    is_rough = jitter > MATERIAL * abs(start.reference - value)
+    return Texture(True, is_rough, jitter=jitter, blur=before.blur, is_repeatable=is_repeatable)
+
+
+def _is_steep(known: Evaluations, start: Start, slope: float) -> bool:
+    """Tell whether a slope is far greater than any from the start to a point that is not close."""
+    points, values = known.nearest(start.x, 10 * known.space.n + 10)
+    distances = np.abs((points - start.x) / known.space.scale_at(start.x)).max(axis=1)
+    slopes = (np.abs(values - start.value) / distances)[distances > FAR]
+    return bool(len(slopes) > 1 and slope > STEEPER * slopes.max())
