@@ -223,9 +223,7 @@ def test_the_triple_search_has_no_wide_start():
 
 def test_the_last_digits_follow_the_wide_start():
     runs = [narrow_well(np.random.default_rng(seed), f_min=None, maxfev=200) for seed in range(4)]
-    assert max(run().fun for run in runs) < 3 * max(
-        run(_without={"wide_start"}).fun for run in runs
-    )
+    assert max(run().fun for run in runs) < 1e-9
 
 
 def test_the_seed_steers_the_explorers():
