@@ -49,8 +49,6 @@ class Survey:
             # SciPy's minima on a bound are exact.
             self._carry_out(core.afterwards.onto_near_bounds(), core, evaluate)
             core.stop = Stop(Status.TARGET_REACHED)  # also if a limit cut that short
-        if n and _has_room(core):
-            self._carry_out(core.afterwards.unfinished_minima(), core, evaluate)
         if not (self._samples and n and _has_room(core)):
             return
         # Sobol's points are even only in powers of two. The descents keep half of the budget.

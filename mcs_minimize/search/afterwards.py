@@ -48,10 +48,6 @@ class Afterwards:
         """Try the bounds that the best point has all but reached."""
         return self._job(self._onto_near_bounds())
 
-    def unfinished_minima(self) -> Job:
-        """Finish the searches that ended early, best first, for half the evaluations so far."""
-        return self._job(self._unfinished_minima())
-
     def every_minimum(self, power: int) -> Job:
         """Descend from each of 2**power samples that is below its neighbours."""
         return self._job(self._every_minimum(power))
@@ -80,12 +76,6 @@ class Afterwards:
         jacobian = yield from jacobians.at(x, residuals, scale)
         units = (transform.stretch_at(x) * scale)[:, np.newaxis]
         experience.lowest = Measured(point, known.best_value, jacobian / units)
-
-    def _unfinished_minima(self) -> Task[None]:
-        parts, basket = self._search.parts, self._search.minima.basket
-        limit = 1.5 * parts.known.count
-        while parts.known.count < limit and (end := basket.best_unfinished()):
-            yield from parts.local.finish(end)
 
     def _onto_near_bounds(self) -> Task[None]:
         known, local, box = self._search.parts.known, self._search.parts.local, self._archive.space
