@@ -115,11 +115,9 @@ FEW_BBOB = replace(
 )
 FEW_SHIFTED = replace(
     SHIFTED,
-    copies=3,
     build=nine.graded_problem,
     targets=nine.GAP_TARGETS,
     horizons=FEW_HORIZONS,
-    stride=SHIFTED.copies,
 )
 NIST = {f"nist-{box}": nist_suite(box) for box in nist.BOXES}
 SIMULATOR = ("libroadrunner", "python-libsbml")
@@ -218,7 +216,6 @@ SUITES = {
     "rounded": replace(
         FEW_SHIFTED,
         title="rounded",
-        copies=SHIFTED.copies,
         build=nine.rounded_problem,
         targets=nine.ROUNDED_TARGETS,
     ),
