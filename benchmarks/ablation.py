@@ -20,6 +20,8 @@ TABLES = {
         Experiment("shifted-nan"),
         Experiment("shifted", mode="rounds", workers=8),
         Experiment("constrained"),
+        Experiment("cec2006"),
+        Experiment("truss-150"),
         Experiment("mixint"),
         Experiment("clusters", budget=100),
         Experiment("noise-0.01-100n", "mcs-noisy"),
@@ -28,7 +30,7 @@ TABLES = {
 }
 # What `thin` keeps: so many instances, up to so many variables.
 THINNED = {"bbob": (1, 5), "constrained": (1, 3), "mixint": (1, 5), "mixtures": (3, 18)}
-THINNED |= {"clusters": (9, 30), "nist-wide": (1, 9), "shifted": (5, 6)}
+THINNED |= {"clusters": (9, 30), "nist-wide": (1, 9), "shifted": (5, 6), "cec2006": (1, 10)}
 PROBE = 4  # one case in so many shows whether a switch has any effect on a suite
 OTHER_VARIANTS = {
     "the local search": ('`local_method="triple"` in its place', {"local_method": "triple"})

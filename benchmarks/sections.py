@@ -131,4 +131,5 @@ def measure(
             store.write_rows(section, rows)
             print(section, *rows, sep="\n  ", flush=True)
     if "ablation" in sections:
-        store.write_rows("ablation", list(ablate([], "confirm", thin, processes)))
+        # It decides what is kept, and so must not see the instances that are published.
+        store.write_rows("ablation", list(ablate([], "tuning", thin, processes)))

@@ -41,8 +41,7 @@ class Stage:
             yield None  # there is one point, and only noise has kept the run from ending
         if self.options.additions.head_start:
             yield Job(local.descend(parts.known.best_x, parts.known.best_value), parts.searching)
-        if parts.minima.texture.is_rough:  # a sweep would end in moves too short to show
-            yield from parts.schedule.turns()
+            yield from parts.schedule.turns()  # a sweep would mostly go over the same ground
 
         while (yield from self._wait_for_boxes()):
             yield from tree.sweep()

@@ -13,7 +13,7 @@ class FinishTheBest(Explorer):
     """The best search may have paused, or left its last digits."""
 
     price = 10.0
-    if_rough = 0.35
+    if_rough = 0.5
 
     def suitability(self) -> float:
         end = self.minima.unfinished_best()

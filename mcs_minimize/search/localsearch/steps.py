@@ -15,6 +15,8 @@ HOPE = 10
 # Lengths of a step, as shares of the scale, that count as small and as nothing.
 SMALL_STEP, NO_STEP = 1e-6, 1e-11
 LAST_DIGITS = 1e-11  # as a share of the descent so far
+# Without constraints a search gives way to a look elsewhere sooner, at this step and gain.
+CLOSE_STEP, CLOSE_GAIN = 1e-4, 1e-10
 
 
 class Step(NamedTuple):
@@ -34,8 +36,8 @@ def is_no_step(move: Vector, length: float, x: Vector, scale: Vector) -> bool:
 
 def only_last_digits_left(start: Start, step: Step, value: float, gain: float) -> bool:
     """Tell whether the rest of the search can wait until its minimum has proved to be the best."""
-    last_digits = LAST_DIGITS * (start.reference - value)
-    return step.length < SMALL_STEP and max(step.predicted, gain / 1000) < last_digits < math.inf
+    last_digits = CLOSE_GAIN * (start.reference - value)
+    return step.length < CLOSE_STEP and max(step.predicted, gain / 1000) < last_digits < math.inf
 
 
 def gradient_is_small(
