@@ -44,8 +44,7 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
     points, funs = archive.rows()
     values = archive.sign * funs
     rows = np.flatnonzero(np.isfinite(values))
-    is_repeatable = not texture.is_smooth and texture.is_repeatable
-    if len(rows) <= archive.space.n + 2 or not archive.space.n or is_repeatable:
+    if len(rows) <= archive.space.n + 2 or not archive.space.n:
         return ""
     gap = float(np.median(values[rows]) - values[rows].min())
     if len(rows) > LOWEST_ROWS:
@@ -56,7 +55,9 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
     if not noise > ROUNDING * (abs(archive.best_value) + gap):
         return ""
     result.update(noise=noise, fun_std=noise)
-    # Only a repeat could tell noise from the error of an integrator, and no point is repeated.
+    if texture.is_repeatable and not texture.is_smooth:
+        return ""
+    # Only a repeat could tell noise from an error that changes with the last digits of x.
     if noise < max(HARMLESS * gap, JITTER * min(gap, abs(archive.best_value))):
         return ""
     return (

@@ -65,6 +65,11 @@ class Evaluations:
         return self._archive.noise
 
     @property
+    def may_be_noisy(self) -> bool:
+        """Whether the user has said so, and repeats have not shown otherwise."""
+        return not self._archive.is_exact
+
+    @property
     def lead(self) -> float:
         """By how much a value must be lower than another to count as lower, under noise."""
         return self._archive.lead

@@ -34,39 +34,47 @@ class WideStart:
     def __call__(
         self, space: Space, start: Start, known: Evaluations, monitor: Monitor
     ) -> Task[End]:
-        minima, width = self._minima, self._width
+        minima = self._minima
         is_whole = len(space.movable) == space.n  # or else a few steps in some of the variables
         has_a_model = is_whole and (start.is_resumed or space.n <= MOST_VARIABLES)
         if not (minima.texture.is_rough and has_a_model):
             if has_a_model and known.count <= self._until and not start.is_resumed:
-                start = yield from ModelSteps(space, start, known, monitor, width).lead()
+                start = yield from ModelSteps(space, start, known, monitor, self._width).lead()
             if start.is_blind and not space.has_integers:
-                start = yield from (star_search if width >= WIDE else coordinate_search)(
-                    space, start
-                )
-        if is_whole and not known.noise and self._needs_a_test(start):
-            minima.note_texture((yield from texture_at(space, start, known, minima.texture)))
+                along_the_axes = star_search if self._width >= WIDE else coordinate_search
+                start = yield from along_the_axes(space, start)
 
-        texture = minima.texture
+        # What counts is the texture at the best point. While it is smooth, the test is free.
+        is_best, texture = not minima.is_beaten(start.x, start.value), minima.texture
+        is_due = is_best and (start.is_resumed or not (texture.steps or texture.jitter))
+        if is_whole and not known.may_be_noisy and (is_due or not texture.is_known):
+            minima.note_texture(texture := (yield from texture_at(space, start, known, texture)))
+        if texture.is_smooth:
+            return (yield from self._differences(space, start, known, monitor))
+
+        end = yield from self._on_rough_values(space, start, known, monitor, has_a_model)
+        is_beaten = minima.is_beaten(end.x, end.value)
+        if not (end.converged or end.quality is Quality.STALLED):
+            return end
+        if texture.is_rough and not is_beaten:
+            minima.note_texture(texture._replace(blur=blur_at(known, end)))
+        # The best search is not over until the texture has been tested where it ends.
+        is_over = start.lacks_only_digits and (is_best or is_beaten)
+        return end._replace(quality=Quality.EXACT if is_over else Quality.CLOSE)
+
+    def _on_rough_values(
+        self, space: Space, start: Start, known: Evaluations, monitor: Monitor, has_a_model: bool
+    ) -> Task[End]:
+        """Stay on the model where there is one, and else space the differences widely."""
+        texture = self._minima.texture
         start = start._replace(noise=max(start.noise, texture.jitter), steps=texture.steps)
         # The last digits of any smooth variables are found with the others at rest.
         has_digits = start.lacks_only_digits and 0 < len(start.steps) < (~space.integers).sum()
         if texture.is_rough and has_a_model:
-            end = yield from ModelSteps(space, start, known, monitor, width).settle()
-            if end.converged and not minima.is_beaten(end.x, end.value):
-                minima.note_texture(texture._replace(blur=blur_at(known, end)))
-            if not (has_digits or end.quality is Quality.PAUSED):  # which says that it is too slow
+            end = yield from ModelSteps(space, start, known, monitor, self._width).settle()
+            is_too_slow = end.quality is Quality.PAUSED
+            if not (has_digits or is_too_slow):
                 return end
             start = start.resumed_at(end)
         start = start._replace(steps=()) if has_digits else start
-        end = yield from self._differences(space, start, known, monitor)
-        has_arrived = end.converged or end.quality is Quality.STALLED
-        if has_arrived and not (texture.is_smooth or start.lacks_only_digits):
-            return end._replace(quality=Quality.CLOSE)  # so that the texture is tested there
-        return end
-
-    def _needs_a_test(self, start: Start) -> bool:
-        """What counts is the texture at the best point. It is free where it was smooth so far."""
-        texture = self._minima.texture
-        is_due = start.is_resumed or not (texture.steps or texture.jitter)
-        return not texture.is_known or (is_due and not self._minima.is_beaten(start.x, start.value))
+        return (yield from self._differences(space, start, known, monitor))

@@ -29,10 +29,6 @@ class NearestModel(GaussianProcess):
         points, values = self._known.nearest(x, 2 * self._count, self.metric)
         offsets = (points - x) / self._scale
         is_close = cdist(offsets, offsets, "chebyshev") < APART * step_length
-        kept = (
-            np.flatnonzero(is_close.argmax(axis=0) == np.arange(len(values)))[: self._count]
-            if len(values)
-            else slice(0)
-        )
+        kept = np.flatnonzero(~np.triu(is_close, 1).any(axis=0))[: self._count]
         self.offsets = offsets[kept]
         return self.fit(self.offsets, values[kept], noise)

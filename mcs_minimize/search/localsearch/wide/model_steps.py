@@ -83,7 +83,7 @@ class ModelSteps:
     def settle(self) -> Task[End]:
         """Step until the values no longer tell the points apart, and no other choice is better."""
         while (quality := (yield from self._shrink())) is Quality.CLOSE:
-            end = End(self.x, self.value, Quality.EXACT if self.start.is_resumed else quality)
+            end = End(self.x, self.value, quality)
             if self.monitor.is_beaten(self.x, self.value):
                 return end
             others = yield from neighbours(self.space, end, self.known.problem.unordered)
@@ -94,7 +94,7 @@ class ModelSteps:
 
     def _shrink(self) -> Task[Quality]:
         """After a poor step, mend the model's points. If they are poised, shrink the radius."""
-        finest = FINEST if self.start.is_resumed else FINE
+        finest = FINEST if self.start.lacks_only_digits else FINE
         gain, was_poor = math.inf, False
         for _ in range(SETTLING_STEPS * self.space.n):
             step, before = self._propose(finest), self.value
@@ -119,7 +119,7 @@ class ModelSteps:
                     return Quality.CLOSE
                 continue
             # Both points lie on one tread. The next may be lower, which only the best has to know.
-            if reached == before and not (was_poor and self.start.is_resumed):
+            if reached == before and not (was_poor and self.start.lacks_only_digits):
                 return Quality.CLOSE
             if reached < before:
                 gain = before - reached
