@@ -24,6 +24,7 @@ STEP_POINTS = 6
 # A fresh start is far from any valley, and BFGS gains little for many steps at a time on the way.
 # So it gets this many times the hope, on the best gain of so many steps.
 FRESH_HOPE, FRESH_MEMORY = 5, 6
+SLOW_VALLEY = 5  # times the hope where no variable is held: in a valley, gains come in bursts
 STEPS_AFTER_A_LEAP = 5
 # With several workers: the width from which a search of one point a round is too slow to pay, and
 # the multiples of a step that idle workers try.
@@ -145,7 +146,8 @@ class _Descent:
         goal = x + step.move * self.scale
         if self.hessian is not None and monitor.heads_for_known(x, value, goal):
             return Quality.KNOWN
-        hope = HOPE * len(x) if self.known.has_gradients else HOPE  # steps are that much cheaper
+        hope = HOPE * (SLOW_VALLEY if len(self.space.movable) == len(x) else 1)
+        hope = HOPE * len(x) if self.known.has_gradients else hope  # steps are that much cheaper
         hope *= FRESH_HOPE if start.is_fresh else 1
         if monitor.is_beaten(x, value - hope * max(step.predicted, *self.gains)):
             return Quality.ROUGH
