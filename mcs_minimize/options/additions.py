@@ -19,6 +19,7 @@ class Additions:
 
     head_start: bool = _measured("a local search before the first sweep")
     multistart: bool = _measured("local searches from fresh draws")
+    recombination: bool = _measured("local searches from values that mattered in earlier minima")
     mlsl: bool = _measured("local searches from the best of evenly spread points")
     components: bool = _measured("the components of a model are moved one at a time")
     basin_hopping: bool = _measured("local searches from near the best point")
@@ -39,6 +40,7 @@ class Additions:
 
     gradients: bool = _measured("the user's gradient replaces differences")
     residuals: bool = _measured("Gauss-Newton steps and the terms of a fit")
+    tether: bool = _measured("over decades, a fresh fit is drawn to the middle at first")
     projection: bool = _measured("the amplitudes of a fit that creeps are solved for")
     feasible_iterates: bool = _measured("a search under constraints keeps close to them")
     relocation: bool = _measured("under constraints, a few variables are sent far and held a while")

@@ -21,6 +21,7 @@ from .explore.explorer import Scene
 from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
+from .explore.recombination import Recombination
 from .explore.relocation import Relocation
 from .explore.variable_projection import VariableProjection
 from .jobs import Account, Tally
@@ -53,7 +54,8 @@ class Promises(NamedTuple):
     cma_es: float
     last_digits: float = 3.0
     finisher: float = 0.1
-    projection: float = 5.0
+    recombination: float = 0.0
+    projection: float = 3.0
     relocation: float = 3.0
 
 
@@ -62,8 +64,9 @@ class Promises(NamedTuple):
 # gradient makes them cheap.
 PLAIN = Promises(0.4, 0.1, 1.2, 3.0, 0.6, 1.0, 9.0, last_digits=2.0)
 LATTICE = Promises(0.7, 0.1, 0.5, 3.0, 4.0, 2.0, 9.0)
-DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
-FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0)
+DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.0, 0.2, 2.0, recombination=2.5)
+FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0, finisher=0.03)
+FIT_OVER_DECADES = FIT._replace(multistart=3.0, basin_hopping=0.0, cma_es=0.5, recombination=2.5)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
 # Under constraints most drawn points are infeasible, and only a local search gets past that.
 CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 5.0, 1.2, 2.0)
@@ -106,9 +109,12 @@ class Assembly:
     def parts(self, known: Evaluations) -> Parts:
         options, additions, minima = self._options, self._options.additions, self.minima
         knows_more = self._is_a_fit or known.has_gradients
-        if knows_more:
-            promises = FIT if self._is_a_fit else GRADIENT
-        elif known.transform.is_mostly_bent:
+        is_over_decades = known.transform.is_mostly_bent
+        if self._is_a_fit:
+            promises = FIT_OVER_DECADES if is_over_decades else FIT
+        elif known.has_gradients:
+            promises = GRADIENT
+        elif is_over_decades:
             promises = DECADES
         else:
             promises = LATTICE if known.space.has_integers else PLAIN
@@ -130,6 +136,7 @@ class Assembly:
             Monitor(options.local_maxiter, options.local_tol),
             additions.early_termination,
             patience,
+            known.transform.middle if additions.tether and is_over_decades else None,
         )
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)
@@ -147,6 +154,7 @@ class Assembly:
         starters: list[tuple[Source, bool]] = [
             (FinishTheBest(scene, promises.last_digits), additions.early_termination),
             (Multistart(scene, promises.multistart), additions.multistart and draws_afresh),
+            (Recombination(scene, promises.recombination), additions.recombination),
             (VariableProjection(scene, promises.projection, found), projects),
             (mlsl, additions.mlsl),
             (moves, additions.components),

@@ -26,6 +26,5 @@ class Multistart(Explorer):
         points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
         values = yield (points := self.equalities.snap(points))
         self.minima.note_blind(min(values))
-        return (
-            yield from self.local.descend(points[np.argmin(values)], min(values), is_fresh=True)
-        )
+        x = points[np.argmin(values)]
+        return (yield from self.local.descend(x, min(values), is_fresh=True))

@@ -14,10 +14,13 @@ from ..numerics.trust_region import POOR, after_a_step
 from .interface import End, Monitor, Quality, Start
 from .jacobian import Experience, Jacobians, Measured
 from .linear_constraints import ConstrainedModel, LinearConstraints
+from .tether import Tether
 
-BOLDNESS = 3  # times the first radius of a search that knows only the cost
+BOLDNESS = 1.5  # times the first radius of a search that knows only the cost
 FAIR = 0.4  # share of the predicted gain that makes a step good enough
 WORTH_A_SECANT = 0.1  # share of the cost that a step on updated slopes must promise
+# Steps on updated slopes go on past so many that were poor, unless the cost rises by this factor.
+MOST_MISSES, ASTRAY = 2, 10
 MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
 OWN_PATHS = 3  # a variable's scale is at least this many times the way that it has come
 REIN_IN, LET_OUT = 0.5, 1.5  # factors on the scale of a variable that swings, and one that does not
@@ -25,7 +28,7 @@ REIN_IN, LET_OUT = 0.5, 1.5  # factors on the scale of a variable that swings, a
 STEP_BACK, AT_HAND, LEAST_ROOM = 0.9, 1e-3, 1e-6
 MOST_REPORTS_OUTSIDE = 6  # of the nonlinear constraints, which the steps know nothing of
 # A search is left if this many times its gain over so many Jacobians would not make it the best.
-HOPE, LOOK_BACK = 30, 4
+HOPE, LOOK_BACK = 10, 3
 NEARLY_AS_GOOD = 1.25  # times the best cost
 # Predicted gains as shares of the cost, from the last few steps down to what rounding hides.
 CLOSING_IN, AT_MINIMUM, SETTLED, ROUNDING = 1e-2, 1e-6, 1e-9, 1e-15
@@ -36,7 +39,7 @@ SHORT, NEGLIGIBLE = 1e-5, 1e-10
 class Point(NamedTuple):
     x: Vector
     value: float  # as the archive ranks it, which under constraints need not be the cost
-    residuals: Vector
+    residuals: Vector  # with those of the tether, while it is taut
     cost: float
 
 
@@ -63,7 +66,7 @@ class GaussNewton:
             if not known.is_feasible(descent.here.x):
                 if (outside := outside + 1) == MOST_REPORTS_OUTSIDE:
                     break
-            elif monitor.pauses(descent.here.x, descent.here.value):
+            elif not descent.tether.is_taut and monitor.pauses(descent.here.x, descent.here.value):
                 return descent.end(Quality.PAUSED)
         return descent.end(Quality.ROUGH)
 
@@ -73,6 +76,7 @@ class _Descent:
 
     here: Point
     model: LinearModel
+    _count: int  # of the user's own residuals
 
     def __init__(
         self, method: GaussNewton, space: Space, start: Start, known: Evaluations, monitor: Monitor
@@ -85,6 +89,7 @@ class _Descent:
         self.has_given = known.has_gradients
         self.jacobians = Jacobians(space, known, self.experience, start.x, self.scale)
         self.costs: list[float] = []  # at each point where the Jacobian was measured
+        self.tether = Tether(start.anchor, space.widths_at(start.x))
 
     def begin(self) -> Task[bool]:
         """Find the residuals at the start, or beside it if only its cost is known."""
@@ -98,7 +103,7 @@ class _Descent:
             (value,) = yield [x := self.jacobians.beside(x)]
             start = self._point(x, value) or start
         if start:
-            self.here = start
+            self.here, self._count = start, len(start.residuals)
         return start is not None
 
     def end(self, quality: Quality) -> End:
@@ -106,32 +111,47 @@ class _Descent:
         return End(self.here.x, self.here.value, quality, self.model.gram * np.outer(units, units))
 
     def measure(self) -> Task[None]:
+        was_taut, is_tethered = self.tether.is_taut, self.tether.slacken()
+        if was_taut:
+            self._weigh_again()
         x, _, residuals, cost = self.here
         # A variable that has outgrown its scale would be held to tiny steps.
         self._lengths = np.maximum(self._lengths, OWN_PATHS * np.abs(x - self.start.x))
         if self.known.noise:  # repeats have shown it, so fine differences would show nothing else
             self.jacobians.widen(x)
         jacobian = yield from self.jacobians.at(x, residuals, self._lengths)
+        self._offer(jacobian)
+        self.costs.append(cost)
+        if is_tethered:
+            room = (np.array([self.space.lower, self.space.upper]) - x) / self._lengths
+            free = LinearModel(jacobian, residuals, *room)
+            self.tether.set(cost, free.gain(free.step_within(1.0)))
+            self._weigh_again()
+            jacobian = self.tether.with_slopes(jacobian, self._lengths)
         # One that swings to and fro curves more than the Jacobian tells, and holds the others back.
-        move, is_damped = x - self._latest, bool(self.costs and self.model.damping)
+        move, is_damped = x - self._latest, len(self.costs) > 1 and self.model.damping > 0
         swings = (move * self._last_move < 0) & is_damped
         self._reins = np.where(swings, REIN_IN * self._reins, np.minimum(LET_OUT * self._reins, 1))
         self._latest, self._last_move = x, move
         # Coleman and Li's scaling slows a variable down as it nears a bound.
-        room = np.where(jacobian @ residuals > 0, x - self.space.lower, self.space.upper - x)
+        falls = jacobian @ self.here.residuals > 0
+        room = np.where(falls, x - self.space.lower, self.space.upper - x)
         factors = self._reins * np.sqrt(np.clip(room / self._lengths, LEAST_ROOM, 1))
         self.scale = self._lengths * factors
         jacobian *= factors[:, np.newaxis]
-        self._offer(jacobian)
-        self.costs.append(cost)
         self._linearize(jacobian)
+
+    def _weigh_again(self) -> None:
+        """Bring the residuals up to date with the tether."""
+        x, value, residuals, _ = self.here
+        self.here = self._weighed(x, value, residuals[: self._count])
 
     def _offer(self, jacobian: Matrix) -> None:
         """Keep a Jacobian for the result, if it is complete and at the lowest point so far."""
         (x, value, _, _), lowest, known = self.here, self.experience.lowest, self.known
         is_complete = len(self.space.movable) + known.problem.space.integers.sum() == len(x)
         if is_complete and (lowest is None or value <= lowest.value):
-            units = (known.transform.stretch_at(x) * self.scale)[:, np.newaxis]
+            units = (known.transform.stretch_at(x) * self._lengths)[:, np.newaxis]
             self.experience.lowest = Measured(known.transform.outward(x), value, jacobian / units)
 
     def advance(self) -> Task[Quality | None]:
@@ -153,31 +173,35 @@ class _Descent:
                 is_in_doubt = predicted < SETTLED * here.cost or self.experience.spacing is None
                 if is_in_doubt and self._is_within(step, SHORT):
                     break
-            if ratio > FAIR and not self.has_given:
-                yield from self._coast(here)
             if ratio > 0:
+                if not self.has_given:
+                    yield from self._coast(here, misses=int(ratio <= FAIR))
                 return None
+        if self.tether.is_taut:
+            self.tether.let_go()
+            return None
         return (yield from self._verdict())
 
-    def _coast(self, old: Point) -> Task[None]:
-        """Go on with Broyden's updates, one evaluation to a step, for as long as they serve."""
-        worth = WORTH_A_SECANT * (old.cost - self.here.cost)
+    def _coast(self, old: Point, misses: int) -> Task[None]:
+        """Go on with Broyden's updates, one evaluation to a step. A poor step also teaches."""
+        worth, new = WORTH_A_SECANT * (old.cost - self.here.cost), self.here
         for _ in range(MOST_TRIES):
-            new, jacobian = self.here, self.model.jacobian
-            step = (new.x - old.x) / self.scale
+            jacobian, step = self.model.jacobian, (new.x - old.x) / self.scale
             missed = new.residuals - old.residuals - step.dot(jacobian)
             weights = step * self.model.gram.diagonal()  # so that the units do not matter
             self._linearize(jacobian + np.outer(weights / weights.dot(step), missed))
-            step = self.model.step_within(self.radius)
+            old, step = self.here, self.model.step_within(self.radius)
             predicted = self.model.gain(step)
-            if not predicted > min(WORTH_A_SECANT * new.cost, worth) or self._is_within(
-                step, NEGLIGIBLE
-            ):
+            is_worth_a_try = predicted > min(WORTH_A_SECANT * old.cost, worth)
+            if not is_worth_a_try or self._is_within(step, NEGLIGIBLE):
                 return
-            if (ratio := self._move((yield from self._point_after(step)), predicted)) <= FAIR:
+            there = yield from self._point_after(step)
+            if (ratio := self._move(there, predicted)) > FAIR:
+                self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
+            misses += ratio <= FAIR
+            if there is None or misses > MOST_MISSES or there.cost > ASTRAY * old.cost:
                 return
-            self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
-            old = new
+            new = there
 
     def _move(self, there: Point | None, predicted: float) -> float:
         """Go to a point if it is better, and return its gain over the predicted one."""
@@ -207,8 +231,11 @@ class _Descent:
         return self._point(x, value)
 
     def _point(self, x: Vector, value: float) -> Point | None:
-        if (residuals := self.known.residuals_at(x)) is None:
-            return None
+        residuals = self.known.residuals_at(x)
+        return None if residuals is None else self._weighed(x, value, residuals)
+
+    def _weighed(self, x: Vector, value: float, residuals: Vector) -> Point:
+        residuals = self.tether.with_residuals(residuals, x)
         return Point(x, value, residuals, float(residuals.dot(residuals)) / 2)
 
     def _linearize(self, jacobian: Matrix) -> None:
@@ -238,8 +265,8 @@ class _Descent:
 
     def _reason_to_leave(self, step: Vector, predicted: float) -> Quality | None:
         """Tell whether the search heads for a known minimum, or is not going to be the best."""
-        (x, _, _, cost), monitor = self.here, self.monitor
-        if self.model.damping == 0:  # the model sees the bottom
+        x, cost, monitor = self.here.x, self.costs[-1], self.monitor
+        if self.model.damping == 0 and not self.tether.is_taut:  # the model sees the bottom
             if monitor.heads_for_known(x, cost, x + step * self.scale):
                 return Quality.KNOWN
             if predicted < SETTLED * cost and monitor.is_beaten(x, cost):

@@ -26,6 +26,7 @@ class LocalSettings:
     limits: Monitor
     ends_early: bool
     patience: Callable[[], float]  # reports before a search that creeps is first paused
+    anchor: Vector | None  # to which the searches from fresh starts are tethered
 
 
 class LocalSearches:
@@ -59,7 +60,10 @@ class LocalSearches:
         if value == math.inf or not self.enabled or not self._minima.basket.is_new(x):
             return 0.0
         start = self._start(x, value, radius)._replace(
-            is_blind=is_blind and hessian is None, hessian=hessian, is_fresh=is_fresh
+            is_blind=is_blind and hessian is None,
+            hessian=hessian,
+            is_fresh=is_fresh,
+            anchor=self.settings.anchor if is_fresh else None,
         )
         return (yield from self._search(start))
 

@@ -45,8 +45,7 @@ class Chooser:
         if not (wide := ranges.of_one_sign).any():
             return None
         other = self._transform(ranges.knees(wide), middle)
-        centre = other.box.core_lower + (other.box.core_upper - other.box.core_lower) / 2
-        own = other.outward(np.where(wide, centre, other.inward(middle)))
+        own = other.outward(np.where(wide, other.middle, other.inward(middle)))
         plain, by_decades = yield [middle, own]
         if not by_decades < plain:
             return None

@@ -63,8 +63,11 @@ class Ranges:
             )
             must_change |= is_likelier != was_bent and not (was_bent and wanted[group].all())
             if is_likelier:
+                # The smallest variable so far is taken to lie amid the decades, not at their end.
+                common = max(min(common, np.fmin.reduce(shares[group], initial=1.0) ** 2), DEEP)
                 wanted |= group
                 depths = np.where(group, np.minimum(depths, common), depths)
+                must_change |= bool((self.knees(group, depths) < BELOW**2 * now)[group].any())
         if (group := self.in_doubt & self.both_signs)[wanted | has_knee].any():
             wanted |= group
             depths = np.where(group, depths[group].min(), depths)
