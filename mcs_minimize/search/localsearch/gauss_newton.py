@@ -16,7 +16,7 @@ from .jacobian import Experience, Jacobians, Measured
 from .linear_constraints import ConstrainedModel, LinearConstraints
 from .tether import Tether
 
-BOLDNESS = 1.5  # times the first radius of a search that knows only the cost
+BOLDNESS = 2  # times the first radius of a search that knows only the cost
 FAIR = 0.4  # share of the predicted gain that makes a step good enough
 WORTH_A_SECANT = 0.1  # share of the cost that a step on updated slopes must promise
 # Steps on updated slopes go on past so many that were poor, unless the cost rises by this factor.

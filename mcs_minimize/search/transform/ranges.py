@@ -63,8 +63,9 @@ class Ranges:
             )
             must_change |= is_likelier != was_bent and not (was_bent and wanted[group].all())
             if is_likelier:
-                # The smallest variable so far is taken to lie amid the decades, not at their end.
-                common = max(min(common, np.fmin.reduce(shares[group], initial=1.0) ** 2), DEEP)
+                # Where bounds are that generous, the least size so far lies amid the decades.
+                if (least := np.fmin.reduce(shares[group], initial=1.0)) < TINY:
+                    common = max(least**2, DEEP)
                 wanted |= group
                 depths = np.where(group, np.minimum(depths, common), depths)
                 must_change |= bool((self.knees(group, depths) < BELOW**2 * now)[group].any())
