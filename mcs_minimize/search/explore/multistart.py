@@ -10,6 +10,7 @@ DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
 # are generous at both ends switch terms off there.
 LEAST_FOCUS = 0.4
 CONTRARY, CONTRARY_PLAIN = 0.15, 0.6  # of the starts are drawn against a transform: bent, or plain
+TETHERED = 0.8  # of the searches. One anchor leads many the same way, which may be a wrong one.
 
 
 class Multistart(Explorer):
@@ -26,5 +27,5 @@ class Multistart(Explorer):
         points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
         values = yield (points := self.equalities.snap(points))
         self.minima.note_blind(min(values))
-        x = points[np.argmin(values)]
-        return (yield from self.local.descend(x, min(values), is_fresh=True))
+        x, value, is_tethered = points[np.argmin(values)], min(values), rng.random() < TETHERED
+        return (yield from self.local.descend(x, value, is_fresh=True, is_tethered=is_tethered))

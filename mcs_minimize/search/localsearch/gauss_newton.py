@@ -28,7 +28,7 @@ REIN_IN, LET_OUT = 0.5, 1.5  # factors on the scale of a variable that swings, a
 STEP_BACK, AT_HAND, LEAST_ROOM = 0.9, 1e-3, 1e-6
 MOST_REPORTS_OUTSIDE = 6  # of the nonlinear constraints, which the steps know nothing of
 # A search is left if this many times its gain over so many Jacobians would not make it the best.
-HOPE, LOOK_BACK = 10, 3
+HOPE, LOOK_BACK = 5, 3
 NEARLY_AS_GOOD = 1.25  # times the best cost
 # Predicted gains as shares of the cost, from the last few steps down to what rounding hides.
 CLOSING_IN, AT_MINIMUM, SETTLED, ROUNDING = 1e-2, 1e-6, 1e-9, 1e-15

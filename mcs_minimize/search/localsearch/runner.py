@@ -26,7 +26,7 @@ class LocalSettings:
     limits: Monitor
     ends_early: bool
     patience: Callable[[], float]  # reports before a search that creeps is first paused
-    anchor: Vector | None  # to which the searches from fresh starts are tethered
+    anchor: Vector | None  # of the searches that are tethered; None where none is
 
 
 class LocalSearches:
@@ -55,6 +55,7 @@ class LocalSearches:
         is_blind: bool = True,
         hessian: Matrix | None = None,
         is_fresh: bool = False,
+        is_tethered: bool = False,
     ) -> Task[float]:
         """Search from a point, unless that was done before."""
         if value == math.inf or not self.enabled or not self._minima.basket.is_new(x):
@@ -63,7 +64,7 @@ class LocalSearches:
             is_blind=is_blind and hessian is None,
             hessian=hessian,
             is_fresh=is_fresh,
-            anchor=self.settings.anchor if is_fresh else None,
+            anchor=self.settings.anchor if is_tethered else None,
         )
         return (yield from self._search(start))
 

@@ -13,7 +13,7 @@ from ...arrays import Matrix, Vector
 
 # With every variable a whole range from the anchor, the springs cost this share of what is at
 # stake: at first, as a factor from one Jacobian to the next, and when they are let go.
-FIRST_PULL, FADING, LAST_PULL = 1.0, 0.7, 0.02
+FIRST_PULL, FADING, LAST_PULL = 1.0, 0.6, 0.02
 # At stake is this many times the gain in sight. The cost is no measure: a likelihood has an offset.
 IN_SIGHT = 3
 
