@@ -266,9 +266,10 @@ class _Descent:
     def _reason_to_leave(self, step: Vector, predicted: float) -> Quality | None:
         """Tell whether the search heads for a known minimum, or is not going to be the best."""
         x, cost, monitor = self.here.x, self.costs[-1], self.monitor
-        if self.model.damping == 0 and not self.tether.is_taut:  # the model sees the bottom
-            if monitor.heads_for_known(x, cost, x + step * self.scale):
-                return Quality.KNOWN
+        sees_the_bottom = self.model.damping == 0
+        if sees_the_bottom and monitor.heads_for_known(x, cost, x + step * self.scale):
+            return Quality.KNOWN
+        if sees_the_bottom and not self.tether.is_taut:
             if predicted < SETTLED * cost and monitor.is_beaten(x, cost):
                 return Quality.CLOSE
             # A fit that is nearly as good as the best is finished, so that the result can list it.
