@@ -1,6 +1,7 @@
 """Every example runs as a user would run it, and asserts its own known answer."""
 
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -36,6 +37,22 @@ def test_peaks_prints_its_minimum_and_draws_its_search(tmp_path):
     printed = run(EXAMPLES / "peaks.py", "search.png", folder=tmp_path)
     assert printed.startswith("Minimum -6.55113 at (0.228")
     assert (tmp_path / "search.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_warm_starts_of_the_truss_take_fewer_solves_than_cold_runs():
+    example = runpy.run_path(str(EXAMPLES / "size_a_truss.py"))
+
+    def solves(is_warm):
+        """Return how many the eight runs need, if each ends within 1% of its optimum."""
+        result, total = None, 0
+        for limit, known in zip(example["LIMITS"], example["KNOWN"], strict=True):
+            earlier = result if is_warm else None
+            result = example["lightest"](limit, warm_start=earlier, maxfev=example["COLD"])
+            history = result.history
+            total += 1 + np.flatnonzero(history.feasible & (history.fun < 1.01 * known))[0]
+        return total
+
+    assert solves(is_warm=True) < 0.75 * solves(is_warm=False)
 
 
 def test_the_published_optimum_of_the_vessel_agrees_with_enumeration():

@@ -3,7 +3,11 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from mcs_minimize import minimize_mcs
+from mcs_minimize.search.numerics.gaussian_process import GaussianProcess
 
 SOURCE = """
 import itertools, resource
@@ -42,3 +46,21 @@ print(minimize_mcs(np.sum, box + [(1, 1)] * 99_998, maxfev=20).nfev)
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on memory")
 def test_the_limits_hold_under_a_cap_on_memory():
     assert subprocess.check_output([sys.executable, "-c", SOURCE]).split() == [b"20", b"20"]
+
+
+def test_a_noisy_run_builds_no_hessian_for_each_of_many_variables(monkeypatch):
+    """Each is a square matrix, so among hundreds of variables that would be a pause of seconds."""
+    size, rng, at = 100, np.random.default_rng(0), GaussianProcess.at
+    built = [0]  # since each evaluation
+
+    def counted(model, offset):
+        built[-1] += 1
+        return at(model, offset)
+
+    def bowl(x):
+        built.append(0)
+        return ((x - 0.3) ** 2).sum() + 0.01 * rng.standard_normal()
+
+    monkeypatch.setattr(GaussianProcess, "at", counted)
+    minimize_mcs(bowl, [(-1, 2)] * size, noisy=True, maxfev=10 * size)
+    assert 0 < max(built) < size / 4

@@ -220,6 +220,21 @@ def test_a_wrong_number_or_shape_of_values_is_explained(fun, settings, message):
         minimize_mcs(fun, BOX, constraints=limits(), **settings)
 
 
+@pytest.mark.parametrize("wrong", [1e10, (1.0, 0), (1.0, 0, [0, 0, 0])], ids=str)
+def test_what_is_plainly_wrong_at_some_points_is_skipped_with_the_reason(wrong):
+    rules = [NonlinearConstraint(None, -np.inf, 1), NonlinearConstraint(None, [-0.5] * 2, np.inf)]
+    result = minimize_mcs(
+        lambda x: wrong if x[0] < -1 else simulate(x),
+        BOX,
+        constraints=rules,
+        on_error="skip",
+        maxfev=100,
+    )
+    assert len(result.failures) == (result.history.x[:, 0] < -1).sum() > 0
+    assert all("must return" in each.reason for each in result.failures)
+    assert result.fun == pytest.approx(least(), abs=1e-3)
+
+
 def test_keep_feasible_is_refused_with_the_reason():
     rules, reason = limits(keep_feasible=True), "known only once the objective has been called"
     for solve in (minimize_mcs, least_squares_mcs, compat.differential_evolution, compat.shgo):
