@@ -27,8 +27,8 @@ class Caution(NamedTuple):
 
 # A fit's searches reach further, and its valleys are seldom narrow wells that no start falls into.
 FOR_VALUES, FOR_A_FIT = Caution(60, 8, 2, 12), Caution(35, 4, 1, 4)
-# Under constraints it takes a whole search to try a valley, so the first is for each variable.
-FOR_A_DESIGN = Caution(35, 6, 2, 12, most_past=6, blur=1e-7)
+# Under constraints it takes a whole search to try a valley, so each variable adds to the first.
+FOR_A_DESIGN, SEARCH_PER_VARIABLE = Caution(150, 6, 2, 12, most_past=6, blur=1e-7), 28
 # The basic wait, in evaluations: for each variable, but at most so many and a few for each.
 PER_VARIABLE, MOST, FEW = 200, 5000, 10
 LEAST_DOUBT = 0.2  # share of the wait that no confirmations remove
@@ -74,7 +74,8 @@ class Patience:
         self._scale, self._is_a_fit, self._evidence = scale, is_a_fit, evidence
         self._caution = FOR_A_FIT if is_a_fit else FOR_VALUES
         if relocates and not is_a_fit:
-            self._caution = FOR_A_DESIGN._replace(per_valley=FOR_A_DESIGN.per_valley * n)
+            per_valley = FOR_A_DESIGN.per_valley + SEARCH_PER_VARIABLE * n
+            self._caution = FOR_A_DESIGN._replace(per_valley=per_valley)
         self._unasked = self._confirmations = 0
         self._not_before = 0.0
         self._records: list[Record] = []

@@ -22,7 +22,7 @@ from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
 from .explore.recombination import Recombination
-from .explore.relocation import Relocation
+from .explore.relocation import Exchange, Relocation
 from .explore.variable_projection import VariableProjection
 from .jobs import Account, Tally
 from .localsearch.allocation import feasible_guesses
@@ -56,7 +56,8 @@ class Promises(NamedTuple):
     finisher: float = 0.1
     recombination: float = 0.0
     projection: float = 3.0
-    relocation: float = 3.0
+    relocation: float = 2.5
+    exchange: float = 1.0
 
 
 # In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
@@ -70,6 +71,7 @@ FIT_OVER_DECADES = FIT._replace(multistart=3.0, basin_hopping=0.0, cma_es=0.5, r
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
 # Under constraints most drawn points are infeasible, and only a local search gets past that.
 CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 5.0, 1.2, 2.0)
+PARTS = (1, 2, 3)  # variables in one part of a design, such as the coordinates of its place
 PATIENCE = 3  # pairs of reports before a search that creeps is first paused
 WORTH_A_PAUSE = 1.0  # the promise of moving a component, where there are no residuals
 
@@ -160,6 +162,7 @@ class Assembly:
             (moves, additions.components),
             (BasinHopping(scene, promises.basin_hopping), additions.basin_hopping),
             (Relocation(scene, promises.relocation), relocates),
+            *((Exchange(scene, promises.exchange, size), relocates) for size in PARTS),
             (FinishTheRest(scene, promises.finisher), additions.finisher),
         ]
         samplers: list[tuple[Source, bool]] = [

@@ -1,16 +1,14 @@
-"""Sends a few variables far from the best point: changes which constraints and bounds hold it."""
+"""Moves a few variables far from the best point: changes which constraints and bounds hold it."""
 
 import numpy as np
 
 from ..jobs import Task
-from .explorer import Explorer
+from .explorer import Explorer, Scene
 
 FEWEST, MOST = 1, 6  # variables that move together. Those listed together mostly belong together.
 ON_A_BOUND = 0.5  # share of the moves that end on one, as the minima of designs so often do
 LEAST_MOVE = 0.1  # share of the range
 HELD_STEPS = 6
-# In this share of the turns two neighbouring parts, of up to so many variables, change places.
-EXCHANGES, LARGEST_PART = 0.4, 3
 
 
 class Relocation(Explorer):
@@ -25,12 +23,6 @@ class Relocation(Explorer):
 
     def turn(self) -> Task[float]:
         space, best = self.space, self.known.best_x
-        size = int(self.rng.integers(1, LARGEST_PART + 1))
-        if self.rng.random() < EXCHANGES and space.n >= 2 * size:
-            x, first = best.copy(), size * int(self.rng.integers(space.n // size - 1))
-            x[first : first + 2 * size] = np.roll(best[first : first + 2 * size], size)
-            (value,) = yield [x := self.equalities.snap(x)]
-            return (yield from self.local.descend(x, value, is_blind=False))
         count = min(int(self.rng.integers(FEWEST, MOST + 1)), max(space.n - 1, 1))
         is_moved = (np.arange(space.n) - self._first) % space.n < count
         self._first += count
@@ -44,4 +36,26 @@ class Relocation(Explorer):
 
         (value,) = yield [x := self.equalities.snap(np.where(is_moved, goal, best))]
         x, value = yield from self.local.refine(x, value, ~is_moved, HELD_STEPS)
+        return (yield from self.local.descend(x, value, is_blind=False))
+
+
+class Exchange(Explorer):
+    """Two neighbouring parts change places. The schedule finds out which `size` of part pays."""
+
+    price = 10.0
+    is_serial = False
+
+    def __init__(self, scene: Scene, promise: float, size: int) -> None:
+        super().__init__(scene, promise * (scene.known.space.n >= 2 * size))
+        self._size = size
+
+    def turn(self) -> Task[float]:
+        x, size, scale = self.known.best_x.copy(), self._size, self.space.scale
+        parts, spares = divmod(len(x), size)
+        # The variables of no part come first or last, and their ranges mostly tell which.
+        lead = int(scale[0] != scale[1]) - int(scale[-1] != scale[-2])
+        are_in_front = lead > 0 if lead else self.rng.random() < 0.5
+        first = spares * are_in_front + size * int(self.rng.integers(parts - 1))
+        x[first : first + 2 * size] = np.roll(x[first : first + 2 * size], size)
+        (value,) = yield [x := self.equalities.snap(x)]
         return (yield from self.local.descend(x, value, is_blind=False))

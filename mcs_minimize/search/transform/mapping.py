@@ -60,7 +60,8 @@ class Transform:
     @property
     def middle(self) -> Vector:
         """That of the box, or of the part that stands in for it where a bound is missing."""
-        return self.box.core_lower + (self.box.core_upper - self.box.core_lower) / 2
+        lower, upper = self.box.core_lower, self.box.core_upper
+        return np.asarray(lower + (upper - lower) / 2)
 
     def inward(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return the coordinates of points. They lead back to within rounding."""
