@@ -156,7 +156,8 @@ class GaussianProcess:
 
 def _newton_step(gradient: Vector, hessian: Matrix, reach: float) -> Vector:
     """Return Newton's step, but go downhill, and at most `reach`, along each axis of curvature."""
-    curvatures, axes, _ = lapack.dsyev(hessian)
+    decompose = lapack.dsyevd if len(gradient) > LARGEST_FULL else lapack.dsyev  # the quicker
+    curvatures, axes, _ = decompose(hessian)
     slopes = gradient @ axes
     return np.asarray(axes @ (-slopes / np.maximum(curvatures, np.abs(slopes) / reach + 1e-300)))
 
