@@ -35,7 +35,6 @@ class Additions:
     second_probes: bool = _measured("a difference that has no value is tried again")
     safeguards: bool = _measured("an indefinite model is repaired, and a missing reference guessed")
     few_probes: bool = _measured("a candidate is compared with two known minima, not with all")
-    best_first: bool = _measured("in a batch, the lowest searches get their places first")
     confirming: bool = _measured("a confirmed valley is tested for being a plateau")
 
     gradients: bool = _measured("the user's gradient replaces differences")

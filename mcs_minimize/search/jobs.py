@@ -4,7 +4,6 @@ No part calls the objective. Each is a *task*: a generator that yields the point
 is sent their values. A *job* is a task under way, and a *plan* yields one job after another.
 """
 
-import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
@@ -62,7 +61,7 @@ class Job:
     The task's points are in the coordinates of a `transform`, or else the user's own.
     """
 
-    __slots__ = ("account", "keys", "lowest", "missing", "tally", "task", "transform")
+    __slots__ = ("account", "keys", "missing", "tally", "task", "transform")
 
     def __init__(
         self, task: Task[Any], account: Account, transform: Transform | None = None
@@ -71,7 +70,6 @@ class Job:
         self.transform = transform
         self.account = account
         self.tally: Tally | None = None
-        self.lowest = math.inf  # of the values that it was sent
         self.keys: list[bytes] | None = None  # of the latest request
         self.missing: dict[bytes, Vector] = {}
 
@@ -92,9 +90,7 @@ class Job:
                 if self.keys is None:
                     request = next(task)
                 else:
-                    values = list(map(known.__getitem__, self.keys))
-                    self.lowest = min([self.lowest, *values])
-                    request = task.send(values)
+                    request = task.send(list(map(known.__getitem__, self.keys)))
                 if isinstance(request, Tally):
                     request.running += self.tally is None
                     self.tally, self.keys = request, None

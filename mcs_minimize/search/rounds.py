@@ -4,7 +4,6 @@ With a batch size of one, each job ends before the next begins. With more, new j
 round has room. So do they when points are wanted while earlier ones are still out.
 """
 
-import math
 from itertools import islice
 
 import numpy as np
@@ -68,8 +67,6 @@ class Rounds:
         """Make the next round, of about `size` points, from the jobs that go first."""
         archive, search, out = self._archive, self._search, self.out
         jobs = self._jobs = [job for job in self._jobs if job.advance(archive)]
-        if size > 1 and search.options.additions.best_first:
-            jobs.sort(key=self._rank)
         while (urgent := search.urgent_job()) and not urgent.start(archive):
             pass
         if urgent:
@@ -100,12 +97,6 @@ class Rounds:
         for job in [job for job in self._jobs if job.transform not in (None, self._transform)]:
             job.close()
             self._jobs.remove(job)
-
-    def _rank(self, job: Job) -> float:
-        """Put the tree first, since the plan waits for it; then the local searches, best first."""
-        if job.account is self._search.parts.tree.account:
-            return -math.inf
-        return job.lowest if job.tally else math.inf
 
     def _not_out(self, job: Job) -> dict[bytes, Vector]:
         return {key: x for key, x in job.missing.items() if key not in self.out}
