@@ -19,7 +19,6 @@ class Additions:
 
     head_start: bool = _measured("a local search before the first sweep")
     multistart: bool = _measured("local searches from fresh draws")
-    recombination: bool = _measured("local searches from values that mattered in earlier minima")
     mlsl: bool = _measured("local searches from the best of evenly spread points")
     components: bool = _measured("the components of a model are moved one at a time")
     basin_hopping: bool = _measured("local searches from near the best point")

@@ -21,7 +21,6 @@ from .explore.explorer import Scene
 from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
-from .explore.recombination import Recombination
 from .explore.relocation import Exchange, Relocation
 from .explore.variable_projection import VariableProjection
 from .jobs import Account, Tally
@@ -54,7 +53,6 @@ class Promises(NamedTuple):
     cma_es: float
     last_digits: float = 3.0
     finisher: float = 0.1
-    recombination: float = 0.0
     projection: float = 3.0
     relocation: float = 2.5
     exchange: float = 1.0
@@ -65,9 +63,8 @@ class Promises(NamedTuple):
 # gradient makes them cheap.
 PLAIN = Promises(0.25, 0.1, 1.2, 3.0, 0.6, 1.0, 9.0, last_digits=2.0)
 LATTICE = Promises(0.7, 0.1, 0.5, 3.0, 4.0, 2.0, 9.0)
-DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.0, 0.2, 2.0, recombination=2.5)
-FIT = Promises(0.2, 2.0, 0.2, 3.0, 0.3, 0.1, 1.0, finisher=0.03)
-FIT_OVER_DECADES = FIT._replace(multistart=3.0, basin_hopping=0.0, cma_es=0.5, recombination=2.5)
+DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
+FIT = Promises(0.2, 3.0, 0.2, 3.0, 0.3, 0.1, 0.7, finisher=0.03)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
 # Under constraints most drawn points are infeasible, and only a local search gets past that.
 CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 5.0, 1.2, 2.0)
@@ -112,10 +109,8 @@ class Assembly:
         options, additions, minima = self._options, self._options.additions, self.minima
         knows_more = self._is_a_fit or known.has_gradients
         is_over_decades = known.transform.is_mostly_bent
-        if self._is_a_fit:
-            promises = FIT_OVER_DECADES if is_over_decades else FIT
-        elif known.has_gradients:
-            promises = GRADIENT
+        if knows_more:
+            promises = FIT if self._is_a_fit else GRADIENT
         elif is_over_decades:
             promises = DECADES
         else:
@@ -156,7 +151,6 @@ class Assembly:
         starters: list[tuple[Source, bool]] = [
             (FinishTheBest(scene, promises.last_digits), additions.early_termination),
             (Multistart(scene, promises.multistart), additions.multistart and draws_afresh),
-            (Recombination(scene, promises.recombination), additions.recombination),
             (VariableProjection(scene, promises.projection, found), projects),
             (mlsl, additions.mlsl),
             (moves, additions.components),
