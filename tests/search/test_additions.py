@@ -93,12 +93,20 @@ def relaxations(rng, count=3):
     return fit(lambda x: model(x) - model(truth), bounds, 500 * count)
 
 
-def circuit(rng):
-    problem = SUITES["circuits"].problem(Case("fuel-cell", 9, 200 + int(rng.integers(100))))
+def calibration(suite, name, n, rng):
+    problem = SUITES[suite].problem(Case(name, n, 200 + int(rng.integers(100))))
     keywords = {"f_min": problem.targets[0] / 2, "maxfev": 3000}
     return lambda **options: least_squares_mcs(
         problem.residuals, problem.bounds, **keywords, **options
     )
+
+
+def circuit(rng):
+    return calibration("circuits", "fuel-cell", 9, rng)
+
+
+def photocycle(rng):
+    return calibration("compartments", "photocycle", 16, rng)
 
 
 def decades(rng):
@@ -157,6 +165,7 @@ CASES = [
     ("components", spectrum, 4, 0.5),
     ("components", spectrum_by_values, 3, 0.7),
     ("multistart", circuit, 20, 0.9),
+    ("tether", photocycle, 12, 0.8),
     ("transform", decades, 4, 0.3),
     ("residuals", relaxations, 4, 0.5),
     ("gradients", valley_with_gradient, 4, 0.5),

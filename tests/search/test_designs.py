@@ -162,3 +162,28 @@ def test_the_message_is_silent_on_the_points_that_any_search_leaves_outside():
     result = size_the_truss(1, maxfev=400)
     assert (result.history.fun[~result.history.feasible] < 0.99 * result.fun).any()
     assert "better value" not in result.message
+
+
+@pytest.mark.parametrize("radius_first", [True, False])
+def test_whole_discs_change_places_wherever_the_radius_is_listed(radius_first):
+    radii, (i, j) = np.arange(1.0, 5), np.triu_indices(4, 1)
+    place, discs = (0, slice(1, None)) if radius_first else (8, slice(8))
+
+    def gaps(x):
+        centres = x[discs].reshape(4, 2)
+        apart = np.hypot(*(centres[i] - centres[j]).T) - radii[i] - radii[j]
+        return np.r_[x[place] - radii - np.hypot(*centres.T), apart]
+
+    bounds = np.insert(np.tile([-10.0, 10.0], (8, 1)), place, [4, 10], axis=0)
+    constraint = NonlinearConstraint(gaps, 0, np.inf)
+    result = minimize_mcs(lambda x: x[place], bounds, constraints=constraint, maxfev=3000)
+    assert result.fun == pytest.approx(7, abs=1e-4)
+
+    # An exchange leaves the numbers of an earlier point in another order.
+    seen, exchanges = {}, []
+    for x in result.history.x:
+        if (earlier := seen.setdefault(np.sort(x).tobytes(), x)) is not x:
+            exchanges.append(np.flatnonzero(x[discs] != earlier[discs]))
+    pairs = [moved for moved in exchanges if len(moved) == 4 and np.ptp(moved) == 3]
+    assert pairs
+    assert all(moved[0] % 2 == 0 for moved in pairs)
