@@ -61,7 +61,7 @@ class Promises(NamedTuple):
 # In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
 # steps, they are few and wide. Hops and scans pay where whole steps get stuck, and hops where a
 # gradient makes them cheap.
-PLAIN = Promises(0.25, 0.1, 1.2, 3.0, 0.6, 1.0, 9.0, last_digits=2.0)
+PLAIN = Promises(0.4, 0.1, 1.2, 3.0, 0.6, 1.0, 9.0, last_digits=2.0)
 LATTICE = Promises(0.7, 0.1, 0.5, 3.0, 4.0, 2.0, 9.0)
 DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
 FIT = Promises(0.2, 3.0, 0.2, 3.0, 0.3, 0.1, 0.7, finisher=0.03)
