@@ -220,6 +220,7 @@ class _Search:
         # The seed decides along which parameter the search looks first.
         names = random.Random(seed).sample(sorted(space), len(space))
         settings = {"maxfev": math.inf, "patience": math.inf, **options}  # Optuna ends a study
+        settings["_survey"] = options.get("preset") != "nag"
         scales = settings.pop("log_scale", {})
         scales = dict.fromkeys(space, scales) if isinstance(scales, bool) else scales
         self.solver = MCSSolver(
@@ -344,7 +345,6 @@ class _Axis:
         self.bounds = self.variable(distribution.low), self.variable(distribution.high)
         if self.is_log and self.is_whole and may_round:
             self.is_whole, self._rounds = False, True
-            self.bounds = distribution.low - 0.5, distribution.high + 0.5
 
     def param(self, variable: Any) -> Any:
         if self._step is None and not self._rounds:

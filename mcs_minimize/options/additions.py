@@ -24,6 +24,7 @@ class Additions:
     basin_hopping: bool = _measured("local searches from near the best point")
     coordinate_scans: bool = _measured("scans along each coordinate through the best point")
     cma_es: bool = _measured("an evolution strategy around the best point")
+    bayesian: bool = _measured("among coarse steps, single points by expected improvement")
     finisher: bool = _measured("searches that ended early are finished, so that `xl` lists them")
     loose_ends: bool = _measured("a best point that no search has found gets one")
 

@@ -65,6 +65,7 @@ class Options:
     monitoring_level: int
 
     _without: frozenset[str]
+    _survey: bool
     given: frozenset[str]
 
     @classmethod

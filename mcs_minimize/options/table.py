@@ -158,5 +158,7 @@ PUBLIC = tuple(row for group in GROUPS for row in group)
 
 # Additions to the published method that are switched off, so that each can be measured alone.
 _WITHOUT = Row("_without", None, Names(EVERY_ADDITION), frozenset(), EVERY_ADDITION)
+# Whether the search opens with a survey of the whole box, as suits the tuning of a learner.
+_SURVEY = Row("_survey", None, Switch(), False)
 
-TABLE = {row.name: row for row in (*PUBLIC, _WITHOUT)}
+TABLE = {row.name: row for row in (*PUBLIC, _WITHOUT, _SURVEY)}

@@ -12,6 +12,7 @@ from ..problem import Problem
 from .evaluations import Evaluations
 from .events import Events
 from .explore.basin_hopping import BasinHopping
+from .explore.bayesian import BayesianOptimization
 from .explore.cma_es import CMAES
 from .explore.components.by_residuals import ByResiduals
 from .explore.components.by_values import ByValues
@@ -56,6 +57,7 @@ class Promises(NamedTuple):
     projection: float = 3.0
     relocation: float = 2.5
     exchange: float = 1.0
+    bayesian: float = 3.0
 
 
 # In a plain box the valleys tend to be many or small. Over decades, and for a fit's far-reaching
@@ -84,6 +86,7 @@ class Parts:
     searching: Account  # for the local searches that no explorer pays for
     wide: WideStart | None
     mlsl: MLSL | None
+    bayesian: BayesianOptimization
     schedule: Schedule
     descends_first: bool  # a whole search costs little more than the initialization list would
 
@@ -159,7 +162,9 @@ class Assembly:
             *((Exchange(scene, promises.exchange, size), relocates) for size in PARTS),
             (FinishTheRest(scene, promises.finisher), additions.finisher),
         ]
+        bayesian = BayesianOptimization(scene, promises.bayesian, options._survey)
         samplers: list[tuple[Source, bool]] = [
+            (bayesian, additions.bayesian),
             (CoordinateScan(scene, promises.coordinate_scans), additions.coordinate_scans),
             (CMAES(scene, promises.cma_es), additions.cma_es),
         ]
@@ -174,8 +179,9 @@ class Assembly:
             searching,
             wide,
             filler,
+            bayesian,
             schedule,
-            (knows_more or relocates) and additions.head_start,
+            (knows_more or relocates or options._survey) and additions.head_start,
         )
 
 

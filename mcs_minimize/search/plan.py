@@ -12,6 +12,8 @@ from .jobs import Job, Plan, Task, until_idle
 from .tree.init import complete_list, initialize
 from .tree.init_list import InitList
 
+SURVEYED = 0.03  # share of the scale within which a survey has found its best valley
+
 
 @dataclass
 class Sweeps:
@@ -64,9 +66,11 @@ class Stage:
         if end := minima.unfinished_best():  # from the earlier coordinates
             yield Job(parts.local.finish(end), parts.searching)
         yield from self.prepare()
+        if self.options._survey:
+            yield from self._survey()
+        elif parts.descends_first and not minima.evidence.ends:
+            yield from self._amid_draws(self._descend_from_the_start())
         if parts.descends_first:
-            if not minima.evidence.ends:
-                yield from self._amid_draws(self._descend_from_the_start())
             yield from parts.schedule.turns()
         yield from self._amid_draws(self._evaluate_the_list())
         # A point that was given or searched for may lie at the very bottom, and is no reference.
@@ -78,6 +82,19 @@ class Stage:
         calibrate = None if self.archive.is_calibrated else self.events.scales_known
         box = self.parts.known.transform.box
         self.init_list = yield from complete_list(box, self.init_list, calibrate)
+
+    def _survey(self) -> Plan:
+        """Let a model of the whole box choose the first points, and search from the best."""
+
+        def start() -> Task[None]:
+            yield [self.init_list.start]
+
+        parts, known = self.parts, self.parts.known
+        yield Job(start(), parts.searching)
+        while parts.bayesian.is_surveying:
+            yield parts.schedule.job(parts.bayesian)
+        search = parts.local.descend(known.best_x, known.best_value, SURVEYED, is_blind=False)
+        yield Job(search, parts.searching)
 
     def _descend_from_the_start(self) -> Task[None]:
         (value,) = yield [self.init_list.start]

@@ -3,11 +3,9 @@
 import math
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...arrays import Matrix, Vector
 from ..jobs import Task
-from ..localsearch.wide.model import NearestModel
 from .explorer import Explorer
 
 SHORTEST, LONGEST = 0.01, 0.3  # hops, as shares of the scale
@@ -17,11 +15,6 @@ VOID_HOPS, VOID_LENGTH = 0.25, 0.05
 # Among many variables, a hop that is long enough to leave a valley spoils all that was right. Those
 # listed together mostly belong together, so this share of the hops move only so many neighbours.
 BLOCK_HOPS, BLOCK = 0.75, 4
-# Among coarse steps every point is a valley of its own, and a search from each would be wasted. A
-# hop is then at least so long. It is the best of so many by a model, less this share that lie
-# nearest to known points.
-SHORTEST_BY_MODEL, CANDIDATES, CROWDED = 0.04, 30, 0.3
-IF_BLURRED = 10.0  # factor on the promise
 
 
 class BasinHopping(Explorer):
@@ -30,16 +23,13 @@ class BasinHopping(Explorer):
     price = 10.0
     is_serial = False
     _void: Vector | None = None
-    _model: NearestModel | None = None
 
     def suitability(self) -> float:
-        return IF_BLURRED if self.minima.texture.blur else 0.1 + self.minima.evidence.ruggedness
+        return 0.1 + self.minima.evidence.ruggedness
 
     def turn(self) -> Task[float]:
         if self.known.has_gradients and self.known.best_value == math.inf:
             self._void = self.known.best_x
-        if self.minima.texture.blur:
-            return (yield from self._hop_by_the_model())
         origin, length, shares = self._next_hop()
         (value,) = yield [
             x := self._landing(origin, shares, self.rng.standard_normal(self.space.n))
@@ -47,22 +37,6 @@ class BasinHopping(Explorer):
         news = yield from self.local.descend(x, value, length / 2, is_blind=False)
         self.minima.note_hop(news > 0)
         return news
-
-    def _hop_by_the_model(self) -> Task[float]:
-        """It leans to the directions in which the values rise least."""
-        n, best = self.space.n, self.known.best_x
-        length = SHORTEST_BY_MODEL * (LONGEST / SHORTEST_BY_MODEL) ** self.rng.random()
-        directions = self.rng.standard_normal((CANDIDATES, n))
-        directions *= math.sqrt(n) / np.linalg.norm(directions, axis=1, keepdims=True)
-        points, scale = self._landing(best, length, directions), self.space.scale_at(best)
-        model = self._model = self._model or NearestModel(self.known, scale)
-        x, moves = points[0], (points - best) / scale
-        if model.fit_at(best, length, self.minima.texture.blur / 3):
-            room = cdist(moves, model.offsets).min(axis=1)
-            clear = np.flatnonzero(room >= np.quantile(room, CROWDED))
-            x = points[min(clear, key=lambda row: model.value_at(moves[row]))]
-        yield [x]
-        return 0.0
 
     def _landing(self, origin: Vector, shares: Vector | float, directions: Matrix) -> Matrix:
         space = self.space

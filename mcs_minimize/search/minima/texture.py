@@ -10,7 +10,7 @@ class Texture(NamedTuple):
     is_rough: bool = False  # most variables have steps, or there is much jitter, or a plateau
     steps: tuple[int, ...] = ()  # the variables along which the values are a staircase
     jitter: float = 0.0  # by how much the values jump between points that are all but equal
-    blur: float = 0.0  # by how much they vary where the best search has ended, if that is much
+    is_coarse: bool = False  # they vary much even where the best search has ended
     is_repeatable: bool = True  # the jitter vanishes between points that differ in the last digits
 
     @property

@@ -8,7 +8,7 @@ from ..interface import End, Method, Monitor, Quality, Start
 from ..quasi_newton import WIDE
 from .axes import coordinate_search, star_search
 from .model_steps import ModelSteps
-from .texture import blur_at, texture_at
+from .texture import is_coarse_at, texture_at
 
 # On a smooth function a model's step costs the solver far more time than a quasi-Newton step. It
 # is worth that within so many evaluations, per variable and in all.
@@ -48,7 +48,8 @@ class WideStart:
         is_best, texture = not minima.is_beaten(start.x, start.value), minima.texture
         is_due = is_best and (start.is_resumed or not (texture.steps or texture.jitter))
         if is_whole and not known.may_be_noisy and (is_due or not texture.is_known):
-            minima.note_texture(texture := (yield from texture_at(space, start, known, texture)))
+            texture = yield from texture_at(space, start, known, texture, self._width == 1)
+            minima.note_texture(texture)
         if texture.is_smooth:
             return (yield from self._differences(space, start, known, monitor))
 
@@ -57,7 +58,7 @@ class WideStart:
         if not (end.converged or end.quality is Quality.STALLED):
             return end
         if texture.is_rough and not is_beaten:
-            minima.note_texture(texture._replace(blur=blur_at(known, end)))
+            minima.note_texture(texture._replace(is_coarse=is_coarse_at(known, end)))
         # The best search is not over until the texture has been tested where it ends.
         is_over = start.lacks_only_digits and (is_best or is_beaten)
         return end._replace(quality=Quality.EXACT if is_over else Quality.CLOSE)

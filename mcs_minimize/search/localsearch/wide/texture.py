@@ -26,22 +26,22 @@ COARSE = 0.005  # share of the span of the values
 MATERIAL = 1e-4  # share of the descent below which wider differences cope with jitter
 
 
-def blur_at(known: Evaluations, end: End) -> float:
-    """Return by how much the values vary around an end, if that is much; else zero."""
+def is_coarse_at(known: Evaluations, end: End) -> bool:
+    """Tell whether the values around an end vary by a fair share of their whole span."""
     rises = np.abs(known.nearest(end.x, 2 * known.space.n + 1)[1] - end.value)
     blur = float(np.quantile(rises[rises > 0], 0.25)) if rises.any() else math.inf
-    span = float(np.quantile(known.finite_values(), 0.95)) - end.value
-    return min(blur, span) if blur > COARSE * span else 0.0
+    return blur > COARSE * (float(np.quantile(known.finite_values(), 0.95)) - end.value) > 0
 
 
-def texture_at(space: Space, start: Start, known: Evaluations, before: Texture) -> Task[Texture]:
+def texture_at(
+    space: Space, start: Start, known: Evaluations, before: Texture, is_serial: bool
+) -> Task[Texture]:
     """Return what the values are like at a start, or the texture from `before` if none shows."""
     x, value, scale = start.x, start.value, space.scale_at(start.x)
     reals = space.holding(space.integers, x) if space.has_integers else space
     if not len(reals.movable):
         return before
     probes, offsets = first_differences(reals, start).probes(x)
-    rises = np.abs(np.array((yield probes)) - value)
     rounding = VISIBLE * EPSILON * abs(value)
 
     def change(axes: list[int], length: float) -> Task[float]:
@@ -51,6 +51,10 @@ def texture_at(space: Space, start: Start, known: Evaluations, before: Texture) 
         (there,) = yield [space.snap(point)]
         return abs(there - value)
 
+    # One tie hints at a tread, and then one probe can stand for all.
+    has_a_tie = is_serial and (yield probes[:1]) == [value]
+    is_level = has_a_tie and (yield from change(reals.movable.tolist(), TREAD)) == 0
+    rises = np.zeros(len(probes)) if is_level else np.abs(np.array((yield probes)) - value)
     if tied := tuple(reals.movable[rises == 0].tolist()):
         if set(tied) == set(before.steps):
             return before
@@ -58,7 +62,7 @@ def texture_at(space: Space, start: Start, known: Evaluations, before: Texture) 
             # Even at a minimum, a smooth function that changes so much would have shown it.
             nudged = yield from change(list(tied), NUDGE)
             if rounding < nudged * (TREAD / NUDGE) ** 2 < math.inf:
-                return Texture(True, 2 * len(tied) >= len(rises), tied, blur=before.blur)
+                return Texture(True, 2 * len(tied) >= len(rises), tied, is_coarse=before.is_coarse)
             if nudged == 0 and len(tied) == len(rises):
                 return before if before.is_rough else Texture(is_known=True, is_rough=True)
 
@@ -74,7 +78,7 @@ def texture_at(space: Space, start: Start, known: Evaluations, before: Texture) 
         return Texture(is_known=True)
     is_repeatable = abs(again - values[0]) < jitter * math.sqrt(HAIR / FIRST_SPACING)
     is_rough = jitter > MATERIAL * abs(start.reference - value)
-    return Texture(True, is_rough, jitter=jitter, blur=before.blur, is_repeatable=is_repeatable)
+    return Texture(True, is_rough, (), jitter, before.is_coarse, is_repeatable)
 
 
 def _is_steep(known: Evaluations, start: Start, slope: float) -> bool:
