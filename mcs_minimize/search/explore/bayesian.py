@@ -32,17 +32,19 @@ class BayesianOptimization(Explorer):
         self._model, self._surveys = Kriging(self.known.problem.unordered), surveys
         self._spread = Kronecker(self.space.n, self.rng)
         self._under_way: dict[bytes, Vector] = {}
+        self._turns = 0
 
     @property
     def is_surveying(self) -> bool:
         length = min(SURVEY * self.space.n, LONGEST_SURVEY)
-        return max(self.known.count, self.account.points) < length
+        return max(self.known.count, self._turns) < length
 
     def suitability(self) -> float:
         texture = self.minima.texture
         return IF_SURVEYED * texture.is_rough if self._surveys else float(texture.is_coarse)
 
     def turn(self) -> Task[float]:
+        self._turns += 1
         window = self.space.window_at(self.known.best_x)
         x = self._most_promising(*window) if self.known.count >= SPREAD else None
         if x is None:

@@ -56,9 +56,8 @@ class Kriging:
         by_weights = -variance * np.tensordot(surprise * falls, squares)
         slopes = factors * np.append(by_weights, [(surprise * kernel).sum(), surprise.trace()])
         slopes -= (self._logarithms - self._prior) / self._doubts**2
-        self._logarithms += np.clip(
-            slopes / (1 + len(values) / 15), -LONGEST_ASCENT, LONGEST_ASCENT
-        )
+        steps = slopes / (1 + len(values) / 15)  # each value adds to the posterior's curvature
+        self._logarithms += steps.clip(-LONGEST_ASCENT, LONGEST_ASCENT)
 
     def _precision(self, kernel: Matrix) -> Matrix:
         variance, nugget = np.exp(self._logarithms[-2:])
