@@ -18,7 +18,7 @@ class Caution(NamedTuple):
     """How long the default call waits for a better value."""
 
     per_valley: int  # evaluations
-    most_stretch: int  # basic waits that valleys can add up to
+    most_stretch: int  # basic waits that valleys, or a fit's lack of confirmations, can add up to
     past: int  # times the evaluations up to the last improvement
     halving: int  # the confirmations that halve the wait
     most_past: float = math.inf  # basic waits that those evaluations can add up to
@@ -26,13 +26,14 @@ class Caution(NamedTuple):
 
 
 # A fit's searches reach further, and its valleys are seldom narrow wells that no start falls into.
-FOR_VALUES, FOR_A_FIT = Caution(60, 8, 2, 12), Caution(35, 4, 1, 4)
+# So its confirmations decide, and the number of its valleys adds nothing.
+FOR_VALUES, FOR_A_FIT = Caution(60, 8, 2, 12), Caution(0, 4, 1, 4)
 # Under constraints it takes a whole search to try a valley, so each variable adds to the first.
 FOR_A_DESIGN, SEARCH_PER_VARIABLE = Caution(150, 6, 2, 12, most_past=6, blur=1e-7), 28
 # The basic wait, in evaluations: for each variable, but at most so many and a few for each.
 PER_VARIABLE, MOST, FEW = 200, 5000, 10
 LEAST_DOUBT = 0.2  # share of the wait that no confirmations remove
-SURE = 3  # confirmations
+SURE = 4  # confirmations of a fit: a wide wrong valley often gets three before the right one is hit
 GRACE = 0.25  # share of the basic wait that follows a best point which the search did not find
 
 
@@ -122,19 +123,20 @@ class Patience:
         # The more valleys have turned up, the likelier it is that a better one has not yet.
         for_valleys = min(caution.per_valley * evidence.valleys, caution.most_stretch * wait)
         if self._unasked < self._limit:  # what an earlier run found out is not known
-            # At a kink or an edge, or with no local searches, only CMA-ES gains, and slowly.
-            has_stalled = not (evidence.best_is_smooth or evidence.confirmations)
-            # A best valley that was seldom reached, while new ones still turn up, may be luck.
-            is_unsure = evidence.latest_valley > last + wait / 2 and not evidence.best_is_vetted
-            if is_unsure and self._is_a_fit and evidence.confirmations < SURE:
-                wait = min(
-                    max(2 * wait, evidence.latest_valley - last + wait), caution.most_stretch * wait
-                )
-            elif has_stalled or (is_unsure and not evidence.confirmations):
-                wait *= 2
+            wait *= self._stretch(last)
         doubt = max(1 / (1 + (evidence.confirmations / caution.halving) ** 3), LEAST_DOUBT)
         past = min(caution.past * (last - self._unasked), caution.most_past * self._limit)
         return doubt * max(wait, past, for_valleys)
+
+    def _stretch(self, last: float) -> int:
+        """Return how many basic waits a best valley needs that may well be luck."""
+        evidence = self._evidence
+        if self._is_a_fit:
+            is_sure = evidence.confirmations >= SURE or evidence.best_is_vetted
+            return 1 if is_sure else self._caution.most_stretch
+        # At a kink or an edge, or with no local searches, only CMA-ES gains, and slowly.
+        has_news = evidence.latest_valley > last + self._limit / 2 and not evidence.best_is_vetted
+        return 1 if evidence.confirmations or (evidence.best_is_smooth and not has_news) else 2
 
     def _last_real_improvement(self, values: Vector) -> float:
         best = self._records[-1]

@@ -39,7 +39,7 @@ class Additions:
 
     gradients: bool = _measured("the user's gradient replaces differences")
     residuals: bool = _measured("Gauss-Newton steps and the terms of a fit")
-    tether: bool = _measured("over decades, a fresh fit is drawn to the middle at first")
+    tether: bool = _measured("over decades, a fresh fit is held near its start at first")
     projection: bool = _measured("the amplitudes of a fit that creeps are solved for")
     feasible_iterates: bool = _measured("a search under constraints keeps close to them")
     relocation: bool = _measured("under constraints, a few variables are sent far and held a while")

@@ -136,7 +136,7 @@ class Assembly:
             Monitor(options.local_maxiter, options.local_tol),
             additions.early_termination,
             patience,
-            known.transform.middle if additions.tether and is_over_decades else None,
+            additions.tether and is_over_decades,
         )
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)

@@ -99,7 +99,7 @@ class Stage:
     def _descend_from_the_start(self) -> Task[None]:
         (value,) = yield [self.init_list.start]
         has_no_guess = self.archive.problem.x0 is None
-        yield from self.parts.local.descend(self.init_list.start, value, is_tethered=has_no_guess)
+        yield from self.parts.local.descend(self.init_list.start, value, is_fresh=has_no_guess)
 
     def _evaluate_the_list(self) -> Task[None]:
         tree, unit_free = self.parts.tree, self.options.additions.unit_free

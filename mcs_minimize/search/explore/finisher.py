@@ -3,7 +3,7 @@
 from ..jobs import Task
 from .explorer import Explorer
 
-PAUSED = 0.5  # of the promise of last digits, which come cheap
+PAUSED = 0.2  # of the promise of last digits, which come cheap
 # The few best of the other minima must be listed before the default call can stop. So they get up
 # to this many times the promise, after so many evaluations per variable.
 FIRST_FEW, SOONEST = 12, 30

@@ -10,7 +10,6 @@ DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
 # are generous at both ends switch terms off there.
 LEAST_FOCUS = 0.4
 CONTRARY, CONTRARY_PLAIN = 0.15, 0.6  # of the starts are drawn against a transform: bent, or plain
-TETHERED = 0.8  # of the searches, until the best valley has been reached twice
 
 
 class Multistart(Explorer):
@@ -27,7 +26,5 @@ class Multistart(Explorer):
         points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
         values = yield (points := self.equalities.snap(points))
         self.minima.note_blind(min(values))
-        # One anchor leads many searches the same way, so their agreement would be poor evidence.
-        is_tethered = rng.random() < TETHERED and not self.minima.evidence.confirmations
-        x, value = points[np.argmin(values)], min(values)
-        return (yield from self.local.descend(x, value, is_fresh=True, is_tethered=is_tethered))
+        x = points[np.argmin(values)]
+        return (yield from self.local.descend(x, min(values), is_fresh=True))

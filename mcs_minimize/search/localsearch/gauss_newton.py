@@ -76,7 +76,6 @@ class _Descent:
 
     here: Point
     model: LinearModel
-    _count: int  # of the user's own residuals
 
     def __init__(
         self, method: GaussNewton, space: Space, start: Start, known: Evaluations, monitor: Monitor
@@ -89,7 +88,7 @@ class _Descent:
         self.has_given = known.has_gradients
         self.jacobians = Jacobians(space, known, self.experience, start.x, self.scale)
         self.costs: list[float] = []  # at each point where the Jacobian was measured
-        self.tether = Tether(start.anchor, space.widths_at(start.x))
+        self.tether = Tether(start.x, space.widths_at(start.x), start.is_tethered)
 
     def begin(self) -> Task[bool]:
         """Find the residuals at the start, or beside it if only its cost is known."""
@@ -103,7 +102,7 @@ class _Descent:
             (value,) = yield [x := self.jacobians.beside(x)]
             start = self._point(x, value) or start
         if start:
-            self.here, self._count = start, len(start.residuals)
+            self.here = start
         return start is not None
 
     def end(self, quality: Quality) -> End:
@@ -111,10 +110,8 @@ class _Descent:
         return End(self.here.x, self.here.value, quality, self.model.gram * np.outer(units, units))
 
     def measure(self) -> Task[None]:
-        was_taut, is_tethered = self.tether.is_taut, self.tether.slacken()
-        if was_taut:
-            self._weigh_again()
-        x, _, residuals, cost = self.here
+        x, value, residuals, _ = self.here
+        self.here = _, _, residuals, cost = self._weighed(x, value, self.tether.take_off(residuals))
         # A variable that has outgrown its scale would be held to tiny steps.
         self._lengths = np.maximum(self._lengths, OWN_PATHS * np.abs(x - self.start.x))
         if self.known.noise:  # repeats have shown it, so fine differences would show nothing else
@@ -122,11 +119,11 @@ class _Descent:
         jacobian = yield from self.jacobians.at(x, residuals, self._lengths)
         self._offer(jacobian)
         self.costs.append(cost)
-        if is_tethered:
+        if self.tether.still_holds:
             room = (np.array([self.space.lower, self.space.upper]) - x) / self._lengths
             free = LinearModel(jacobian, residuals, *room)
-            self.tether.set(cost, free.gain(free.step_within(1.0)))
-            self._weigh_again()
+            self.tether.tighten(cost, free.gain(free.step_within(1.0)))
+            self.here = self._weighed(x, value, residuals)
             jacobian = self.tether.with_slopes(jacobian, self._lengths)
         # One that swings to and fro curves more than the Jacobian tells, and holds the others back.
         move, is_damped = x - self._latest, len(self.costs) > 1 and self.model.damping > 0
@@ -140,11 +137,6 @@ class _Descent:
         self.scale = self._lengths * factors
         jacobian *= factors[:, np.newaxis]
         self._linearize(jacobian)
-
-    def _weigh_again(self) -> None:
-        """Bring the residuals up to date with the tether."""
-        x, value, residuals, _ = self.here
-        self.here = self._weighed(x, value, residuals[: self._count])
 
     def _offer(self, jacobian: Matrix) -> None:
         """Keep a Jacobian for the result, if it is complete and at the lowest point so far."""

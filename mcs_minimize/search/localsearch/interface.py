@@ -24,7 +24,7 @@ class Start(NamedTuple):
     hessian: Matrix | None = None
     spacing: Vector | None = None  # of differences that were taken ahead of time
     steps: tuple[int, ...] = ()  # the variables along which the values are a staircase
-    anchor: Vector | None = None  # to which its first steps are tethered
+    is_tethered: bool = False  # its first steps are held near it
     is_blind: bool = True  # nothing is known of its surroundings
     is_fresh: bool = False  # it was drawn with no regard to any other search
     is_resumed: bool = False  # it carries on from where an earlier search has ended

@@ -8,7 +8,6 @@ from ...arrays import Mask, Matrix, Vector
 from ..evaluations import Evaluations
 from ..jobs import Account, Job, Tally, Task
 from ..minima.record import Minima
-from ..minima.visits import Visits
 from ..tree.box import Box
 from .interface import End, Method, Monitor, Quality, Start
 from .landing import land
@@ -16,7 +15,7 @@ from .monitor import EarlyTermination, Watchful
 
 # Shares of the scale: the first moves of a new search, of a resumed one, and of a few steps.
 FIRST_RADIUS, FINISHING_RADIUS, REFINING_RADIUS = 0.1, 1e-3, 0.03
-BACKING_OFF = 4  # factor on a search's patience with each pause
+BACKING_OFF = 2  # factor on a search's patience with each pause
 SETTLED = 50  # evaluations per variable after which a best point that no search found gets one
 
 
@@ -26,7 +25,7 @@ class LocalSettings:
     limits: Monitor
     ends_early: bool
     patience: Callable[[], float]  # reports before a search that creeps is first paused
-    anchor: Vector | None  # of the searches that are tethered; None where none is
+    tethers: bool  # the searches from fresh starts
 
 
 class LocalSearches:
@@ -55,7 +54,6 @@ class LocalSearches:
         is_blind: bool = True,
         hessian: Matrix | None = None,
         is_fresh: bool = False,
-        is_tethered: bool = False,
     ) -> Task[float]:
         """Search from a point, unless that was done before."""
         if value == math.inf or not self.enabled or not self._minima.basket.is_new(x):
@@ -64,7 +62,7 @@ class LocalSearches:
             is_blind=is_blind and hessian is None,
             hessian=hessian,
             is_fresh=is_fresh,
-            anchor=self.settings.anchor if is_tethered else None,
+            is_tethered=is_fresh and self.settings.tethers,
         )
         return (yield from self._search(start))
 
@@ -118,7 +116,7 @@ class LocalSearches:
     def _search(self, start: Start, earlier: End | None = None) -> Task[float]:
         yield self.tally
         known, minima, settings = self._known, self._minima, self.settings
-        visit = Visits(start.x, start.is_fresh)
+        visit = minima.visit_from(start.x, start.value, start.is_fresh)
         assert settings.method
         pauses = earlier.pauses if earlier else 0
         monitor = self._monitor(start, settings.patience() * BACKING_OFF**pauses, earlier)

@@ -1,4 +1,4 @@
-"""Springs that hold the first steps of a fit near an anchor, and slacken (Tikhonov continuation).
+"""Springs that hold the first steps of a fit near its start, and slacken (Tikhonov continuation).
 
 Far from a good fit, the quickest gain is to switch off the terms that are in the wrong place. Their
 variables then have no effect, and nothing ever brings them back. A spring holds each variable
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Matrix, Vector
 
-# With every variable a whole range from the anchor, the springs cost this share of what is at
+# With every variable a whole range from the start, the springs cost this share of what is at
 # stake: at first, as a factor from one Jacobian to the next, and when they are let go.
 FIRST_PULL, FADING, LAST_PULL = 1.0, 0.6, 0.02
 # At stake is this many times the gain in sight. The cost is no measure: a likelihood has an offset.
@@ -19,32 +19,36 @@ IN_SIGHT = 3
 
 
 class Tether:
-    """Each spring is one more residual. With no anchor there are none."""
+    """While it `is_taut`, each spring is one more residual."""
 
-    def __init__(self, anchor: Vector | None, ranges: Vector) -> None:
+    def __init__(self, anchor: Vector, ranges: Vector, holds: bool) -> None:
         self._anchor, self._ranges = anchor, ranges
-        self._pull = 0.0 if anchor is None else FIRST_PULL
+        self._pull = FIRST_PULL * holds  # for the next Jacobian
         self._stiffness = np.zeros(0)
 
     @property
     def is_taut(self) -> bool:
         return bool(len(self._stiffness))
 
-    def slacken(self) -> bool:
-        """Take the springs off for a new Jacobian, and tell whether they are to be set again."""
-        self._stiffness = np.zeros(0)
+    @property
+    def still_holds(self) -> bool:
         return self._pull > LAST_PULL
 
-    def set(self, cost: float, gain_in_sight: float) -> None:
+    def tighten(self, cost: float, gain_in_sight: float) -> None:
         stake = min(cost, IN_SIGHT * gain_in_sight) if gain_in_sight > 0 else 0.0
         self._stiffness = math.sqrt(2 * self._pull * stake / len(self._ranges)) / self._ranges
         self._pull *= FADING
+
+    def take_off(self, residuals: Vector) -> Vector:
+        """Return the residuals without those of the springs, which are slack from now on."""
+        count, self._stiffness = len(residuals) - len(self._stiffness), np.zeros(0)
+        return residuals[:count]
 
     def let_go(self) -> None:
         self._pull = 0.0
 
     def with_residuals(self, residuals: Vector, x: Vector) -> Vector:
-        if self._anchor is None or not self.is_taut:
+        if not self.is_taut:
             return residuals
         return np.concatenate([residuals, self._stiffness * (x - self._anchor)])
 

@@ -89,12 +89,13 @@ class Basket:
             return 0
         count = len(best.visits.starts) - 1
         for row in np.flatnonzero(self.values <= best.value + tolerance).tolist():
-            if (end := self.ends[row]) is not best and end.visits and is_feasible(end.x):
+            end = self.ends[row]
+            if end is not best and end.visits and end.visits.starts and is_feasible(end.x):
                 start, is_fresh = end.visits.starts[0]
                 count += len(end.visits.starts) - (
                     not (is_fresh or self._is_far(start, [best.x, end.x]))
                 )
-        return count
+        return max(count, 0)
 
     def add(self, end: End) -> None:
         if len(self.ends) == CAPACITY:

@@ -76,6 +76,8 @@ class Minima:
         if end.value == math.inf:
             return 0.0
         self.yardstick.guess()
+        if (residuals := self._known.residuals_at(self._known.best_x)) is not None:
+            self.yardstick.note_fit(residuals)
         if end.quality is not Quality.KNOWN:
             is_level = (
                 np.abs(basket.values - end.value) <= self.yardstick.tolerance(end.value)
@@ -92,6 +94,13 @@ class Minima:
         evidence.confirmations = self.confirmations()
         rank = int(np.count_nonzero(basket.values < end.value))
         return NEW_VALLEY / math.pow(max(rank, 1), RANK_POWER) if is_new else 0.0
+
+    def visit_from(self, x: Vector, value: float, is_fresh: bool) -> Visits:
+        """Return the record of a new search. One that starts on the floor only carries on."""
+        best, visit = self.basket.best(), Visits(x, is_fresh)
+        if best and abs(value - best.value) <= self.yardstick.tolerance(best.value):
+            visit.starts.clear()
+        return visit
 
     def note_hop(self, is_new: bool) -> None:
         """Take in whether a search from near the best point has ended in a new valley."""

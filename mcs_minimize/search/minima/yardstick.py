@@ -7,12 +7,14 @@ import math
 
 import numpy as np
 
+from ...arrays import Vector
 from ..evaluations import Evaluations
 
 DWARFED = 1e4  # ratio of two descents from which the larger is no measure of the function
 FLAT, MATERIAL = 1e-9, 1e-6  # shares of the descent
 JITTERS = 3  # that the lowest of many values may owe to luck
-SAME_VALUE, SIGNIFICANT = 1e-5, 0.02  # shares of the value
+SAME_VALUE, SAME_FIT, SIGNIFICANT = 1e-5, 1e-3, 0.02  # shares of the value
+SAME_HEIGHT = 0.01  # share of their height above the best, for fits that were left unfinished
 
 
 class Yardstick:
@@ -23,6 +25,7 @@ class Yardstick:
         self.reference = math.inf  # a typical value
         self.jitter = 0.0
         self.blind = math.inf  # the value of a blind draw that has replaced it
+        self.scatter = 0.0  # of a fit: a difference in cost that the data cannot tell from none
 
     def measure_from(self, value: float) -> None:
         """Take the best value of a list for the reference, unless a better one is known."""
@@ -37,6 +40,12 @@ class Yardstick:
         if is_needed and value < math.inf and not self._is_at_the_bottom(value):
             self.reference = self.blind = value
 
+    def note_fit(self, residuals: Vector) -> None:
+        """Take in the best fit. One of its smaller residuals adds as much as counts for nothing."""
+        least = self._known.best_value
+        small = float(np.partition(residuals**2, len(residuals) // 4)[len(residuals) // 4]) / 2
+        self.scatter = min(small, SAME_FIT * abs(least), self.significant(least))
+
     def guess(self) -> None:
         if self._guesses and self.reference == math.inf:
             self.reference = float(np.quantile(self._known.finite_values(), 0.9))
@@ -48,9 +57,10 @@ class Yardstick:
 
     def tolerance(self, value: float) -> float:
         """Return the same for the ends of two searches, which an inexact model sets apart."""
-        return self.slack(value) + min(
-            MATERIAL * abs(self.reference - value), SAME_VALUE * abs(value)
-        )
+        inexact = min(MATERIAL * abs(self.reference - value), SAME_VALUE * abs(value))
+        if self.scatter:
+            inexact = max(inexact, self.scatter, SAME_HEIGHT * (value - self._known.best_value))
+        return self.slack(value) + inexact
 
     def material(self) -> float:
         """Return a gain that is more than a slope across a margin."""

@@ -16,9 +16,7 @@ from ...arrays import Mask, Matrix, Vector
 LENGTH, NUGGET, DOUBTS = 0.35, 0.05, (2.0, 1.0, 2.5)
 ASCENTS, LONGEST_ASCENT = 3, 0.5  # steps up the posterior in each fit, and their length
 CHOICES_APART = 0.5  # share of a range
-BOLDNESS = (
-    1.5  # factor on the deviations: a model of the points that it chose is too sure
-)
+BOLDNESS = 1.5  # factor on the deviations: a model of the points that it chose is too sure
 
 
 class Kriging:
