@@ -53,6 +53,7 @@ class Promises(NamedTuple):
     coordinate_scans: float
     cma_es: float
     last_digits: float = 3.0
+    paused: float = 0.5  # as a share of the last
     finisher: float = 0.1
     projection: float = 3.0
     relocation: float = 2.5
@@ -66,12 +67,14 @@ class Promises(NamedTuple):
 PLAIN = Promises(0.4, 0.1, 1.2, 3.0, 0.6, 1.0, 9.0, last_digits=2.0)
 LATTICE = Promises(0.7, 0.1, 0.5, 3.0, 4.0, 2.0, 9.0)
 DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
-FIT = Promises(0.2, 3.0, 0.2, 3.0, 0.3, 0.1, 0.7, finisher=0.03)
+FIT = Promises(0.2, 3.0, 0.2, 3.0, 0.3, 0.1, 0.7, paused=0.2, finisher=0.03)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
 # Under constraints most drawn points are infeasible, and only a local search gets past that.
 CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 5.0, 1.2, 2.0)
 PARTS = (1, 2, 3)  # variables in one part of a design, such as the coordinates of its place
 PATIENCE = 3  # pairs of reports before a search that creeps is first paused
+# Factors on that with each pause. A fit resumes at full speed, where BFGS must find its stride.
+BACKING_OFF, FIT_BACKING_OFF = 8, 2
 WORTH_A_PAUSE = 1.0  # the promise of moving a component, where there are no residuals
 
 
@@ -123,9 +126,10 @@ class Assembly:
         if relocates and not knows_more:
             promises = CONSTRAINED
 
-        def patience() -> float:
+        def patience(pauses: int) -> float:
             has_a_rival = self._is_a_fit or moves.promise() > WORTH_A_PAUSE
-            return PATIENCE if additions.pauses and has_a_rival else math.inf
+            growth = FIT_BACKING_OFF if self._is_a_fit else BACKING_OFF
+            return PATIENCE * growth**pauses if additions.pauses and has_a_rival else math.inf
 
         has_bare_values = not (knows_more or known.problem.constraints)
         starts_wide = additions.wide_start and has_bare_values and options.local_method != "triple"
@@ -152,7 +156,10 @@ class Assembly:
         )
         projects = additions.projection and self._is_a_fit
         starters: list[tuple[Source, bool]] = [
-            (FinishTheBest(scene, promises.last_digits), additions.early_termination),
+            (
+                FinishTheBest(scene, promises.last_digits, promises.paused),
+                additions.early_termination,
+            ),
             (Multistart(scene, promises.multistart), additions.multistart and draws_afresh),
             (VariableProjection(scene, promises.projection, found), projects),
             (mlsl, additions.mlsl),

@@ -1,9 +1,8 @@
 """Carries on the searches that were left unfinished."""
 
 from ..jobs import Task
-from .explorer import Explorer
+from .explorer import Explorer, Scene
 
-PAUSED = 0.2  # of the promise of last digits, which come cheap
 # The few best of the other minima must be listed before the default call can stop. So they get up
 # to this many times the promise, after so many evaluations per variable.
 FIRST_FEW, SOONEST = 12, 30
@@ -15,9 +14,13 @@ class FinishTheBest(Explorer):
     price = 10.0
     if_rough = 0.5
 
+    def __init__(self, scene: Scene, promise: float, if_paused: float) -> None:
+        super().__init__(scene, promise)
+        self._if_paused = if_paused  # a factor: last digits come cheaper than the rest of a creep
+
     def suitability(self) -> float:
         end = self.minima.unfinished_best()
-        return 0.0 if end is None else 1.0 if end.converged else PAUSED
+        return 0.0 if end is None else 1.0 if end.converged else self._if_paused
 
     def turn(self) -> Task[float]:
         if end := self.minima.unfinished_best():

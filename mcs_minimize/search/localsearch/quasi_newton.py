@@ -64,7 +64,11 @@ def first_differences(space: Space, start: Start, second_probes: bool = False) -
 
 def _descend(descent: "_Descent") -> Task[End]:
     """Descend until a minimum, or until it is not worth going on."""
-    space, monitor, trail = descent.space, descent.monitor, Trail(descent.space.n)
+    space, monitor, trail = (
+        descent.space,
+        descent.monitor,
+        Trail(descent.space.n, descent.start.is_resumed),
+    )
     yield from descent.measure_gradient()
     quality: Quality | None = None
     for count in range(monitor.most_steps):

@@ -15,7 +15,6 @@ from .monitor import EarlyTermination, Watchful
 
 # Shares of the scale: the first moves of a new search, of a resumed one, and of a few steps.
 FIRST_RADIUS, FINISHING_RADIUS, REFINING_RADIUS = 0.1, 1e-3, 0.03
-BACKING_OFF = 2  # factor on a search's patience with each pause
 SETTLED = 50  # evaluations per variable after which a best point that no search found gets one
 
 
@@ -24,7 +23,7 @@ class LocalSettings:
     method: Method | None  # None: local searches are switched off
     limits: Monitor
     ends_early: bool
-    patience: Callable[[], float]  # reports before a search that creeps is first paused
+    patience: Callable[[int], float]  # after so many pauses, the reports before the next
     tethers: bool  # the searches from fresh starts
 
 
@@ -119,7 +118,7 @@ class LocalSearches:
         visit = minima.visit_from(start.x, start.value, start.is_fresh)
         assert settings.method
         pauses = earlier.pauses if earlier else 0
-        monitor = self._monitor(start, settings.patience() * BACKING_OFF**pauses, earlier)
+        monitor = self._monitor(start, settings.patience(pauses), earlier)
         end = yield from settings.method(self._space.opened_at(start.x), start, known, monitor)
         end = end._replace(pauses=pauses + (end.quality is Quality.PAUSED))
         if end.quality is Quality.EXACT and self._space.is_on_a_margin(end.x):

@@ -18,10 +18,11 @@ GROWTH = 1.5  # of a leap over the last leg, which may itself hold a leap
 class Trail:
     """Marks the path every few steps. Points are in units of the scale."""
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, is_resumed: bool) -> None:
         self._marks: list[tuple[Vector, float]] = []
         self._steps = 0
-        self._due = FIRST_STEPS + STEPS_PER_VARIABLE * n
+        # A search that was paused has shown already that it is slow.
+        self._due = 3 * STEPS_PER_MARK if is_resumed else FIRST_STEPS + STEPS_PER_VARIABLE * n
         self._wait = STEPS_PER_MARK
 
     def ahead(self, x: Vector, value: float) -> tuple[Vector, Vector] | None:

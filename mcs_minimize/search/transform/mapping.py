@@ -11,7 +11,7 @@ from .ranges import SHALLOW, UNKNOWN_DEPTH, Ranges
 
 LONGEST_SCALE = 12.0  # in powers of e: a tenth of it, the first move of a search, about doubles x
 OUTGROWN = 0.01  # share of its knee, or of a plain range, below which a variable is badly served
-HEDGE = 0.25
+HEDGE = 0.2
 
 
 class Transform:
@@ -38,10 +38,7 @@ class Transform:
         one_sign = ranges.of_one_sign & ~bent
         self._contrary = ranges.knees(one_sign, np.where(ranges.told, SHALLOW, UNKNOWN_DEPTH))
         self._contrary = np.where(ranges.told, knees, self._contrary)
-        # How often a variable that is drawn by itself should be drawn so. A bound of zero is no
-        # sign that its decades matter, unless the values have shown that they go deep.
-        is_meant_so = ranges.told | (ranges.near > 0) | (knees < SHALLOW * ranges.far)
-        self.hedge: Vector = np.where(bent == is_meant_so, HEDGE, 1 - HEDGE)
+        self._ranges = ranges
         self.has_contrary = bool((self._contrary != knees).any())
         self._least = np.where(bent, OUTGROWN * self.knees, ranges.tiny * ranges.far)
         if self.is_plain:
@@ -109,6 +106,11 @@ class Transform:
     def is_outgrown(self, start: Vector, x: Vector) -> bool:
         """Tell whether a search has taken a variable far below what its coordinate can show."""
         return any_of((np.abs(x) < self._least) & (np.abs(x) < OUTGROWN * np.abs(start)))
+
+    def hedge_at(self, x: Vector) -> Vector:
+        """Return how often each variable of a good point should be drawn afresh `contrary`."""
+        by_decades = self._ranges.seem_generous(self.outward(x))
+        return np.where((self.knees < np.inf) == by_decades, HEDGE, 1 - HEDGE)
 
     def spread(
         self,

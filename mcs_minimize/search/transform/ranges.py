@@ -17,6 +17,7 @@ BELOW = 0.1  # a knee lies at this share of the size that it serves, and serves 
 # A variable below this share of a plain range gets a knee whatever the others do. Across zero it
 # takes more, since the search begins in the middle and may end there.
 TINY, TINY_ACROSS = 1e-3, 1e-4
+SMALL, MOSTLY_SMALL = 0.05, 0.12  # shares of a range from zero: of one variable, and the median
 # Logarithms of odds: what each decade that the user wrote is worth and up to how much, what one
 # large variable counts at most against, and what changes the verdict.
 PER_DECADE, MOST_PRIOR, MOST_AGAINST, ODDS = 0.15, 1.5, 3.0, 2.0
@@ -45,6 +46,12 @@ class Ranges:
         above_zero = np.maximum(BELOW * self.near, np.minimum(depth, DEEPEST) * self.far)
         knees = np.where(self.near > 0, above_zero, depth * self.far)
         return np.where(axes | self.told, np.maximum(knees, 1e-300), np.inf)
+
+    def seem_generous(self, point: Vector) -> Mask:
+        """Tell which ranges are meant by their decades. A bound of zero is no sign of that."""
+        shares = np.abs(point) / self.far
+        is_small = (shares < SMALL) | (np.median(shares) < MOSTLY_SMALL)
+        return np.asarray(self.told | (self.near > 0) | is_small)
 
     def knees_for(self, sizes: Vector, now: Vector) -> Vector | None:
         """Return the knees that suit a good point, or None if those of `now` will do.

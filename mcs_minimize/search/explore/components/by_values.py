@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ....arrays import Vector
+from ....arrays import Mask, Vector
 from ...evaluations import Evaluations
 from ...jobs import Task
 from ...localsearch.runner import LocalSearches
@@ -35,17 +35,18 @@ class ByValues:
 
     def examine(self, x: Vector, value: float) -> Task[int]:
         anatomy = self._anatomy
-        if self._examined - value > GAIN * abs(value) and len(anatomy.parts) < 2:
+        if self._examined - value > GAIN * abs(value) and anatomy.is_incomplete:
             self._examined = value
             yield from anatomy.measure_effects(x, value)
         yield from anatomy.find_parts(x)
         return len(anatomy.parts) if len(anatomy.parts) > 1 else int(anatomy.dead.any())
 
     def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
-        local, parts = self._local, self._anatomy.parts
-        if len(parts) < 2:
-            return (yield from self._revivals(x, value, failures))
-        offs = [self._anatomy.switched_off(x, part.switch) for part in parts]
+        local, anatomy, parts = self._local, self._anatomy, self._anatomy.parts
+        dead = anatomy.dead if len(parts) < 2 else anatomy.strays
+        if len(parts) < 2 or (dead.any() and failures % 2 == 0):
+            return (yield from self._revivals(x, value, dead, failures))
+        offs = [anatomy.switched_off(x, part.switch) for part in parts]
         values = yield offs
         chosen = np.argsort(values, kind="stable")[next_in_turn(len(parts), failures)]
         part, off, without = parts[chosen], offs[chosen], values[chosen]
@@ -86,8 +87,8 @@ class ByValues:
         values = yield (points := with_sizes(points, sizes))
         return points[np.argmin(values)], min(values)
 
-    def _revivals(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
-        if not (dead := self._anatomy.dead).any():
+    def _revivals(self, x: Vector, value: float, dead: Mask, failures: int) -> Task[list[Vector]]:
+        if not dead.any():
             return []
         points = self._draws(x, dead, dead, failures)
         # A draw that leaves them dead is as good as before, and of no use.
