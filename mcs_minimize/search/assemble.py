@@ -22,6 +22,7 @@ from .explore.explorer import Scene
 from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
+from .explore.redraws import Redraws
 from .explore.relocation import Exchange, Relocation
 from .explore.variable_projection import VariableProjection
 from .jobs import Account, Tally
@@ -67,7 +68,7 @@ class Promises(NamedTuple):
 PLAIN = Promises(0.4, 0.1, 1.2, 3.0, 0.6, 1.0, 9.0, last_digits=2.0)
 LATTICE = Promises(0.7, 0.1, 0.5, 3.0, 4.0, 2.0, 9.0)
 DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
-FIT = Promises(0.2, 3.0, 0.2, 3.0, 0.3, 0.1, 0.7, paused=0.2, finisher=0.03)
+FIT = Promises(0.2, 2.0, 0.2, 1.0, 3.0, 0.1, 0.7, paused=0.2, finisher=0.03)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
 # Under constraints most drawn points are infeasible, and only a local search gets past that.
 CONSTRAINED = Promises(0.2, 0.3, 0.3, 3.0, 5.0, 1.2, 2.0)
@@ -154,7 +155,9 @@ class Assembly:
         draws_afresh = (
             self._is_a_fit or known.transform.has_contrary or not known.transform.is_plain
         )
-        projects = additions.projection and self._is_a_fit
+        may_cancel = bool((known.problem.space.lower < 0).any())  # amplitudes of one sign cannot
+        projects = additions.projection and self._is_a_fit and may_cancel
+        hops = Redraws if self._is_a_fit else BasinHopping
         starters: list[tuple[Source, bool]] = [
             (
                 FinishTheBest(scene, promises.last_digits, promises.paused),
@@ -164,7 +167,7 @@ class Assembly:
             (VariableProjection(scene, promises.projection, found), projects),
             (mlsl, additions.mlsl),
             (moves, additions.components),
-            (BasinHopping(scene, promises.basin_hopping), additions.basin_hopping),
+            (hops(scene, promises.basin_hopping), additions.basin_hopping),
             (Relocation(scene, promises.relocation), relocates),
             *((Exchange(scene, promises.exchange, size), relocates) for size in PARTS),
             (FinishTheRest(scene, promises.finisher), additions.finisher),

@@ -14,6 +14,7 @@ DWARFED = 1e4  # ratio of two descents from which the larger is no measure of th
 FLAT, MATERIAL = 1e-9, 1e-6  # shares of the descent
 JITTERS = 3  # that the lowest of many values may owe to luck
 SAME_VALUE, SAME_FIT, SIGNIFICANT = 1e-5, 1e-3, 0.02  # shares of the value
+TYPICAL = 10  # the mean square of normal residuals over their lower quartile
 SAME_HEIGHT = 0.01  # share of their height above the best, for fits that were left unfinished
 
 
@@ -26,6 +27,7 @@ class Yardstick:
         self.jitter = 0.0
         self.blind = math.inf  # the value of a blind draw that has replaced it
         self.scatter = 0.0  # of a fit: a difference in cost that the data cannot tell from none
+        self._misfit = math.inf
 
     def measure_from(self, value: float) -> None:
         """Take the best value of a list for the reference, unless a better one is known."""
@@ -44,6 +46,7 @@ class Yardstick:
         """Take in the best fit. One of its smaller residuals adds as much as counts for nothing."""
         least = self._known.best_value
         small = float(np.partition(residuals**2, len(residuals) // 4)[len(residuals) // 4]) / 2
+        self._misfit = TYPICAL * small * len(residuals)
         self.scatter = min(small, SAME_FIT * abs(least), self.significant(least))
 
     def guess(self) -> None:
@@ -61,6 +64,11 @@ class Yardstick:
         if self.scatter:
             inexact = max(inexact, self.scatter, SAME_HEIGHT * (value - self._known.best_value))
         return self.slack(value) + inexact
+
+    def misfit(self) -> float:
+        """Return how much of the best value may be left to gain, less any offset that shows."""
+        best = self._known.best_value
+        return min(abs(best), self._misfit if self.scatter else abs(self.reference - best))
 
     def material(self) -> float:
         """Return a gain that is more than a slope across a margin."""

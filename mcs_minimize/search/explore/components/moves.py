@@ -18,9 +18,9 @@ from .switches import Part
 GAIN = 0.01  # share of the value
 SURE_STEPS = 3  # after a move, before the search may be left for being behind
 RADIUS = 0.03  # of the search that follows: the other components are nearly right
-# How well it suits a model with one component, one that has or may well have several, and
-# one whose residuals have shown several terms.
-LONE, SEVERAL, TERMS = 0.1, 1.0, 2.5
+# How well it suits a model with one component, one that has or may well have several, one
+# whose residuals have shown several terms, and one whose terms are alike.
+LONE, SEVERAL, TERMS, MIXTURE = 0.1, 1.0, 2.5, 7.5
 TIRING, VETTED = 4.0, 3  # failures in a row that halve that, and after which the best is no luck
 
 
@@ -66,7 +66,9 @@ class ComponentMoves(Explorer):
             space = self.known.transform.box
             has_switches = space.n > 3 and ((space.lower == 0) | (space.upper == 0)).any()
             return SEVERAL if has_switches or self.known.problem.loss else LONE
-        several = TERMS if len(self._found.linearity.terms) > 1 else SEVERAL
+        linearity = self._found.linearity
+        several = TERMS if len(linearity.terms) > 1 else SEVERAL
+        several = MIXTURE if linearity.is_a_mixture else several
         if self._found.is_mostly_misfit:
             return several
         promise = several if self._found.count > 1 else LONE if self._found.count else LONE / 10
