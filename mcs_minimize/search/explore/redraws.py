@@ -6,12 +6,15 @@ step brings it back. A fresh start would throw away both, and a hop of one lengt
 
 import numpy as np
 
+from ...arrays import Matrix, Vector
 from ..jobs import Task
 from .basin_hopping import BasinHopping
 from .multistart import LEAST_FOCUS
 
 # A direction is open if a whole scale along it costs less than this multiple of the misfit.
 LEAST_RISE, MOST_RISE = 0.1, 100.0
+# Where the data leave nothing open, the searches come straight back. Each that does doubles those.
+MOST_BOLDNESS = 1e4
 WITHOUT_CURVATURE = 0.1  # factor on the promise of the plain hops that are then left
 
 
@@ -19,6 +22,7 @@ class Redraws(BasinHopping):
     """The start is a compromise between a fresh draw and the curvature at the best point."""
 
     price = 5.0
+    _boldness = 1.0
 
     def suitability(self) -> float:
         end = self.minima.basket.best()
@@ -27,18 +31,28 @@ class Redraws(BasinHopping):
         return 1.0
 
     def turn(self) -> Task[float]:
-        space, rng, end = self.space, self.rng, self.minima.basket.best()
+        basket, before = self.minima.basket, self.known.best_value
+        end, count = basket.best(), len(basket.ends)
         if end is None or end.hessian is None:
             return (yield from super().turn())
-        shares, scale = rng.random((1, space.n)), space.scale_at(end.x)
+        (value,) = yield [x := self._redrawn(end.x, end.hessian)]
+        news = yield from self.local.descend(x, value)
+        if self.known.best_value < before - self.minima.yardstick.tolerance(before):
+            self._boldness = 1.0
+        elif len(basket.ends) > count:
+            self._boldness = max(self._boldness / 2, 1.0)
+        else:
+            self._boldness = min(self._boldness * 2, MOST_BOLDNESS)
+        return news
+
+    def _redrawn(self, x: Vector, hessian: Matrix) -> Vector:
+        space, rng, scale = self.space, self.rng, self.space.scale_at(x)
         (draw,) = self.known.transform.spread(
-            shares, *space.window_at(end.x), focus=rng.uniform(LEAST_FOCUS, 1)
+            rng.random((1, space.n)), *space.window_at(x), focus=rng.uniform(LEAST_FOCUS, 1)
         )
-        rise = (
-            self.minima.yardstick.misfit() * LEAST_RISE * (MOST_RISE / LEAST_RISE) ** rng.random()
-        )
-        curvatures, axes = np.linalg.eigh(np.nan_to_num(end.hessian))
+        multiple = self._boldness * LEAST_RISE * (MOST_RISE / LEAST_RISE) ** rng.random()
+        rise = multiple * self.minima.yardstick.misfit()
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
         openness = np.nan_to_num(rise / (rise + curvatures.clip(0)))
-        move = axes @ (openness * (axes.T @ ((draw - end.x) / scale)))
-        (value,) = yield [x := self.equalities.snap(end.x + move * scale)]
-        return (yield from self.local.descend(x, value))
+        move = axes @ (openness * (axes.T @ ((draw - x) / scale)))
+        return self.equalities.snap(x + move * scale)
