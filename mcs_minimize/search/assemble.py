@@ -67,7 +67,7 @@ class Promises(NamedTuple):
 # gradient makes them cheap.
 PLAIN = Promises(0.4, 0.1, 1.2, 3.0, 0.6, 1.0, 9.0, last_digits=2.0)
 LATTICE = Promises(0.7, 0.1, 0.5, 3.0, 4.0, 2.0, 9.0)
-DECADES = Promises(0.3, 1.5, 0.3, 3.0, 0.4, 0.2, 2.0)
+DECADES = Promises(0.3, 1.5, 0.3, 3.0, 3.0, 0.2, 2.0)
 FIT = Promises(0.2, 2.0, 0.2, 1.0, 3.0, 0.1, 0.7, paused=0.2, finisher=0.03)
 GRADIENT = Promises(0.2, 0.3, 0.3, 0.5, 15.0, 0.4, 3.0, last_digits=30.0)
 # Under constraints most drawn points are infeasible, and only a local search gets past that.
@@ -157,7 +157,7 @@ class Assembly:
         )
         may_cancel = bool((known.problem.space.lower < 0).any())  # amplitudes of one sign cannot
         projects = additions.projection and self._is_a_fit and may_cancel
-        hops = Redraws if self._is_a_fit else BasinHopping
+        hops = Redraws if promises in (FIT, DECADES) else BasinHopping
         starters: list[tuple[Source, bool]] = [
             (
                 FinishTheBest(scene, promises.last_digits, promises.paused),

@@ -1,4 +1,4 @@
-"""The hops of a fit: the best point is drawn afresh in the directions that the data leave open.
+"""The hops of a calibration: the best point is drawn afresh where the data leave it open.
 
 A wrong fit is mostly right in what the data determine. The rest has drifted off, or died, and no
 step brings it back. A fresh start would throw away both, and a hop of one length suits neither.
@@ -9,11 +9,14 @@ import numpy as np
 from ...arrays import Matrix, Vector
 from ..jobs import Task
 from .basin_hopping import BasinHopping
+from .explorer import Scene
 from .multistart import LEAST_FOCUS
+from .swaps import Swaps
 
 # A direction is open if a whole scale along it costs less than this multiple of the misfit.
 LEAST_RISE, MOST_RISE = 0.1, 100.0
-# Where the data leave nothing open, the searches come straight back. Each that does doubles those.
+# Where the data leave nothing open, the searches come straight back. Swaps are then tried, and each
+# such return doubles those multiples, up to this factor.
 MOST_BOLDNESS = 1e4
 WITHOUT_CURVATURE = 0.1  # factor on the promise of the plain hops that are then left
 
@@ -22,7 +25,10 @@ class Redraws(BasinHopping):
     """The start is a compromise between a fresh draw and the curvature at the best point."""
 
     price = 5.0
-    _boldness = 1.0
+
+    def __init__(self, scene: Scene, promise: float) -> None:
+        super().__init__(scene, promise)
+        self._boldness, self._swaps = 1.0, Swaps(scene)
 
     def suitability(self) -> float:
         end = self.minima.basket.best()
@@ -35,6 +41,8 @@ class Redraws(BasinHopping):
         end, count = basket.best(), len(basket.ends)
         if end is None or end.hessian is None:
             return (yield from super().turn())
+        if self._boldness > 1 and (start := (yield from self._swaps.next_start(end.x, end.value))):
+            return (yield from self.local.descend(*start))
         (value,) = yield [x := self._redrawn(end.x, end.hessian)]
         news = yield from self.local.descend(x, value)
         if self.known.best_value < before - self.minima.yardstick.tolerance(before):

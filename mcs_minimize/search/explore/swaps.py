@@ -1,0 +1,52 @@
+"""Starts with the values of two variables exchanged.
+
+Parts of a model that look alike, such as two rates in a row or two arcs of a spectrum, fit nearly
+as well in each other's place. Every path between the two fits badly, so no search takes one.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Vector
+from ..jobs import Task
+from .components.moves import GAIN
+from .explorer import Scene
+
+PER_VARIABLE, FOLLOWED = 10, 6  # the most pairs that are evaluated, and the best that are searched
+APART = 0.05  # share of the scale: values that are nearer make no other assignment
+
+
+class Swaps:
+    """The pairs that spoil the value least are the likeliest to be alike."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._known, self._minima, _, self._rng = scene
+        self._tried_at = math.inf
+        self._starts: list[tuple[Vector, float]] = []
+
+    def next_start(self, x: Vector, value: float) -> Task[tuple[Vector, float] | None]:
+        """Return the next start from a minimum with its value, while any is left."""
+        if value < self._tried_at - GAIN * abs(value):
+            self._tried_at, self._starts, points = value, [], self._swapped(x)
+            pairs = zip(points, (yield points), strict=True)
+            # A swap of variables that do not matter stays in the valley.
+            rim = value + self._minima.yardstick.misfit()
+            starts = [start for start in pairs if not value <= start[1] <= rim]
+            self._starts = sorted(starts, key=lambda start: start[1])[:FOLLOWED]
+        return self._starts.pop(0) if self._starts else None
+
+    def _swapped(self, x: Vector) -> list[Vector]:
+        """Return the swaps that the bounds allow."""
+        space, transform, box = self._known.space, self._known.transform, self._known.problem.space
+        outer, least, points = transform.outward(x), APART * space.scale_at(x), []
+        for i, j in self._rng.permutation(np.transpose(np.triu_indices(space.n, 1))):
+            point = outer.copy()
+            point[[i, j]] = outer[[j, i]]
+            if (box.lower <= point).all() and (point <= box.upper).all():
+                point = space.snap(transform.inward(point))
+                if (np.abs(point - x) > least).any():
+                    points.append(point)
+            if len(points) == PER_VARIABLE * space.n:
+                break
+        return points
