@@ -63,9 +63,12 @@ class ComponentMoves(Explorer):
         if self.space.n < 2 or self.known.best_value == np.inf:
             return 0.0
         if self._found.count is None:
-            space = self.known.transform.box
+            transform, is_a_fit = self.known.transform, self.known.problem.loss is not None
+            if is_a_fit and not transform.is_mostly_bent:  # plain ranges are mostly those of peaks
+                return MIXTURE
+            space = transform.box
             has_switches = space.n > 3 and ((space.lower == 0) | (space.upper == 0)).any()
-            return SEVERAL if has_switches or self.known.problem.loss else LONE
+            return SEVERAL if has_switches or is_a_fit else LONE
         linearity = self._found.linearity
         several = TERMS if len(linearity.terms) > 1 else SEVERAL
         several = MIXTURE if linearity.is_a_mixture else several
