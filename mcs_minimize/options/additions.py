@@ -21,7 +21,7 @@ class Additions:
     multistart: bool = _measured("local searches from fresh draws")
     mlsl: bool = _measured("local searches from the best of evenly spread points")
     components: bool = _measured("the components of a model are moved one at a time")
-    basin_hopping: bool = _measured("local searches from near the best point")
+    basin_hopping: bool = _measured("searches from near the best point, or from it in part redrawn")
     coordinate_scans: bool = _measured("scans along each coordinate through the best point")
     cma_es: bool = _measured("an evolution strategy around the best point")
     bayesian: bool = _measured("among coarse steps, single points by expected improvement")

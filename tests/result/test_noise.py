@@ -33,7 +33,7 @@ def test_noise_is_noticed_without_a_repeat(deviation, n):
         if len(np.unique(result.history.x, axis=0)) < result.nfev:
             pytest.fail("a point was repeated")  # in no run
 
-    assert_most(is_noticed, range(6), at_least=5)
+    assert_most(is_noticed, range(12), at_least=10)
 
 
 @pytest.mark.parametrize("name", EXACT)

@@ -102,7 +102,7 @@ def calibration(suite, name, n, rng):
 
 
 def circuit(rng):
-    return calibration("circuits", "fuel-cell", 9, rng)
+    return calibration("circuits", "ceramic", 9, rng)
 
 
 def photocycle(rng):
@@ -162,9 +162,10 @@ CASES = [
     ("cma_es", turned_terraces, 4, 0.7),
     ("mlsl", many_wells, 24, 0.85),
     ("basin_hopping", cluster, 5, 0.7),
+    ("basin_hopping", circuit, 20, 0.8),
     ("components", spectrum, 4, 0.5),
     ("components", spectrum_by_values, 3, 0.7),
-    ("multistart", circuit, 20, 0.9),
+    ("multistart", circuit, 30, 0.9),
     ("tether", photocycle, 12, 0.8),
     ("transform", decades, 4, 0.3),
     ("residuals", relaxations, 4, 0.5),

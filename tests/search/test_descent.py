@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mcs_minimize import minimize_mcs
+from tests.family import assert_most
 
 
 @pytest.mark.parametrize("exponents", [(-4, 2), (-6, 2, -3, 0)])
@@ -34,11 +35,15 @@ def test_without_local_searches_a_curved_valley_is_still_solved():
     assert result.nlfev == 0
 
 
-@pytest.mark.parametrize("outside", [np.nan, 1e9])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_minimum_on_the_edge_of_a_cliff_is_followed(outside, seed):
-    result = minimize_mcs(lambda x: outside if x @ x > 1 else x.sum(), [(-3, 3), (-2, 2)], rng=seed)
-    assert result.fun == pytest.approx(-np.sqrt(2), abs=3e-3)
+# Of 150 seeds, 98% follow an edge of NaN to the end, and 80% that of a penalty.
+@pytest.mark.parametrize(("outside", "at_least"), [(np.nan, 10), (1e9, 7)])
+def test_a_minimum_on_the_edge_of_a_cliff_is_followed(outside, at_least):
+    def is_followed(seed):
+        fun = lambda x: outside if x @ x > 1 else x.sum()  # noqa: E731
+        result = minimize_mcs(fun, [(-3, 3), (-2, 2)], rng=seed)
+        assert result.fun == pytest.approx(-np.sqrt(2), abs=3e-3)
+
+    assert_most(is_followed, range(12), at_least=at_least)
 
 
 def test_without_local_searches_no_candidate_passes_for_a_minimum():

@@ -12,7 +12,7 @@ def arc(angle):
 
 
 def test_a_leap_keeps_to_the_curve_of_the_path():
-    trail = Trail(2)
+    trail = Trail(2, is_resumed=False)
     leaps = [trail.ahead(arc(step / 100), -step) for step in range(1, 31)]
     assert not any(leaps[:-1])
     goal, direction = leaps[-1]
@@ -20,8 +20,14 @@ def test_a_leap_keeps_to_the_curve_of_the_path():
     assert direction == pytest.approx(arc(0.345 + np.pi / 2), abs=0.01)
 
 
+def test_a_search_that_is_resumed_leaps_as_soon_as_it_has_a_path():
+    trail = Trail(2, is_resumed=True)
+    leaps = [trail.ahead(arc(step / 100), -step) for step in range(1, 10)]
+    assert [leap is not None for leap in leaps] == [False] * 8 + [True]
+
+
 def test_a_search_that_is_closing_in_does_not_leap():
-    trail = Trail(2)
+    trail = Trail(2, is_resumed=False)
     assert not any(trail.ahead(arc(step / 100), 0.5**step) for step in range(60))
 
 
