@@ -170,3 +170,18 @@ def test_a_narrow_peak_far_from_zero_has_an_accurate_jacobian():
     result = least_squares_mcs(residuals, [(0, 10), (1e6, 1e6 + 100), (1, 10)], patience=300)
     expected = least_squares(lambda x: peaks(x) - data, [5, 50, 2], "3-point")
     assert_allclose(result.jac, expected.jac, atol=1e-4)
+
+
+def test_like_variables_are_tried_in_each_others_place():
+    t = np.geomspace(0.01, 100, 30)
+
+    def two_steps(k):
+        return 1 / (1 + (t * k[0]) ** 2) + 1.1 / (1 + (t * k[1]) ** 2)
+
+    def has_swapped(seed):
+        rng = np.random.default_rng(seed)
+        y = two_steps(10 ** rng.uniform([-1.5, 0.5], [-0.5, 1.5])) + rng.normal(0, 0.002, 30)
+        fit = least_squares_mcs(lambda k: two_steps(k) - y, [(1e-4, 1e4)] * 2)
+        return np.isclose(fit.history.x, fit.x[::-1], rtol=1e-5).all(axis=1).any()
+
+    assert sum(map(has_swapped, range(12))) >= 9

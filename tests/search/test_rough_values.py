@@ -116,3 +116,31 @@ def test_a_variable_with_no_effect_is_not_taken_for_a_staircase():
         result = minimize_mcs(lambda x, f=fun: f(x[:2]), [(-4, 5)] * 4, maxfev=400)
         assert result.fun == pytest.approx(1, abs=1e-12)
         assert "steps" not in result.message
+
+
+def coarse_runs(seeds, **options):
+    """Yield the trend at every point of each run, on values as coarse as a validation error."""
+    for seed in seeds:
+        centre = np.random.default_rng(seed).uniform(0.2, 0.8, 5)
+
+        def trend(x, centre=centre):
+            return (x - centre) ** 2 @ np.geomspace(1, 0.02, 5)
+
+        def fun(x, trend=trend):
+            return round(100 * trend(x) + 2 * scrambled(x.round(2))) / 100
+
+        yield trend(minimize_mcs(fun, [(0, 1)] * 5, maxfev=80, **options).history.x)
+
+
+def test_on_coarse_values_the_later_points_gather_where_the_trend_is_low():
+    def level(**options):
+        return np.mean([np.median(run[40:]) for run in coarse_runs(range(16), **options)])
+
+    assert level() < 0.7 * level(_without={"bayesian"})
+
+
+def test_the_samplers_survey_is_near_the_minimum_sooner():
+    def level(**options):
+        return np.mean([np.median(run[20:40]) for run in coarse_runs(range(16), **options)])
+
+    assert level(_survey=True) < 0.7 * level()
