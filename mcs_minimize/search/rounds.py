@@ -16,6 +16,7 @@ TRIES_PER_POINT = 8  # jobs that may be started for each place in a round
 TRIES_AHEAD = 50  # the same while points are out, when many jobs only wait for those
 # A point is overdue when this many others were handed out after it for each that is still out.
 OVERTAKERS = 6
+LARGEST_SERIAL = 64  # points in a round without batches: a run converges only between rounds
 
 
 class Rounds:
@@ -86,9 +87,10 @@ class Rounds:
             if new.start(archive):
                 jobs.append(new)
                 wanted |= self._not_out(new) if out else new.missing
-        # A lone worker gains nothing from cutting a request up, and a vectorized one would lose.
-        if len(wanted) > size and self.batch_size > 1:
-            wanted = dict(islice(wanted.items(), size))
+        # A lone worker gains nothing from small rounds, and a vectorized one would lose.
+        most = size if self.batch_size > 1 else max(size, LARGEST_SERIAL)
+        if len(wanted) > most:
+            wanted = dict(islice(wanted.items(), most))
         self.begin_with(wanted)
 
     def _drop_outdated(self) -> None:

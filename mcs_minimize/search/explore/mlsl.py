@@ -13,7 +13,7 @@ from .explorer import Explorer, Scene
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
 CROWDING = 0.75  # a start has no better point in a ball that holds this times log(count) points
-LARGEST_DRAW, LARGEST_REQUEST = 200, 64  # a run can stop only between requests
+LARGEST_DRAW = 200
 EARLY = 100  # evaluations per variable, while too little is known to favour another explorer
 RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well must not be left
 
@@ -38,10 +38,8 @@ class MLSL(Explorer):
         return 1.0 if self._is_early() else 1 - 0.8 * self.minima.evidence.ruggedness
 
     def turn(self) -> Task[float]:
-        points, values = self._draw(), np.empty(0)
-        for first in range(0, len(points), LARGEST_REQUEST):
-            values = np.append(values, (yield points[first : first + LARGEST_REQUEST]))
-        self._add(points, values)
+        points = self._draw()
+        self._add(points, values := np.array((yield points)))
         self.minima.note_blind(values.min())
         if not (start := self._most_promising()):
             return 0.0
