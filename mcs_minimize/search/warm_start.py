@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from ..arrays import Matrix, Vector
 from .assemble import Parts
 from .jobs import Account, Job, Task
-from .localsearch.curvature import curvature_at
 from .localsearch.interface import End, Quality
+from .localsearch.wide.model import curvature_at
 from .minima.record import NEARLY_THERE, Minima
 
 CROWDED = 1e-3  # share of the scale within which only a local search leaves many points

@@ -10,12 +10,11 @@ from ...arrays import Vector, largest
 from ...problem.space import Space
 from ..evaluations import Evaluations
 from ..jobs import Task
-from ..numerics.bfgs import MEMORY, first_hessian, rebuilt, updated
+from ..numerics.bfgs import MEMORY, first_hessian, made_convex, rebuilt, updated
 from ..numerics.box_qp import predicted_change, solve_box_qp
 from ..numerics.differences import Differences
 from ..numerics.line import Line, line_search
 from ..numerics.trust_region import after_a_line_search
-from .curvature import made_convex
 from .interface import End, Monitor, Quality, Start
 from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
 from .trail import Trail

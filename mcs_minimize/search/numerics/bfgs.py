@@ -10,6 +10,7 @@ from ...arrays import Matrix, Vector
 # BFGS is slow to forget curvature that is too high, so an update may scale all of it by this much.
 MOST_SHRINKAGE = 0.3
 MEMORY = 25  # steps from which a model is rebuilt
+FLATTEST = 1e-10  # share of the largest curvature
 
 
 def first_hessian(gradient: Vector, radius: float) -> Matrix | None:
@@ -48,3 +49,12 @@ def rebuilt(pairs: Sequence[tuple[Vector, Vector]]) -> Matrix:
         hessian += np.outer(change, change / step.dot(change))
         hessian -= np.outer(pushed, pushed / step.dot(pushed))
     return hessian
+
+
+def made_convex(hessian: Matrix) -> Matrix | None:
+    """Return the positive definite matrix with the same axes and sizes of curvature, if any."""
+    if not (np.isfinite(hessian).all() and hessian.any()):
+        return None
+    curvatures, axes = np.linalg.eigh(hessian)
+    curvatures = np.maximum(np.abs(curvatures), FLATTEST * np.abs(curvatures).max())
+    return np.asarray((axes * curvatures) @ axes.T)

@@ -12,8 +12,8 @@ from ....arrays import Vector, largest
 from ....problem.space import Space
 from ...evaluations import Evaluations
 from ...jobs import Task
+from ...numerics.bfgs import made_convex
 from ...numerics.trust_region import POOR, RETREAT, after_a_trial
-from ..curvature import made_convex
 from ..interface import End, Monitor, Quality, Start
 from ..lattice import neighbours
 from ..steps import HOPE, Step
