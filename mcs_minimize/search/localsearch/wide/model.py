@@ -6,13 +6,12 @@ from scipy.spatial.distance import cdist
 from ....arrays import Matrix, Vector
 from ...evaluations import Evaluations
 from ...numerics.bfgs import made_convex
-from ...numerics.gaussian_process import GaussianProcess
+from ...numerics.gaussian_process import LARGEST_FULL, GaussianProcess
 
 POINTS_PER_TERM, MOST_POINTS, FEWEST_PER_VARIABLE = 2, 60, 3
 FIRST_LENGTH = 0.3  # share of the scale over which the function is first taken to vary
 APART = 0.01  # share of a step within which only one point is used, as among finite differences
 LAST_STEP = 1e-3  # share of the scale, for a search whose steps are not known
-LARGEST_MODEL = 30  # variables
 
 
 class NearestModel(GaussianProcess):
@@ -40,7 +39,7 @@ class NearestModel(GaussianProcess):
 def curvature_at(known: Evaluations, x: Vector) -> Matrix | None:
     """Return a positive definite Hessian in units of the scale, or None for want of points."""
     n = known.space.n
-    if not 0 < n <= LARGEST_MODEL or known.problem.constraints:
+    if not 0 < n <= LARGEST_FULL or known.problem.constraints:
         return None
     model = NearestModel(known, known.space.scale_at(x))
     if len(known.finite_values()) <= model.terms or not model.fit_at(x, LAST_STEP, 0.0):
