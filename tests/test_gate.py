@@ -16,6 +16,7 @@ def judged(name, store, **changes):
     return complaints(name, [run_case(experiment, case) for case in cases], read_baselines(store))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_we_have_not_fallen_behind_the_baseline(name):
     assert not judged(name, Store()), "If that is intended, run `python -m benchmarks baseline`."

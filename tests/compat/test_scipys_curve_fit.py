@@ -12,6 +12,7 @@ with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkW
     from scipy.optimize.tests import test_minpack
 
 TestCurveFit = test_minpack.TestCurveFit
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)

@@ -42,7 +42,10 @@ THEIRS = {
 }
 globals().update(THEIRS)
 
-pytestmark = pytest.mark.filterwarnings("ignore::mcs_minimize.IgnoredKeywordWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mcs_minimize.IgnoredKeywordWarning"),
+]
 
 
 @pytest.fixture(autouse=True)
