@@ -23,7 +23,7 @@ __all__ = [
     "report",
     "uncertainty",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each spawned worker imports this package, and SciPy would take most of its time to start.
 _NEED_SCIPY = {

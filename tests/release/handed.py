@@ -106,6 +106,37 @@ def handed():
         )
         model = noting("curve_fit model", lambda t, a, b: a * t + b)
         compat.curve_fit(model, [0, 1, 2, 3], [1, 2, 2, 4], [1, 1], bounds=(-5, 5))
+
+    if hasattr(mcs_minimize, "Choice"):  # nor has the second anything below
+
+        def by_name(who, function):
+            def noted(p, *more):
+                note(who, p, *more)
+                seen[f"{who}, entries"] |= {f"{name}: {form(each)}" for name, each in p.items()}
+                return function(p)
+
+            return noted
+
+        def cost(p):
+            return (p["x"] - 1) ** 2 + (p["count"] - 2) ** 2 + (p["kind"] == "a") + p["size"]
+
+        kinds, sizes = mcs_minimize.Choice(["a", "b"]), mcs_minimize.Choice([0.5, 2.5])
+        named = {"x": (-3, 3), "count": (0, 5), "kind": kinds, "size": sizes}
+        call = {"bounds": named, "integrality": {"count": True}, **brief}
+        minimize_mcs(
+            by_name("named objective", cost),
+            jac=by_name("named jac", lambda p: {"x": 2 * (p["x"] - 1)}),
+            constraints=NonlinearConstraint(by_name("named constraint", cost), 0, 9),
+            callback=by_name("named callback(xk)", lambda p: None),
+            **call,
+        )
+        minimize_mcs(by_name("named vectorized objective", cost), vectorized=True, **call)
+        result = minimize_mcs(cost, callback=callbacks("named")[0], **call)
+        mcs_minimize.uncertainty(by_name("named likelihood", cost), result, method="covariance")
+        result = minimize_mcs(noting("objective with names", bowl), BOUNDS, names=["x", "y"])
+        mcs_minimize.uncertainty(noting("likelihood", bowl), result, args=(1, "text"))
+        minimize_mcs(noting("objective with an index", bowl), [(-3, 3), kinds], **brief)
+        by_name("ask", cost)(mcs_minimize.MCSSolver(**call).ask())
     return {who: sorted(forms) for who, forms in seen.items()}
 
 

@@ -114,7 +114,26 @@ def second_runs(**shared):
     yield "ask and tell", ask_and_tell(**shared)
 
 
-RUNS = {"dbc2dd9": first_runs, "6916ab6": second_runs}
+def third_runs(**shared):
+    shared["maxfev"] = 200
+    kinds, sizes = mcs_minimize.Choice(["sin", "cos", "tanh"]), mcs_minimize.Choice([2, 0.5, 1])
+    named = {"x": (-3, 3), "y": (-2, 2.5), "kind": kinds, "size": sizes}
+
+    def design(p):
+        return ripples(np.array([p["x"], p["y"], p["size"]])) + getattr(math, p["kind"])(p["x"])
+
+    yield "choices", minimize_mcs(design, named, **shared)
+    table = [{"x": x, "y": -x / 2, "kind": "cos", "size": 1} for x in (-1.5, 0.25, 2)]
+    yield "table", minimize_mcs(design, named, warm_start=(table, [*map(design, table)]), **shared)
+    yield "names", fit(wave, names=["height", "frequency", "level"], **shared)
+    returned = NonlinearConstraint(None, -np.inf, 2)
+    yield (
+        "returned",
+        minimize_mcs(lambda x: (ripples(x), x @ x), BOX, constraints=returned, **shared),
+    )
+
+
+RUNS = {"dbc2dd9": first_runs, "6916ab6": second_runs, "2b9a175": third_runs}
 
 if __name__ == "__main__":
     preset, *releases = sys.argv[1:]

@@ -1,13 +1,16 @@
 """What a release offers and stores, as the tests of later releases need it.
 
-To pin a new release, run `python tests/release/samples.py FOLDER` with that release installed.
+To pin a new release, run `python tests/release/samples.py FOLDER` with that release installed,
+keep the output of `handed.py` there too, and add the folder to `RELEASES` in `test_release.py`.
 """
 
 import inspect
 import json
+import math
 import pickle
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import optuna
@@ -16,6 +19,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 import mcs_minimize
 import mcs_minimize.optuna
 from mcs_minimize import (
+    Choice,
     MCSSolver,
     compat,
     least_squares_mcs,
@@ -23,9 +27,18 @@ from mcs_minimize import (
     nag,
     plot,
     read_checkpoint,
+    report,
+    uncertainty,
 )
 
 BOUNDS = [(-3, 3), (-2, 2)]
+WAVE_BOUNDS = {"height": (-3, 3), "frequency": (-2, 2)}  # of which (-h, -f) is a rival minimum
+DESIGNS = {
+    "x": (-3, 3),
+    "layers": (1, 9),
+    "kernel": Choice(["rbf", None, math.tanh, {"degree": 3}]),
+    "size": Choice([16, 8, 32.5]),
+}
 TIMES = np.linspace(0, 3, 6)
 
 # Every option that a file can hold, away from its default.
@@ -108,8 +121,28 @@ def wave_slopes(x):
     return np.column_stack([np.sin(x[1] * TIMES), x[0] * TIMES * np.cos(x[1] * TIMES)])
 
 
+def wave_by_name(p):
+    return wave([p["height"], p["frequency"]])
+
+
+def sine(t, height, frequency):
+    return height * np.sin(frequency * t)
+
+
+def design(p):
+    return camel([p["x"], p["layers"] / 7]) + (p["kernel"] is not None) + abs(p["size"] - 16) / 9
+
+
+def camel_and_limits(x):
+    return camel(x), camel_slopes(x), x @ x
+
+
 def trial_of_camel(trial):
     return camel([trial.suggest_float("x", -3, 3), trial.suggest_float("y", -2, 2)])
+
+
+def trial_with_a_choice(trial):
+    return trial_of_camel(trial) + len(trial.suggest_categorical("kernel", ["rbf", "poly"]))
 
 
 # The call that writes each checkpoint, and resumes it: its solver, objective and keywords.
@@ -120,12 +153,29 @@ CALLS = {
     "gradient": (minimize_mcs, camel, {"jac": camel_slopes}),
     "noise": (minimize_mcs, noisy_camel(), {"noisy": True}),
     "failures": (minimize_mcs, brittle, {"on_error": "skip", "retries": 1}),
+    "choices": (minimize_mcs, design, {"bounds": DESIGNS, "integrality": {"layers": True}}),
+    "named_fit": (least_squares_mcs, wave_by_name, {"bounds": WAVE_BOUNDS}),
+    "names": (minimize_mcs, camel, {"names": ["x", "Δy"], "task": "maximize"}),
+    "returned_constraints": (
+        minimize_mcs,
+        camel_and_limits,
+        {"jac": True, "constraints": NonlinearConstraint(None, 1, 4, jac=lambda x: 2 * x)},
+    ),
+    "large_fit": (least_squares_mcs, wave, {}),  # stored with the residuals of only a few points
 }
 
 
 def run(name, fun=None, **more):
     solver, objective, keywords = CALLS[name]
-    return solver(fun or objective, BOUNDS, **keywords, **more)
+    return solver(fun or objective, **{"bounds": BOUNDS} | keywords | more)
+
+
+def fit_curve(model=sine, **more):
+    """Return the result of a `curve_fit`, which checks a checkpoint against its data."""
+    data, bounds = -wave([0, 0]), np.transpose(BOUNDS)
+    return compat.curve_fit(model, TIMES, data, bounds=bounds, full_output=True, **more)[2][
+        "result"
+    ]
 
 
 def leave_points_untold(path):
@@ -137,6 +187,14 @@ def leave_points_untold(path):
         for x in reversed(others):
             solver.tell(x, camel(x))
     return untold
+
+
+def tell_rounded_points(path, count):
+    with MCSSolver(BOUNDS, checkpoint=path) as solver:
+        for _ in range(count):
+            x = solver.ask().round(2)
+            solver.tell(x, camel(x))
+        return solver.result
 
 
 def describe(thing):
@@ -194,7 +252,46 @@ def results():
         "method": minimize(
             camel, [1, 1], method=mcs_minimize.mcs, bounds=BOUNDS, options={"maxfev": 40}
         ),
+        "curve_fit": fit_curve(maxfev=80),
+        "rounded": tell_rounded_points(None, 20),
+        "warm start by name": run("choices", warm_start=run("choices", maxfev=9), maxfev=9),
     } | {name: run(name, maxfev=80) for name in CALLS}
+
+
+def product(x):
+    """Residuals that determine only the product of the first two parameters."""
+    return wave([x[0] * x[1], x[2]])
+
+
+# For each kind of errors: the function, the search for its minimum, the keywords of `uncertainty`.
+ANALYSES = {
+    "rivals": (wave_by_name, lambda: run("named_fit", maxfev=200), {}),
+    "covariance": (wave, lambda: run("robust_fit", maxfev=200), {"method": "covariance"}),
+    "choices": (design, lambda: run("choices", maxfev=200), {"level": 0.68, "errordef": 1}),
+    "undetermined": (
+        product,
+        lambda: least_squares_mcs(product, [(0.1, 9), (0.1, 9), (0, 2)], maxfev=200),
+        {},
+    ),
+    "cut short": (wave, lambda: run("fit", maxfev=200), {"maxfev": 15}),
+}
+
+
+def analyses():
+    """Return each result with its errors and their report."""
+    found = {}
+    for name, (fun, search, keywords) in ANALYSES.items():
+        errors = uncertainty(fun, result := search(), **keywords)
+        found[name] = result, errors, report(result, errors)
+    return found
+
+
+def interrupted():
+    """Return an exception of the objective, which carries the result so far."""
+    try:
+        minimize_mcs(brittle, BOUNDS, names=["x", "y"])
+    except RuntimeError as error:
+        return error
 
 
 def plain(thing):
@@ -205,6 +302,10 @@ def plain(thing):
         return str(thing)
     if isinstance(thing, np.ndarray | np.generic):
         thing = thing.tolist()
+    if isinstance(thing, dict):
+        return {name: plain(each) for name, each in thing.items()}
+    if callable(thing):
+        return thing.__name__
     return [plain(each) for each in thing] if isinstance(thing, list | tuple) else thing
 
 
@@ -222,7 +323,20 @@ def as_lists(result):
 def contents(stored):
     """Return all that `read_checkpoint` gives."""
     names = "x", "fun", "called", "constraints", "bounds", "task", "seed", "failures", "residuals"
-    return {name: plain(getattr(stored, name)) for name in names}
+    return {name: plain(getattr(stored, name)) for name in (*names, "names", "choices")}
+
+
+def fields_of(errors):
+    """Return the fields that the docstring of `uncertainty` lists."""
+    names = "std cov intervals closed doubts threshold better nfev message level names x bounds"
+    profiles = [[each.values, each.rise, each.x, each.branch] for each in errors.profiles]
+    return plain({name: getattr(errors, name) for name in names.split()} | {"profiles": profiles})
+
+
+def shown_by(table):
+    """Return the columns of a report, and the words under them."""
+    columns = plain(table.to_frame().reset_index().to_dict("list"))
+    return columns | {"notes": str(table).partition("\n\n")[2].split()}
 
 
 def settings(source):
@@ -246,8 +360,23 @@ def write(folder):
     (folder / "results.pickle").write_bytes(pickle.dumps(made))
     as_json("results.json", {name: as_lists(result) for name, result in made.items()})
 
+    analysed = analyses()
+    (folder / "errors.pickle").write_bytes(pickle.dumps(analysed))
+    as_json("errors.json", {name: fields_of(each[1]) for name, each in analysed.items()})
+    reports = {name: report(made[name]) for name in ("choices", "names", "constrained")}
+    reports |= {f"{name}, with errors": each[2] for name, each in analysed.items()}
+    (folder / "reports.pickle").write_bytes(pickle.dumps(reports))
+    as_json("reports.json", {name: shown_by(each) for name, each in reports.items()})
+    (folder / "interrupted.pickle").write_bytes(pickle.dumps(error := interrupted()))
+    as_json("interrupted.json", as_lists(error.mcs_result))
+    (folder / "bounds.pickle").write_bytes(pickle.dumps(DESIGNS))
+
     for name in CALLS:
-        run(name, maxfev=80, checkpoint=folder / f"{name}.mcs")
+        most = 10 * len(TIMES) if name == "large_fit" else math.inf
+        with mock.patch("mcs_minimize.checkpoint.journal.MOST_NUMBERS", most):
+            run(name, maxfev=80, checkpoint=folder / f"{name}.mcs")
+    fit_curve(maxfev=80, checkpoint=folder / "curve_fit.mcs")
+    tell_rounded_points(folder / "rounded.mcs", 20)
     as_json("untold.json", {"x": leave_points_untold(folder / "untold.mcs")})
     stored = {path.stem: read_checkpoint(path) for path in sorted(folder.glob("*.mcs"))}
     as_json("checkpoints.json", {name: contents(each) for name, each in stored.items()})
@@ -258,8 +387,8 @@ def write(folder):
     error = nag.NagValueError("NE_BAD_PARAM", "no such handle")
     (folder / "error.pickle").write_bytes(pickle.dumps(error))
     # Optuna's manual has its users pickle the sampler.
-    sampler = mcs_minimize.optuna.MCSSampler(seed=1)
-    optuna.create_study(sampler=sampler).optimize(trial_of_camel, n_trials=10)
+    sampler = mcs_minimize.optuna.MCSSampler(seed=1, batch_size=2)
+    optuna.create_study(sampler=sampler).optimize(trial_with_a_choice, n_trials=10)
     (folder / "sampler.pickle").write_bytes(pickle.dumps(sampler))
 
 

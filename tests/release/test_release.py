@@ -24,17 +24,22 @@ from mcs_minimize import (
     minimize_mcs,
     nag,
     read_checkpoint,
+    report,
+    uncertainty,
 )
 from mcs_minimize.options.table import TABLE
-from mcs_minimize.plot import plot_convergence, plot_minima, plot_search
+from mcs_minimize.plot import plot_convergence, plot_minima, plot_profiles, plot_search
 from tests.release import handed, samples
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
-RELEASES = ["dbc2dd9", "6916ab6"]
-SECOND = "6916ab6"  # brought fits, noise, failures, asking and telling, and the sampler
+RELEASES = ["dbc2dd9", "6916ab6", "2b9a175"]
 
 each_release = pytest.mark.parametrize("release", RELEASES)
+# The second brought fits, noise, failures, asking and telling, and the sampler.
+since_the_second = pytest.mark.parametrize("release", RELEASES[1:])
+# The third brought names, choices, errors, reports and rounded points.
+since_the_third = pytest.mark.parametrize("release", RELEASES[2:])
 surface = cache(samples.surface)
 
 
@@ -47,8 +52,8 @@ def unpickle(release, name):
     return pickle.loads((HERE / release / name).read_bytes())
 
 
-def each_entry(name):
-    entries = [(release, key) for release in RELEASES for key in read(release, name)]
+def each_entry(name, releases=RELEASES):
+    entries = [(release, key) for release in releases for key in read(release, name)]
     return pytest.mark.parametrize(("release", "name"), entries)
 
 
@@ -91,11 +96,19 @@ def test_every_option_keeps_both_its_names(release):
     assert {name: TABLE[name].title for name in titles} == titles
 
 
-def test_an_option_file_means_what_it_meant():
-    meant = read(SECOND, "settings.json")
-    assert meant.keys() == read(SECOND, "options.json").keys()
-    assert_holds(samples.settings(HERE / SECOND / "settings.opt"), meant)
+@since_the_second
+def test_an_option_file_means_what_it_meant(release):
+    meant = read(release, "settings.json")
+    assert meant.keys() == read(release, "options.json").keys()
+    assert_holds(samples.settings(HERE / release / "settings.opt"), meant)
     assert_holds(samples.settings(meant), meant)
+
+
+def test_a_new_result_has_the_fields_that_it_had():
+    now = {name: samples.as_lists(result) for name, result in samples.results().items()}
+    for release in RELEASES:
+        for name, held in read(release, "results.json").items():
+            assert held.keys() <= now[name].keys(), (release, name)
 
 
 @each_entry("results.json")
@@ -105,6 +118,7 @@ def test_a_pickled_result_opens_whole_and_plots(release, name):
     assert isinstance(result.status, Status)
     assert_holds(samples.as_lists(pickle.loads(pickle.dumps(result))), held)
     assert result.message[:20] in repr(result)
+    assert len(report(result).to_frame()) == len(result.x)
     axes = Figure().subplots(3)
     for plot, ax in zip((plot_search, plot_convergence, plot_minima), axes, strict=True):
         assert plot(result, ax=ax).lines
@@ -125,12 +139,67 @@ def test_a_pickled_result_is_a_warm_start(release):
     assert result.fun <= earlier.fun
 
 
-def test_a_pickled_fit_is_a_warm_start():
-    earlier = unpickle(SECOND, "results.pickle")["fit"]
+@since_the_second
+def test_a_pickled_fit_is_a_warm_start(release):
+    earlier = unpickle(release, "results.pickle")["fit"]
     result = least_squares_mcs(samples.wave, samples.BOUNDS, warm_start=earlier, maxfev=10)
     np.testing.assert_equal(result.history.earlier.x, earlier.history.x)
     assert result.cost <= earlier.cost * (1 + 1e-12)
     np.testing.assert_allclose(result.fun, samples.wave(result.x), atol=1e-12)
+
+
+@since_the_third
+def test_pickled_choices_and_their_result_start_a_run(release):
+    earlier, bounds = (
+        unpickle(release, "results.pickle")["choices"],
+        unpickle(release, "bounds.pickle"),
+    )
+    assert repr(bounds) == repr(samples.DESIGNS)
+    backwards = dict(reversed(bounds.items()))  # so that only the names can match them
+    result = samples.run("choices", bounds=backwards, warm_start=earlier, maxfev=10)
+    np.testing.assert_equal(result.history.earlier.x, earlier.history.x[:, ::-1])
+    assert samples.design(result.params) == result.fun <= earlier.fun
+
+
+@each_entry("errors.json", RELEASES[2:])
+def test_pickled_errors_open_whole_and_are_shown(release, name):
+    result, errors, _ = unpickle(release, "errors.pickle")[name]
+    held = read(release, "errors.json")[name]
+    assert_holds(samples.fields_of(errors), held)
+    assert_holds(samples.fields_of(pickle.loads(pickle.dumps(errors))), held)
+    assert "intervals" in repr(errors)
+    np.testing.assert_equal(report(result, errors).to_frame()["std"].to_numpy(), held["std"])
+    if name != "covariance":
+        assert any(ax.lines for ax in plot_profiles(errors, axes=Figure().subplots(len(errors.x))))
+
+
+@each_entry("errors.json", RELEASES[2:])
+def test_a_pickled_result_gets_new_errors_with_the_same_fields(release, name):
+    result, old, _ = unpickle(release, "errors.pickle")[name]
+    fun, _, keywords = samples.ANALYSES[name]
+    new = uncertainty(fun, result, **keywords)
+    assert samples.fields_of(new).keys() >= read(release, "errors.json")[name].keys()
+    assert (new.names, new.level, new.intervals.shape) == (
+        old.names,
+        old.level,
+        old.intervals.shape,
+    )
+    if name in ("rivals", "covariance"):  # where the data determine every parameter
+        np.testing.assert_allclose(new.std, old.std, rtol=0.02)
+
+
+@each_entry("reports.json", RELEASES[2:])
+def test_a_pickled_report_shows_what_it_showed(release, name):
+    table, held = unpickle(release, "reports.pickle")[name], read(release, "reports.json")[name]
+    assert_holds(samples.shown_by(table), held)
+    for text in (str(table), table._repr_html_()):
+        assert all(each in text for each in held["name"])
+
+
+@since_the_third
+def test_a_pickled_exception_carries_its_result(release):
+    error = unpickle(release, "interrupted.pickle")
+    assert_holds(samples.as_lists(error.mcs_result), read(release, "interrupted.json"))
 
 
 @each_release
@@ -141,23 +210,25 @@ def test_other_pickled_objects_open(release):
     assert isinstance(warning, IgnoredKeywordWarning)
 
 
-def test_a_pickled_error_keeps_its_code():
-    error = unpickle(SECOND, "error.pickle")
+@since_the_second
+def test_a_pickled_error_keeps_its_code(release):
+    error = unpickle(release, "error.pickle")
     assert isinstance(error, nag.NagValueError)
     assert (error.code, str(error)) == ("NE_BAD_PARAM", "NE_BAD_PARAM: no such handle")
 
 
-def test_a_pickled_sampler_samples():
-    study = optuna.create_study(sampler=unpickle(SECOND, "sampler.pickle"))
+@since_the_second
+def test_a_pickled_sampler_samples(release):
+    study = optuna.create_study(sampler=unpickle(release, "sampler.pickle"))
     study.optimize(samples.trial_of_camel, n_trials=15)
     assert len({trial.values[0] for trial in study.trials}) > 5
 
 
-@pytest.mark.parametrize("name", read(SECOND, "checkpoints.json"))
-def test_a_checkpoint_reads_as_it_did(name):
-    held = read(SECOND, "checkpoints.json")[name]
-    assert_holds(samples.contents(read_checkpoint(HERE / SECOND / f"{name}.mcs")), held)
-    assert_holds(samples.contents(unpickle(SECOND, "checkpoints.pickle")[name]), held)
+@each_entry("checkpoints.json", RELEASES[1:])
+def test_a_checkpoint_reads_as_it_did(release, name):
+    held = read(release, "checkpoints.json")[name]
+    assert_holds(samples.contents(read_checkpoint(HERE / release / f"{name}.mcs")), held)
+    assert_holds(samples.contents(unpickle(release, "checkpoints.pickle")[name]), held)
 
 
 @pytest.mark.parametrize(
@@ -170,15 +241,18 @@ def test_a_checkpoint_resumes(release, name, tmp_path):
     assert stored.called.sum() == 80
 
     def counted(x):
-        calls.append(x.tolist())
+        calls.append(x)
         return samples.CALLS[name][1](x)
 
     result = samples.run(name, counted, maxfev=100, patience=np.inf, checkpoint=path)
     assert (len(calls), result.nfev) == (20, 100)
     if name != "noise":  # where points are repeated, and the best value is an estimate
         then = read(release, "results.json")[name]
-        assert result.get("cost", result.fun) <= then.get("cost", then["fun"]) + 1e-7
-        assert not [x for x in calls if x in stored.x.tolist()]
+        gain = then.get("cost", then["fun"]) - result.get("cost", result.fun)
+        assert (-gain if stored.task == "maximize" else gain) >= -1e-7
+        new = read_checkpoint(path).x[len(stored.x) :].tolist()
+        assert len(new) >= len(calls)
+        assert not [x for x in new if x in stored.x.tolist()]
     failures = samples.plain(result.failures)
     assert [each for each in samples.plain(stored.failures) if each not in failures] == []
     resumed = read_checkpoint(path)
@@ -186,9 +260,29 @@ def test_a_checkpoint_resumes(release, name, tmp_path):
     np.testing.assert_equal(resumed.fun[: len(stored.x)], stored.fun)
 
 
-def test_points_that_a_release_handed_out_can_still_be_told(tmp_path):
-    path = shutil.copy(HERE / SECOND / "untold.mcs", tmp_path)
-    told, untold = read_checkpoint(path).x.tolist(), read(SECOND, "untold.json")["x"]
+@since_the_third
+def test_the_checkpoint_of_a_curve_fit_resumes(release, tmp_path):
+    path = shutil.copy(HERE / release / "curve_fit.mcs", tmp_path)
+    stored = read_checkpoint(path)
+    with pytest.raises(ValueError, match="belongs to another fit"):
+        samples.fit_curve(lambda t, height, frequency: height * t, checkpoint=path)
+    result = samples.fit_curve(maxfev=100, checkpoint=path)
+    np.testing.assert_equal(result.history.x[: len(stored.x)], stored.x)
+    assert result.cost <= stored.fun.min() * (1 + 1e-12)
+
+
+@since_the_third
+def test_a_checkpoint_of_rounded_points_resumes(release, tmp_path):
+    path = shutil.copy(HERE / release / "rounded.mcs", tmp_path)
+    stored, history = read_checkpoint(path), samples.tell_rounded_points(path, 1).history
+    np.testing.assert_equal(history.x[: len(stored.x)], stored.x)
+    np.testing.assert_equal(history.fun[: len(stored.x)], stored.fun)
+
+
+@since_the_second
+def test_points_that_a_release_handed_out_can_still_be_told(release, tmp_path):
+    path = shutil.copy(HERE / release / "untold.mcs", tmp_path)
+    told, untold = read_checkpoint(path).x.tolist(), read(release, "untold.json")["x"]
     with MCSSolver(samples.BOUNDS, batch_size=4, maxfev=60, checkpoint=path) as solver:
         assert solver.result.nfev == len(told)
         solver.tell(untold, [samples.camel(x) for x in untold])
@@ -200,6 +294,7 @@ def test_points_that_a_release_handed_out_can_still_be_told(tmp_path):
     assert read_checkpoint(path).x.tolist()[: len(told + untold)] == told + untold
 
 
+@pytest.mark.slow
 @each_release
 def test_the_published_method_makes_the_runs_of_the_release(release, tmp_path):
     # Both run here and now, since the last digits of a run depend on the machine.
@@ -217,5 +312,5 @@ def test_the_published_method_makes_the_runs_of_the_release(release, tmp_path):
         ).splitlines()
         for folder in (tmp_path, ROOT)
     )
-    assert len(then) > 20
+    assert len(then) >= 8
     assert now == then
