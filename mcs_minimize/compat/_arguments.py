@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ..execution import Functions
-from ..options.scipy_keywords import tolerance
+from ..options.scipy_keywords import tolerance, warn_ignored
 from ..problem import Problem
 
 # The keys of minimizer_kwargs that `read_problem` takes care of. SciPy itself drops "args".
@@ -64,15 +64,19 @@ def kept_feasible(constraints: Any) -> Any:
     return constraints
 
 
-def local_tuning(local: Mapping[str, Any], method: str) -> list[str]:
-    """Name the entries of ``minimizer_kwargs`` that only tune a local `method`, SciPy's default."""
-    return [
-        f"minimizer_kwargs[{key!r}]"
-        for key, value in local.items()
+def warn_of_callables(arguments: Mapping[str, Any], local: Mapping[str, Any] | None = None) -> None:
+    """Warn of the user's own code that is not run, among `arguments` and ``minimizer_kwargs``.
+
+    Numbers and names that tune SciPy's algorithm pass in silence: they are often written by a
+    package whose users could do nothing about a warning.
+    """
+    unused = {
+        f"minimizer_kwargs[{key!r}]": value
+        for key, value in (local or {}).items()
         if key not in PROBLEM_KEYS
-        and not (value is None or isinstance(value, bool))
-        and not (key == "method" and str(value).upper() == method)
-    ]
+    }
+    names = [name for name, value in {**arguments, **unused}.items() if callable(value)]
+    warn_ignored(names, stacklevel=4)  # the solver and its decorator lie between
 
 
 def target_options(f_min: Any, name: str, precision: Any) -> dict[str, Any]:

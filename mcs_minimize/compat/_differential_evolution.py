@@ -13,16 +13,10 @@ from ..execution.driver import Evaluate
 from ..execution.maps import AsInSciPy
 from ..observers import report_observers
 from ..options import read_options
-from ..options.scipy_keywords import (
-    changed_tuning,
-    either_rng,
-    tolerance,
-    warn_ignored,
-    whole_budget,
-)
+from ..options.scipy_keywords import either_rng, tolerance, whole_budget
 from ..problem import Problem
 from ..solver import Core, Setup
-from ._arguments import kept_feasible
+from ._arguments import kept_feasible, warn_of_callables
 from ._errors import with_scipys_errors
 from ._one_call import with_functions
 from ._polish import Polish
@@ -82,8 +76,8 @@ def differential_evolution(
     seed : optional
         The older name of `rng`.
     strategy, popsize, tol, mutation, recombination, atol, updating : optional
-        These tune differential evolution, as does a named `init`, and do not steer MCS. Changing
-        one gives an `~mcs_minimize.IgnoredKeywordWarning`.
+        These tune differential evolution, as does a named `init`, and have no effect. A callable
+        `strategy` is not run, and gives an `~mcs_minimize.IgnoredKeywordWarning`.
 
     Returns
     -------
@@ -107,17 +101,7 @@ def differential_evolution(
         bounds, x0=x0, constraints=kept_feasible(constraints), integrality=integrality
     )
     functions = Functions(func, args, problem)
-    tuning = {
-        "strategy": strategy,
-        "popsize": popsize,
-        "tol": tol,
-        "mutation": mutation,
-        "recombination": recombination,
-        "atol": atol,
-        "updating": updating,
-    }
     if isinstance(init, str):
-        tuning["init"] = init
         size = population_size(problem, popsize, init)
     else:
         points = read_starting_points(init, problem)
@@ -131,7 +115,7 @@ def differential_evolution(
     settings = {"maxfev": (maxiter + 1) * size, "local_search": bool(polish), "disp": bool(disp)}
     options = read_options(None, settings)
     generations = Generations(size, maxiter, callback)
-    warn_ignored(changed_tuning(tuning))
+    warn_of_callables({"strategy": strategy})
 
     setup = Setup(problem, options, [*report_observers(options), generations], rng)
     where: dict[str, Any] = {"workers": AsInSciPy(workers), "vectorized": vectorized}

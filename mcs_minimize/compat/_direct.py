@@ -10,7 +10,7 @@ from .._clients import solve_and_close
 from ..archive.status import Status
 from ..execution import Functions
 from ..options import read_options
-from ..options.scipy_keywords import changed_tuning, warn_ignored, whole_budget
+from ..options.scipy_keywords import whole_budget
 from ..problem import Problem
 from ..solver import Setup
 from ._arguments import target_options
@@ -61,7 +61,7 @@ def direct(
     callback : callable, optional
         Called as ``callback(xk)`` after each sweep, and every few evaluations.
     eps, locally_biased, vol_tol, len_tol : optional
-        These tune DIRECT. Changing one gives an `~mcs_minimize.IgnoredKeywordWarning`.
+        These tune DIRECT, and have no effect.
 
     Returns
     -------
@@ -84,8 +84,6 @@ def direct(
         **target_options(f_min, "f_min_rtol", f_min_rtol),
     }
     options, observers = read_options(None, settings), unheeded(callback)
-    tuning = {"eps": eps, "locally_biased": locally_biased, "vol_tol": vol_tol, "len_tol": len_tol}
-    warn_ignored(changed_tuning(tuning))
 
     result = solve_and_close(functions, Setup(problem, options, observers))
     if options.f_min is None:

@@ -12,16 +12,10 @@ from .._clients import solve_and_close
 from ..archive.status import Status, Stop
 from ..observers.observer import Observer
 from ..options import read_options
-from ..options.scipy_keywords import (
-    changed_tuning,
-    either_rng,
-    read_mapping,
-    warn_ignored,
-    whole_budget,
-)
+from ..options.scipy_keywords import either_rng, read_mapping, whole_budget
 from ..result import RunView
 from ..solver import Setup
-from ._arguments import check_callback, local_tuning, read_problem
+from ._arguments import check_callback, read_problem, warn_of_callables
 from ._callbacks import obey
 from ._errors import with_scipys_errors
 from ._success import advise
@@ -63,7 +57,8 @@ def dual_annealing(
         makes the search wait longer for an improvement.
     minimizer_kwargs : dict, optional
         Its ``bounds`` and ``constraints`` are added to the problem, and its ``jac`` is as in
-        `~mcs_minimize.minimize_mcs`. The rest tunes SciPy's local method.
+        `~mcs_minimize.minimize_mcs`. The rest tunes SciPy's local method, and has no effect; a
+        callable there gives an `~mcs_minimize.IgnoredKeywordWarning`.
     maxfun : int, optional
         The most calls of `func`.
     no_local_search : bool, optional
@@ -74,7 +69,7 @@ def dual_annealing(
     seed : optional
         The older name of `rng`.
     initial_temp, restart_temp_ratio, visit, accept : float, optional
-        These tune annealing. Any change of tuning gives an `~mcs_minimize.IgnoredKeywordWarning`.
+        These tune annealing, and have no effect.
 
     Returns
     -------
@@ -100,13 +95,7 @@ def dual_annealing(
     if maxiter > DEFAULT_MAXITER:
         settings["patience"] = allowed // 2
     check_callback(callback)
-    tuning = {
-        "initial_temp": initial_temp,
-        "restart_temp_ratio": restart_temp_ratio,
-        "visit": visit,
-        "accept": accept,
-    }
-    warn_ignored([*changed_tuning(tuning), *local_tuning(local, method="L-BFGS-B")])
+    warn_of_callables({}, local)
 
     observers = [] if callback is None else [EveryNewBest(callback)]
     result = solve_and_close(

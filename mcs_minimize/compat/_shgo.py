@@ -12,9 +12,9 @@ from ..execution import solve
 from ..execution.maps import AsInSciPy
 from ..observers import report_observers
 from ..options import read_options
-from ..options.scipy_keywords import read_mapping, warn_ignored, whole_budget
+from ..options.scipy_keywords import read_mapping, whole_budget
 from ..solver import Setup
-from ._arguments import local_tuning, read_problem, target_options
+from ._arguments import read_problem, target_options, warn_of_callables
 from ._callbacks import unheeded
 from ._errors import with_scipys_errors
 from ._success import advise
@@ -25,9 +25,6 @@ LIMITS = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.DIVISION_COMPLETE}
 # One of shgo's iterations refines its whole grid and runs local searches to their end. That is
 # worth many sweeps, so it counts as this many evaluations per variable.
 ITERATION_PER_VARIABLE = 100
-SAMPLING_METHODS = ("simplicial", "sobol", "halton")
-# The options that tune shgo and whose default is neither None nor False.
-ON_BY_DEFAULT = ("minimize_every_iter", "infty_constraints")
 
 
 @with_scipys_errors
@@ -64,8 +61,8 @@ def shgo(
     options : dict, optional
         ``maxfev`` and ``maxev`` limit the calls of `func`, and so does ``maxiter``, at 100 per
         variable and iteration. ``maxtime``, ``f_min``, ``f_tol``, ``jac`` and ``disp`` are as in
-        SciPy. The rest tunes SHGO. Any change of tuning, and a `sampling_method` of your own,
-        gives an `~mcs_minimize.IgnoredKeywordWarning`.
+        SciPy. The rest tunes SHGO, and has no effect. A callable that is not run, here, in
+        `minimizer_kwargs` or as `sampling_method`, gives an `~mcs_minimize.IgnoredKeywordWarning`.
 
     Returns
     -------
@@ -89,13 +86,8 @@ def shgo(
     iteration = ITERATION_PER_VARIABLE * len(problem.lower)
     settings, watchers = read_options(None, _take_settings(given, iteration)), unheeded(callback)
     samples = samples_asked(n, iters, sampling_method, problem.space.n)
-    warn_ignored(
-        [
-            *([] if sampling_method in SAMPLING_METHODS else ["sampling_method"]),
-            *local_tuning(local, method="SLSQP"),
-            *(f"options[{k!r}]" for k, value in given.items() if value is not (k in ON_BY_DEFAULT)),
-        ]
-    )
+    unused = {f"options[{key!r}]": value for key, value in given.items()}
+    warn_of_callables({"sampling_method": sampling_method, **unused}, local)
 
     observers = [*report_observers(settings), *watchers]
     setup = within_clients_limit(functions, Setup(problem, settings, observers))

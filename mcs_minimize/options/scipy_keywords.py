@@ -40,16 +40,15 @@ TUNING_DEFAULTS: Mapping[str, Any] = {
 class IgnoredKeywordWarning(UserWarning):
     """A call set a keyword that only tunes one of SciPy's algorithms.
 
-    The problem that is solved is the one that was asked for. Delete the keyword, or filter
-    this class.
+    The solvers of `mcs_minimize.compat` give it only for a callable that they do not run. The
+    problem that is solved is the one that was asked for. Delete the keyword, or filter this class.
 
     Examples
     --------
     >>> import warnings
-    >>> from mcs_minimize import IgnoredKeywordWarning
-    >>> from mcs_minimize.compat import differential_evolution
+    >>> from mcs_minimize import IgnoredKeywordWarning, minimize_mcs
     >>> with warnings.catch_warnings(action="ignore", category=IgnoredKeywordWarning):
-    ...     result = differential_evolution(lambda x: x[0] ** 2, [(-1, 2)], mutation=0.9)
+    ...     result = minimize_mcs(lambda x: x[0] ** 2, [(-1, 2)], mutation=0.9)
     >>> result.success
     True
     """
@@ -58,7 +57,7 @@ class IgnoredKeywordWarning(UserWarning):
 def translate_keywords(keywords: Mapping[str, Any], rng: Any) -> tuple[dict[str, Any], Any]:
     """Return the options and the `rng` that SciPy's keywords stand for; leave the others alone."""
     options = {name: value for name, value in keywords.items() if name not in TUNING_DEFAULTS}
-    ignored = changed_tuning(keywords)
+    ignored = _changed_tuning(keywords)
     rng = either_rng(rng, options.pop("seed", None))
 
     if (maxfun := options.pop("maxfun", None)) is not None:
@@ -82,7 +81,7 @@ def translate_keywords(keywords: Mapping[str, Any], rng: Any) -> tuple[dict[str,
     return options, rng
 
 
-def changed_tuning(keywords: Mapping[str, Any]) -> list[str]:
+def _changed_tuning(keywords: Mapping[str, Any]) -> list[str]:
     """Name the tuning keywords among `keywords` that differ from SciPy's defaults."""
     return [
         name
@@ -93,11 +92,8 @@ def changed_tuning(keywords: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def warn_ignored(names: Iterable[str], stacklevel: int = 3) -> None:
-    """Give one warning for all of `names`; `stacklevel` counts from the caller.
-
-    The default points at the call of a solver of `compat`, which has one decorator.
-    """
+def warn_ignored(names: Iterable[str], stacklevel: int) -> None:
+    """Give one warning for all of `names`; `stacklevel` counts from the caller."""
     if listed := ", ".join(names):
         message = f"These arguments tune another algorithm and do not steer MCS: {listed}."
         warnings.warn(message, IgnoredKeywordWarning, stacklevel=stacklevel + 1)

@@ -14,9 +14,14 @@ SOLVERS = ["differential_evolution", "direct", "dual_annealing", "shgo"]
 BOUNDS = [(-2, 3)] * 2
 TUNING = {
     "differential_evolution": {"strategy": "rand1bin", "mutation": 0.9, "init": "halton"},
-    "shgo": {"sampling_method": pytest.fail, "minimizer_kwargs": {"method": "COBYLA"}},
+    "shgo": {"options": {"symmetry": True}, "minimizer_kwargs": {"method": "COBYLA"}},
     "direct": {"eps": 0.1, "locally_biased": False},
     "dual_annealing": {"visit": 2.0, "minimizer_kwargs": {"options": {"ftol": 1e-3}}},
+}
+CALLABLES = {
+    "differential_evolution": {"strategy": pytest.fail},
+    "shgo": {"sampling_method": pytest.fail, "options": {"hess": pytest.fail}},
+    "dual_annealing": {"minimizer_kwargs": {"method": pytest.fail}},
 }
 
 
@@ -35,10 +40,16 @@ def test_args_bounds_and_values_come_in_scipys_forms(solver, form):
     assert_allclose(result.x, [0.25, 2], atol=1e-6)
 
 
-def test_tuning_gives_one_warning_that_points_at_the_call(solver):
-    tuning = TUNING[solver.__name__]
+@pytest.mark.filterwarnings("error")
+def test_tuning_passes_in_silence_and_changes_nothing(solver):
+    tuned, plain = solver(rosen, BOUNDS, **TUNING[solver.__name__]), solver(rosen, BOUNDS)
+    assert np.array_equal(tuned.history.x, plain.history.x)
+
+
+@pytest.mark.parametrize(("name", "tuning"), CALLABLES.items())
+def test_callables_that_are_not_run_give_one_warning_that_points_at_the_call(name, tuning):
     with pytest.warns(IgnoredKeywordWarning) as caught:
-        result = solver(rosen, BOUNDS, **tuning)
+        result = getattr(compat, name)(rosen, BOUNDS, **tuning)
     assert [warning.filename for warning in caught] == [__file__]
     assert all(name in str(caught[0].message) for name in tuning)
     assert result.fun < 1e-10

@@ -13,7 +13,7 @@ from scipy.optimize import (
 )
 from scipy.sparse import csr_matrix
 
-from mcs_minimize import IgnoredKeywordWarning, Status
+from mcs_minimize import Status
 from mcs_minimize.compat import differential_evolution
 from tests.family import assert_most
 
@@ -36,8 +36,7 @@ def test_the_budget_is_scipys(maxiter):
     ("keywords", "size"), [({"popsize": 4}, 8), ({"popsize": 1}, 5), ({"init": "sobol"}, 32)]
 )
 def test_the_population_sizes_the_budget(keywords, size):
-    with pytest.warns(IgnoredKeywordWarning):
-        result = differential_evolution(rosen, BOUNDS, maxiter=1, **keywords)
+    result = differential_evolution(rosen, BOUNDS, maxiter=1, **keywords)
     assert (result.nfev, len(result.population)) == (2 * size, size)
 
 
@@ -134,7 +133,6 @@ def is_the_vertex_of_g01(result):
     assert (G01_ROWS @ result.x <= G01_LIMITS).all()
 
 
-@pytest.mark.filterwarnings("ignore::mcs_minimize.IgnoredKeywordWarning")
 def test_a_concave_problem_ends_at_its_best_vertex():
     rows = LinearConstraint(csr_matrix(G01_ROWS), ub=G01_LIMITS)
 

@@ -71,7 +71,6 @@ def test_lmfit_at_its_limit_gets_the_best_point(max_nfev):
         ("shgo", "scipy_shgo"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::mcs_minimize.IgnoredKeywordWarning")
 def test_so_does_lmfit_with_our_solver_in_the_place_of_scipys(method, name_in_lmfit, monkeypatch):
     monkeypatch.setattr(lmfit.minimizer, name_in_lmfit, getattr(compat, method))
     result = fitter().minimize(method=method, max_nfev=250)

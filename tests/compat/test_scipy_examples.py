@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from mcs_minimize import IgnoredKeywordWarning, compat
+from mcs_minimize import compat
 
 SOLVERS = ["differential_evolution", "direct", "dual_annealing", "shgo"]
 
@@ -68,8 +68,7 @@ def test_the_examples_do_as_well_as_with_scipy(name, monkeypatch):
 
     with warnings.catch_warnings(action="ignore"):
         references = results_of_examples(name, seeded, monkeypatch)
-    with warnings.catch_warnings(action="ignore", category=IgnoredKeywordWarning):
-        results = results_of_examples(name, getattr(compat, name), monkeypatch)
+    results = results_of_examples(name, getattr(compat, name), monkeypatch)
 
     assert references
     for result, reference, excess in zip(results, references, violations, strict=True):

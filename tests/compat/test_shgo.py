@@ -4,7 +4,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der
 
-from mcs_minimize import IgnoredKeywordWarning, Status
+from mcs_minimize import Status
 from mcs_minimize.compat import shgo
 
 BOUNDS = [(-2, 3)] * 2
@@ -75,12 +75,6 @@ def test_bounds_of_the_local_method_count():
     assert_allclose(result.x, [1, -0.5])
     with pytest.raises(ValueError, match="each of the 2 variables"):
         shgo(bowl, BOUNDS, minimizer_kwargs={"bounds": [(0, 1)] * 3})
-
-
-def test_options_that_tune_shgo_warn_only_when_changed():
-    shgo(bowl, BOUNDS, n=None, options={"symmetry": False, "infty_constraints": True, "maxfev": 5})
-    with pytest.warns(IgnoredKeywordWarning, match=r"options\['symmetry'\], options\['maxfeb'\]"):
-        shgo(bowl, BOUNDS, options={"symmetry": True, "maxfeb": 5})
 
 
 def test_both_forms_of_callback_run_and_cannot_stop_by_returning():
