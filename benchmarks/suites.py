@@ -20,6 +20,7 @@ from .problems import (
     nist,
     published,
     studies,
+    textbook,
     trajectories,
     truss,
 )
@@ -184,6 +185,8 @@ SUITES = {
     "shifted": SHIFTED,
     "shifted-nan": replace(SHIFTED, title="shifted with NaN", build=nine.failing_problem),
     "bbob": BBOB,
+    "textbook": Suite("textbook", textbook.FUNCTIONS, 4, textbook.textbook_problem),
+    "bowls": Suite("rippled bowls", textbook.BOWLS, 4, textbook.bowl_problem),
     "gkls": Suite("GKLS", gkls.GKLS_CLASSES, 15, gkls.gkls_problem, 1, (1000,), packages=("gkls",)),
     "constrained": coco_suite("constrained", "constrained", coco.numbered(54, (2, 3, 5))),
     "mixint": coco_suite("mixed-integer", "mixint", coco.numbered(24, (5, 10))),
