@@ -12,10 +12,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 
-# What each command installs, and the arguments that it then gives to Python.
+PYTEST = ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"]
+NUDGES = (4, 5, 6)  # changes of the last digits; the gate's baseline is made with 0 to 3
+
+# What each command installs, and the arguments of each run of Python that follows.
 COMMANDS = {
-    "example": (".", ["examples/peaks.py"]),
-    "test": (".[test]", ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"]),
+    "example": (".", [["examples/peaks.py"]]),
+    "test": (".[test]", [PYTEST]),
+    "rounding": (".[test]", [[*PYTEST, "--slow", f"--nudge={steps}"] for steps in NUDGES]),
 }
 
 
@@ -48,15 +52,22 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, epilog="Any further arguments go to the example or to pytest."
     )
-    parser.add_argument("command", choices=COMMANDS)
+    parser.add_argument(
+        "command",
+        choices=COMMANDS,
+        help="test runs the first tier of tests, and with --slow both; "
+        "rounding runs both under several changes of the objectives' last digits",
+    )
     parser.add_argument("--venv", type=Path, default=ROOT / ".venv", help="default: .venv")
     given, further = parser.parse_known_args()
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is how an older Python finds out)
         sys.exit(f"mcs_minimize needs Python 3.11 or later, but this is {sys.version.split()[0]}.")
-    requirement, arguments = COMMANDS[given.command]
+    requirement, runs = COMMANDS[given.command]
     # The matrices are tiny, and on cores that are busy with tests BLAS's threads only wait.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    run(prepare(given.venv.resolve(), requirement), *arguments, *further)
+    python = prepare(given.venv.resolve(), requirement)
+    for arguments in runs:
+        run(python, *arguments, *further)
 
 
 if __name__ == "__main__":

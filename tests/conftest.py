@@ -2,6 +2,8 @@ import sys
 
 import pytest
 
+from tests.nudge import nudge
+
 
 def pytest_addoption(parser):
     parser.addoption(
@@ -11,6 +13,22 @@ def pytest_addoption(parser):
         const="",  # in place of the "not slow" of pyproject.toml
         help="add the second tier of tests to the first",
     )
+    parser.addoption(
+        "--nudge",
+        type=int,
+        default=0,
+        metavar="STEPS",
+        help="scale the values of every objective by 1 + STEPS * 2**-50",
+    )
+
+
+def pytest_configure(config):
+    if steps := config.getoption("nudge"):
+        config.add_cleanup(nudge(steps).close)
+
+
+def pytest_report_header(config):
+    return [f"nudge: {steps}"] if (steps := config.getoption("nudge")) else []
 
 
 @pytest.hookimpl(wrapper=True)

@@ -3,13 +3,13 @@
 import os
 import re
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 import mcs_minimize
 from mcs_minimize import Status, minimize_mcs
+from tests.nudge import python
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,7 +32,7 @@ def code_of(page):
 def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path):
     # In a process of its own, since a page may filter warnings, open figures or start workers.
     finished = subprocess.run(
-        [sys.executable, "-X", "utf8", "-W", "error", "-c", RUN_STANDARD_INPUT, page],
+        [*python("-X", "utf8", "-W", "error"), "-c", RUN_STANDARD_INPUT, page],
         input=code_of(page),
         cwd=tmp_path,
         env=os.environ | {"MPLBACKEND": "agg"},

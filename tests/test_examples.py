@@ -3,19 +3,20 @@
 import os
 import runpy
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from tests.nudge import python
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def run(script, *arguments, folder):
     finished = subprocess.run(
-        [sys.executable, "-W", "error", script, *arguments],
+        [*python("-W", "error"), script, *arguments],
         cwd=folder,
         env=os.environ | {"MPLBACKEND": "agg"},
         capture_output=True,
