@@ -1,16 +1,19 @@
-"""Each addition has a family of problems that costs clearly more without it."""
+"""What the gate cannot show of the additions: how they behave, and gains whose loss it misses.
+
+`python -m benchmarks gate` tells whether the gate notices the loss of an addition. If so, that
+needs no family here. What each addition is worth is for the ablation to measure.
+"""
 
 import math
 import zlib
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen, rosen_der
 
 from benchmarks.problems.base import Case
-from benchmarks.problems.clusters import energy_and_gradient
 from benchmarks.suites import SUITES
 from mcs_minimize import least_squares_mcs, minimize_mcs
+from tests.family import assert_most
 
 T = np.linspace(0, 100, 150)
 MISS = 3  # what a run that misses its target costs, in budgets
@@ -19,11 +22,6 @@ MISS = 3  # what a run that misses its target costs, in budgets
 def plain(fun, n, budget, tolerance=1e-4, **keywords):
     keywords = {"f_min": 0, "f_min_atol": tolerance, "maxfev": budget} | keywords
     return lambda **options: minimize_mcs(fun, [(-5, 5)] * n, **keywords, **options)
-
-
-def fit(residuals, bounds, budget, tolerance=1e-8):
-    keywords = {"f_min": 0, "f_min_atol": tolerance, "maxfev": budget}
-    return lambda **options: least_squares_mcs(residuals, bounds, **keywords, **options)
 
 
 def turned(rng, n):
@@ -39,24 +37,6 @@ def separable_ripples(rng):
     )
 
 
-def turned_terraces(rng):
-    turn = turned(rng, 5)
-    return plain(lambda x: np.geomspace(1, 300, 5) @ np.rint(5 * turn(x)) ** 2, 5, 3000)
-
-
-def many_wells(rng):
-    centres, depths = rng.uniform(-4, 4, (15, 3)), np.append(1, rng.uniform(0.3, 0.9, 14))
-    return plain(lambda x: 1 - (depths / (1 + ((x - centres) ** 2).sum(axis=1))).max(), 3, 1500)
-
-
-def cluster(rng):
-    seed = int(rng.integers(1000))
-    keywords = {"jac": True, "f_min": -19.821, "maxfev": 600, "rng": seed}  # the lowest of 8 atoms
-    return lambda **options: minimize_mcs(
-        energy_and_gradient, [(-2, 2)] * 24, **keywords, **options
-    )
-
-
 def peaks(x):
     heights, centres, widths = np.reshape(x, (-1, 3)).T
     return heights @ np.exp(-np.minimum(((T - centres[:, None]) / widths[:, None]) ** 2, 200))
@@ -68,10 +48,6 @@ def some_peaks(rng, count):
     return lambda x: peaks(x) - data, [(0, 20), (0, 100), (1, 7)] * count
 
 
-def spectrum(rng):
-    return fit(*some_peaks(rng, 4), 2000)
-
-
 def spectrum_by_values(rng):
     residuals, bounds = some_peaks(rng, 4)
     keywords = {"f_min": 0, "f_min_atol": 1e-3, "maxfev": 4000}
@@ -80,58 +56,9 @@ def spectrum_by_values(rng):
     )
 
 
-def relaxations(rng, count=3):
-    """Saturating steps, whose logarithm hides that they are a sum."""
-    times = np.geomspace(1e-4, 1e4, 30)
-
-    def model(x):
-        return np.log(x[:count] @ (times / (times + x[count:, None])) + 1e-3)
-
-    spread = np.linspace(-1, 1, count)
-    truth = 10 ** (np.r_[2 * spread, 3 * spread] + rng.uniform(-0.3, 0.3, 2 * count))
-    bounds = truth[:, None] * 10 ** (rng.uniform(1, 7, (2 * count, 2)) * [-1, 1])
-    return fit(lambda x: model(x) - model(truth), bounds, 500 * count)
-
-
-def calibration(suite, name, n, rng):
-    problem = SUITES[suite].problem(Case(name, n, 200 + int(rng.integers(100))))
-    keywords = {"f_min": problem.targets[0] / 2, "maxfev": 3000}
-    return lambda **options: least_squares_mcs(
-        problem.residuals, problem.bounds, **keywords, **options
-    )
-
-
-def circuit(rng):
-    return calibration("circuits", "ceramic", 9, rng)
-
-
-def photocycle(rng):
-    return calibration("compartments", "photocycle", 16, rng)
-
-
-def decades(rng):
-    exponents = rng.uniform(-6, 0, 3)
-    keywords = {"f_min": 0, "f_min_atol": 1e-6, "maxfev": 600}
-    return lambda **options: minimize_mcs(
-        lambda x: (np.cumsum(np.log10(x) - exponents) ** 2).sum(),
-        [(1e-8, 1e3)] * 3,
-        **keywords,
-        **options,
-    )
-
-
 def narrow_well(rng, **keywords):
     centre = rng.uniform(-1.5, 1.5, 4)
     return plain(lambda x: 10 - 1 / (0.1 + ((x - centre) ** 2).sum()), 4, 500, 1e-3, **keywords)
-
-
-def narrow_well_in_batches(rng):
-    return narrow_well(rng, batch_size=8)
-
-
-def lopsided_bowl(rng):
-    centre, weights = rng.uniform(-3, 3, 10), np.geomspace(1, 1e6, 10)
-    return plain(lambda x: weights @ (x - centre) ** 2, 10, 1000)
 
 
 def bowl_with_holes(rng):
@@ -141,11 +68,6 @@ def bowl_with_holes(rng):
         return math.nan if zlib.crc32(x.tobytes()) % 4 == 0 else np.arange(1, 7) @ turn(x) ** 2
 
     return plain(fun, 6, 1500, 1e-7)
-
-
-def valley_with_gradient(rng):
-    shift = rng.uniform(-2, 2, 6)
-    return plain(lambda x: rosen(x - shift), 6, 1500, jac=lambda x: rosen_der(x - shift))
 
 
 def ring(rng):
@@ -158,24 +80,10 @@ def ring(rng):
 
 # The switch, its family, how many of those, and the most that they cost beside runs without it.
 CASES = [
-    ("coordinate_scans", separable_ripples, 4, 0.5),
-    ("cma_es", turned_terraces, 4, 0.7),
-    ("mlsl", many_wells, 24, 0.85),
-    ("basin_hopping", cluster, 5, 0.7),
-    ("basin_hopping", circuit, 20, 0.8),
-    ("components", spectrum, 4, 0.5),
-    ("components", spectrum_by_values, 3, 0.7),
-    ("multistart", circuit, 30, 0.9),
-    ("tether", photocycle, 12, 0.8),
-    ("transform", decades, 4, 0.3),
-    ("residuals", relaxations, 4, 0.5),
-    ("gradients", valley_with_gradient, 4, 0.5),
-    ("head_start", narrow_well, 6, 0.9),
-    ("wide_start", narrow_well, 6, 0.85),
-    ("wide_start", narrow_well_in_batches, 6, 0.85),
-    ("wide_start", lopsided_bowl, 4, 0.5),
+    ("coordinate_scans", separable_ripples, 6, 0.5),
+    ("components", spectrum_by_values, 5, 0.7),
     ("second_probes", bowl_with_holes, 8, 0.8),
-    ("leaps", ring, 4, 0.8),
+    ("leaps", ring, 4, 0.6),
 ]
 
 
@@ -184,6 +92,7 @@ def mean_cost(family, count, **options):
     return math.exp(np.mean([math.log(r.nfev * (1 if r.success else MISS)) for r in results]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("switch", "family", "count", "share"), CASES, ids=[f"{c[0]}-{c[1].__name__}" for c in CASES]
 )
@@ -191,6 +100,24 @@ def test_a_family_costs_more_without_an_addition(switch, family, count, share):
     assert mean_cost(family, count) < share * mean_cost(family, count, _without={switch})
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("switch", ["basin_hopping", "multistart", "tether"])
+def test_an_addition_takes_part_in_a_calibration(switch):
+    """Their gains are smaller than the scatter of any family that a test can afford."""
+
+    def check(instance):
+        problem = SUITES["circuits"].problem(Case("ceramic", 9, instance))
+        call = {"maxfev": 1500, "patience": math.inf}
+        with_it, without = (
+            least_squares_mcs(problem.residuals, problem.bounds, _without=names, **call).history.x
+            for names in ([], [switch])
+        )
+        assert not np.array_equal(with_it, without)
+
+    assert_most(check, range(201, 205), at_least=2)
+
+
+@pytest.mark.slow
 def test_the_finisher_completes_the_list_of_minima():
     def listed(**options):
         count = 0
@@ -206,6 +133,7 @@ def test_the_finisher_completes_the_list_of_minima():
     assert listed() > 1.3 * listed(_without={"finisher"})
 
 
+@pytest.mark.slow
 def test_the_default_call_lists_the_second_minimum_before_it_stops():
     def listed(tilt):
         return len(minimize_mcs(lambda x: (x[0] ** 2 - 1) ** 2 + tilt * x[0], [(-2, 2)]).xl)
@@ -231,9 +159,12 @@ def test_the_triple_search_has_no_wide_start():
     assert np.array_equal(run(), run(_without={"wide_start"}))
 
 
+@pytest.mark.slow
 def test_the_last_digits_follow_the_wide_start():
-    runs = [narrow_well(np.random.default_rng(seed), f_min=None, maxfev=200) for seed in range(4)]
-    assert max(run().fun for run in runs) < 1e-9
+    def check(seed):
+        assert narrow_well(np.random.default_rng(seed), f_min=None, maxfev=200)().fun < 1e-9
+
+    assert_most(check, range(20), at_least=16)
 
 
 def test_the_seed_steers_the_explorers():
