@@ -84,7 +84,7 @@ def simulate(problem: Problem, asynchronous: bool) -> Run:
     workers = SimulatedWorkers(Functions(problem.fun, (), setup.problem))
     with ExitStack() as files:
         core = Core(setup, files, workers=WORKERS, in_step=not asynchronous)
-        Driver(core, workers, setup.options).run()
+        Driver(core, workers, setup).run()
     return judge(workers.calls, problem)
 
 

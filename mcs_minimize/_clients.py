@@ -1,4 +1,4 @@
-"""Ends a run as the clients of SciPy's solvers expect: within their limit, beside the best point.
+"""Ends a run as the clients of SciPy's solvers expect: at or beside the best point.
 
 A fitting package keeps its parameters as the objective last set them when a solver fails or is cut
 off. SciPy's solvers are near their answer by then, whereas a global search may be anywhere.
@@ -33,13 +33,12 @@ def solve_and_close(
     With `wants_jac`, do so for each variable, also after convergence, and return the slopes as
     ``jac``. These probes come out of the budget.
     """
-    setup = within_clients_limit(functions, setup)
     options, space = setup.options, setup.problem.space
     budget = options.for_dimension(space.n).maxfev
     axes = np.flatnonzero(~space.integers).tolist()
     # The published method makes no such evaluation, and a resumed run would stumble on it.
     if not axes or budget == 1 or options.preset == "nag" or options.checkpoint:
-        return solve(functions, setup, **where)
+        return solve_for_client(functions, setup, **where)
     wants_jac = wants_jac and len(axes) <= GRADIENT_SHARE * budget
     if "maxfev" in options.given:
         setup = _with_budget(setup, budget - (len(axes) if wants_jac else 1))
@@ -57,22 +56,25 @@ def solve_and_close(
         elif status in CUT_SHORT:
             _slopes(core, evaluate, axes[:1], budget)
 
-    result = solve(functions, setup, afterwards=close, **where)
+    result = solve_for_client(functions, setup, afterwards=close, **where)
     result.update(fields)
     return result
 
 
-def within_clients_limit(functions: Functions, setup: Setup) -> Setup:
-    """Lower the budget to what lmfit allows, which it does not pass on to the solver.
+def solve_for_client(functions: Functions, setup: Setup, **how: Any) -> OptimizeResult:
+    """Run the search. If lmfit aborts it at ``max_nfev``, leave lmfit with the best point.
 
-    Its objective is a method of an object with a ``max_nfev``, and raises beyond that. The last
-    call is for lmfit itself, at the answer.
+    lmfit keeps the array of the call that it refused, and reports the fit at that point. The user's
+    model never saw that array, so it is free to be overwritten.
     """
-    limit = getattr(getattr(functions.fun, "__self__", None), "max_nfev", None)
-    budget = setup.options.for_dimension(setup.problem.space.n).maxfev
-    if isinstance(limit, int | np.integer | float) and 2 <= limit <= budget and limit < math.inf:
-        return _with_budget(setup, int(limit) - 1)
-    return setup
+    try:
+        return solve(functions, setup, **how)
+    except Exception as error:
+        # lmfit raises the same class for iter_cb, whose user wants the point just evaluated.
+        is_refusal = type(error).__name__ == "AbortFitException" and "too many" in str(error)
+        if is_refusal and functions.last_argument is not None and hasattr(error, "mcs_result"):
+            functions.last_argument[:] = error.mcs_result["x"]
+        raise
 
 
 def _with_budget(setup: Setup, maxfev: float) -> Setup:

@@ -13,6 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from ..execution import Functions
 from ..options.scipy_keywords import tolerance, warn_ignored
 from ..problem import Problem
+from ..problem.scipy_forms import as_pairs
 
 # The keys of minimizer_kwargs that `read_problem` takes care of. SciPy itself drops "args".
 PROBLEM_KEYS = ("args", "bounds", "constraints", "jac")
@@ -28,8 +29,9 @@ def read_problem(
     x0: Any = None,
 ) -> tuple[Functions, Problem]:
     """Build the problem, with whatever SciPy's ``minimizer_kwargs`` add to it."""
+    bounds = as_pairs(bounds, trims_rows=True)
     if local.get("bounds") is not None:
-        outer, inner = Problem(bounds), Problem(local["bounds"])
+        outer, inner = Problem(bounds), Problem(as_pairs(local["bounds"]))
         if len(inner.lower) not in (1, len(outer.lower)):
             raise ValueError(
                 f"minimizer_kwargs['bounds'] is {local['bounds']!r}; it must hold a pair for each "

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from .._clients import solve_and_close, within_clients_limit
-from ..execution import Functions, solve
+from .._clients import solve_and_close, solve_for_client
+from ..execution import Functions
 from ..execution.driver import Evaluate
 from ..execution.maps import AsInSciPy
 from ..observers import report_observers
 from ..options import read_options
 from ..options.scipy_keywords import either_rng, tolerance, whole_budget
 from ..problem import Problem
+from ..problem.scipy_forms import as_pairs, as_start
 from ..solver import Core, Setup
 from ._arguments import kept_feasible, warn_of_callables
 from ._errors import with_scipys_errors
@@ -97,6 +98,8 @@ def differential_evolution(
     (True, array([1., 1.]), (30, 2))
     """
     constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
+    bounds = as_pairs(bounds)
+    x0 = as_start(x0, bounds)
     problem = Problem(
         bounds, x0=x0, constraints=kept_feasible(constraints), integrality=integrality
     )
@@ -128,8 +131,7 @@ def differential_evolution(
             own(core, evaluate)
             fields.update(own.fields)
 
-        setup = within_clients_limit(functions, setup)
-        result = solve(functions, setup, afterwards=by_hand, **where)
+        result = solve_for_client(functions, setup, afterwards=by_hand, **where)
         result.update(fields)
     else:
         result = solve_and_close(functions, setup, wants_jac=bool(polish), **where)

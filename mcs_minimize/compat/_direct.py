@@ -12,6 +12,7 @@ from ..execution import Functions
 from ..options import read_options
 from ..options.scipy_keywords import whole_budget
 from ..problem import Problem
+from ..problem.scipy_forms import as_pairs
 from ..solver import Setup
 from ._arguments import target_options
 from ._callbacks import unheeded
@@ -76,7 +77,7 @@ def direct(
     >>> result.success, result.x.round(2)
     (True, array([-1.06]))
     """
-    problem = Problem(bounds)
+    problem = Problem(as_pairs(bounds))
     functions = Functions(func, args, problem)
     settings = {
         "maxfev": 1000 * len(problem.lower) if maxfun is None else whole_budget("maxfun", maxfun),

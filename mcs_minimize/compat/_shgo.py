@@ -6,9 +6,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from .._clients import within_clients_limit
+from .._clients import solve_for_client
 from ..archive.status import Status
-from ..execution import solve
 from ..execution.maps import AsInSciPy
 from ..observers import report_observers
 from ..options import read_options
@@ -90,9 +89,9 @@ def shgo(
     warn_of_callables({"sampling_method": sampling_method, **unused}, local)
 
     observers = [*report_observers(settings), *watchers]
-    setup = within_clients_limit(functions, Setup(problem, settings, observers))
+    setup = Setup(problem, settings, observers)
     survey = Survey(samples, observers, settings.maxtime)
-    result = solve(functions, setup, workers=AsInSciPy(workers), afterwards=survey)
+    result = solve_for_client(functions, setup, workers=AsInSciPy(workers), afterwards=survey)
     result["success"] |= result["status"] in LIMITS
     advise(result, "the limit in options")
     # With jac=True, the gradients that came with the other evaluations were not used.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Matrix
+from ..arrays import Matrix, Vector
 from ..problem import Problem
 from ..problem.constraints import ConstraintValues
 from ..problem.errors import BadReturnError
@@ -22,6 +22,7 @@ class Functions:
     """The user's code, as one callable that can be sent to a worker."""
 
     returns = "value", "gradient"  # the names of what `fun` and `jac` give
+    last_argument: Vector | None = None  # the array that `fun` was last given in this process
 
     def __init__(self, fun: Callable[..., Any], args: Any, problem: Problem) -> None:
         if not callable(fun):
@@ -34,9 +35,10 @@ class Functions:
         self.jac = problem.jac
         self.constraints = problem.constraints if problem.constraints.nonlinear else None
         self._riders = problem.constraints.with_objective
-        if self._riders and type(fun).__name__ == "MemoizeJac":
-            # For jac=True, SciPy's minimize has wrapped the objective, to keep two entries of it.
-            self.fun, self.jac = vars(fun)["fun"], True
+        if type(fun).__name__ == "MemoizeJac":
+            # For jac=True, SciPy's minimize wraps the objective in a cache of one point. Threads
+            # would share that, and it drops the values of constraints.
+            self.fun, self.jac = problem.variables.adapt(vars(fun)["fun"]), True
         self._returns_several = self.jac is True or bool(self._riders)
 
     def __call__(self, order: Order) -> Outcome:
@@ -50,7 +52,7 @@ class Functions:
 
     def objective(self, order: Order) -> Any:
         """Return what `fun` does, unchecked."""
-        x = order.x.copy()
+        x = self.last_argument = order.x.copy()
         order.has_reached_the_objective = True
         return self.fun(x, *self.args)
 

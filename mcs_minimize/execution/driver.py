@@ -8,7 +8,6 @@ from scipy.optimize import OptimizeResult
 
 from ..archive.status import Stop
 from ..arrays import Vector
-from ..options import Options
 from ..problem.errors import BadReturnError
 from ..problem.outcome import FAILED, Outcome
 from ..result import attach_result
@@ -39,7 +38,7 @@ def solve(
             crew = stack.enter_context(open_workers(functions, workers, vectorized, options))
             in_step, is_vectorized = not options.asynchronous, isinstance(crew, Vectorized)
             core = Core(setup, stack, workers=crew.size, in_step=in_step, vectorized=is_vectorized)
-            driver = Driver(core, crew, options)
+            driver = Driver(core, crew, setup)
             try:
                 driver.run(beforehand, afterwards)
                 result = core.result(is_last=True)
@@ -57,13 +56,14 @@ def solve(
 class Driver:
     """Carries points from the core to the workers, and each outcome back as it comes."""
 
-    def __init__(self, core: Core, workers: Workers, options: Options) -> None:
+    def __init__(self, core: Core, workers: Workers, setup: Setup) -> None:
+        options = setup.options
         self._core = core
         self._workers = workers
         self._clock = options.clock
         self._search = self._asynchronously if options.asynchronous else self._in_rounds
         self._is_remote = not isinstance(workers, InPlace | Vectorized)
-        self.policy = FailurePolicy(core, options, self._is_remote)
+        self.policy = FailurePolicy(core, setup, self._is_remote)
         self._in_hand: Reply | None = None  # collected, and not yet the core's
         if core.journal:
             core.journal.file.expect(workers.size)

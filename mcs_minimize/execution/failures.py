@@ -7,16 +7,15 @@ from typing import NoReturn
 
 from ..archive.status import MESSAGES, Status, Stop
 from ..arrays import Vector
-from ..options import Options
 from ..problem.errors import ChangedLengthError
 from ..problem.outcome import FAILED, Outcome
-from ..solver import Core
+from ..solver import Core, Setup
 from .workers import Failure
 
 # A run that begins with this many failures has met a bug, not a few bad points.
 MOST_FAILURES_AT_START = 36
 LONGEST_REASON = 1000  # characters; an error may quote a program's whole log
-HOW_TO_SKIP = 'Pass on_error="skip" to minimize_mcs to go on past the points that fail.'
+HOW_TO_SKIP = 'Set the option on_error="skip" to go on past the points that fail.'
 ALL_FAILED = (
     f"The first {MOST_FAILURES_AT_START} evaluations of this call all failed, which points to a "
     "bug. This was the first error. If it is no bug, return NaN for such points, or pass a new x0 "
@@ -28,10 +27,11 @@ NONE_SUCCEEDED = "Every evaluation of this call failed, so the result rests on e
 class FailurePolicy:
     """Applies the options ``retries`` and ``on_error``."""
 
-    def __init__(self, core: Core, options: Options, is_remote: bool) -> None:
+    def __init__(self, core: Core, setup: Setup, is_remote: bool) -> None:
         self._core = core
-        self._retries = options.retries
-        self._skips = options.on_error == "skip"
+        self._retries = setup.options.retries
+        self._skips = setup.options.on_error == "skip"
+        self._how_to_skip = HOW_TO_SKIP if setup.takes_options else ""
         self._is_remote = is_remote
         self._first: BaseException | None = None
         self._held_back: list[tuple[Vector, BaseException]] = []  # for the sake of a retry
@@ -55,7 +55,7 @@ class FailurePolicy:
         again = core.stop is None and tries < retries
         if not (again or self._skips):
             core.take(point, outcome, to_keep=False)
-            self._give_up(error, HOW_TO_SKIP)
+            self._give_up(error, self._how_to_skip)
         (core.take_and_retry if again else core.take)(point, outcome)
         if not self._skips:
             self._held_back = [each for each in self._held_back if core.failed_tries(each[0])]
@@ -79,7 +79,7 @@ class FailurePolicy:
         if tries < max(self._retries, answer.least_retries):
             return None
         if not self._skips:
-            self._give_up(answer.error, HOW_TO_SKIP)
+            self._give_up(answer.error, self._how_to_skip)
         if not self._constraints_have_answered:
             self._constraint_errors.append(answer.error)
             if len(self._constraint_errors) == MOST_FAILURES_AT_START:
@@ -96,7 +96,7 @@ class FailurePolicy:
         failed = {each.x.tobytes() for each in self._core.view.failures.values()}
         for point, error in self._held_back:
             if point.tobytes() in failed:
-                self._give_up(error, HOW_TO_SKIP)
+                self._give_up(error, self._how_to_skip)
         core = self._core
         has_converged = core.stop is not None and core.stop.status is Status.CONVERGED
         if has_converged and self._fresh and not self.has_had_a_value:
@@ -120,7 +120,7 @@ class FailurePolicy:
         self.advice = advice
         if isinstance(error, SystemExit) and self._is_remote:  # Python shows no traceback for it
             message = f"the objective called sys.exit({error.code!r}), which ends the run. {advice}"
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            warnings.warn(message.strip(), RuntimeWarning, stacklevel=1)
         raise error
 
 

@@ -44,17 +44,12 @@ def log_line(splits: int, value: float, sweeps: int, evaluations: int) -> str:
     return f"{splits:>9} | {value:>9.2E}{sweeps:>9}       |{evaluations:>6}   |"
 
 
-def summary(status: Status, value: float) -> list[str]:
+def summary(status: Status, value: float, evaluations: int, sweeps: int) -> list[str]:
     return [
         "",
         f"Status: {STATUS_LINES[status]}",
         "",
         f"  Value of the objective{value:>31.5E}",
-    ]
-
-
-def counts(evaluations: int, sweeps: int) -> list[str]:
-    return [
         f"  Number of objective function evaluations{evaluations:>13}",
         f"  Number of sweeps{sweeps:>37}",
     ]

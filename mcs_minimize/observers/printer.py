@@ -85,10 +85,8 @@ class Printer(Observer):
             self._sink.write([layouts.log_line(splits, archive.best_fun, sweep, archive.nfev)])
 
     def on_finish(self, run: RunView, result: OptimizeResult) -> None:
-        self._sink.write(layouts.summary(result.status, run.archive.best_fun))
-        if self.level > 1:
-            evaluations = 0 if self._objective == NO_OBJECTIVE else result.nfev
-            self._sink.write(layouts.counts(evaluations, result.nit))
+        calls = 0 if self._objective == NO_OBJECTIVE else result.nfev
+        self._sink.write(layouts.summary(result.status, run.archive.best_fun, calls, result.nit))
         if self._options.stats_time != "no":
             total = self._options.clock() - self._started
             self._sink.write(layouts.timings(total, run.objective_time))

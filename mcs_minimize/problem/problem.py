@@ -177,7 +177,7 @@ def _spread_over(log_scale: Any, free: Mask, variables: Variables) -> list[bool 
 
 def _read_x0(x0: Any, variables: Variables) -> Vector:
     vector = variables.point(x0, "x0") if variables.is_mapping(x0) else x0
-    start = np.atleast_1d(_read_reals("x0", vector))
+    start = np.atleast_1d(_read_reals("x0", vector).squeeze())  # also a row or a column
     if start.ndim != 1 or not np.isfinite(start).all():
         raise ValueError(f"x0 must be one sequence of finite numbers, but it is {brief(x0)}")
     return start

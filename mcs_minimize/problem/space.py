@@ -12,7 +12,9 @@ from ..arrays import Mask, Matrix, Vector, all_of
 
 # A search with no bound gives up no sooner than here, and in any case while squares are finite.
 NEAREST_HORIZON, FARTHEST_HORIZON = 1e20, 1e150
-MARGIN = 1e-9  # that a search keeps from a bound, as a share of the range or of the bound itself
+# That a search keeps from a bound, as a share of the range or of the bound itself. It outlasts a
+# caller's rounding to single precision, and a transform such as lmfit's sine, which squares it.
+MARGIN = 2e-7
 LIMITS = (
     *("lower", "upper", "outer_lower", "outer_upper", "core_lower", "core_upper"),
     *("_clear_below", "_clear_above", "origin"),

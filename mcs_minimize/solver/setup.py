@@ -21,6 +21,7 @@ class Setup:
     observers: Sequence[Observer] = ()
     rng: Any = None
     warm_start: Any = None
+    takes_options: bool = False  # so that advice may name them; SciPy's signatures have none
 
 
 def read_setup(
@@ -53,4 +54,5 @@ def read_setup(
         task=settings.task,
         infinite_bound=settings.infinite_bound,
     )
-    return Setup(problem, settings, usual_observers(settings, callback), rng, warm_start)
+    observers = usual_observers(settings, callback)
+    return Setup(problem, settings, observers, rng, warm_start, takes_options=True)

@@ -24,7 +24,7 @@ def test_the_log():
 
 
 def test_the_summary_and_timings():
-    lines = layouts.summary(Status.CONVERGED, -6.551133) + layouts.counts(196, 12)
+    lines = layouts.summary(Status.CONVERGED, -6.551133, 196, 12)
     assert lines[1:] + layouts.timings(1.5, 0.25) == [
         "Status: Converged, objective function is static",
         "",
@@ -48,4 +48,4 @@ def test_the_solution():
 
 
 def test_every_status_has_its_own_line():
-    assert len({layouts.summary(status, 0.0)[1] for status in Status}) == len(Status)
+    assert len({layouts.summary(status, 0.0, 1, 1)[1] for status in Status}) == len(Status)

@@ -51,8 +51,8 @@ def never_called(x):
         ({}, ""),
         ({"print_solution": True, "stats_time": True}, ""),
         ({"print_level": 5, "print_file": -1}, ""),
-        ({"print_level": 1}, "header options summary"),
-        ({"print_level": 1, "print_options": False}, "header summary"),
+        ({"print_level": 1}, "header options summary counts"),
+        ({"print_level": 1, "print_options": False}, "header summary counts"),
         ({"disp": True}, "header options statistics log summary counts"),
         ({"print_level": 5, "stats_time": "cpu", "print_solution": True}, " ".join(SECTIONS)),
     ],
@@ -132,7 +132,7 @@ def test_the_monitoring_file_has_its_own_level_and_always_lists_options(tmp_path
     path = tmp_path / "log.txt"
     path.write_text("Timings of an earlier run")
     solve(print_level=1, print_options=False, monitoring_file=path)
-    assert sections(capsys.readouterr().out) == "header summary"
+    assert sections(capsys.readouterr().out) == "header summary counts"
     assert sections(path.read_text()) == "header options statistics log summary counts"
 
 

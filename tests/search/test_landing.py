@@ -27,3 +27,15 @@ def test_a_minimum_on_a_bound_is_exact_and_is_approached_from_inside(name):
 
 def test_a_corner_is_reached_within_a_few_dozen_evaluations():
     assert minimize_mcs(np.sum, [(1, 2)] * 3, maxfev=40).fun == 3
+
+
+@pytest.mark.parametrize(
+    "as_the_client_sees", [np.float32, lambda x: 1 + np.sin(np.pi * (x - 1.5)) / 2 + 0.5]
+)
+def test_a_clients_rounding_does_not_reach_a_bound_beside_which_the_values_are_flat(
+    as_the_client_sees,
+):
+    result = minimize_mcs(lambda x: np.sum(np.exp(-1 / (x - 1))), [(1, 2)] * 2, maxfev=300)
+    seen = as_the_client_sees(result.history.x)
+    assert result.fun == 0
+    assert ((seen > 1) & (seen < 2)).all()

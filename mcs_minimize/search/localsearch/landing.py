@@ -3,6 +3,8 @@
 The searches keep a margin from the bounds, since many functions fail exactly there.
 """
 
+import math
+
 import numpy as np
 
 from ...arrays import Mask, Vector
@@ -12,7 +14,7 @@ from ..jobs import Task
 
 CLOSER = 1e-3  # share of its gap to the bound at which a point is probed
 NARROWEST = 1e-30  # gap, as a share of the scale
-INSIDE = 1e-3  # share of the scale at which a fall shows that is lost in rounding at the margin
+INSIDE = 1e-3  # share of the scale over which a slope shows that rounding hides at the margin
 
 
 def land(
@@ -25,6 +27,11 @@ def land(
     """
     space, gaps = known.space, known.space.gaps_at(x)
     bounds = np.where(gaps > 0, space.outer_lower, space.outer_upper)
+    # The first probes go inwards. The caller's own arithmetic may round a point in the margin onto
+    # the bound, and a function that is flat there, like exp(-t / x) near zero, often fails on it.
+    inside = x + np.sign(gaps) * INSIDE * space.scale
+    rises = -(yield from _gains(x, value, inside, gaps != 0))
+    gaps = np.where(rises > _rounding(value), gaps, 0.0)
     while True:
         closer = bounds + np.sign(gaps) * np.maximum(
             CLOSER * np.abs(gaps), np.spacing(np.abs(bounds))
@@ -38,12 +45,13 @@ def land(
         if not there < value:
             return x, value
         x, value, gaps = nearer, there, np.where(is_steep, closer, gaps)
-    rounding = 8 * np.spacing(abs(value))
-    is_level = (gaps != 0) & (-rounding <= gains) & (gains <= 0)
-    inside = x + np.sign(gaps) * INSIDE * space.scale
-    falls = (gains > 0) | ((yield from _gains(x, value, inside, is_level)) < -rounding)
+    falls = (gaps != 0) & (gains >= -_rounding(value))
     (there,) = yield [landed := np.where(falls, bounds, x)]
     return (landed, there) if there <= value else (x, value)
+
+
+def _rounding(value: float) -> float:
+    return 8 * math.ulp(value)
 
 
 def _gains(x: Vector, value: float, positions: Vector, axes: Mask) -> Task[Vector]:
