@@ -10,9 +10,10 @@ from scipy.optimize import OptimizeResult
 from ..arrays import Mask, Matrix, Vector
 from ..problem import Problem
 from ..problem.loss import Loss
+from ..problem.space import MARGIN
 from .history import History, Statement
 
-ON_A_BOUND = 1e-8  # share of the bound's size, or of the range if that is less
+ON_A_BOUND = 2 * MARGIN  # share of the bound's size, or of the range if that is less
 MOVED = 1e-3  # share of a variable's size, likewise
 MOST_NAMED = 6  # variables in one sentence
 SIDES = ("lower", "upper")
@@ -74,7 +75,7 @@ class Outline:
     def moves(self, points: Matrix) -> Mask:
         """Tell for each entry of some points whether it differs noticeably from that of `x`."""
         ranges = self.upper - self.lower
-        sizes, nothing = np.minimum(np.abs(self.x), ranges), ON_A_BOUND * np.minimum(ranges, 1)
+        sizes, nothing = np.minimum(np.abs(self.x), ranges), 1e-8 * np.minimum(ranges, 1)
         return np.abs(points - self.x) > MOVED * sizes + nothing
 
     def _guess_statement(self, result: Any) -> Statement:

@@ -68,6 +68,9 @@ def test_a_public_name_takes_what_it_took(release, name):
     if isinstance(old, dict):
         assert old.items() <= new.items()
         return
+    # A parameter that was required may gain a default.
+    required = {name: default for name, _, default in old if "_empty" in default}
+    new = [[name, kind, required.get(name, default)] for name, kind, default in new]
     positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
     # A keyword that may now also be given by position still takes every call that it took.

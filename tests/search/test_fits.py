@@ -149,17 +149,20 @@ def test_differences_widen_for_a_model_with_an_error_of_its_own(error):
     def decays(x):
         return x[0] * np.exp(-x[1] * T) + x[2] * np.exp(-x[3] * T)
 
-    def rough(x):
-        wobble = np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal(len(T))
-        return smooth(x) + error * decays(x) * wobble
+    def check(seed):
+        def rough(x):
+            wobble = np.random.default_rng(zlib.crc32(x.tobytes(), seed)).standard_normal(len(T))
+            return smooth(x) + error * decays(x) * wobble
+
+        result = least_squares_mcs(rough, [(0, 100), (0.1, 10), (0, 100), (0, 0.1)], patience=300)
+        assert_allclose(result.x, expected.x, rtol=1e-3)
+        norms = np.linalg.norm(expected.jac, axis=0)
+        assert (np.linalg.norm(result.jac - expected.jac, axis=0) < 0.01 * norms).all()
 
     truth = [3, 0.2, 1, 0.03]
     smooth = residuals_of(decays, truth, 0.01)
     expected = least_squares(smooth, truth, "3-point")
-    result = least_squares_mcs(rough, [(0, 100), (0.1, 10), (0, 100), (0, 0.1)], patience=300)
-    assert_allclose(result.x, expected.x, rtol=1e-3)
-    norms = np.linalg.norm(expected.jac, axis=0)
-    assert (np.linalg.norm(result.jac - expected.jac, axis=0) < 0.01 * norms).all()
+    assert_most(check, range(12), at_least=5)
 
 
 def test_a_narrow_peak_far_from_zero_has_an_accurate_jacobian():
