@@ -17,6 +17,7 @@ from ..execution.residuals import FitFunctions
 from ..options import read_options
 from ..problem.loss import Loss
 from ..problem.space import FARTHEST_HORIZON, NEAREST_HORIZON
+from ..result.equivalence import ROUNDING, same_curve
 from ..result.outline import active_mask, restate
 from ..solver import Setup, read_setup
 from ._curve import Curve, count_parameters, name_parameters, read_data, read_limits
@@ -163,7 +164,7 @@ def curve_fit(
         pcov *= 2 * best.cost / freedom
     if not full_output:
         return best.x, pcov
-    _move_to(result, best, box, names)
+    _move_to(result, best, box, names, curve.size)
     info = {"nfev": result.nfev, "fvec": best.residuals, "result": result}
     if method == "lm":
         info |= best.factors or minpack_factors(best.jacobian, best.residuals)
@@ -187,12 +188,21 @@ def _concluded(run: FitRun, result: OptimizeResult) -> Fitted:
     return best._replace(message=f"{best.message} {note}")
 
 
-def _move_to(result: OptimizeResult, best: Fitted, bounds: Matrix, names: list[str]) -> None:
+def _move_to(
+    result: OptimizeResult, best: Fitted, bounds: Matrix, names: list[str], size: float
+) -> None:
     """Make the search's result that of the fit returned, which may be SciPy's."""
     x, (lower, upper) = best.x.copy(), bounds.T
     integers = np.zeros(len(x), dtype=bool)
     if not np.allclose(result["x"], x, SAME_PLACE, 0):  # an equally good fit elsewhere
         result.update({name: np.nan * result[name] for name in ("jac", "grad", "optimality")})
+        if best.jacobian.shape == result["jac"].shape and not best.factors:
+            result["jac"] = best.jacobian.copy()
+    history = result["history"]
+    floor = ROUNDING * size  # of data of this length
+    if history.equivalent is not None and same_curve(best.residuals, result["fun"], len(x), floor):
+        equivalent = np.vstack([result["x"], history.equivalent])
+        result["history"] = replace(history, equivalent=equivalent)
     active = active_mask(x, lower, upper, integers)
     if best.is_scipys:  # its method stays strictly inside the bounds
         reach = ON_A_BOUND * np.minimum(np.maximum(np.abs(x), 1.0), upper - lower)

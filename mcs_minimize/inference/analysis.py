@@ -6,82 +6,123 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector
-from ..result.outline import SIDES, Outline
-from ..result.uncertainty import Profile, Uncertainty
-from .coordinates import Coordinates
-from .curvature import Curvature, measure_curvature, voided
-from .evaluation import Evaluations, Sample, Task, one
+from ..problem.space import FARTHEST_HORIZON, means_no_bound
+from ..result.outline import Outline
+from ..result.uncertainty import Estimate, Profile, Uncertainty
+from .bands import Propagation
+from .coordinates import HORIZON, Coordinates
+from .curvature import Curvature, measure_curvature
+from .derived import DerivedProfile
+from .doubts import NOT_COMPUTED, RIVAL_FLAG, Verdict, estimate, judge, open_end, widths_of
+from .equivalents import Equivalents
+from .evaluation import Evaluations, Sample, Task, one, together
 from .hints import read_hints
 from .profiles import Profiles
+from .quantities import Quantity
 from .refit import Point, Refit
+from .variance import row_weights
 
-NO_BOUND = 1e20  # as in the search
-HORIZON = 1e6  # times its size: how far a variable is followed where it has no bound
 MISMATCH = 0.1  # the rise at the result itself that shows another function
 BETTER = 0.01  # the fall that makes a point better; a tenth of a standard error gives half of it
 TOO_ROUGH = 0.02  # noise, as a share of the threshold, that spoils the second digit of an interval
-LOPSIDED = 2  # the factor by which an end may differ from that of an error bar, unremarked
-CAUSES = {
-    "bound": "not determined {way}",
-    "constraint": "{side} end set by a constraint",
-    "no value": "no value found beyond the {side} end",
-    "unsettled": "{side} end uncertain: its refit did not converge",
-}
+# In a covariance this stands for a variance that is not finite. Unlike infinity, it drops out of
+# a propagated error that does not depend on it.
+NO_VARIANCE = float(np.finfo(float).max)
 
 
 class Analysis:
     """Measures the curvature at a result and then, if `method` asks for them, the profiles."""
 
     def __init__(
-        self, calls: Evaluations, result: Any, outline: Outline, quantile: float, method: str
+        self,
+        calls: Evaluations,
+        result: Any,
+        outline: Outline,
+        quantile: float,
+        method: str,
+        quantities: list[Quantity],
     ) -> None:
         self.calls, self.result, self.outline = calls, result, outline
-        self.quantile, self.method = quantile, method
+        self.quantile, self.method, self.quantities = quantile, method, quantities
         x, varies = outline.x, outline.free & ~outline.choices
         self.varies, self.real = varies, varies & ~outline.integers
         bounds = np.column_stack([outline.lower, outline.upper])
-        self.is_endless = np.abs(bounds) >= np.maximum(NO_BOUND, 10 * np.abs(x[:, None]))
-        horizons = np.outer(HORIZON * np.maximum(np.abs(x), 1.0), [-1, 1])
-        bounds = np.where(self.is_endless, horizons, bounds)
-        self.bounds: Matrix = np.where(varies[:, None], bounds, x[:, None])
+        self._limits = np.where(varies[:, None], bounds, x[:, None])
+        self.is_endless = means_no_bound(bounds) & (np.abs(bounds) / 10 > np.abs(x[:, None]))
+        self.is_endless &= varies[:, None]
+        self.bounds = self._within(np.where(self.real, FARTHEST_HORIZON, 0.0))
         self.noise = float(result.get("noise", 0.0)) / calls.scale.unit
         self.curvature: Curvature | None = None
         self.profiles: Profiles | None = None
+        self.derived = {each.name: each.not_computed() for each in quantities}
 
     def run(self) -> Task[None]:
-        calls, outline, loss = self.calls, self.outline, self.calls.problem.loss
+        calls = self.calls
         if not self.varies.any():
+            self.derived = {each.name: each.exact() for each in self.quantities}
             return
         centre = yield from self._centre()
         points, rises = self._known()
         hints = read_hints(self.result, calls, self.varies, points, rises, self.quantile)
-        weights = np.empty(0)
-        if loss:
-            rates = loss.softening_rates(self.result.fun)
-            weights = np.where(rates > 0, loss.curvature_weights(self.result.fun) / rates, 0.0)
-        self.curvature = curvature = yield from measure_curvature(
-            calls,
-            centre,
-            self.real,
-            self.bounds,
-            hints._replace(noise=max(hints.noise, self.noise)),
-            weights,
+        hints = hints._replace(noise=max(hints.noise, self.noise))
+        weights = row_weights(self.result, calls.problem.loss)
+        curvature = yield from measure_curvature(
+            calls, centre, self.real, self.bounds, hints, weights
         )
-        self.noise = curvature.noise
-        if self.method == "covariance":
-            return
-        coordinates = Coordinates(outline.x, self.bounds, outline.integers, curvature)
-        refit = Refit(calls, coordinates, self.noise, self.real, self.quantile**2 / 2)
-        origin = Point(centre, 0.0, coordinates.convert(curvature.model, outline.x))
+        self.curvature, self.noise = curvature, curvature.noise
+        if self.method == "profile":
+            within = rises < self.quantile**2 / 2
+            yield from self._profile_all(centre, hints.reach, (points[within], rises[within]))
+        if self.quantities:
+            yield from self._derive()
+
+    def _within(self, horizons: Vector) -> Matrix:
+        """Return the bounds, with a horizon for each missing one. That is always far beyond x."""
+        x = self.outline.x
+        horizons = np.maximum(horizons, HORIZON * np.maximum(np.abs(x), self.outline.integers))
+        ends = np.clip(np.outer(horizons, [-1, 1]), *self._limits.T[..., None])
+        return np.where(self.is_endless, ends, self._limits)
+
+    def _profile_all(
+        self, centre: Sample, hinted: Matrix, known: tuple[Matrix, Vector]
+    ) -> Task[None]:
+        curvature, x = self.curvature, self.outline.x
+        assert curvature
+        spread = curvature.spread
+        sizes = np.nan_to_num([curvature.widths, 1e-3 * spread], posinf=0.0).max(axis=0)
+        # A variable that is zero and has no effect has no size, and then any will do.
+        self.bounds = self._within(HORIZON * np.where((sizes > 0) | (x != 0), sizes, 1.0))
+        coordinates = Coordinates(x, self.bounds, self.outline.integers, curvature)
+        refit = Refit(self.calls, coordinates, self.noise, self.real, self.quantile**2 / 2)
+        origin = Point(centre, 0.0, coordinates.convert(curvature.model, x))
         # An error bar is symmetric in the coordinates, and so may reach over decades.
-        strides = self.quantile * curvature.spread / coordinates.stretch(outline.x)
-        ends = np.transpose([coordinates.moved(outline.x, way * strides) for way in (-1, 1)])
-        reach = np.where(np.isnan(hints.reach), ends - outline.x[:, None], hints.reach)
-        within = rises < refit.threshold
-        self.profiles = Profiles(refit, origin, reach, (points[within], rises[within]))
+        strides = self.quantile * spread / coordinates.stretch(x)
+        ends = np.transpose([coordinates.moved(x, way * strides) for way in (-1, 1)])
+        reach = np.where(np.isnan(hinted), ends - x[:, None], hinted)
+        equivalents = Equivalents(refit, origin, spread < np.inf)
+        axes = np.flatnonzero(self.varies).tolist()
+        self.profiles = Profiles(refit, origin, axes, reach, known, equivalents)
         yield from self.profiles.run()
         if (better := self.better()) is not None:  # then report the bottom of its valley
             yield from refit.settle(better, origin.model, None)
+
+    def _derive(self) -> Task[None]:
+        """Propagate the covariance to each quantity, and then profile those that are numbers."""
+        profiles, names = self.profiles, self.outline.names
+        assert self.curvature
+        parameters = self._parameters()
+        linear = Propagation(self.curvature, self.bounds, self.quantile, parameters, profiles)
+
+        def derive(quantity: Quantity) -> Task[None]:
+            if profiles is None or quantity.shape:
+                self.derived[quantity.name] = linear.band(quantity)
+            else:
+                profile = DerivedProfile(quantity, profiles, linear, parameters, names)
+                self.derived[quantity.name] = yield from profile.run()
+
+        # Bands go first, so that a budget which the numbers spend does not lose them.
+        ordered = sorted(self.quantities, key=lambda each: not each.shape)
+        yield from together(map(derive, ordered), self.calls.width)
 
     def _centre(self) -> Task[Sample]:
         """Return the sample of the result, and make sure that `fun` is what it came from.
@@ -122,79 +163,70 @@ class Analysis:
 
     @np.errstate(all="ignore")
     def summary(self, level: float, sentences: list[str]) -> Uncertainty:
-        outline, n = self.outline, len(self.outline.x)
-        cov = self._covariance()
-        if self.method == "covariance":
-            intervals, doubts = self._symmetric_intervals(np.sqrt(cov.diagonal()))
-        else:
-            intervals, doubts = self._profile_intervals()
-        is_open = np.array([[bool(text) for text in pair] for pair in doubts])
-        if self.method == "profile":
-            cov = voided(cov, (is_open & ~np.isnan(intervals)).any(axis=1), np.inf)
-        std, is_endless = np.sqrt(cov.diagonal()), self.is_endless & (intervals == self.bounds)
-        intervals = np.where(is_endless, [-np.inf, np.inf], intervals)
-        remarks = [_merged(*pair) for pair in doubts]
-        for i in np.flatnonzero(self.profiles.widened if self.profiles else []):
-            remarks[i].append("interval spans a rival minimum")
-        for i in np.flatnonzero(outline.choices & outline.free):
-            remarks[i].append("held as chosen")
-        shares = np.abs(intervals.T - outline.x) / (self.quantile * std)
-        for i in np.flatnonzero(((shares > LOPSIDED) | (shares < 1 / LOPSIDED)).any(axis=0)):
-            remarks[i] = remarks[i] or ["far from a parabola: quote the interval"]
+        outline, n, parameters = self.outline, len(self.outline.x), self._parameters()
+        std = np.array([each.std for each in parameters])
+        repeats = self.profiles.equivalents.minima if self.profiles else []
         better, rivals = self.better(), self.profiles.rivals if self.profiles else []
         gaps = self.calls.scale.unit * np.array([each.rise for each in rivals])
         return Uncertainty(
             std=std,
-            intervals=intervals,
-            closed=~is_open,
+            intervals=np.array([each.interval for each in parameters]),
+            closed=np.array([each.closed for each in parameters]),
             level=level,
             better=None if better is None else better.x.copy(),
             nfev=self.calls.nfev,
             names=outline.names,
-            doubts=remarks,
+            doubts=[each.doubts for each in parameters],
             message=" ".join([*sentences, *self._warnings(better)]),
             x=outline.x,
             bounds=outline.bounds.copy(),
-            cov=cov,
+            cov=self._covariance(std),
             profiles=[self._profile(i) for i in range(n)],
             threshold=self.quantile**2,
             unit=self.calls.scale.unit / 2,
             method=self.method,
             minima=(np.reshape([each.x for each in rivals], (-1, n)), gaps),
+            reached=np.array([each.reached for each in parameters]),
+            equivalent=np.reshape([each.x for each in repeats], (-1, n)),
+            derived=self.derived.copy(),
         )
 
-    def _covariance(self) -> Matrix:
-        if (curvature := self.curvature) is None:
-            return voided(np.zeros((len(self.varies),) * 2), self.varies, np.nan)
-        # A bound can hide a flat valley, unless profiles are there to show it.
-        cov = curvature.cov_on_bounds if self.method == "profile" else curvature.cov
-        return voided(cov.copy(), self.varies & ~self.real, np.nan)
+    def _parameters(self) -> list[Estimate]:
+        """Return what is known so far of each variable."""
+        outline, profiles, n = self.outline, self.profiles, len(self.varies)
+        std = np.where(self.varies, np.nan, 0.0)
+        if self.curvature is not None:
+            # A bound can hide a flat valley, unless profiles are there to show it.
+            std[self.real] = self.curvature.std(on_bounds=self.method == "profile")[self.real]
+        verdicts = [[NOT_COMPUTED if varies else Verdict()] * 2 for varies in self.varies]
+        intervals = np.where(self.varies[:, None], np.nan, self.bounds)
+        if self.method == "covariance":
+            ends = outline.x[:, None] + np.outer(self.quantile * std, [-1, 1])
+            intervals = np.clip(ends, *self.bounds.T[..., None])
+            verdicts = [list(map(_of_an_error_bar, ends[i], intervals[i])) for i in range(n)]
+        elif profiles is not None:
+            intervals, widths = profiles.intervals(), widths_of(profiles)
+            for i in profiles.axes:
+                verdicts[i] = [judge(profiles, i, side, outline.names, widths) for side in (0, 1)]
+                if any(not each.is_reached and each != NOT_COMPUTED for each in verdicts[i]):
+                    std[i] = np.inf
+        is_endless = self.is_endless & (intervals == self.bounds)
+        intervals = np.where(is_endless, [-np.inf, np.inf], intervals)
+        remarks = [["held as chosen"] * bool(each) for each in outline.choices & outline.free]
+        for i in np.flatnonzero(profiles.widened if profiles else []).tolist():
+            remarks[i].append(RIVAL_FLAG)
+        return [
+            estimate(outline.x[i], std[i], intervals[i], verdicts[i], self.quantile, remarks[i])
+            for i in range(n)
+        ]
 
-    def _symmetric_intervals(self, std: Vector) -> tuple[Matrix, list[list[str]]]:
-        ends = self.outline.x[:, None] + np.outer(self.quantile * std, [-1, 1])
-        intervals, doubts = np.clip(ends, *self.bounds.T[..., None]), []
-        for i, error in enumerate(std):
-            if math.isnan(error):
-                doubts.append(["not computed"] * 2)
-            elif error == math.inf:
-                doubts.append(["not determined by the curvature"] * 2)
-            else:
-                text = "error reaches a bound, so only a profile can tell"
-                doubts.append([text if is_cut else "" for is_cut in ends[i] != intervals[i]])
-        return intervals, doubts
-
-    def _profile_intervals(self) -> tuple[Matrix, list[list[str]]]:
-        profiles, names = self.profiles, self.outline.names
-        doubts = [["not computed" if varies else ""] * 2 for varies in self.varies]
-        if profiles is None:
-            return np.where(self.varies[:, None], np.nan, self.bounds), doubts
-        for (axis, side), end in profiles.ends.items():
-            words = CAUSES.get(end.cause, "")
-            doubts[axis][side] = words.format(way=("below", "above")[side], side=SIDES[side])
-            if end.cause == "data" and (other := profiles.limiting(end, axis)) is not None:
-                way = ("below", "above")[side]
-                doubts[axis][side] = f"not determined {way}, but for the range of {names[other]}"
-        return profiles.intervals(), doubts
+    def _covariance(self, std: Vector) -> Matrix:
+        cov, unknown = np.zeros((len(std), len(std))), ~np.isfinite(std)
+        if (curvature := self.curvature) is not None:
+            root = (curvature.cov_on_bounds if self.method == "profile" else curvature.cov).root
+            cov = np.where(unknown | unknown[:, None], 0.0, root @ root.T)
+        cov[unknown, unknown] = NO_VARIANCE
+        return cov
 
     def _profile(self, axis: int) -> Profile:
         if self.profiles is None:
@@ -211,16 +243,20 @@ class Analysis:
                 "x0=errors.better."
             )
         if self.noise > TOO_ROUGH * self.quantile**2 / 2:
+            # Only a repeat could tell noise from steps, or from a solver's error.
             sentences.append(
-                f"The values are noisy, by about {self.noise * unit:.2g}, so the errors are rough."
+                f"The values jump by about {self.noise * unit:.2g} between points that are all but "
+                "equal, so the errors are rough."
             )
         if self.calls.failures:
             sentences.append(f"The evaluation failed at {self.calls.failures} point(s).")
         return sentences
 
 
-def _merged(below: str, above: str) -> list[str]:
-    """Return the doubts about the two ends of an interval, each said once."""
-    if below.startswith("not determined below") and above.startswith("not determined above"):
-        return ["not determined"]
-    return list(dict.fromkeys(filter(None, [below, above])))
+def _of_an_error_bar(end: float, within_bounds: float) -> Verdict:
+    if math.isnan(end):
+        return NOT_COMPUTED
+    if math.isinf(end):
+        return open_end("not determined by the curvature")
+    is_cut = end != within_bounds
+    return open_end("error reaches a bound, so only a profile can tell") if is_cut else Verdict()

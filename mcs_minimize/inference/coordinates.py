@@ -1,10 +1,13 @@
 """The coordinates in which profiles are followed."""
 
+import copy
+
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from .curvature import Curvature, Model
 
+HORIZON = 1e6  # times its size or its width: how far a variable is followed with no bound
 WIDE = 100  # the ratio of its bounds from which a variable spans decades
 LOOSE = 0.03  # the relative error from which logarithms make a difference
 DEEPEST = 1e-9  # share of a variable down to which it is followed in logarithms, towards zero
@@ -30,10 +33,25 @@ class Coordinates:
         floor = np.fmax(np.where(has_one_sign, nearer, 0.0), DEEPEST * np.abs(x))
         may_vanish = (np.abs(x) < widths) | (floor > nearer) | ~has_one_sign
         knees = np.where(may_vanish & (widths < np.inf), widths, floor)
-        self.knees = np.where(knees > 0, knees, np.minimum(further, 1.0))
+        self.knees = np.where(knees > 0, knees, further / 10)
         ranges = self.upper - self.lower
         lengths = np.minimum(np.where(std > 0, 30 * std, np.inf), ranges)
         self.lengths = np.where(self.is_logarithmic | (ranges == 0), 1.0, lengths)
+
+    def extended(self, limit: float, knee: float, length: float) -> "Coordinates":
+        """Return these with one more variable, within ±`limit`. With a `knee` it is logarithmic."""
+        other = copy.copy(self)
+        added = {
+            "lower": -limit,
+            "upper": limit,
+            "integers": False,
+            "is_logarithmic": knee > 0,
+            "knees": knee or length,
+            "lengths": 1.0 if knee > 0 else length,
+        }
+        for name, entry in added.items():
+            setattr(other, name, np.append(getattr(self, name), entry))
+        return other
 
     def stretch(self, x: Vector) -> Vector:
         """Return how fast each variable changes with its coordinate."""

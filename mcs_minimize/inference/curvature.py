@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from ..arrays import Mask, Matrix, Vector
-from .evaluation import Evaluations, Sample, Task, together
+from .evaluation import Sample, Samples, Task, together
 from .hints import Hints
 from .stencil import Stencil, fit_stencil, noise_near, probe
 
@@ -34,23 +34,46 @@ class Model:
 
 
 @dataclass
-class Curvature:
-    """What the neighbourhood of the result shows, in the user's variables.
+class Covariance:
+    """That of the variables, as ``root @ root.T``, but for some directions that are `flat`."""
 
-    In a covariance, a variable that the curvature does not determine has an infinite variance.
-    """
+    root: Matrix
+    flat: Matrix  # in its columns
+    scales: Vector  # the lengths in which the Hessian's entries are about 1
+    error: float  # of those entries
+
+    def std(self, gradients: Matrix, gradient_error: float = 0.0) -> Vector:
+        """Return the standard errors of linear functions; infinite if one has a flat direction."""
+        error = max(self.error, gradient_error)
+        variances = np.square(gradients @ self.root).sum(axis=1)
+        looseness = np.square(gradients @ self.flat).sum(axis=1) / min(error, 0.01) ** 2
+        rounding = error**2 * np.square(gradients * self.scales).sum(axis=1)
+        return np.sqrt(np.where(looseness > DOMINANT * variances + rounding, np.inf, variances))
+
+
+@dataclass
+class Curvature:
+    """What the neighbourhood of the result shows, in the user's variables."""
 
     model: Model
-    cov: Matrix  # in which only a bound that presses hard holds its variable
-    cov_on_bounds: Matrix  # in which every bound that is touched does
+    cov: Covariance  # in which only a bound that presses hard holds its variable
+    cov_on_bounds: Covariance  # in which every bound that is touched does
     is_pressed: Mask
+    is_touched: Mask
+    is_lost: Mask  # the real variables that have no effect, or that a bound presses
+    steps: Vector  # of the differences
     widths: Vector  # the moves of each variable alone that cause a rise of a half; or infinite
     noise: float  # of the rise
+
+    def std(self, on_bounds: bool) -> Vector:
+        """Return the standard errors; infinite where the curvature determines none."""
+        std = (self.cov_on_bounds if on_bounds else self.cov).std(np.eye(len(self.steps)))
+        return np.where(self.is_lost | (self.is_touched & on_bounds), np.inf, std)
 
     @property
     def spread(self) -> Vector:
         """The standard errors, with its width for a variable that a bound holds."""
-        return np.where(self.is_pressed, self.widths, np.sqrt(self.cov.diagonal()))
+        return np.where(self.is_pressed, self.widths, self.std(on_bounds=False))
 
 
 class Spectrum(NamedTuple):
@@ -67,25 +90,15 @@ class Spectrum(NamedTuple):
         values, turn = np.linalg.eigh((within.T * self.values) @ within)
         return Spectrum(values, self.directions @ within @ turn, self.error)
 
-    def inverse(self, scales: Vector, lost: Mask) -> Matrix:
-        """Return the covariance, without the `lost` variables and those of flat directions."""
+    def inverse(self, scales: Vector) -> Covariance:
         values, directions, error = self
-        firm = values > error**2
-        cov = (directions[:, firm] / values[firm]) @ directions[:, firm].T
-        looseness = np.square(directions[:, ~firm]).sum(axis=1) / min(error, 0.01) ** 2
-        is_flat = lost | (looseness > DOMINANT * cov.diagonal() + error**2)
-        return voided(cov * np.outer(scales, scales), is_flat, np.inf)
-
-
-def voided(cov: Matrix, variables: Mask, variance: float) -> Matrix:
-    """Return a covariance with no numbers for some variables."""
-    cov = np.where(variables | variables[:, None], np.nan, cov) if variables.any() else cov
-    cov[variables, variables] = variance
-    return cov
+        firm, directions = values > error**2, scales[:, None] * directions
+        root = directions[:, firm] / np.sqrt(values[firm])
+        return Covariance(root, directions[:, ~firm], scales, error)
 
 
 def measure_curvature(
-    calls: Evaluations, centre: Sample, real: Mask, bounds: Matrix, hints: Hints, weights: Vector
+    calls: Samples, centre: Sample, real: Mask, bounds: Matrix, hints: Hints, weights: Vector
 ) -> Task[Curvature]:
     """Difference along the `real` variables. `weights` are those of a fit's rows under its loss."""
     n = len(centre.x)
@@ -135,9 +148,10 @@ def measure_curvature(
         directions[:, weak] = directions[:, weak] @ turn
         spectrum = Spectrum(values, directions, error)
 
-    cov = spectrum.inverse(scales, real & ~moving)
-    held = spectrum.holding(limits.is_touched).inverse(scales, real & (~moving | limits.is_touched))
-    return Curvature(model, cov, held, limits.is_pressed, widths, float(noises[0]))
+    is_touched = real & limits.is_touched
+    covariances = spectrum.inverse(scales), spectrum.holding(is_touched).inverse(scales)
+    flags = limits.is_pressed, is_touched, real & ~moving
+    return Curvature(model, *covariances, *flags, steps, widths, float(noises[0]))
 
 
 def _along_the_axes(
@@ -146,6 +160,7 @@ def _along_the_axes(
     """Return a stencil for each variable that allows one, their aim, and the noise."""
     x, (lower, upper), is_fit = centre.x, bounds.T, len(centre.residuals) > 0
     axes, units = np.flatnonzero(real).tolist(), np.eye(len(x))
+    # Only a first guess: the search for a stencil covers fifty decades either way.
     steps = FIRST_STEP * np.minimum(np.where(x == 0, 1.0, np.abs(x)), upper - lower)
     noises = hints.noise / np.array([1.0, max(float(np.linalg.norm(centre.residuals)), 1.0)])
 
@@ -165,7 +180,7 @@ def _along_the_axes(
         offset = np.zeros(len(x))
         for i, line in stencils.items():
             offset[i] = line.a
-        if offset.any() and aim < HIGHEST_AIM and not hints.shows_noise:
+        if offset.any() and not hints.shows_noise:
             noises = np.maximum(noises, (yield from noise_near(centre, offset, lower, upper)))
         steps = np.where(offset, np.abs(offset) * math.sqrt(aim_for(noises) / aim), steps)
     return stencils, aim, noises
@@ -181,7 +196,7 @@ class Limits(NamedTuple):
 
 
 def _limits(
-    calls: Evaluations, centre: Sample, model: Model, steps: Vector, bounds: Matrix, aim: float
+    calls: Samples, centre: Sample, model: Model, steps: Vector, bounds: Matrix, aim: float
 ) -> Limits:
     """A limit that is merely touched does not bind: behind it, the data may determine nothing."""
     x, count = centre.x, len(centre.constraints)

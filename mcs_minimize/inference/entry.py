@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from numbers import Real
 from typing import Any
@@ -24,13 +24,11 @@ from ..result.outline import Outline
 from ..result.uncertainty import Uncertainty
 from .analysis import Analysis
 from .evaluation import BudgetSpent, Evaluations, Scale
+from .quantities import read_quantities
+from .variance import residual_variance
 
 METHODS = ("profile", "covariance")
 OPTIONS = ("on_error", "retries", "eval_timeout", "constraint_tol")
-# Shares of the model's size: residuals that are only rounding, and the noise then put in their
-# place, which is large enough for differences to see.
-EXACT, NOMINAL, LEAST_NOMINAL = 1e-12, 1e-8, 1e-13
-NO_NOISE = "The model meets the data exactly, so the errors are for a nominal noise."
 SPENT = "The budget of evaluations is spent. Raise maxfev to complete the errors."
 
 
@@ -39,6 +37,7 @@ def uncertainty(
     result: OptimizeResult,
     level: float = 0.95,
     *,
+    derived: Mapping[str, Callable[..., Any]] | None = None,
     errordef: float = 0.5,
     absolute_sigma: bool = False,
     method: str = "profile",
@@ -69,12 +68,17 @@ def uncertainty(
         What that search returned. It supplies the bounds, the integers and the rival minima.
     level : float, optional
         The confidence level. 0.6827 is that of one standard error.
+    derived : dict, optional
+        Cheap functions of the parameters, by name, which are called as `fun` is. One that returns
+        a number gets a profile interval, at about the cost of one more parameter. One that returns
+        an array, such as the fitted curve, gets a band from the covariance, at no cost.
     errordef : float, optional
         The rise of the value at one standard error: 0.5 for a negative log-likelihood, or for a
         log-likelihood that was maximized, and 1 for χ². It does not apply to a fit.
     absolute_sigma : bool, optional
         For a fit: True if each residual is already divided by its true standard deviation. By
         default their common size is estimated from the fit, and the quantile is Student's.
+        Under a robust `loss` it is always estimated, as Huber's variance.
     method : {"profile", "covariance"}, optional
         ``"covariance"`` skips the profiles, and gives symmetric intervals from the curvature.
     args, workers, vectorized, progress
@@ -98,7 +102,9 @@ def uncertainty(
 
         std, cov
             The standard errors and the covariance, from the curvature. A parameter that the data
-            do not bound on both sides has ``inf``, an integer NaN, and a fixed one 0.
+            do not bound on both sides has ``inf``, an integer NaN, and a fixed one 0. In `cov`
+            the first two have the largest float, which drops out of any error that does not
+            depend on them.
         intervals : ndarray of shape (n, 2)
             The lower and upper ends. They span every rival minimum within the threshold.
         closed : ndarray of bool, of shape (n, 2)
@@ -106,6 +112,9 @@ def uncertainty(
             the profile could be followed, and `doubts` why it ended there.
         doubts : list of lists of str
             For each parameter, what `report` flags.
+        derived : dict
+            For each name, the ``value``, ``std``, ``interval``, ``closed`` and ``doubts``. An
+            interval has shape (2,) for a number, and (m, 2) for an array of m entries.
         profiles, threshold
             For each parameter its ``values``, the ``rise`` of χ² at each, the points ``x``, and
             the ``branch`` or valley of each; and the rise at which an interval ends.
@@ -134,9 +143,16 @@ def uncertainty(
     >>> from mcs_minimize import minimize_mcs, uncertainty
     >>> def nll(x):
     ...     return x[0] - 3 * log(x[0])
-    >>> errors = uncertainty(nll, minimize_mcs(nll, [(0.01, 100)]))
+    >>> result = minimize_mcs(nll, [(0.01, 100)])
+    >>> errors = uncertainty(nll, result)
     >>> errors.std.round(1).tolist(), errors.intervals.round(1).tolist()
     ([1.7], [[0.7, 7.8]])
+
+    And the mean time between two events?
+
+    >>> errors = uncertainty(nll, result, derived={"wait": lambda x: 1 / x[0]})
+    >>> errors.derived["wait"].interval.round(2).tolist()
+    [0.13, 1.34]
     """
     outline = Outline(result)
     _check_settings(outline, level, errordef, absolute_sigma, method, options)
@@ -154,15 +170,12 @@ def uncertainty(
     remarks: list[str] = []
     if outline.is_fit:
         problem.loss = _read_loss(outline, loss, f_scale)
-        if not absolute_sigma:
-            freedom = _degrees_of_freedom(result, outline, problem)
-            unit = _variance(result, problem.loss, freedom)
-            if unit < (nominal := _nominal_variance(result, outline, unit)):
-                unit, remarks = nominal, [NO_NOISE]
-            quantile = float(stdtrit(freedom, (1 + level) / 2))
+        unit, freedom, remarks = residual_variance(result, outline, problem, absolute_sigma)
+        quantile = float(stdtrit(freedom, (1 + level) / 2)) if freedom else quantile
     elif loss is not None or f_scale is not None:
         raise ValueError("loss and f_scale belong to a fit, but result is from minimize_mcs")
     functions = _bind(fun, args, problem)
+    quantities = read_quantities(derived, outline, functions.args, vectorized is True)
 
     with ExitStack() as stack:
         bar = ProgressBar(settings).open("uncertainty") if settings.progress else None
@@ -178,7 +191,7 @@ def uncertainty(
         elif not problem.constraints.nonlinear and not result.get("noise"):
             history = outline.history
             calls.paid_for = dict(zip(map(np.ndarray.tobytes, history.x), history.fun, strict=True))
-        analysis = Analysis(calls, result, outline, quantile, method)
+        analysis = Analysis(calls, result, outline, quantile, method, quantities)
         try:
             calls.run(analysis.run())
         except BudgetSpent:
@@ -266,40 +279,3 @@ def _read_loss(outline: Outline, loss: Any, f_scale: Any) -> Loss:
         raise ValueError("the fit has a loss that its result does not hold; pass loss and f_scale")
     scale = stated.f_scale if f_scale is None else f_scale
     return Loss(stated.loss if loss is None else loss, scale)
-
-
-def _degrees_of_freedom(result: Any, outline: Outline, problem: Problem) -> int:
-    given = problem.constraints
-    equalities = int(given.linear_equal.sum())
-    for part, values in zip(given.nonlinear, outline.history.constraints, strict=False):
-        equalities += int(part.limits.sides(values.shape[1]).equal.sum())
-    fitted = max(int((outline.free & ~outline.choices).sum()) - equalities, 0)
-    if len(result.fun) <= fitted:
-        raise ValueError(
-            f"the fit has {len(result.fun)} residual(s) for {fitted} parameter(s), so it cannot "
-            "show their noise; divide them by their standard deviations, "
-            "and pass absolute_sigma=True"
-        )
-    return len(result.fun) - fitted
-
-
-@np.errstate(all="ignore")
-def _variance(result: Any, loss: Loss, freedom: int) -> float:
-    """Return the variance of a residual; under a robust loss, Huber's factor that stands for it."""
-    residuals = result.fun
-    pulls = loss.softened(residuals) * loss.softening_rates(residuals)
-    return float(pulls @ pulls / freedom / np.mean(loss.curvature_weights(residuals) ** 2))
-
-
-@np.errstate(all="ignore")
-def _nominal_variance(result: Any, outline: Outline, variance: float) -> float:
-    """Return the variance to assume if the data have no noise; else zero."""
-    costs, count = outline.history.fun, len(result.fun)
-    spread = math.sqrt(2 * costs[np.isfinite(costs)].max(initial=0.0) / count) or 1.0
-    # Rounding moves each parameter by a share of its size, and the residuals with it.
-    size = float(np.linalg.norm(result.get("jac", np.nan) * outline.x)) / math.sqrt(count)
-    if not 0 < size < math.inf:
-        size = min(spread, 1.0)  # a run that was cut short has no Jacobian
-    # A far origin makes that size far greater than the model's, which the costs show.
-    nominal = max(NOMINAL * min(size, spread), LEAST_NOMINAL * size)
-    return nominal**2 if variance < (EXACT * size) ** 2 else 0.0

@@ -47,7 +47,24 @@ class Scale(NamedTuple):
     unit: float
 
 
-class Evaluations:
+class Samples:
+    """The `samples` so far, and the rules for their constraints. `width` points make a round."""
+
+    def __init__(self, equal: Mask, keep: Mask, tolerance: float | Vector, width: int) -> None:
+        self.equal, self.keep, self.tolerance, self.width = equal, keep, tolerance, width
+        self.samples: dict[bytes, Sample] = {}
+
+    def violations(self, constraints: Vector) -> Vector:
+        return np.where(self.equal, np.abs(constraints), np.maximum(constraints, 0.0))
+
+    def are_met(self, constraints: Vector) -> Mask:
+        return self.violations(constraints) <= self.tolerance
+
+    def is_feasible(self, sample: Sample) -> bool:
+        return sample.has_value and bool(self.are_met(sample.constraints).all())
+
+
+class Evaluations(Samples):
     """The user's functions as the parts see them, and the record of what they gave."""
 
     def __init__(
@@ -58,13 +75,14 @@ class Evaluations:
         workers: Workers,
         on_call: Callable[[], object],
     ) -> None:
-        self.problem, self.scale, self.width = problem, scale, workers.size
+        given = problem.constraints
+        super().__init__(
+            given.linear_equal, given.linear_keep, options.constraint_tol, workers.size
+        )
+        self.problem, self.scale = problem, scale
         self._options, self._workers, self._on_call = options, workers, on_call
         self._budget = options.for_dimension(max(problem.space.n, 1)).maxfev
         self.nfev = self.failures = 0
-        self.equal: Mask = problem.constraints.linear_equal
-        self.keep: Mask = problem.constraints.linear_keep
-        self.samples: dict[bytes, Sample] = {}
         self.paid_for: dict[bytes, float] = {}  # values of the search, where they say all
         self.size: int | None = None  # the number of residuals
         self._with_residuals: deque[bytes] = deque()
@@ -77,15 +95,6 @@ class Evaluations:
             with np.errstate(all="ignore"):  # around our own arithmetic only
                 answer = _advance(task, samples)
         return answer.value  # type: ignore[no-any-return]
-
-    def violations(self, constraints: Vector) -> Vector:
-        return np.where(self.equal, np.abs(constraints), np.maximum(constraints, 0.0))
-
-    def are_met(self, constraints: Vector) -> Mask:
-        return self.violations(constraints) <= self._options.constraint_tol
-
-    def is_feasible(self, sample: Sample) -> bool:
-        return sample.has_value and bool(self.are_met(sample.constraints).all())
 
     def _look_up(self, points: list[Vector]) -> list[Sample]:
         wanted = []
@@ -179,6 +188,14 @@ class Evaluations:
 
 def one(x: Vector) -> Task[Sample]:
     return (yield [x])[0]
+
+
+def answered_by(answer: Callable[[list[Vector]], Task[list[Sample]]], task: Task[T]) -> Task[T]:
+    """Run a task on another function, whose samples `answer` makes from those of `fun`."""
+    points = _advance(task, None)
+    while not isinstance(points, StopIteration):
+        points = _advance(task, (yield from answer(points)))
+    return points.value  # type: ignore[no-any-return]
 
 
 def together(tasks: Iterable[Task[T]], width: float = math.inf) -> Task[list[T]]:

@@ -43,4 +43,5 @@ def read_hints(
         return Hints(widths, reach)
     widths[axis] = np.nanmean(np.abs(reach[axis])) / quantile
     close = rises[known][np.abs(offsets) < LEAST_ROOT * widths[axis]]
-    return Hints(widths, reach, float(np.ptp(np.r_[0.0, close])) / 3, len(close) > 3)
+    # Equal values tell nothing of noise, since they may lie on one step.
+    return Hints(widths, reach, float(np.ptp(np.r_[0.0, close])) / 3, len(np.unique(close)) > 3)

@@ -3,22 +3,16 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Mask, Matrix, Vector
-from ..result.exchanges import exchange
 from ..result.uncertainty import Profile
+from .equivalents import Equivalents
 from .evaluation import Task, one, together
 from .refit import Point, Refit
 from .walk import End, Walk
 
 WAYS = (-1, 1)
 BEYOND = 5e-3  # share of its width by which a point must lie outside an interval to widen it
-# A bound sets an end if its force, over the width of its own variable's interval, would be worth
-# this many thresholds. For two variables, that is a correlation of about 0.98.
-LEVERAGE = 10
-WIDEST = 5.0  # of a logarithm that counts in this, since an interval down to zero has no end
-EQUAL = 0.01  # the rise within which a minimum is as deep as the result
 MOST_CHALLENGES = 5
 FAR = 1.5  # lengths between two points from which the ends are challenged
 
@@ -29,15 +23,21 @@ class Profiles:
     Every feasible point within the threshold proves that the intervals reach as far as it does.
     So rival minima, the search's history and the other profiles all serve as checks.
     `reach` guesses each end's offset from the origin, and `known` holds points and their rises.
+    Only the variables among `axes` are profiled.
     """
 
     def __init__(
-        self, refit: Refit, origin: Point, reach: Matrix, known: tuple[Matrix, Vector]
+        self,
+        refit: Refit,
+        origin: Point,
+        axes: list[int],
+        reach: Matrix,
+        known: tuple[Matrix, Vector],
+        equivalents: Equivalents,
     ) -> None:
         self.refit, self.coordinates, self.origin = refit, refit.coordinates, origin
-        self._known = known
+        self.axes, self._known, self.equivalents = axes, known, equivalents
         coordinates, n = self.coordinates, len(origin.x)
-        self.axes = np.flatnonzero(coordinates.lower < coordinates.upper).tolist()
         self._limits = np.column_stack([coordinates.lower, coordinates.upper])
         strides = coordinates.between(origin.x, origin.x + reach.T) * np.reshape(WAYS, (2, 1))
         longest = coordinates.lengths * np.where(coordinates.is_logarithmic, 1.0, 0.25)
@@ -48,12 +48,14 @@ class Profiles:
         self.widened = np.zeros(n, dtype=bool)  # by a rival minimum
         self.rivals: list[Point] = []
         self._outposts = [origin.x]
-        self._exchanges: list[NDArray[np.intp]] = []
+        self._dismissed: set[bytes] = set()  # points that are no witnesses
 
     def run(self) -> Task[None]:
         sides = [(axis, side) for axis in self.axes for side in (0, 1)]
         yield from self._walk(self.origin, sides)
-        for _ in range(4 * len(self.axes) + 2 * MOST_CHALLENGES):
+        rounds = 4 * len(self.axes) + 2 * MOST_CHALLENGES
+        # A model with a period may repeat a minimum any number of times, and that takes no round.
+        while (rounds := rounds - 1) + len(self.equivalents.minima) >= 0:
             if self._is_refuted():
                 return
             points, rises = self._witnesses()
@@ -71,7 +73,7 @@ class Profiles:
     def intervals(self) -> Matrix:
         """Return the ends, with NaN for each that is not known yet."""
         intervals = np.column_stack([self.origin.x] * 2)
-        intervals[self.axes] = np.nan
+        intervals[self.coordinates.lower < self.coordinates.upper] = np.nan
         for place, end in self.ends.items():
             intervals[place] = end.value
         return intervals
@@ -92,19 +94,21 @@ class Profiles:
         table = table[table[:, 0].argsort(kind="stable")]
         return Profile(table[:, 0], table[:, 1], table[:, 3:], table[:, 2].astype(np.intp))
 
-    def limiting(self, end: End, axis: int) -> int | None:
-        """Return the variable whose bound, and not the data, has set an end; if there is one."""
-        point, (low, high) = end.point, self.intervals().T
-        widths = np.nan_to_num(self.coordinates.between(low, high))
-        widths = np.where(self.coordinates.is_logarithmic, np.minimum(widths, WIDEST), widths)
-        gradient = np.where(self.refit.real, point.model.gradient, 0.0)
-        rooms = self.coordinates.between(point.x, np.where(gradient > 0, *self._limits.T))
-        is_stopped = np.abs(gradient * rooms) < 0.05 * self.refit.threshold
-        forces = np.where(is_stopped, np.abs(gradient) * widths, 0.0)
-        forces[axis] = 0.0
-        overshoot = max(point.root / math.sqrt(2 * self.refit.threshold), 1.0)
-        is_limited = forces.max() > LEVERAGE * self.refit.threshold * overshoot
-        return int(forces.argmax()) if is_limited else None
+    def within(self, axes: list[int] | None = None) -> list[Point]:
+        """Return the points of the profiles that lie within the threshold, or just at it."""
+        branches = (
+            each for i in (self.axes if axes is None else axes) for each in self.branches[i]
+        )
+        highest = self.refit.threshold + self.refit.tolerance(self.refit.threshold)
+        return [point for each in branches for point in each if point.rise <= highest]
+
+    def accounted_for(self) -> tuple[Matrix, Vector]:
+        """Return the points within the threshold and the intervals, and their rises."""
+        own = self.within()
+        points = np.vstack([*(each.x for each in own), self._known[0]])
+        rises = np.concatenate([[each.sample.rise for each in own], self._known[1]])
+        is_inside = ~self._excess(points).any(axis=(0, 2))
+        return points[is_inside], rises[is_inside]
 
     def _is_refuted(self) -> bool:
         """Tell whether a point is so much better that the result lies outside its intervals."""
@@ -133,16 +137,23 @@ class Profiles:
     def _follow_up(self, x: Vector, sides: list[tuple[int, int]]) -> Task[None]:
         """Find the valley of a point beyond the ends, and walk on from there."""
         refit, model = self.refit, self.origin.model
-        sample = yield from one(x)
+        earlier, sample = len(refit.calls.samples), (yield from one(x))
         if not (refit.calls.is_feasible(sample) and sample.rise < refit.threshold):
-            points, rises = self._known  # a lucky value, which has not come back
-            self._known = points, np.where((points == x).all(axis=1), np.inf, rises)
+            self._dismissed.add(x.tobytes())  # a lucky value, which has not come back
             return
         bottom = yield from refit.settle(sample, model, None)
-        order = exchange(self.origin.x, bottom.x) if abs(bottom.rise) < EQUAL else None
-        if order is not None and not any((order == old).all() for old in self._exchanges):
-            self._exchanges.append(order)
+        if self.equivalents.learn_exchange(bottom):
             return
+        if bottom.rise < math.inf and self._passed_by(bottom.x[None]):
+            # Each whole number has a minimum of its own, which a symmetry may repeat as well.
+            integers = np.flatnonzero(self.coordinates.integers).tolist()
+            counted = [*self.rivals, *self.within(integers)]
+            original = yield from self.equivalents.original(bottom, counted, self._is_inside)
+            if original is not None:
+                self._dismissed |= {x.tobytes(), *list(refit.calls.samples)[earlier:]}
+                if self._is_inside(original.x):
+                    return
+                bottom, sample, x = original, original.sample, original.x
         if bottom.rise < math.inf and (passed := self._passed_by(bottom.x[None])):
             before, whole = self.intervals(), self.coordinates.integers
             # Each whole number within its interval has a minimum of its own, and that is no rival.
@@ -197,7 +208,8 @@ class Profiles:
             start = min((yield guesses), key=lambda sample: sample.rise)
             return (yield from refit.settle(start, self.origin.model, axis, is_rough=True))
 
-        ends = sorted((place, end) for place, end in self.ends.items() if end.cause == "data")
+        causes = ("data", "unsettled")
+        ends = sorted((place, end) for place, end in self.ends.items() if end.cause in causes)
         yield from together((challenge(*place, end) for place, end in ends), refit.calls.width)
 
     def _witnesses(self) -> tuple[Matrix, Vector]:
@@ -209,9 +221,14 @@ class Profiles:
         points = np.vstack([self._known[0], *(each.x for each in own)])
         rises = np.concatenate([self._known[1], [each.rise for each in own]])
         is_new = (rises < highest) & (points == np.clip(points, *self._limits.T)).all(axis=1)
-        for order in [np.arange(len(self.origin.x)), *self._exchanges]:
+        is_new &= np.array([x.tobytes() not in self._dismissed for x in points], dtype=bool)
+        is_new &= ~self.equivalents.cover(points)
+        for order in [np.arange(len(self.origin.x)), *self.equivalents.exchanges]:
             is_new &= self._excess(points[:, order]).any(axis=(0, 2))
         return points[is_new], rises[is_new]
+
+    def _is_inside(self, x: Vector) -> bool:
+        return not self._passed_by(x[None])
 
     def _passed_by(self, points: Matrix) -> list[tuple[int, int]]:
         sides, axes = np.nonzero(self._excess(points).any(axis=1))

@@ -15,7 +15,7 @@ from ..search.numerics.bfgs import updated
 from ..search.numerics.qp import solve_qp
 from .coordinates import Coordinates
 from .curvature import Model
-from .evaluation import Evaluations, Sample, Task, one, together
+from .evaluation import Sample, Samples, Task, one, together
 from .stencil import probe
 
 # Shares of the threshold: the error allowed at it, and per unit of distance from it.
@@ -28,6 +28,7 @@ LEAST_DAMPING = 1e-3  # the curvature over a variable's length that keeps steps 
 RIDGE = 1e-13  # share of the diagonal that keeps a Hessian positive through rounding
 LONGEST = 2.0  # step in a logarithm
 ROUGH = 1e-7  # the noise from which forward differences will not do
+FAINT = 1e-3  # share of a tolerance
 MOST_TRIALS, MOST_CORRECTIONS = 7, 3
 
 
@@ -54,14 +55,15 @@ class Step(NamedTuple):
     move: Vector
     change: float  # of the rise, as the model has it
     size: float  # the greater of that change and the curvature's part in it
-    multipliers: Vector
+    multipliers: Vector  # of the constraints
+    on_bounds: Vector  # and those of the lower bounds of the free variables, then of the upper
 
 
 @dataclass
 class Refit:
     """Local searches over the `real` variables, to the precision that a `threshold` calls for."""
 
-    calls: Evaluations
+    calls: Samples
     coordinates: Coordinates
     noise: float
     real: Mask
@@ -110,7 +112,8 @@ class Refit:
             # A short step that went as foretold needs no further gradient to confirm it.
             is_foretold = full.size < 1 and surprise <= min(tolerance, full.size / 10)
             if is_foretold and self._is_close(trial, full):
-                return Point(trial, trial.rise, model)
+                slopes = model.hessian @ self.coordinates.between(here.x, trial.x)
+                return Point(trial, trial.rise, replace(model, gradient=model.gradient + slopes))
             # Gauss and Newton leave out a term that large residuals make felt, even near the end.
             is_misled = full.size < 1 and (is_misled or surprise > full.size / 4)
             here, last = trial, (here, full.multipliers)
@@ -166,12 +169,42 @@ class Refit:
 
     def admitted(self, x: Vector, model: Model, held: int | None) -> Task[Sample]:
         """Evaluate a point, and move it inside if a ``keep_feasible`` constraint forbids it."""
-        sample, free = (yield from one(x)), self._free(held)
+        free = self._free(held)
+        sample = yield from self._trial(x, model, free)
         for _ in range(MOST_CORRECTIONS):
             if sample.has_value or (mended := self._corrected(sample, model, free)) is None:
                 break
-            sample = yield from one(mended)
+            sample = yield from self._trial(mended, model, free)
         return sample
+
+    def forces(self, point: Point, held: int) -> tuple[Vector, Vector]:
+        """Return the multipliers of the limits at a point, and how much each limit would yield.
+
+        The limits are the constraints, and then the bounds of each variable: positive for a lower
+        bound. Without its limit, the rise would be lower by ``multiplier² * yield / 2``.
+        """
+        model, free, count = point.model, self._free(held), len(point.sample.constraints)
+        forces, yields = np.zeros((2, count + len(free)))
+        if step := self._step(point.x, point.sample.constraints, model, free, LEAST_DAMPING):
+            forces[:count] = step.multipliers
+            forces[count:][free] = np.subtract(*step.on_bounds.reshape(2, -1))
+            normals = np.vstack([model.normals, np.eye(len(free))])[:, free]
+            hessian = self._damped(model, free, LEAST_DAMPING)
+            yields = (normals.T * np.linalg.solve(hessian, normals.T)).sum(axis=0)
+            if not len(point.sample.residuals):
+                # BFGS knows the direction of a flat valley only roughly, so some of the slope that
+                # a refit has left across the valley seems to press along it.
+                alone = forces**2 * (normals**2 / hessian.diagonal()).sum(axis=1) / 2
+                forces[alone < FAINT * self.tolerance(self.threshold)] = 0.0
+        return forces, yields
+
+    def _trial(self, x: Vector, model: Model, free: Mask) -> Task[Sample]:
+        """Evaluate a point that a step or a guess has led to."""
+        return one(x)
+
+    def _damped(self, model: Model, free: Mask, damping: float) -> Vector:
+        hessian, lengths = model.hessian[np.ix_(free, free)], self.coordinates.lengths[free]
+        return np.asarray(hessian + np.diag(RIDGE * hessian.diagonal() + damping / lengths**2))
 
     def _free(self, held: int | None) -> Mask:
         return np.asarray(self.real & (np.arange(len(self.real)) != held))
@@ -196,11 +229,13 @@ class Refit:
         for _ in range(MOST_TRIALS):
             if (step := self._step(here.x, here.constraints, model, free, damping)) is None:
                 break
-            trial = yield from one(coordinates.moved(here.x, share * step.move))
+            trial = yield from self._trial(
+                coordinates.moved(here.x, share * step.move), model, free
+            )
             for _ in range(MOST_CORRECTIONS):
                 if merit(trial) < merit(here) or (x := self._corrected(trial, model, free)) is None:
                     break
-                trial = yield from one(x)
+                trial = yield from self._trial(x, model, free)
             if (gain := merit(here) - merit(trial)) > 0:
                 eased = damping / 10 if gain > -step.change / 2 else damping
                 return trial, max(eased, LEAST_DAMPING)
@@ -218,7 +253,6 @@ class Refit:
         coordinates, count = self.coordinates, int(free.sum())
         if not count:
             return None
-        lengths, hessian = coordinates.lengths[free], model.hessian[np.ix_(free, free)]
         normals = np.vstack([model.normals[:, free], -np.eye(count), np.eye(count)])
         below = coordinates.between(x, coordinates.lower)[free]
         above = coordinates.between(x, coordinates.upper)[free]
@@ -229,7 +263,7 @@ class Refit:
         equal = np.concatenate([self.calls.equal, np.zeros(2 * count, dtype=bool)])
         move, is_a_repair = np.zeros(len(x)), not self.calls.are_met(constraints).all()
         for _ in range(12):
-            damped = hessian + np.diag(RIDGE * hessian.diagonal() + damping / lengths**2)
+            damped = self._damped(model, free, damping)
             solved = solve_qp(model.gradient[free], damped, normals, residuals, equal)
             if solved is None:
                 return None
@@ -239,7 +273,9 @@ class Refit:
             damping *= 5
         bend = float(move @ model.hessian @ move) / 2
         change = float(model.gradient @ move) + bend
-        return Step(move, change, max(abs(change), bend), multipliers[: len(constraints)])
+        return Step(
+            move, change, max(abs(change), bend), *np.split(multipliers, [len(constraints)])
+        )
 
     def _corrected(self, sample: Sample, model: Model, free: Mask) -> Vector | None:
         """Return the nearest point that meets the constraints which a sample breaks, if any."""

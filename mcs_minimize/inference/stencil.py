@@ -16,7 +16,11 @@ SLACK = 16  # the factor by which a step's rise may miss its aim
 MOST_TRIES = 14
 STEEPEST = 5.0  # the most that a step may change the value, on the slope behind a bound
 SATURATED = 1.7  # a response that grows by less, when its step doubles, is levelling off
-SPACING = 0.03  # of the points that show noise, in steps
+NEGLIGIBLE = np.array([5e-8, 1e-5])  # noise that changes no step: of the rise, and the residuals
+MOST_ZOOMS, PERSISTS = 6, 30  # noise is what that many zooms lower by no more than this factor
+SMOOTH, LOST = 1 / 8, 1e-4  # what one zoom may leave of it: if it is smooth; if it misses the step
+# The two third differences of five values with a jump between each pair of them, of length one.
+JUMPS = np.array([[1, 0], [-2, 1], [1, -2], [0, 1]]) / np.sqrt([[1], [5], [5], [1]])
 
 
 class Stencil(NamedTuple):
@@ -99,11 +103,13 @@ def fit_stencil(
         if stencil is not None:
             if stencil.levels_off() and step > rooms[0] > 0.1 * np.abs(x[moving]).min():
                 # On a plateau, a long step one way says nothing about the slope at the centre.
-                longest, too_short, too_long = rooms[0], 0.0, math.inf
+                longest, too_short, too_long, found = rooms[0], 0.0, math.inf, None
                 continue
             steepness = SLACK * (abs(stencil.at_a.rise - centre.rise) / STEEPEST) ** 2
             excess = max(stencil.effect() / aim, steepness)
-            found = stencil._replace(is_faint=excess < 1 / SLACK)
+            # Where the values change in steps, no length may meet the aim. Then too long is better.
+            if found is None or found.is_faint or excess >= 1 / SLACK:
+                found = stencil._replace(is_faint=excess < 1 / SLACK)
         if least <= excess <= SLACK or step == (longest if excess < 1 else shortest):
             break
         too_short, too_long = (step, too_long) if excess < 1 else (too_short, step)
@@ -114,15 +120,42 @@ def fit_stencil(
 
 
 def noise_near(centre: Sample, offset: Vector, lower: Vector, upper: Vector) -> Task[Vector]:
-    """Return the noise of the rise, and the length of that of the residuals.
+    """Return the noise of the rise, and the length of that of the residuals. Steps count as noise.
 
-    Third differences along a short line are free of the slope and the curvature.
+    Third differences along a line are free of the slope and the curvature. The first line spans
+    the whole `offset`, so that it crosses any step which a difference does. Each further one is
+    the roughest quarter of the last. That lowers the third differences of a smooth function
+    64-fold, and leaves those of noise and of a step as they were.
     """
-    points = [np.clip(centre.x + k * SPACING * offset, lower, upper) for k in (1, 2, 3, 4)]
-    line = [centre, *(yield points)]
-    if not all(each.has_value for each in line):
-        return np.zeros(2)
-    rises = np.diff([each.rise for each in line], 3)
-    residuals = np.diff([each.residuals for each in line], 3, axis=0)
-    # Each of the two differences has 20 times the variance of one value.
-    return np.array([np.linalg.norm(rises), np.linalg.norm(residuals)]) / math.sqrt(40)
+
+    def along(start: float, length: float) -> Task[tuple[Vector, Vector]]:
+        """Return the noise on a part of the line, and where its quarters start, roughest first."""
+        shares = start + length * np.arange(5) / 4
+        points = [np.clip(centre.x + share * offset, lower, upper) for share in shares if share]
+        line = [centre] * (5 - len(points)) + (yield points)
+        if not all(each.has_value for each in line):
+            return np.zeros(2), shares[:0]
+        rises = np.diff([[each.rise] for each in line], 3, axis=0)
+        residuals = np.diff([each.residuals for each in line], 3, axis=0)
+        matches = np.linalg.norm(JUMPS @ (residuals if guide else rises), axis=1)
+        # Each of the two differences has 20 times the variance of one value.
+        noise = np.array([np.linalg.norm(rises), np.linalg.norm(residuals)]) / math.sqrt(40)
+        return noise, shares[np.argsort(-matches)]
+
+    guide = int(len(centre.residuals) > 0)
+    noise, quarters = yield from along(0.0, 1.0)
+    lasting = [noise]
+    for zoom in range(1, MOST_ZOOMS + 1):
+        if (noise < NEGLIGIBLE).all():
+            return noise
+        for start in quarters:
+            noise, quarters = yield from along(start, 4.0**-zoom)
+            if noise[guide] > LOST * lasting[-1][guide]:
+                break
+        lasting = [*lasting, noise] if noise[guide] > SMOOTH * lasting[-1][guide] else [noise]
+    # The longest lines cross the most steps. But what falls all the way is a kink.
+    lasting = [each for each in lasting if each[guide] <= PERSISTS * noise[guide]]
+    noise = np.sqrt(np.mean(np.square(lasting[:2]), axis=0))
+    if guide:  # the many residuals show the noise of the rise more surely than it does itself
+        noise[0] = max(noise[0], noise[1] * math.sqrt(np.square(centre.residuals).mean()))
+    return np.asarray(noise)

@@ -13,7 +13,7 @@ from .evaluation import Sample, Task
 from .refit import Point, Refit
 
 MOST_POINTS = 60
-GROWTH = 3.0  # of the stride, on a flat profile
+GROWTH, FASTER = 3.0, 15  # of the stride on a flat profile; it rises after every so many points
 WALL = 3.0  # times the threshold's root: no secant describes a profile that has risen so far
 NEAR = 0.02  # share of the threshold's root within which the crossing may be interpolated
 # Shares of the distance from the result: the most to interpolate over, and a sharp edge's width.
@@ -84,7 +84,7 @@ class Walk:
         low, aim = self._position(self.inside[-1]), self._secant(previous, point)
         if self.outside is None:
             stride = low - self._position(self.inside[max(len(self.inside) - 2, 0)])
-            longest = low + GROWTH * max(stride, low / 10)
+            longest = low + GROWTH ** (1 + successes // FASTER) * max(stride, low / 10)
             return self._whole(aim if low < aim < longest else longest, low, math.inf)
         high = self._position(self.outside)
         if not low < aim < high:

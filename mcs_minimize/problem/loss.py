@@ -86,13 +86,16 @@ class Loss:
         return np.asarray(np.where(rho > 0, rates, np.sqrt(slope)))
 
     @np.errstate(all="ignore")
-    def curvature_weights(self, residuals: Vector) -> Vector:
-        """Return the weights of the Jacobian's rows that make JᵀJ model the cost's Hessian."""
+    def influence(self, residuals: Vector) -> tuple[Vector, Vector]:
+        """Return Huber's psi and its slope: the cost's two derivatives by each residual."""
         if self._rho is None:
-            return np.ones_like(residuals)
+            return residuals, np.ones_like(residuals)
         _, slope, bend = self._table(residuals)
-        curvatures = slope + 2 * bend * (residuals / self.scale) ** 2
-        return np.asarray(np.sqrt(np.maximum(curvatures, np.finfo(float).eps)))
+        return slope * residuals, slope + 2 * bend * (residuals / self.scale) ** 2
+
+    def curvature_weights(self, residuals: Vector) -> Vector:
+        """Return the weights of the Jacobian's rows that make JᵀJ a convex model of the Hessian."""
+        return np.sqrt(np.maximum(self.influence(residuals)[1], np.finfo(float).eps))
 
     def _table(self, residuals: Vector) -> Matrix:
         assert self._rho is not None

@@ -12,6 +12,7 @@ from ..arrays import Mask, Matrix, Vector, all_of
 
 # A search with no bound gives up no sooner than here, and in any case while squares are finite.
 NEAREST_HORIZON, FARTHEST_HORIZON = 1e20, 1e150
+BEYOND_ANY_UNIT = 1e77  # about NAG's infinity, the fourth root of the largest float
 # That a search keeps from a bound, as a share of the range or of the bound itself. It outlasts a
 # caller's rounding to single precision, and a transform such as lmfit's sine, which squares it.
 MARGIN = 2e-7
@@ -19,6 +20,12 @@ LIMITS = (
     *("lower", "upper", "outer_lower", "outer_upper", "core_lower", "core_upper"),
     *("_clear_below", "_clear_above", "origin"),
 )
+
+
+def means_no_bound(bounds: Vector | Matrix) -> Mask:
+    """Tell which bounds are infinite, or numbers that programs write in place of infinity."""
+    sizes = np.abs(bounds)
+    return np.asarray((sizes >= BEYOND_ANY_UNIT) | (sizes == 1e20) | (sizes == 1e30))
 
 
 def subint(start: float, end: float) -> float:

@@ -1,16 +1,23 @@
 """The fields that SciPy's ``least_squares`` returns, added to the result of a fit."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..archive import Archive
-from ..arrays import Matrix, Vector
+from ..arrays import Mask, Matrix, Vector
 from ..search import Progress
+from .equivalence import ROUNDING, same_curve
 
 NEARBY = 0.05  # share of the scale
 # Under noise, slopes come from the latest points within this share of the scale and this many
 # standard deviations of the best cost, and must be known to within this share of their size.
 MOST_POINTS, REACH, RISE, MOST_ERROR = 200, 0.25, 20, 0.3
+MOST_COMPARED = 10  # curves
+SINGULAR = 1e-6  # a singular value of a Jacobian whose columns have length one
 
 
 def add_residuals(result: OptimizeResult, search: Progress) -> None:
@@ -38,6 +45,59 @@ def add_derivatives(result: OptimizeResult, search: Progress) -> None:
     room = np.where(gradient > 0, x - problem.lower, problem.upper - x)
     optimality = np.abs(gradient * np.where(room < np.inf, room, 1.0))[~problem.integers]
     result.update(jac=jacobian, grad=gradient, optimality=float(optimality.max(initial=0.0)))
+
+
+@np.errstate(all="ignore")
+def mark_equivalent_minima(result: OptimizeResult, search: Progress) -> None:
+    """Note in the history which of the minima give the same curve as a better one."""
+    archive = search.archive
+    floor = ROUNDING * min(model_sizes(result)) * math.sqrt(len(result["fun"]))
+    curves: list[Vector] = []
+    is_equivalent = np.zeros(len(result["xl"]), dtype=bool)
+    for row, x in enumerate(result["xl"][:, archive.problem.free]):
+        if (residuals := archive.residuals.at(x)) is not None:
+            # The minima are sorted by cost, so one with the same curve comes shortly before.
+            is_equivalent[row] = any(
+                same_curve(each, residuals, len(x), floor) for each in curves[-MOST_COMPARED:]
+            )
+            curves += [] if is_equivalent[row] else [residuals]
+    equivalent, undetermined = result["xl"][is_equivalent], _undetermined(result["jac"], search)
+    result["history"] = replace(result["history"], equivalent=equivalent, undetermined=undetermined)
+
+
+def _undetermined(jacobian: Matrix, search: Progress) -> Mask:
+    """Tell which real parameters can move without changing the curve. With no Jacobian, all may."""
+    problem = search.archive.problem
+    real = problem.free & ~problem.integers
+    columns = jacobian[:, real]
+    if not np.isfinite(columns).all() and search.jacobian:  # measured elsewhere, at as low a cost
+        columns = search.jacobian.jacobian[real[problem.free]].T
+    lengths = np.linalg.norm(columns, axis=0)
+    if np.isfinite(lengths).all():
+        columns = columns / np.where(lengths > 0, lengths, 1.0)
+        values, vectors = np.linalg.eigh(columns.T @ columns)
+        real[real.copy()] = np.linalg.norm(vectors[:, values < SINGULAR**2], axis=1) > 0.01
+    return real
+
+
+@np.errstate(all="ignore")
+def model_sizes(result: Any) -> tuple[float, float]:
+    """Return two estimates of the size of a fit's curve, as a root mean square; zero if unknown.
+
+    The first is its change with the logarithms of the parameters, and so tells how rounding moves
+    it; a far origin makes that too large. The second is the worst misfit, which wide bounds do.
+    """
+    history, x, count = result["history"], result["x"], len(result["fun"])
+    known = np.isfinite(history.fun)
+    misfits = np.sqrt(2 * np.abs(history.fun[known]) / count)
+    size = float(np.linalg.norm(result.get("jac", np.nan) * x)) / math.sqrt(count)
+    if not 0 < size < math.inf:  # with no Jacobian, take the secant to the nearest other point
+        moves = np.abs(history.x[known] - x) / np.maximum(np.abs(history.x[known]), np.abs(x))
+        moves = np.nan_to_num(moves).max(axis=1)
+        rises = np.abs(misfits - math.sqrt(2 * abs(result["cost"]) / count))
+        moves[(moves < 1e-10) | (rises == 0)] = np.inf
+        size = float((rises / moves)[moves.argmin()]) if len(moves) else 0.0
+    return size, float(misfits.max(initial=0.0))
 
 
 def _softened_jacobian(search: Progress, rates: Vector) -> Matrix:

@@ -31,6 +31,10 @@ class History:
     constraints: tuple[Matrix, ...] = ()  # what each nonlinear constraint function returned
     earlier: History | None = None  # the evaluations of a warm start
     statement: Statement | None = None
+    # Of a finished fit: the minima with the same curve as a better one, and the parameters that
+    # can move without changing the curve.
+    equivalent: Matrix | None = None
+    undetermined: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.fun)

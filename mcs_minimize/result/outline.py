@@ -15,6 +15,7 @@ from .history import History, Statement
 
 ON_A_BOUND = 2 * MARGIN  # share of the bound's size, or of the range if that is less
 MOVED = 1e-3  # share of a variable's size, likewise
+MOST_ROWS = 1000  # of the history, that show how far the search has moved
 MOST_NAMED = 6  # variables in one sentence
 SIDES = ("lower", "upper")
 # SciPy prints the message and the answer first, and the other fields in the order of the result.
@@ -74,8 +75,11 @@ class Outline:
     @np.errstate(all="ignore")
     def moves(self, points: Matrix) -> Mask:
         """Tell for each entry of some points whether it differs noticeably from that of `x`."""
-        ranges = self.upper - self.lower
-        sizes, nothing = np.minimum(np.abs(self.x), ranges), 1e-8 * np.minimum(ranges, 1)
+        sizes = np.minimum(np.abs(self.x), self.upper - self.lower)
+        # A variable that is as good as zero has no size, but the search's moves along it have.
+        rows = np.vstack([self.x, self.history.x[:: len(self.history) // MOST_ROWS + 1]])
+        long_moves = np.quantile(np.abs(rows - self.x), 0.9, axis=0)
+        nothing = np.where((self.lower <= 0) & (self.upper >= 0), 1e-8 * long_moves, 0.0)
         return np.abs(points - self.x) > MOVED * sizes + nothing
 
     def _guess_statement(self, result: Any) -> Statement:
@@ -103,7 +107,7 @@ def active_mask(x: Vector, lower: Vector, upper: Vector, integers: Mask) -> NDAr
     """Return -1 for each variable that lies on its lower bound, 1 on its upper one, and else 0."""
     lower, upper = _inwards(lower, upper, integers)
     with np.errstate(all="ignore"):
-        widths = np.where(integers, 0.0, np.minimum(upper - lower, np.abs(x) + 1))
+        widths = np.where(integers, 0.0, np.minimum(upper - lower, np.abs(x)))
         below, above = (
             np.abs(x - bound) <= ON_A_BOUND * np.minimum(widths, np.abs(bound))
             for bound in (lower, upper)

@@ -9,21 +9,16 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
-from scipy.special import stdtrit
 
-from ..arrays import Matrix, Vector
 from .evidence import in_words
-from .exchanges import exchange
 from .outline import MOST_NAMED, SIDES, Outline, pressed_sides, remark_on_bounds
-from .uncertainty import Uncertainty
+from .rivals import TIE, Rivals
+from .uncertainty import Estimate, Uncertainty
 
 WIDTH = 88  # of the lines under the table
 DIGITS = 6  # of a number whose error is not known
 MOST_RIVALS = 3  # that are spelt out
-NEARLY = 0.01  # share of the best value, where nothing says what a difference means
-TIE = 1e-6  # share of a typical gap between the best value and the first ones
 EXHAUSTIVE = "Every point within the bounds was tried."  # which needs no confirmation
-SAME_RIVAL = 0.05  # share of each interval
 
 
 def report(result: OptimizeResult, errors: Uncertainty | None = None) -> "Report":
@@ -38,13 +33,14 @@ def report(result: OptimizeResult, errors: Uncertainty | None = None) -> "Report
         From `minimize_mcs`, `least_squares_mcs` or `MCSSolver`, or ``infodict["result"]`` of
         `~mcs_minimize.compat.curve_fit`.
     errors : Uncertainty, optional
-        What `uncertainty` returned for this result. It adds the errors and the intervals.
+        What `uncertainty` returned for this result. It adds the errors and the intervals, and a
+        row for each derived number.
 
     Returns
     -------
     Report
         Print it, or let a notebook show it. ``to_frame()`` gives a pandas DataFrame with a row
-        for each parameter, and the numbers unrounded.
+        for each of those, and the numbers unrounded.
 
     Examples
     --------
@@ -72,7 +68,10 @@ class Report:
         self._outline, self._errors = outline, errors
         rivals = Rivals(result, outline, errors)
         self._flags = [list(_flags(outline, errors, rivals, i)) for i in range(len(outline.x))]
-        self._notes = [*_ending(result, outline), *rivals.in_words()]
+        self._notes = [*_ending(result, outline), *_other_minima(outline, errors, rivals)]
+        for name, band in ({} if errors is None else errors.derived).items():
+            if np.ndim(band.value) and band.doubts:
+                self._notes.append(_printable(f"The band of {name}: {'; '.join(band.doubts)}."))
         if errors is not None and errors.message:
             self._notes.insert(0, errors.message)
 
@@ -107,7 +106,7 @@ class Report:
     def to_frame(self) -> Any:
         """Return the table as a pandas DataFrame, indexed by name.
 
-        An end of an interval that the data do not set is NaN.
+        An end of an interval that the table leaves out is NaN.
         """
         try:
             pandas = importlib.import_module("pandas")
@@ -116,100 +115,74 @@ class Report:
                 "to_frame needs pandas. Install it with: pip install pandas"
             ) from error
         outline, errors = self._outline, self._errors
-        columns: dict[str, Any] = {"value": outline.values}
+        derived = _derived_numbers(errors)
+        values = [*outline.values, *(each.value for each in derived.values())]
+        columns: dict[str, Any] = {"value": values}
         if errors is not None:
-            low, high = np.where(errors.closed, errors.intervals, np.nan).T
-            columns |= {"std": errors.std, "low": low, "high": high}
-        lower, upper = np.where(outline.choices[:, None], np.nan, outline.bounds).T
-        flags = ["; ".join(each) for each in self._flags]
+            rows = [*(_estimate(errors, i) for i in range(len(outline.x))), *derived.values()]
+            low, high = np.transpose([np.where(row.reached, row.interval, np.nan) for row in rows])
+            columns |= {"std": [row.std for row in rows], "low": low, "high": high}
+        bounds = np.where(outline.choices[:, None], np.nan, outline.bounds)
+        lower, upper = np.vstack([bounds, np.full((len(derived), 2), np.nan)]).T
+        flags = ["; ".join(each) for each in [*self._flags, *(e.doubts for e in derived.values())]]
         columns |= {"lower_bound": lower, "upper_bound": upper, "flags": flags}
-        return pandas.DataFrame(columns, index=pandas.Index(outline.names, name="name"))
+        index = pandas.Index([*outline.names, *derived], name="name")
+        return pandas.DataFrame(columns, index=index)
 
     def _cells(self) -> list[list[str]]:
-        """Return the titles, and a row of text for each variable."""
+        """Return the titles, and a row of text for each variable and each derived number."""
         outline, errors = self._outline, self._errors
         more = [] if errors is None else ["std", f"{100 * errors.level:.4g}% interval"]
         rows = [["name", "value", *more, "bounds", "flags"]]
         for i, name in enumerate(outline.names):
-            precision = math.nan if errors is None else _precision(errors, i)
-            cells = [_printable(name), _value(outline, i, outline.x[i], precision)]
+            precision, cells = math.nan, []
             if errors is not None:
-                std = errors.std[i]
-                cells.append(_number(std, std) if 0 < std < math.inf else "")
-                is_held = outline.choices[i] or not outline.free[i]
-                cells.append("" if is_held else _interval(errors, i, outline.integers[i]))
+                estimate, is_held = _estimate(errors, i), outline.choices[i] or not outline.free[i]
+                interval = "" if is_held else _interval(estimate, outline.integers[i])
+                precision, cells = _precision(estimate), [_std(estimate), interval]
             lower, upper = (
                 f"{bound:.{_digits_apart(*outline.bounds[i])}g}" for bound in outline.bounds[i]
             )
             choice = outline.variables.choices.get(i)
             cells.append(f"one of {len(choice.values)}" if choice else f"[{lower}, {upper}]")
-            rows.append([*cells, _printable("; ".join(self._flags[i]))])
-        return rows if any(self._flags) else [row[:-1] for row in rows]
+            value = _value(outline, i, outline.x[i], precision)
+            rows.append([name, value, *cells, "; ".join(self._flags[i])])
+        for name, each in _derived_numbers(errors).items():
+            cells = [_number(each.value, _precision(each)), _std(each), _interval(each, False)]
+            rows.append([name, *cells, "derived", "; ".join(each.doubts)])
+        has_flags = any(row[-1] for row in rows[1:])
+        return [list(map(_printable, row if has_flags else row[:-1])) for row in rows]
 
 
-class Rivals:
-    """The other minima of a result: those nearly as good, and those that only repeat the best."""
-
-    @np.errstate(all="ignore")
-    def __init__(self, result: Any, outline: Outline, errors: Uncertainty | None) -> None:
-        self._outline = outline
-        points, gaps = outline.minima(result)
-        if errors is not None:
-            points, gaps = _joined(points, gaps, errors)
-        first = outline.history.fun[: 2 * len(outline.x) + 1]
-        gaps_at_first = np.abs(first[np.isfinite(first)] - outline.best)
-        tie = TIE * min(float(np.median(gaps_at_first)) if len(gaps_at_first) else 0.0, 1.0)
-        freedom = np.size(result.fun) - int(outline.free.sum())
-        if errors is not None:
-            self._limit = errors.threshold * errors.unit
-        elif outline.is_fit and freedom > 0:
-            self._limit = float(stdtrit(freedom, 0.975)) ** 2 * outline.best / freedom
-        else:
-            self._limit = NEARLY * abs(outline.best)
-        self._limit = max(self._limit, tie if errors is None else 0.0)
-        is_twin = np.array(
-            [
-                gap <= max(NEARLY * self._limit, tie) and exchange(outline.x, point) is not None
-                for point, gap in zip(points, gaps, strict=True)
-            ],
-            dtype=bool,
-        )
-        moves, is_near = outline.moves(points), gaps <= self._limit
-        is_other = ~is_twin
-        if errors is not None and errors.method == "profile":  # a plateau is flagged as such
-            is_other &= (
-                ~is_near | (moves & errors.closed.all(axis=1)).any(axis=1) | ~moves.any(axis=1)
-            )
-        self._twins, self._gaps = int(is_twin.sum()), gaps[is_other]
-        self._points: Matrix = points[is_other & is_near]
-        self.moves = moves[is_other & is_near]
-
-    def in_words(self) -> Iterator[str]:
-        outline, count, gaps = self._outline, len(self._points), self._gaps
-        if count:
-            subject = "One rival minimum is" if count == 1 else f"{count} rival minima are"
-            yield f"{subject} nearly as good, within {self._limit:.2g}:"
-            nearest: Vector = gaps[gaps <= self._limit][:MOST_RIVALS]
-            for point, moves, gap in zip(self._points, self.moves, nearest, strict=False):
-                axes = np.flatnonzero(moves if moves.any() else point != outline.x).tolist()
-                changes = [f"{outline.names[i]}={_value(outline, i, point[i])}" for i in axes]
-                changes = changes[:MOST_NAMED] + ["..."] * (len(changes) > MOST_NAMED)
-                verdict = f"worse by {gap:.2g}" if gap > TIE * self._limit else "as good"
-                yield _printable(f"  {verdict} at {', '.join(changes)}")
-        elif len(gaps):
-            yield f"No rival is nearly as good: the next minimum is worse by {gaps.min():.3g}."
-        if self._twins:
-            yield "The same minimum was also met with like terms exchanged."
+def _estimate(errors: Uncertainty, i: int) -> Estimate:
+    fields = errors.x, errors.std, errors.intervals, errors.closed, errors.doubts, errors.reached
+    return Estimate(*(each[i] for each in fields))  # type: ignore[arg-type]
 
 
-def _joined(points: Matrix, gaps: Vector, errors: Uncertainty) -> tuple[Matrix, Vector]:
-    """Add to the search's minima those that only the profiles have met, best first."""
-    for point, gap in zip(*errors.minima, strict=True):
-        distances = np.abs(points - point) / np.ptp(errors.intervals, axis=1)
-        if (np.nan_to_num(distances).max(axis=1) > SAME_RIVAL).all():
-            points, gaps = np.vstack([points, point]), np.append(gaps, gap)
-    order = gaps.argsort(kind="stable")
-    return points[order], gaps[order]
+def _derived_numbers(errors: Uncertainty | None) -> dict[str, Estimate]:
+    derived = {} if errors is None else errors.derived
+    return {name: each for name, each in derived.items() if not np.ndim(each.value)}
+
+
+def _other_minima(outline: Outline, errors: Uncertainty | None, rivals: Rivals) -> Iterator[str]:
+    def place(point: Any, moves: Any) -> str:
+        axes = np.flatnonzero(moves if moves.any() else point != outline.x).tolist()
+        changes = [f"{outline.names[i]}={_value(outline, i, point[i])}" for i in axes]
+        return _printable(", ".join(changes[:MOST_NAMED] + ["..."] * (len(changes) > MOST_NAMED)))
+
+    if count := len(rivals.points):
+        subject = "One rival minimum is" if count == 1 else f"{count} rival minima are"
+        yield f"{subject} nearly as good, within {rivals.limit:.2g}:"
+        nearest = zip(rivals.points, rivals.moves, rivals.gaps[:MOST_RIVALS], strict=False)
+        for point, moves, gap in nearest:
+            verdict = f"worse by {gap:.2g}" if gap > TIE * rivals.limit else "as good"
+            yield f"  {verdict} at {place(point, moves)}"
+    elif rivals.next_gap < math.inf and (errors is None or errors.better is None):
+        yield f"No rival is nearly as good: the next minimum is worse by {rivals.next_gap:.3g}."
+    if rivals.has_exchanges:
+        yield "The same minimum was also met with like terms exchanged."
+    for point in rivals.equivalent[:1]:
+        yield f"The same curve was also met at {place(point, outline.moves(point))}."
 
 
 def _flags(outline: Outline, errors: Uncertainty | None, rivals: Rivals, i: int) -> Iterator[str]:
@@ -248,27 +221,32 @@ def _value(outline: Outline, i: int, value: float, precision: float = math.nan) 
     return _number(value, precision)
 
 
-def _precision(errors: Uncertainty, i: int) -> float:
+def _precision(estimate: Estimate) -> float:
     """Return the error to which a value is worth rounding; NaN if it has none."""
-    reach = np.abs(errors.intervals[i] - errors.x[i])
-    if not (errors.closed[i].any() and (least := reach[errors.closed[i]].min()) > 0):
+    reach = np.abs(estimate.interval - estimate.value)[estimate.reached]
+    if not (len(reach) and (least := reach.min()) > 0):
         return math.nan
-    if not errors.closed[i].all():  # the value says little, but should not be rounded away
-        return float(min(least, abs(errors.x[i]) / 10))
-    return float(min(errors.std[i], least))
+    if len(reach) == 1:  # the value says little, but should not be rounded away
+        return float(min(least, abs(estimate.value) / 10))
+    return float(min(estimate.std, least))
 
 
-def _interval(errors: Uncertainty, i: int, is_whole: bool) -> str:
+def _std(estimate: Estimate) -> str:
+    return _number(estimate.std, estimate.std) if 0 < estimate.std < math.inf else ""
+
+
+def _interval(estimate: Estimate, is_whole: bool) -> str:
+    value, (low, high), (has_low, has_high) = estimate.value, estimate.interval, estimate.reached
+
     def text(end: float) -> str:
         if is_whole:
             return f"{end:.0f}"
         # Over decades, the end nearer to zero needs digits of its own.
-        precision = _precision(errors, i) if errors.closed[i].all() else abs(end - errors.x[i])
-        is_far_below = 0 <= errors.bounds[i, 0] < end < errors.x[i] / 10
-        is_lopsided = is_far_below or not errors.closed[i].all()
-        return _number(end, min(precision, abs(end)) if is_lopsided else precision)
+        if not (has_low and has_high):
+            return _number(end, min(abs(end - value), abs(end)))
+        precision = _precision(estimate)
+        return _number(end, min(precision, end) if 0 < end < value / 10 else precision)
 
-    (low, high), (has_low, has_high) = errors.intervals[i], errors.closed[i]
     if has_low and has_high:
         return f"[{text(low)}, {text(high)}]"
     sign, end = (">", low) if has_low else ("<", high)

@@ -17,7 +17,7 @@ from ..problem.outcome import FailedPoint
 from ..search import Progress
 from .boxes import Boxes
 from .evidence import in_words
-from .fit import add_derivatives, add_residuals
+from .fit import add_derivatives, add_residuals, mark_equivalent_minima
 from .history import History, Statement
 from .near_miss import remark_on_a_near_miss
 from .noise import add_noise, remark_on_noise, remark_on_roughness
@@ -136,6 +136,7 @@ class RunView:
         )
         if self.problem.loss:
             add_derivatives(result, self.search)
+            mark_equivalent_minima(result, self.search)
         put_in_order(result)
         return result
 

@@ -117,7 +117,10 @@ def test_the_result_of_curve_fit_gives_a_report_by_name(budget):
     assert "rival minim" not in str(report(result))
     frame = report(result, uncertainty(lambda p: y - line(T, *p), result)).to_frame()
     assert frame["value"].to_dict() == {"slope": popt[0], "offset": popt[1]}
-    assert frame["flags"].tolist() == ["", "on its lower bound; not determined below"]
+    assert frame["flags"].tolist() == [
+        "both ends set by the range of offset",
+        "on its lower bound; not determined below",
+    ]
 
 
 def test_a_narrow_range_far_from_zero_keeps_its_digits():

@@ -1,4 +1,4 @@
-"""Recognises a minimum as the best one over again, with like terms of the model exchanged."""
+"""Tells whether two minima are the same fit: by their curves, or else by their parameters."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,19 @@ from ..arrays import Vector
 
 STAYED = 1e-3  # share of its size within which a variable has not moved
 ARRIVED = 1e-2  # share of its move within which a variable has taken the value of another
+SAME_CURVE = 0.05  # the distance between two curves, in standard deviations of one residual
+ROUNDING = 1e-7  # the same distance for data with no noise, as a share of the curve's length
+
+
+def same_curve(residuals: Vector, others: Vector, parameters: int, floor: float) -> bool:
+    """Tell whether two sets of residuals are so close that the data cannot tell their curves apart.
+
+    A distance below `floor` is put down to rounding. With no more residuals than `parameters`
+    there is no curve: they are equations, and all their roots have the same residuals.
+    """
+    deviation = 1.48 * float(np.median(np.abs(residuals)))  # which outliers do not inflate
+    is_close = np.linalg.norm(others - residuals) <= SAME_CURVE * deviation + floor
+    return bool(is_close) and len(residuals) > parameters
 
 
 def exchange(x: Vector, other: Vector) -> NDArray[np.intp] | None:

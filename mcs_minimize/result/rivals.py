@@ -1,0 +1,86 @@
+"""Sorts the other minima of a result into rivals, worse ones, and the same fit over again."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..arrays import Mask, Matrix, Vector
+from .equivalence import exchange
+from .outline import Outline
+from .uncertainty import Uncertainty
+
+NEARLY = 0.01  # share of the best value, where nothing says what a difference means
+TIE = 1e-6  # share of a typical gap between the best value and those of the search
+SAME_RIVAL = 0.05  # share of each interval
+
+
+class Rivals:
+    """The minima that are worse by no more than `limit`, with their `gaps` and their `moves`.
+
+    Those that are the same fit as the best one are no rivals: they have like terms exchanged, or
+    are listed as `equivalent`. `next_gap` is that of the best minimum beyond the limit.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, result: Any, outline: Outline, errors: Uncertainty | None) -> None:
+        points, gaps = outline.minima(result)
+        if errors is not None:
+            points, gaps = _joined(points, gaps, errors)
+        tie = _tie(outline)
+        self.limit = _limit(result, outline, errors, tie)
+        moves, is_near = outline.moves(points), gaps <= self.limit
+        is_tied = gaps <= max(NEARLY * self.limit, tie)
+        is_exchange = is_tied.copy()
+        is_exchange[is_tied] = [exchange(outline.x, x) is not None for x in points[is_tied]]
+
+        marked = outline.history.equivalent
+        has_same_curve = _are_among(points, points[:0] if marked is None else marked)
+        met = points[:0]
+        if errors is not None and len(met := errors.equivalent):
+            low, high = errors.intervals.T
+            has_same_curve |= is_near & ((points < low) | (points > high)).any(axis=1)
+        # All the points of a flat valley give one curve, and that is a doubt worth a flag.
+        is_flat = outline.history.undetermined
+        moves[has_same_curve] &= False if is_flat is None else is_flat
+        is_same = is_exchange | (has_same_curve & ~moves.any(axis=1))
+
+        is_rival = is_near & ~is_same
+        if errors is not None and errors.method == "profile":  # a plateau is flagged as such
+            is_rival &= (moves & errors.reached.all(axis=1)).any(axis=1) | ~moves.any(axis=1)
+        self.points, self.gaps, self.moves = points[is_rival], gaps[is_rival], moves[is_rival]
+        self.next_gap = float(gaps[~is_near & ~is_same].min(initial=np.inf))
+        self.has_exchanges = bool(is_exchange.any())
+        self.equivalent: Matrix = np.vstack([points[is_same & is_tied & ~is_exchange], met])
+
+
+def _tie(outline: Outline) -> float:
+    """Return the gap between two values that the last digits of a search may leave."""
+    gaps = np.abs(outline.history.fun[np.isfinite(outline.history.fun)] - outline.best)
+    if not len(gaps):
+        return 0.0
+    # Wide bounds make the first values huge, and a short run has few others.
+    return TIE * float(min(np.median(gaps[: 2 * len(outline.x) + 1]), np.median(gaps)))
+
+
+def _limit(result: Any, outline: Outline, errors: Uncertainty | None, tie: float) -> float:
+    if errors is not None:
+        return errors.threshold * errors.unit
+    if outline.is_fit and (freedom := np.size(result.fun) - int(outline.free.sum())) > 0:
+        return max(float(stdtrit(freedom, 0.975)) ** 2 * outline.best / freedom, tie)
+    return max(NEARLY * abs(outline.best), tie)
+
+
+def _joined(points: Matrix, gaps: Vector, errors: Uncertainty) -> tuple[Matrix, Vector]:
+    """Add to the search's minima those that only the profiles have met, best first."""
+    for point, gap in zip(*errors.minima, strict=True):
+        distances = np.abs(points - point) / np.ptp(errors.intervals, axis=1)
+        if (np.nan_to_num(distances).max(axis=1) > SAME_RIVAL).all():
+            points, gaps = np.vstack([points, point]), np.append(gaps, gap)
+    order = gaps.argsort(kind="stable")
+    return points[order], gaps[order]
+
+
+def _are_among(points: Matrix, others: Matrix) -> Mask:
+    keys = {x.tobytes() for x in others}
+    return np.array([x.tobytes() in keys for x in points], dtype=bool)
