@@ -200,6 +200,7 @@ def test_trials_that_agree_to_three_digits_are_repeats():
     assert counter.figures == (2, 1, 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("package", "suite", "solver", "case"),
     [

@@ -179,6 +179,7 @@ def test_a_joint_evaluation_counts_once_and_must_meet_the_equalities():
     assert (counter.hits, counter.spent) == ([3], 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suite", "solver", "case"),
     [
@@ -289,6 +290,7 @@ def test_a_budget_run_spends_its_whole_budget_on_an_unreachable_target(solver):
     assert timing.spend(solver, 2, 400).evaluations == 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["mcs", "de", "de-filled"])
 def test_more_workers_take_fewer_rounds(solver):
     case = Case("hartman3", 3, 1)
@@ -301,6 +303,7 @@ def test_every_row_of_the_ablation_runs():
         assert run_case(Experiment("classic", options=options), Case("branin", 2, 1)).hits
 
 
+@pytest.mark.slow
 @uses_a_pool
 def test_the_ablation_leaves_out_a_suite_that_a_variant_does_not_change(monkeypatch, tmp_path):
     variants = {"idle": ("", {"maxtime": 1e6}), "starved": ("", {"maxfev": 2})}
@@ -315,6 +318,7 @@ def test_the_ablation_leaves_out_a_suite_that_a_variant_does_not_change(monkeypa
     assert "changed none of the runs tried: idle." in tables.additions(store)
 
 
+@pytest.mark.slow
 @uses_a_pool
 def test_runs_in_the_pool_equal_runs_outside_it():
     cases = SUITES["gkls"].cases("tuning")[:3]
@@ -331,6 +335,7 @@ def test_runs_survive_storage(tmp_path):
     assert f"numpy {np.__version__}" in store.headers("versions")[0]
 
 
+@pytest.mark.slow
 @uses_a_pool
 def test_measuring_ours_stores_only_ours(tmp_path, monkeypatch):
     monkeypatch.setitem(EXPERIMENTS, "budget", [Experiment("classic"), Experiment("classic", "de")])
@@ -338,6 +343,7 @@ def test_measuring_ours_stores_only_ours(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.rglob("*.txt")] == ["classic-mcs.txt"]
 
 
+@pytest.mark.slow
 @uses_a_pool
 def test_one_suite_and_solver_can_be_measured_alone(tmp_path):
     only = {"suites": ["classic"], "solvers": ["direct"]}
@@ -404,6 +410,7 @@ def test_the_command_line():
         parse(["budgets"])
 
 
+@pytest.mark.slow
 @uses_a_pool
 def test_tune_passes_options_on_and_prints_a_breakdown(capsys):
     main(["tune", "classic", "--option", "maxfev=2", "--detail"])
@@ -412,6 +419,7 @@ def test_tune_passes_options_on_and_prints_a_breakdown(capsys):
     assert [line.split()[0] for line in breakdown] == list(NINE)
 
 
+@pytest.mark.slow
 @uses_a_pool
 def test_tune_lists_the_misses_of_each_fit(capsys):
     main(["tune", "nist-wide", "--mode", "default", "--option", "maxfev=2", "--detail"])

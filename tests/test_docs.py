@@ -1,15 +1,13 @@
 """The README and the manual: their code runs, their links lead somewhere, their lists are whole."""
 
-import os
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
 
 import mcs_minimize
 from mcs_minimize import Status, minimize_mcs
-from tests.nudge import python
+from tests.scripts import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,19 +29,9 @@ def code_of(page):
 )
 def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path):
     # In a process of its own, since a page may filter warnings, open figures or start workers.
-    finished = subprocess.run(
-        [*python("-X", "utf8", "-W", "error"), "-c", RUN_STANDARD_INPUT, page],
-        input=code_of(page),
-        cwd=tmp_path,
-        env=os.environ | {"MPLBACKEND": "agg"},
-        capture_output=True,
-        encoding="utf-8",
-        errors="replace",
-        timeout=300,
-    )
-    assert finished.returncode == 0, finished.stderr
+    printed = run("-c", RUN_STANDARD_INPUT, page, folder=tmp_path, standard_input=code_of(page))
     for promised in re.findall(r"(?m)^print\(.*\)  # (.*)$", code_of(page)):
-        assert promised in finished.stdout.splitlines()
+        assert promised in printed.splitlines()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,32 +1,18 @@
 """Every example runs as a user would run it, and asserts its own known answer."""
 
-import os
 import runpy
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tests.nudge import python
+from tests.scripts import run
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def run(script, *arguments, folder):
-    finished = subprocess.run(
-        [*python("-W", "error"), script, *arguments],
-        cwd=folder,
-        env=os.environ | {"MPLBACKEND": "agg"},
-        capture_output=True,
-        errors="replace",
-        timeout=300,
-    )
-    assert finished.returncode == 0, finished.stdout + finished.stderr
-    return finished.stdout
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
 def test_the_example_finds_its_known_answer(script, tmp_path):
     assert "assert " in script.read_text(encoding="utf-8")
@@ -40,6 +26,7 @@ def test_peaks_prints_its_minimum_and_draws_its_search(tmp_path):
     assert (tmp_path / "search.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_warm_starts_of_the_truss_take_fewer_solves_than_cold_runs():
     example = runpy.run_path(str(EXAMPLES / "size_a_truss.py"))
 

@@ -22,6 +22,7 @@ def test_we_have_not_fallen_behind_the_baseline(name):
     assert not judged(name, Store()), "If that is intended, run `python -m benchmarks baseline`."
 
 
+@pytest.mark.slow
 def test_the_gate_fails_a_weaker_search():
     assert judged("classic", Store(), options={"local_search": False})
 
@@ -42,6 +43,7 @@ def test_only_a_loss_beyond_the_scatter_fails(factors, fails):
 
 
 # Python 3.12 warns of a fork in a process with threads, as pytest-xdist's are.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 def test_a_single_repeat_refreshes_the_means_and_keeps_the_scatter(tmp_path):
     store = Store(tmp_path)

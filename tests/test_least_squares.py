@@ -60,6 +60,7 @@ def test_the_result_is_that_of_scipy_from_a_good_guess():
     assert_array_equal(pickle.loads(pickle.dumps(result)).jac, result.jac)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords",
     [
@@ -84,6 +85,7 @@ def test_the_valley_is_found_with_no_guess(keywords):
     assert_most(is_found, [3, 1.1, 1.8, 2.4, 3.6], at_least=4)
 
 
+@pytest.mark.slow
 def test_other_fits_that_are_as_good_are_listed():
     def both_are_listed(seed):
         result = fit(bounds=[(-10, 10), (-5, 5), (-5, 5)], patience=1500, rng=seed)

@@ -43,11 +43,13 @@ print(minimize_mcs(np.sum, box + [(1, 1)] * 99_998, maxfev=20).nfev)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on memory")
 def test_the_limits_hold_under_a_cap_on_memory():
     assert subprocess.check_output([sys.executable, "-c", SOURCE]).split() == [b"20", b"20"]
 
 
+@pytest.mark.slow
 def test_a_noisy_run_builds_no_hessian_for_each_of_many_variables(monkeypatch):
     """Each is a square matrix, so among hundreds of variables that would be a pause of seconds."""
     size, rng, at = 100, np.random.default_rng(0), GaussianProcess.at

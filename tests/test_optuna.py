@@ -50,6 +50,7 @@ def points(study):
     return [tuple(trial.params.values()) for trial in study.trials]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_peaks_with_every_kind_of_parameter_is_solved_in_400_trials(sign):
     def stop_at_the_minimum(study, trial):
@@ -93,6 +94,7 @@ def test_a_small_space_is_covered_and_the_study_goes_on(log):
     assert [trial.state for trial in study.trials] == [TrialState.COMPLETE] * 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [KeyError, optuna.TrialPruned, math.nan, math.inf])
 def test_trials_without_a_value_are_steered_around(ending):
     def objective(trial):
@@ -111,6 +113,7 @@ def test_trials_without_a_value_are_steered_around(ending):
     assert any(trial.params["x"] < 0.45 for trial in study.trials[1:])
 
 
+@pytest.mark.slow
 def test_hyperband_which_hides_trials_from_each_other():
     def objective(trial):
         value = bowl(trial)
@@ -347,6 +350,7 @@ def test_of_two_claims_at_the_same_instant_one_gives_way():
     assert len(set(points(studies[0]))) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="spawned processes take too long to start")
 def test_processes_on_one_journal_never_repeat_a_trial(tmp_path):
     script = f"""if True:

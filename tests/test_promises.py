@@ -5,6 +5,7 @@ import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -308,18 +309,27 @@ def check_promises(case):
     np.testing.assert_array_equal(np.random.get_state()[1], generator_state)  # noqa: NPY002
 
 
-@drawn(600)
+@drawn(60)
+@given(cases(), st.sampled_from([False, False, False, True]))
+def test_promises_hold_on_a_sample_of_runs(case, noisy):
+    check_promises(replace(case, options=case.options | {"noisy": noisy}))
+
+
+@pytest.mark.slow
+@drawn(540)
 @given(cases())
 def test_promises_hold_on_every_run(case):
     check_promises(case)
 
 
+@pytest.mark.slow
 @drawn(100)
 @given(cases())
 def test_promises_hold_under_noise(case):
     check_promises(replace(case, options=case.options | {"noisy": True}))
 
 
+@pytest.mark.slow
 def test_promises_hold_when_the_model_of_the_integers_overflows():
     ranges = [(-1e20, 1e20, -2, 1e3), (-2, 8, 8, 10), (-2, 8, 8, 10), (-1, 1e20, 2.5, 3.5)]
     ranges.append((-5, 1e11 - 5, 5e10 - 5, 1e11))
@@ -329,6 +339,7 @@ def test_promises_hold_when_the_model_of_the_integers_overflows():
     check_promises(Case(whole, "dome", 1e12, 1e300, "most", None, [rule], options, True, 2))
 
 
+@pytest.mark.slow
 def test_promises_hold_when_the_rounding_of_an_equality_varies():
     ranges = [(3e-4, 1.3e-3, 3e-4 + 5e-4, 1e-3), (-5e-4, 5e-4, -5e-4 + 0.37e-3, 1e-3)]
     ranges += [(-math.inf, math.inf, 5e-10, 1e-9), (1.0, 2.0, 1.0, 1.0)]

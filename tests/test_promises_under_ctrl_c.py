@@ -123,11 +123,13 @@ def try_moments(kind, path, count, seed=0, maxfev=60):
     assert errors > 0.8 * count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_interrupt_at_a_random_moment_leaves_a_sound_result(kind, tmp_path):
     try_moments(kind, tmp_path / "run.mcs", count=25)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer that signals")
 @pytest.mark.parametrize("workers", [1, 2, "threads"])
 def test_so_does_a_real_signal(workers):

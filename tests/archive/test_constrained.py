@@ -42,6 +42,7 @@ def test_the_answer_does_not_depend_on_how_a_constraint_is_scaled(factor, shape,
     assert result.x @ result.x == pytest.approx(1, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_global_minimum_on_a_circle_is_found():
     angles = np.linspace(0, 2 * math.pi, 20_000)
     around = np.array([np.cos(angles), np.sin(angles)])

@@ -140,6 +140,7 @@ JOB = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_job_that_is_killed_again_and_again_ends_as_if_unbroken(path, workers):
     folder = path.parent
@@ -171,6 +172,7 @@ def test_a_job_that_is_killed_again_and_again_ends_as_if_unbroken(path, workers)
     assert_same_run(resumed, minimize_mcs(quick, [(-3, 3)] * 3, **settings))
 
 
+@pytest.mark.slow
 def test_a_second_process_is_refused_until_the_first_is_killed(path):
     # The child that the job forks lives on, as the workers of a user's own pool would.
     source = f"""

@@ -89,6 +89,7 @@ def test_with_a_checkpoint_only_new_points_are_stored_and_counted(tmp_path):
     np.testing.assert_equal(read_checkpoint(tmp_path / "new.mcs").x, unbroken.history.x)
 
 
+@pytest.mark.slow
 def test_the_search_carries_on_with_the_curvature_that_the_points_tell():
     axes = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
 
@@ -105,6 +106,7 @@ def test_the_search_carries_on_with_the_curvature_that_the_points_tell():
         assert warm.nfev < 0.6 * cold.nfev
 
 
+@pytest.mark.slow
 def test_valleys_that_were_searched_are_left_alone():
     old = minimize_mcs(peaks, BOX)
 

@@ -46,6 +46,7 @@ def test_the_signature_is_scipys():
     assert outline(curve_fit) == outline(scipy.optimize.curve_fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords",
     [
@@ -132,6 +133,7 @@ def test_the_start_need_not_have_a_value(bounds):
     assert_allclose(popt, [3])
 
 
+@pytest.mark.slow
 def test_error_bars_of_a_model_that_integrates():
     def swing(t, rate, friction, rtol=1e-6):
         def rates(state, _):
@@ -175,6 +177,7 @@ def test_bad_input_costs_no_evaluation(keywords, complaint):
         curve_fit(lambda t, a, b: pytest.fail("called"), T, Y, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Bennett5", "Hahn1", "Kirby2", "MGH09", "MGH10", "Nelson"])
 @pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")  # which a miss may give
 def test_certified_parameters_and_deviations_from_wide_bounds(name):
@@ -200,6 +203,7 @@ def test_a_search_that_is_cut_short_says_so():
     assert "Raise maxfev" in found[3]
 
 
+@pytest.mark.slow
 def test_skipped_errors_cover_the_local_fit():
     def wave(t, amplitude, frequency):
         if frequency > 4:
@@ -218,6 +222,7 @@ def test_skipped_errors_cover_the_local_fit():
     assert_most(is_found, range(5), at_least=4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")  # which a miss may give
 def test_the_error_bars_of_a_noisy_model_are_those_of_its_mean():
     def agree(seed):

@@ -95,6 +95,7 @@ def test_a_resume_pays_for_nothing_again(bounds, unit, tmp_path):
     assert len(calls) == len(paid) + 2 + 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", BOUNDS)
 @pytest.mark.parametrize("maxfev", [100, 600])
 def test_a_noisy_model_on_a_small_budget_gives_a_fit(bounds, maxfev):

@@ -69,6 +69,7 @@ REPORTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REPORTS)
 def test_what_users_have_reported(name):
     model, truth, x, sigma, guess, least = REPORTS[name]
@@ -81,6 +82,7 @@ def test_what_users_have_reported(name):
     assert_most(is_right, range(3), at_least=2)
 
 
+@pytest.mark.slow
 def test_a_plain_peak_is_found_wherever_it_lies():
     def peak(x, height, place, width):
         return height * exp(-(((x - place) / width) ** 2))
@@ -93,6 +95,7 @@ def test_a_plain_peak_is_found_wherever_it_lies():
     assert_most(is_found, range(420, 681, 10), at_least=27)
 
 
+@pytest.mark.slow
 def test_units_and_offsets_do_not_matter():
     def is_right(case):
         data = curve_data(*case)
@@ -102,6 +105,7 @@ def test_units_and_offsets_do_not_matter():
     assert_most(is_right, [(name, k) for k in (50, 51) for name in names], at_least=39)
 
 
+@pytest.mark.slow
 def test_a_poor_guess_is_no_worse_than_none():
     def is_right(name):
         data = curve_data(name, 52)
@@ -111,6 +115,7 @@ def test_a_poor_guess_is_no_worse_than_none():
     assert_most(is_right, ["Lorentzian", "erf", "stretched", "sine", "packet"], at_least=4)
 
 
+@pytest.mark.slow
 def test_certified_regressions_need_no_guess_and_no_bounds():
     def is_certified(name):
         data = nist.read_dataset(name)
@@ -121,6 +126,7 @@ def test_certified_regressions_need_no_guess_and_no_bounds():
     assert_most(is_certified, ["MGH10", "Bennett5", "Nelson", "Rat43", "Hahn1"], at_least=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aliases", [0, 3])
 def test_of_aliases_the_one_nearest_the_guess_is_returned_or_else_the_slowest(aliases):
     x = np.linspace(0, 120, 300)
@@ -129,6 +135,7 @@ def test_of_aliases_the_one_nearest_the_guess_is_returned_or_else_the_slowest(al
     assert popt == pytest.approx([wanted], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, [9, 40, 7])])
 def test_the_phase_follows_an_alias(bounds):
     def wave(x, a, f, phase):
@@ -139,6 +146,7 @@ def test_the_phase_follows_an_alias(bounds):
     assert fit(wave, x, y, bounds=bounds)[1] == pytest.approx(0.13, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_error_bars_hold_where_frequency_and_phase_all_but_cancel():
     def wave(x, a, w, phase):
         return a * sin(w * x + phase)
@@ -150,6 +158,7 @@ def test_error_bars_hold_where_frequency_and_phase_all_but_cancel():
     assert abs(popt[2]) <= math.pi
 
 
+@pytest.mark.slow
 def test_amplitudes_are_solved_for_within_one_sided_bounds():
     def peak(x, height, place, width, floor):
         assert min(height, place, width, floor) >= 0
@@ -160,6 +169,7 @@ def test_amplitudes_are_solved_for_within_one_sided_bounds():
     assert fit(peak, x, y, bounds=(0, np.inf)) == pytest.approx([3e-9, x[25], 8e10, 0], rel=0.02)
 
 
+@pytest.mark.slow
 def test_parameters_that_run_away_are_named_and_do_not_take_the_budget():
     def saturation(x, top, rate):
         return top * np.tanh(rate * x)
@@ -171,6 +181,7 @@ def test_parameters_that_run_away_are_named_and_do_not_take_the_budget():
     assert found[2]["nfev"] < 30_000
 
 
+@pytest.mark.slow
 def test_a_fit_that_is_still_falling_says_so():
     model, truth, x, *_ = REPORTS["an endless valley"]
 
@@ -185,6 +196,7 @@ def test_a_fit_that_is_still_falling_says_so():
     assert_most(warns, range(950, 1101, 30), at_least=3)
 
 
+@pytest.mark.slow
 def test_a_model_that_has_gone_flat_says_so():
     def peak(x, height, place):
         return height * exp(-((x - place) ** 2))
@@ -193,11 +205,13 @@ def test_a_model_that_has_gone_flat_says_so():
         curve_fit(peak, T + 1000, peak(T, 2, 5), bounds=(0, 10), patience=50)
 
 
+@pytest.mark.slow
 def test_a_model_that_leaves_a_pattern_in_most_of_the_data_says_so():
     with pytest.warns(OptimizeWarning, match="less than half of the data"):
         curve_fit(lambda x, a, c: a * exp(-((x - c) ** 2)), T, sin(1.5 * T))
 
 
+@pytest.mark.slow
 def test_a_good_guess_keeps_the_model_from_wild_values_and_costs_few_calls():
     def decay(t, size, rate):
         assert abs(rate) < 1e4  # where a solver of stiff equations might never return

@@ -133,6 +133,7 @@ def is_the_vertex_of_g01(result):
     assert (G01_ROWS @ result.x <= G01_LIMITS).all()
 
 
+@pytest.mark.slow
 def test_a_concave_problem_ends_at_its_best_vertex():
     rows = LinearConstraint(csr_matrix(G01_ROWS), ub=G01_LIMITS)
 
@@ -144,6 +145,7 @@ def test_a_concave_problem_ends_at_its_best_vertex():
     assert_most(is_solved, range(3), at_least=2)
 
 
+@pytest.mark.slow
 def test_so_it_mostly_does_when_some_of_the_rows_are_functions():
     constraints = [
         LinearConstraint(G01_ROWS[:6], ub=G01_LIMITS[:6]),

@@ -53,6 +53,7 @@ def violation(constraints, x):
     return max([0.0, *(abs(value) if kind == "eq" else -value for kind, value in values)])
 
 
+@pytest.mark.slow
 def test_the_examples_do_as_well_as_with_scipy(name, monkeypatch):
     original = getattr(scipy.optimize, name)
     violations = []

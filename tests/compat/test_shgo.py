@@ -104,6 +104,7 @@ def ripples(x):
 RIPPLED = [(-3.3, 3.4)] * 2  # seven wells along each side
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "thorough",
     [{"n": 128, "sampling_method": "sobol"}, {"n": 200}, {"iters": 5}, {"n": None, "iters": 4}],
@@ -118,12 +119,14 @@ def test_a_thorough_call_lists_as_many_true_minima_as_scipys(thorough):
     assert result.funl.tolist() == sorted(map(ripples, result.xl))
 
 
+@pytest.mark.slow
 def test_only_a_thorough_call_pays_for_that():
     quick, thorough = shgo(ripples, RIPPLED), shgo(ripples, RIPPLED, n=256)
     assert len(quick.xl) < len(thorough.xl) == 49
     assert np.array_equal(thorough.history.x[: quick.nfev], quick.history.x)
 
 
+@pytest.mark.slow
 def test_minima_at_kinks_are_listed():
     result = shgo(lambda x: abs(np.sin(x[0])) + x[0] / 50, [(2, 29)], n=60)
     assert_allclose(result.xl[:, 0], np.pi * np.arange(1, 10), atol=1e-4)

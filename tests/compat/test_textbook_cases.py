@@ -118,6 +118,7 @@ def test_a_vector_constraint_may_return_one_bare_nan():
     assert result.fun == pytest.approx(0.045, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_shgo_lists_all_the_minima():
     call = {"n": 60, "sampling_method": "sobol"}
     ours, theirs = (

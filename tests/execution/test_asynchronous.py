@@ -72,6 +72,7 @@ def test_constraints_are_kept():
     assert result.x == pytest.approx([0.5, 0.25], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_on_a_simulated_clock_workers_are_busy_and_finish_sooner():
     row = uneven.compare(uneven.simulate, "shifted", "tuning", every=5)
     assert row["asynchronous busy"] >= 0.9 > 0.6 > row["rounds busy"]

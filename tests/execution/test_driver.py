@@ -167,6 +167,7 @@ except MemoryError as error:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 @pytest.mark.parametrize("megabytes", [180, 400])
 def test_a_run_that_exhausts_the_memory_leaves_its_result(megabytes):

@@ -14,6 +14,8 @@ import pytest
 
 from mcs_minimize import interrupts, minimize_mcs, read_checkpoint, uncertainty
 
+pytestmark = pytest.mark.slow
+
 BOUNDS = [(-3, 3), (-2, 2)]
 
 

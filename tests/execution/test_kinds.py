@@ -58,7 +58,10 @@ def client():
         yield client
 
 
-@pytest.fixture(params=["count", "threads", "processes", "pool.map", "executor.map", "map", "dask"])
+DASK = pytest.param("dask", marks=pytest.mark.slow)
+
+
+@pytest.fixture(params=["count", "threads", "processes", "pool.map", "executor.map", "map", DASK])
 def workers(request):
     match request.param:
         case "count":
@@ -156,6 +159,7 @@ def test_what_cannot_be_pickled_runs_in_threads_and_is_refused_elsewhere(workers
             minimize_mcs(locked, BOUNDS, workers=workers)
 
 
+@pytest.mark.slow
 def test_dask_uses_every_worker(client):
     result = minimize_mcs(
         lambda x: time.sleep(0.01) or os.getpid(), BOUNDS, workers=client.map, maxfev=12
@@ -163,6 +167,7 @@ def test_dask_uses_every_worker(client):
     assert set(result.history.fun) == set(client.run(os.getpid).values())
 
 
+@pytest.mark.slow
 def test_a_dead_dask_worker_ends_the_run(client):
     fatal = minimize_mcs(camel, BOUNDS, batch_size=1, maxfev=4).history.x[-1]
     with pytest.raises(KilledWorker) as caught:
@@ -176,6 +181,7 @@ def test_a_dead_dask_worker_ends_the_run(client):
     client.wait_for_workers(2, timeout=60)
 
 
+@pytest.mark.slow
 def test_dasks_own_retries_are_counted(tmp_path):
     log = tmp_path / "calls"
 
@@ -192,6 +198,7 @@ def test_dasks_own_retries_are_counted(tmp_path):
         assert ["KilledWorker" in failure.reason for failure in result.failures] == [True]
 
 
+@pytest.mark.slow
 def test_the_executor_of_a_client_has_its_safeguards_and_its_choice_of_workers(client):
     address, pid = client.run(os.getpid).popitem()
     chosen = client.get_executor(workers=[address])
@@ -209,6 +216,7 @@ def test_the_executor_of_a_client_has_its_safeguards_and_its_choice_of_workers(c
     client.wait_for_workers(2, timeout=60)
 
 
+@pytest.mark.slow
 def test_dask_gives_up_on_a_call_that_holds_the_gil_and_restarts_its_worker(client, monkeypatch):
     def stuck(x):
         return ctypes.PyDLL(None).sleep(3600) if (x == 1).all() else camel(x)
@@ -224,6 +232,7 @@ def test_dask_gives_up_on_a_call_that_holds_the_gil_and_restarts_its_worker(clie
     assert len(set(client.nthreads()) - before) == 1
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_no_fault_of_a_point_and_leaves_the_result(tmp_path):
     called, over, address = tmp_path / "called", tmp_path / "over", queue.Queue()
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
@@ -271,13 +280,14 @@ def test_failures_are_skipped_and_retried_alike(workers):
     assert len({each.reason for each in result.failures}) == 2
 
 
-@pytest.mark.parametrize("workers", ["count", "threads", "processes", "dask"], indirect=True)
+@pytest.mark.parametrize("workers", ["count", "threads", "processes", DASK], indirect=True)
 def test_an_asynchronous_run_reaches_the_target(workers):
     result = minimize_mcs(camel, BOUNDS, workers=workers, asynchronous=True, f_min=-1.0316285)
     assert result.success
     assert len(np.unique(result.history.x, axis=0)) == result.nfev
 
 
+@pytest.mark.slow
 def test_a_closed_dask_client_is_refused(client):
     with Client(client.scheduler.address, set_as_default=False) as closed:
         pass

@@ -17,6 +17,7 @@ BOX = [(-1, 2), (-1, 2)]
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="stands in for other systems")
 
 
+@pytest.mark.slow
 def test_a_crash_is_skipped_where_a_dead_workers_pipe_cannot_be_polled(monkeypatch):
     poll, receive, held = Connection.poll, Connection.recv, {}
 
@@ -41,6 +42,7 @@ def test_a_crash_is_skipped_where_a_dead_workers_pipe_cannot_be_polled(monkeypat
     assert ["BrokenProcessPool" in each.reason for each in result.failures] == [True]
 
 
+@pytest.mark.slow
 def test_programs_have_their_second_to_clean_up_without_proc(monkeypatch, tmp_path):
     script = "trap 'sleep 0.1; touch cleaned; exit' TERM; touch ready; sleep 60 & wait"
 
@@ -55,6 +57,7 @@ def test_programs_have_their_second_to_clean_up_without_proc(monkeypatch, tmp_pa
     assert (tmp_path / "cleaned").exists()
 
 
+@pytest.mark.slow
 def test_a_fork_server_that_dies_of_a_missing_main_guard_gets_the_hint(monkeypatch):
     def reset(process):
         raise ConnectionResetError

@@ -81,6 +81,7 @@ def test_minus_one_means_a_worker_for_each_core():
 
 
 # From Python 3.14 the list also has those that joblib adds, which the script does not import.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [each for each in multiprocessing.get_all_start_methods() if "loky" not in each]
 )
@@ -111,6 +112,7 @@ def test_the_caller_keeps_its_threads_and_environment():
     assert (threadpool_info(), dict(os.environ)) == before
 
 
+@pytest.mark.slow
 def test_a_script_may_have_globals_that_do_not_pickle(tmp_path):
     script = start_script(
         tmp_path,
@@ -137,6 +139,7 @@ def test_a_script_may_have_globals_that_do_not_pickle(tmp_path):
     assert script.communicate(timeout=120) == ("caught\n", "")
 
 
+@pytest.mark.slow
 def test_a_missing_main_guard_is_explained(tmp_path):
     script = start_script(
         tmp_path,
@@ -162,6 +165,7 @@ def test_what_cannot_be_unpickled_is_refused_before_the_search():
     assert not hasattr(caught.value, "mcs_result")
 
 
+@pytest.mark.slow
 def test_the_objective_may_start_workers_itself():
     def outer(x):
         return minimize_mcs(lambda y: y[0] + x[0], [(0, 1)], x0=[0], workers=2, maxfev=3).fun
@@ -210,6 +214,7 @@ def test_exceptions_that_pickle_badly_still_arrive():
     assert caught.value.code == 4
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_value_made_up_by_a_stopped_worker_is_not_believed():
     def catches_everything(x):
@@ -224,6 +229,7 @@ def test_a_value_made_up_by_a_stopped_worker_is_not_believed():
     assert np.isnan(caught.value.mcs_result.history.fun).all()
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_worker_that_will_not_stop_is_killed():
     def deaf(x):
@@ -233,6 +239,7 @@ def test_a_worker_that_will_not_stop_is_killed():
     assert minimize_mcs(deaf, BOUNDS, workers=2, maxfev=4).nfev == 4
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("how", ["ctrl-c", "interrupt the parent", "kill the parent"])
 def test_no_process_outlives_an_interrupted_run(how, tmp_path):
@@ -268,6 +275,7 @@ def test_no_process_outlives_an_interrupted_run(how, tmp_path):
         assert (out, err) == ("7.0\n", "")
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_workers_that_hold_the_gil_end_with_their_parent_and_so_do_their_programs(method, tmp_path):
@@ -293,6 +301,7 @@ def test_workers_that_hold_the_gil_end_with_their_parent_and_so_do_their_program
     wait_until(lambda: all(map(has_ended, family)))
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_timeout_kills_the_call_and_its_programs_even_with_one_worker(tmp_path):
     def simulate(x):
@@ -315,6 +324,7 @@ def test_a_timeout_ends_the_run_by_default():
     assert caught.value.mcs_result.nfev == 2
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_worker_that_dies_at_rest_is_replaced_and_no_point_is_blamed():
     killed = []
@@ -332,6 +342,7 @@ def test_a_worker_that_dies_at_rest_is_replaced_and_no_point_is_blamed():
     assert len(set(result.history.fun)) == 2
 
 
+@pytest.mark.slow
 def test_workers_start_inside_the_workers_of_other_pools(tmp_path):
     script = start_script(
         tmp_path,
@@ -352,6 +363,7 @@ def test_workers_start_inside_the_workers_of_other_pools(tmp_path):
     assert script.communicate(timeout=120) == ("6 True\n6 False\n", "")
 
 
+@pytest.mark.slow
 def test_a_spawned_worker_does_not_load_scipy(tmp_path):
     script = start_script(
         tmp_path,
@@ -419,6 +431,7 @@ UNRELIABLE_RUN = f"""
 """
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_a_run_outlives_every_accident_and_its_own_death(asynchronous, tmp_path):

@@ -27,6 +27,7 @@ from tests.inference.problems import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", likelihoods(0))
 def test_intervals_are_those_of_minos_in_fewer_calls(name):
     # With one variable, calls are saved by reading those of the search.
@@ -58,6 +59,7 @@ def test_a_linear_fit_gets_students_interval_whatever_its_units(level, units):
         assert_allclose(known.cov, np.linalg.inv(design.T @ design), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Bennett5", "Hahn1", "MGH10", "Nelson", "Lanczos2"])
 def test_standard_errors_are_those_that_nist_certifies(name):
     data = read_dataset(name)
@@ -68,6 +70,7 @@ def test_standard_errors_are_those_that_nist_certifies(name):
     assert_allclose(uncertainty(fun, result, method="covariance").std, data.deviations, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_say():
     # With three degrees of freedom, the normal quantile would cover only 85.5%.
     assert 0.91 < coverage("a decay, 5 points", 120) < 0.99

@@ -17,6 +17,7 @@ def needle(x):
     return bowl(x) - 100 * math.exp(-1e4 * np.sum((x - 3) ** 2))
 
 
+@pytest.mark.slow
 def test_a_bowl_is_confirmed_many_times_and_the_message_says_so():
     def is_confirmed(seed):
         result = minimize_mcs(bowl, BOX, rng=seed)
@@ -27,6 +28,7 @@ def test_a_bowl_is_confirmed_many_times_and_the_message_says_so():
     assert_most(is_confirmed, range(8), at_least=4)  # measured: 17 of 20
 
 
+@pytest.mark.slow
 def test_a_valley_that_only_x0_leads_to_is_not_confirmed():
     result = minimize_mcs(needle, BOX, x0=[3.001, 3, 3])
     assert result.fun < -60
@@ -34,6 +36,7 @@ def test_a_valley_that_only_x0_leads_to_is_not_confirmed():
     assert "a better one may exist" in result.message
 
 
+@pytest.mark.slow
 def test_mirror_images_confirm_each_other():
     def are_counted(upper):
         result = minimize_mcs(lambda x: np.cos(x).sum(), [(-40, upper)] * 2)
@@ -43,6 +46,7 @@ def test_mirror_images_confirm_each_other():
     assert_most(are_counted, range(41, 48), at_least=3)  # measured: 4 of 5
 
 
+@pytest.mark.slow
 def test_a_stall_is_named():
     def is_named(edge):
         assert (
@@ -64,6 +68,7 @@ def test_the_searches_are_listed_best_first_in_the_users_sign(sign):
     assert values[0] == pytest.approx(sign * result.fun, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_search_goes_on_longer_while_its_best_is_unconfirmed_and_valleys_turn_up():
     def ripples(x):
         return np.sin(2 * x).sum() + 0.1 * x @ x

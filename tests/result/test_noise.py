@@ -18,6 +18,7 @@ EXACT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deviation", [1e-4, 0.1, 10])
 @pytest.mark.parametrize("n", [1, 2, 4])
 def test_noise_is_noticed_without_a_repeat(deviation, n):
@@ -36,6 +37,7 @@ def test_noise_is_noticed_without_a_repeat(deviation, n):
     assert_most(is_noticed, range(12), at_least=10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXACT)
 @pytest.mark.parametrize("n", [2, 4])
 def test_nothing_else_is_taken_for_noise(name, n):

@@ -4,6 +4,8 @@ import pytest
 from mcs_minimize import minimize_mcs
 from tests.family import assert_most
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("exponents", [(-4, 2), (-6, 2, -3, 0)])
 def test_variables_far_below_their_range_are_resolved(exponents):

@@ -19,6 +19,7 @@ def size_the_truss(variant, **options):
     )
 
 
+@pytest.mark.slow
 def test_the_best_feasible_design_follows_the_search():
     def check(variant):
         short, longer = (size_the_truss(variant, maxfev=budget) for budget in (150, 250))
@@ -31,6 +32,7 @@ def test_the_best_feasible_design_follows_the_search():
     assert_most(check, range(1, 9), at_least=7)
 
 
+@pytest.mark.slow
 def test_a_linear_program_takes_few_gradients():
     """No step meets any curvature, so each is made longer until the constraints hold it."""
     n = 12
@@ -49,6 +51,7 @@ def test_a_linear_program_takes_few_gradients():
     assert_most(check, range(8), at_least=6)
 
 
+@pytest.mark.slow
 def test_gains_within_the_tolerance_of_an_equality_do_not_prolong_the_run():
     def check(seed):
         n = 10
@@ -109,6 +112,7 @@ class Pooling:
         )
 
 
+@pytest.mark.slow
 def test_pooling_agrees_with_a_scan_of_linear_programs():
     def check(seed):
         pooling = Pooling(seed)
@@ -119,6 +123,7 @@ def test_pooling_agrees_with_a_scan_of_linear_programs():
     assert_most(check, [6, 7, 13, 27, 31, 39], at_least=3)
 
 
+@pytest.mark.slow
 def test_ends_outside_the_constraints_confirm_nothing():
     """The product is flat where a factor is zero, and tiny there beside its other values."""
     n = 12
@@ -158,12 +163,14 @@ def test_the_message_names_a_much_better_point_just_outside(sign):
         assert float(violation) == pytest.approx(x[0] - 0.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_message_is_silent_on_the_points_that_any_search_leaves_outside():
     result = size_the_truss(1, maxfev=400)
     assert (result.history.fun[~result.history.feasible] < 0.99 * result.fun).any()
     assert "better value" not in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius_first", [True, False])
 def test_whole_discs_change_places_wherever_the_radius_is_listed(radius_first):
     radii, (i, j) = np.arange(1.0, 5), np.triu_indices(4, 1)

@@ -37,6 +37,7 @@ def residuals_of(model, truth, noise):
     return lambda x: model(x) - data
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scipy.integrate.ODEintWarning")
 @pytest.mark.parametrize(
     ("model", "truth", "bounds", "noise", "squares"),
@@ -67,6 +68,7 @@ def evaluations_to_fit(residuals, truth, bounds, **keywords):
     return result.nfev
 
 
+@pytest.mark.slow
 def test_a_lone_tone_is_found_among_many_side_lobes():
     def is_found(frequency):
         residuals = residuals_of(tones, [1, frequency, 2], 0.2)
@@ -85,6 +87,7 @@ def test_naming_the_default_local_method_changes_nothing():
     assert unnamed == named != other
 
 
+@pytest.mark.slow
 def test_the_jacobian_of_a_robust_fit_is_right_when_it_is_measured_after_the_stop():
     residuals, robust = residuals_of(peaks, [5, 50, 9], 0.5), {"loss": "soft_l1", "f_scale": 0.1}
     result = least_squares_mcs(
@@ -93,6 +96,7 @@ def test_the_jacobian_of_a_robust_fit_is_right_when_it_is_measured_after_the_sto
     assert_allclose(result.jac, least_squares(residuals, result.x, **robust).jac, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_faint_peak_grows_although_its_position_swings():
     def grows(centre):
         truth, bounds = [5, centre, 2], [(0, 20), (0, 1000), (0, 6)]
@@ -103,6 +107,7 @@ def test_a_faint_peak_grows_although_its_position_swings():
     assert_most(grows, [50, 31, 44, 58, 67, 73], at_least=5)
 
 
+@pytest.mark.slow
 def test_a_term_that_covers_two_features_gives_one_up():
     data = nist.read_dataset("Gauss2")  # a decay, and two peaks that overlap
     uppers = [239, 0.517, 368, 300, 2060, 550, 570, 319]
@@ -118,12 +123,14 @@ def test_a_term_that_covers_two_features_gives_one_up():
     assert_most(is_fitted, range(16), at_least=3)  # half of all seeds do
 
 
+@pytest.mark.slow
 def test_a_phase_goes_on_from_its_other_bound():
     truth, bounds = [1, 1.0, 5.6], [(0, 3), (0, 2), (0, 2 * np.pi)]
     residuals = residuals_of(tones, truth, 0.05)
     assert evaluations_to_fit(residuals, truth, bounds, x0=[1, 0.99, 0.1]) < 150
 
 
+@pytest.mark.slow
 def test_like_terms_change_places_when_a_bound_holds_one_back():
     truth = [5, 20, 4, 8, 70, 6]
     bounds = [(0, 20), (0, 66), (1, 20), (0, 20), (0, 100), (1, 20)]
@@ -131,6 +138,7 @@ def test_like_terms_change_places_when_a_bound_holds_one_back():
     assert evaluations_to_fit(residuals, truth, bounds, x0=[8, 65, 6, 5, 20, 4]) < 220
 
 
+@pytest.mark.slow
 def test_terms_that_are_kept_in_order_can_still_move_anywhere():
     truth, bounds = [7, 60, 3, 3, 71, 3, 2, 87, 1], [(0, 20), (0, 100), (0.1, 20)] * 3
     in_order = LinearConstraint(np.diff(np.eye(9)[1::3], axis=0), lb=0)
@@ -138,12 +146,14 @@ def test_terms_that_are_kept_in_order_can_still_move_anywhere():
     assert evaluations_to_fit(residuals, truth, bounds, constraints=in_order, maxfev=2500) < 2500
 
 
+@pytest.mark.slow
 def test_a_model_with_no_terms_is_searched_all_the_same():
     truth, bounds = [6, 88, 2, 9, 20, 5], [(0, 20), (0, 100), (0.1, 20)] * 2
     residuals = residuals_of(lambda x: np.log1p(peaks(x)), truth, 0.01)
     assert evaluations_to_fit(residuals, truth, bounds) < 3000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [1e-9, 1e-6])
 def test_differences_widen_for_a_model_with_an_error_of_its_own(error):
     def decays(x):
@@ -165,6 +175,7 @@ def test_differences_widen_for_a_model_with_an_error_of_its_own(error):
     assert_most(check, range(12), at_least=5)
 
 
+@pytest.mark.slow
 def test_a_narrow_peak_far_from_zero_has_an_accurate_jacobian():
     def residuals(x):
         return peaks([x[0], x[1] - 1e6, x[2]]) - data
@@ -175,6 +186,7 @@ def test_a_narrow_peak_far_from_zero_has_an_accurate_jacobian():
     assert_allclose(result.jac, expected.jac, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_like_variables_are_tried_in_each_others_place():
     t = np.geomspace(0.01, 100, 30)
 

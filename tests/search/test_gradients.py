@@ -7,6 +7,7 @@ from mcs_minimize import minimize_mcs
 BOUNDS = [(-5, 10)] * 6
 
 
+@pytest.mark.slow
 def test_a_gradient_replaces_the_differences():
     calls = []
 
@@ -31,6 +32,7 @@ def test_a_gradient_may_come_with_the_value_and_under_either_task():
     assert np.array_equal(lowest.history.x, highest.history.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jac", [lambda x: -rosen_der(x), lambda x: np.full(2, np.nan)])
 def test_a_wrong_gradient_does_not_give_a_wrong_answer(jac):
     assert minimize_mcs(rosen, BOUNDS[:2], jac=jac).x == pytest.approx([1, 1], abs=1e-4)

@@ -17,6 +17,7 @@ def test_ends_and_midpoint_tie():
     assert result.x == pytest.approx([0.5 + math.sqrt(3) / 6], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factor", "constant", "error"), [(1, 1e6, 1e-3), (1e-12, 0, 1e-4), (1e12, 0, 1e-4)]
 )
@@ -45,6 +46,7 @@ def test_very_unequal_widths():
     assert list(result.x) == lower
 
 
+@pytest.mark.slow
 def test_unequal_units():
     result = minimize_mcs(lambda x: peaks(x / [1e-9, 1e6]), [(-3e-9, 3e-9), (-3e6, 3e6)])
     assert result.fun == pytest.approx(PEAKS.minimum, abs=1e-8)
@@ -97,6 +99,7 @@ def test_nan_everywhere():
     assert (result.success, result.status) == (False, Status.NO_FINITE_VALUE)
 
 
+@pytest.mark.slow
 def test_optimum_on_an_edge_among_many_minima():
     def eggholder(point):
         x, y = point[0], point[1] + 47
@@ -153,6 +156,7 @@ def test_an_equality():
     assert result.x == pytest.approx([0.25] * 4, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_thin_feasible_set():
     result = minimize_mcs(
         rosen, [(0, 20)] * 3, constraints=NonlinearConstraint(np.diff, 0.1, np.inf)
@@ -162,6 +166,7 @@ def test_a_thin_feasible_set():
     assert result.x == pytest.approx([1.089603, 1.189603, 1.415156], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_mixed_constraints_with_their_own_args():
     def protein(x, least, quantile):
         deviation = math.sqrt(np.dot([0.28, 0.19, 20.5, 0.62], x * x))
@@ -191,6 +196,7 @@ def test_contradictory_constraints():
     assert result.maxcv == pytest.approx(max(2 - x, x - 1))
 
 
+@pytest.mark.slow
 def test_wide_integer_ranges():
     result = minimize_mcs(lambda x: ((x - 777) ** 2).sum(), [(0, 65000)] * 10, integrality=True)
     assert result.success

@@ -3,6 +3,8 @@ import pytest
 
 from mcs_minimize import minimize_mcs
 
+pytestmark = pytest.mark.slow
+
 CASES = {
     "a corner": (np.sum, [(0, 1)] * 3, [0, 0, 0]),
     "an upper face": (lambda x: (x[0] - 0.5) ** 2 - x[1], [(-1, 2), (1, 7)], [0.5, 7]),

@@ -12,6 +12,8 @@ from benchmarks.problems import clusters, nist
 from benchmarks.problems.base import Case
 from mcs_minimize import minimize_mcs
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.linspace(0, 100, 400)
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from mcs_minimize import Choice, minimize_mcs
 
+pytestmark = pytest.mark.slow
+
 
 def bowl(seed, n):
     """A turned bowl with a minimum of 1 in [-4, 5]."""

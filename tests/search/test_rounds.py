@@ -51,6 +51,7 @@ def test_the_run_depends_on_the_batch_size_alone(problem, batch_size):
         assert (other.status, other.nit, other.nlfev) == (serial.status, serial.nit, serial.nlfev)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch_size", [2, 8])
 def test_rounds_are_nearly_full_and_never_overfull(batch_size):
     fun, bounds, minimum, _ = NINE["hartman6"]
@@ -63,6 +64,7 @@ def test_rounds_are_nearly_full_and_never_overfull(batch_size):
     assert result.fun == pytest.approx(minimum, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["auto", "nag"])
 @pytest.mark.parametrize("batch_size", [2, 5, 32])
 def test_any_batch_size_finds_the_minimum(preset, batch_size):

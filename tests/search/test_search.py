@@ -53,6 +53,7 @@ def test_maximizing_is_minimizing_the_negative(preset):
     np.testing.assert_array_equal(up.history.x, down.history.x)
 
 
+@pytest.mark.slow
 def test_published_method_solves_the_classic_nine_frugally():
     counts = []
     for fun, bounds, minimum, _ in NINE.values():
@@ -67,6 +68,7 @@ def test_published_method_solves_the_classic_nine_frugally():
     assert geometric_mean(counts) <= 85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NINE)
 def test_default_call_solves_the_classic_nine(name):
     fun, bounds, minimum, _ = NINE[name]
@@ -118,6 +120,7 @@ def test_the_scale_of_f_does_not_change_the_points(factor):
     np.testing.assert_array_equal(scaled.history.x, plain.history.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["branin", "hartman3", "shekel5"])
 @pytest.mark.parametrize(("offset", "shift"), [(1e4, 0), (-1e4, 0), (0, 1e3)])
 def test_an_offset_of_f_or_x_changes_neither_answer_nor_cost(name, offset, shift):
@@ -128,6 +131,7 @@ def test_an_offset_of_f_or_x_changes_neither_answer_nor_cost(name, offset, shift
     assert moved.nfev <= 2 * plain.nfev
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["camel", "branin", "goldstein_price", "hartman3", "shekel7"])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_xl_holds_distinct_converged_minima(name, preset):
@@ -145,6 +149,7 @@ def test_xl_holds_distinct_converged_minima(name, preset):
         assert all((np.abs(other - x) > 1e-3 * widths).any() for other in result.xl[:i])
 
 
+@pytest.mark.slow
 def test_all_three_global_minima_of_branin_are_listed():
     fun, bounds, minimum, _ = NINE["branin"]
     result = minimize_mcs(fun, bounds)
@@ -152,6 +157,7 @@ def test_all_three_global_minima_of_branin_are_listed():
     assert sorted(result.xl[:, 0]) == pytest.approx([-math.pi, math.pi, 3 * math.pi], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [50, 100])
 def test_a_smooth_problem_in_many_variables_is_solved(n):
     centre = np.linspace(-1, 2, n)
@@ -166,6 +172,7 @@ def test_a_smooth_problem_in_many_variables_is_solved(n):
     assert result.nfev < 400 * n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fun", "minimum"),
     [

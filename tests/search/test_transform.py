@@ -15,17 +15,20 @@ def decades_from(best):
     return lambda x: sum(math.log(each / size) ** 2 for each, size in zip(x, best, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("best", [(3e-6, 20), (3e-8, 2e-3, 0.1), (4e-13, 700)])
 def test_a_small_optimum_in_a_range_from_zero(best):
     result = minimize_mcs(decades_from(best), [(0, 1e3)] * len(best))
     assert result.x == pytest.approx(best, rel=1e-4, abs=0)
 
 
+@pytest.mark.slow
 def test_a_small_optimum_in_a_negative_range():
     result = minimize_mcs(decades_from([-2e-9, -5]), [(-100, 0)] * 2)
     assert result.x == pytest.approx([-2e-9, -5], rel=1e-4, abs=0)
 
 
+@pytest.mark.slow
 def test_a_small_optimum_in_a_range_that_straddles_zero():
     def fun(x):
         return np.sum(np.arcsinh((x - [2e-5, -3e-3]) / [1e-6, 1e-3]) ** 2)
@@ -33,12 +36,14 @@ def test_a_small_optimum_in_a_range_that_straddles_zero():
     assert minimize_mcs(fun, [(-100, 300)] * 2).x == pytest.approx([2e-5, -3e-3], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_an_optimum_at_zero_is_not_chased_through_the_decades():
     result = minimize_mcs(lambda x: x @ x + x[0] * x[1], [(-3, 4)] * 3)
     assert result.x.tolist() == [0, 0, 0]
     assert np.argmin(result.history.fun) < 150
 
 
+@pytest.mark.slow
 def test_a_large_optimum_costs_about_as_much_as_without_logarithms():
     def run(log_scale):
         bounds = [(1e-3, 1e6)] * 3

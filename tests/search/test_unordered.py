@@ -1,8 +1,11 @@
 """The order in which an unordered choice is listed matters no more than a seed does."""
 
 import numpy as np
+import pytest
 
 from mcs_minimize import Choice, minimize_mcs
+
+pytestmark = pytest.mark.slow
 
 COUNT, PROBLEMS = 12, 24
 

@@ -6,6 +6,8 @@ import pytest
 from mcs_minimize import least_squares_mcs
 from tests.family import assert_most
 
+pytestmark = pytest.mark.slow
+
 T = np.linspace(50, 70, 12)
 
 

@@ -83,6 +83,7 @@ def test_points_may_be_asked_ahead_and_told_in_any_order(problem, at_once):
     assert solver.result.fun == pytest.approx(minimize_mcs(peaks, BOX, **keywords).fun, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_points_asked_ahead_are_useful():
     fun, bounds, minimum, _ = NINE["hartman6"]
     solver, rounds = MCSSolver(bounds, f_min=minimum), 0

@@ -38,6 +38,7 @@ def test_bounds_are_rounded_inwards(preset):
     assert sorted(result.history.x.tolist()) == [[-1, 1], [0, 1], [1, 1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_slanted_valley_is_followed_to_its_lowest_lattice_point(seed):
     rng = np.random.default_rng(seed)
@@ -52,6 +53,7 @@ def test_a_slanted_valley_is_followed_to_its_lowest_lattice_point(seed):
     assert result.fun == pytest.approx(valley(lattice).min())
 
 
+@pytest.mark.slow
 def test_real_variables_follow_the_integers(preset):
     def coupled(x):
         return (x[0] - 6.3) ** 2 + 100 * (x[1] - math.sqrt(x[0])) ** 2
@@ -71,6 +73,7 @@ def test_an_integer_needs_no_bounds(preset):
     assert list(result.x) == [4321, -78]
 
 
+@pytest.mark.slow
 def test_a_knapsack_is_packed_best():
     worth, weight = np.array([10, 13, 18, 31, 7]), np.array([11, 15, 20, 35, 10])
     choices = np.array(list(itertools.product(range(4), repeat=5)))
@@ -123,11 +126,13 @@ def design_a_tank(seed, **options):
     return result, exact
 
 
+@pytest.mark.slow
 def test_integers_move_together_while_real_variables_make_up_for_it():
     runs = [design_a_tank(seed, maxfev=200) for seed in range(16)]
     assert sum(result.fun == pytest.approx(exact, rel=1e-5) for result, exact in runs) >= 11
 
 
+@pytest.mark.slow
 def test_an_integer_program_that_is_whole_only_to_its_tolerance_does_not_hang(monkeypatch):
     calls = itertools.count()
 

@@ -24,6 +24,7 @@ def fresh_noise(x):
     return bowl(x) + 0.1 * np.random.default_rng().standard_normal()
 
 
+@pytest.mark.slow
 def test_the_answer_is_close_and_its_value_is_unbiased_with_an_honest_error():
     results = [
         minimize_mcs(with_noise(bowl, 0.1, seed), BOX, noisy=True, maxfev=80 + seed)
@@ -37,6 +38,7 @@ def test_the_answer_is_close_and_its_value_is_unbiased_with_an_honest_error():
     assert np.median(noises) == pytest.approx(0.1, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_default_call_stops_by_itself():
     result = minimize_mcs(with_noise(bowl, 0.1), BOX, noisy=True)
     assert result.status is Status.CONVERGED
@@ -45,6 +47,7 @@ def test_the_default_call_stops_by_itself():
     assert "standard error" in result.message
 
 
+@pytest.mark.slow
 def test_a_narrow_slanted_valley_is_followed_below_the_noise():
     def valley(x):
         return 1e4 * (x[0] + x[1] - 0.5) ** 2 + (x[0] - x[1] + 1) ** 2
@@ -57,6 +60,7 @@ def wild_on_the_left(fun, deviation, seed):
     return lambda x: fun(x) + rng.normal(scale=deviation if x[0] < -0.5 else 0.01)
 
 
+@pytest.mark.slow
 def test_a_wild_region_seldom_wins_by_luck():
     results = [
         minimize_mcs(wild_on_the_left(bowl, 3, seed), BOX, noisy=True, maxfev=600)
@@ -67,6 +71,7 @@ def test_a_wild_region_seldom_wins_by_luck():
     assert np.median([result.noise for result in right]) == pytest.approx(0.01, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_wild_region_wins_where_it_is_better():
     def two_valleys(x):
         return min(bowl(x), 3 * ((x[0] + 1.2) ** 2 + (x[1] - 1) ** 2) - 1)
@@ -78,12 +83,14 @@ def test_a_wild_region_wins_where_it_is_better():
     assert sum(two_valleys(result.x) < -0.1 for result in results) >= 8
 
 
+@pytest.mark.slow
 def test_without_noise_the_minimum_is_still_exact():
     result = minimize_mcs(rosen, BOX, noisy=True)
     assert result.fun < 1e-15
     assert (result.noise, result.fun_std) == (0, 0)
 
 
+@pytest.mark.slow
 def test_counts_are_noise_too():
     rng = np.random.default_rng(0)
     result = minimize_mcs(lambda x: rng.poisson(2 + 10 * bowl(x)), BOX, noisy=True, maxfev=500)
@@ -97,6 +104,7 @@ def test_maximizing_keeps_the_sign():
     assert result.fun == pytest.approx(5, abs=3 * result.fun_std + 0.01)
 
 
+@pytest.mark.slow
 def test_a_lucky_value_does_not_meet_the_target():
     result = minimize_mcs(with_noise(bowl, 0.1), BOX, noisy=True, f_min=-0.2, maxfev=600)
     assert result.history.fun.min() < -0.2
@@ -112,6 +120,7 @@ def test_a_larger_budget_makes_the_same_run_longer():
     assert np.array_equal(short, long[:90])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constraint", "least"),
     [
@@ -129,6 +138,7 @@ def test_constraints(constraint, least):
     assert len(result.history.feasible) == result.nfev == 400
 
 
+@pytest.mark.slow
 def test_a_few_integer_points_are_told_apart_by_repeats():
     result = minimize_mcs(with_noise(bowl, 0.5), BOX, noisy=True, integrality=[True, True])
     assert result.x.tolist() == [0, 0]
@@ -149,6 +159,7 @@ def test_with_every_variable_fixed_the_one_value_is_estimated():
     assert result.fun == pytest.approx(3, abs=3 * result.fun_std)
 
 
+@pytest.mark.slow
 def test_integers_beside_real_variables():
     fun = with_noise(bowl, 0.1)
     result = minimize_mcs(fun, BOX, noisy=True, integrality=[True, False], maxfev=300)
@@ -211,6 +222,7 @@ def test_every_value_that_is_told_counts():
     assert solver.result.noise == pytest.approx(np.std([1, 2, 2, 5], ddof=1))
 
 
+@pytest.mark.slow
 def test_a_fit_of_a_noisy_model():
     rng, times = np.random.default_rng(0), np.linspace(0, 4, 30)
 
@@ -230,6 +242,7 @@ def test_a_fit_of_a_noisy_model():
     assert result.jac.T @ result.jac == pytest.approx(jacobian.T @ jacobian, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_rare_failure_is_not_taken_for_no_noise():
     def chance(x):
         return 0.1 + 0.8 * min(1, 4 * (x[0] - 0.3) ** 2)
@@ -242,6 +255,7 @@ def test_a_rare_failure_is_not_taken_for_no_noise():
         assert result.fun_std > 0.02
 
 
+@pytest.mark.slow
 def test_a_resume_on_another_path_keeps_the_answer(tmp_path):
     gaps, calls = [], []
     for seed in range(7):
