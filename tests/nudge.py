@@ -16,7 +16,7 @@ VARIABLE = "MCS_TEST_NUDGE"  # carries the number of steps to the scripts that a
 
 def nudge(steps):
     """Scale the values by ``1 + steps * 2**-50``, until the returned context is closed."""
-    from mcs_minimize.archive import Archive
+    from mcs_minimize.archive import Archive, ConstrainedArchive
     from mcs_minimize.search.evaluations import Evaluations
 
     factor, patches = 1 + steps * 2.0**-50, ExitStack()
@@ -29,9 +29,19 @@ def nudge(steps):
     def scaled(values):
         return None if values is None else factor * values
 
+    def scaled_rows(rows):
+        return rows[0], scaled(rows[1])
+
+    def feasibility_of_rows(archive, method=ConstrainedArchive.feasibility_of_rows):
+        """It compares the rows, which results show unscaled, with the search's best value."""
+        with mock.patch.object(archive, "rows", lambda: scaled_rows(Archive.rows(archive))):
+            return method(archive)
+
+    patch = mock.patch.object(ConstrainedArchive, "feasibility_of_rows", feasibility_of_rows)
+    patches.enter_context(patch)
     change(Archive, "to_minimize", scaled)
     change(Archive, "fun_at", lambda value: value / factor)
-    change(Evaluations, "rows", lambda rows: (rows[0], scaled(rows[1])))
+    change(Evaluations, "rows", scaled_rows)
     change(Evaluations, "gradient_at", scaled)
     change(Evaluations, "plain_residuals_at", scaled)
     patches.enter_context(mock.patch.dict(os.environ, {VARIABLE: str(steps)}))

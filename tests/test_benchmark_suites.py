@@ -26,6 +26,7 @@ def simulator():
     return pytest.importorskip("libsbml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GROUPS["calibrations"])
 def test_a_calibration_has_wide_ranges_and_a_target_at_the_level_of_its_noise(name, request):
     if name == "kinetics":

@@ -32,6 +32,7 @@ def test_no_constraints_is_the_plain_run(empty):
     np.testing.assert_array_equal(result.history.x, minimize_mcs(peaks, BOX, maxfev=200).history.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["auto", "nag"])
 @pytest.mark.parametrize("shape", [disc, circle])
 @pytest.mark.parametrize("factor", [1e-9, 1.0, 1e9])
@@ -57,6 +58,7 @@ def test_the_global_minimum_on_a_circle_is_found():
     assert_most(is_found, [1, 0.8, 1.2, 1.5, 2], at_least=4)
 
 
+@pytest.mark.slow
 def test_x_and_xl_are_feasible_though_better_points_were_seen():
     result = minimize_mcs(peaks, BOX, constraints=LinearConstraint([0, 1], -0.5), x0=[0.2, -1.6])
     history = result.history
@@ -104,12 +106,14 @@ def test_keep_feasible_shields_the_objective(constraint, room, answer, preset):
     assert result.x == pytest.approx(answer, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_keep_feasible_finds_its_way_into_a_small_region():
     spot = NonlinearConstraint(distance_to_target, -np.inf, 1e-6, keep_feasible=True)
     result = minimize_mcs(lambda x: x[0], BOX, constraints=spot, maxfev=200)
     assert result.fun == pytest.approx(TARGET[0] - 1e-3, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_run_ends_though_keep_feasible_allows_no_call():
     nowhere = LinearConstraint([1, 1], 7, keep_feasible=True)
     result = minimize_mcs(lambda x: pytest.fail("evaluated"), BOX, constraints=nowhere, maxfev=5)
@@ -117,6 +121,7 @@ def test_a_run_ends_though_keep_feasible_allows_no_call():
     assert result.maxcv == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_nan_from_a_constraint_makes_the_point_infeasible():
     constraint = NonlinearConstraint(lambda x: math.nan if x[1] < -0.5 else 0.0, -1, 1)
     result = minimize_mcs(peaks, BOX, constraints=constraint)
@@ -125,7 +130,9 @@ def test_nan_from_a_constraint_makes_the_point_infeasible():
 
 
 def test_with_no_feasible_point_x_is_the_least_violating():
-    result = minimize_mcs(peaks, BOX, constraints=NonlinearConstraint(distance_to_target, -2, -1))
+    result = minimize_mcs(
+        peaks, BOX, constraints=NonlinearConstraint(distance_to_target, -2, -1), maxfev=200
+    )
     assert (result.status, len(result.xl)) == (Status.INFEASIBLE, 0)
     assert result.x == pytest.approx(TARGET, abs=1e-2)
     assert result.maxcv == min(map(distance_to_target, result.history.x)) + 1
@@ -159,6 +166,7 @@ def test_the_search_for_a_feasible_point_stops_at_the_first(constraint, preset):
     assert result.fun == peaks(result.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e-9, 1.0])
 def test_a_constraint_first_called_late_is_still_judged_by_its_own_scale(factor):
     far_corner = LinearConstraint([1, 1], 4.5, keep_feasible=True)

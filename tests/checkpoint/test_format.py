@@ -85,6 +85,7 @@ def test_every_float_is_kept_exactly(tmp_path):
     assert stored.x.tobytes() == result.history.x.tobytes()
 
 
+@pytest.mark.slow
 def test_a_file_cut_at_any_byte_is_resumed(path):
     whole = path.read_bytes()
     for size in range(len(whole)):

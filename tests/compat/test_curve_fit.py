@@ -93,6 +93,7 @@ def test_with_no_bounds_and_no_guess_the_full_output_describes_the_better_fit():
     assert_allclose(triangle.T @ triangle, columns.T @ columns, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [list, np.array, pd.Series])
 def test_columns_of_integers_with_a_gap(kind):
     def growth(x, size, rate):

@@ -70,6 +70,7 @@ def test_a_callback_that_stops_at_once_leaves_scipys_fit():
     assert curve_fit(decay, T, Y, [1, 1], callback=stop)[0] == TRUTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", BOUNDS)
 @pytest.mark.parametrize("unit", [1, 1e-9])
 def test_a_resume_pays_for_nothing_again(bounds, unit, tmp_path):

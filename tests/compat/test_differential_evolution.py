@@ -104,6 +104,7 @@ def test_constraints_report_their_violations_without_another_call():
     assert result.population_energies.min() == result.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", [False, True])
 def test_an_infeasible_problem_is_no_success(keep):
     beyond = LinearConstraint([[1, 1]], 7, np.inf, keep_feasible=keep)
@@ -196,6 +197,7 @@ def test_a_polish_function_runs_on_top_of_the_budget():
     assert_array_equal(result.population[0], result.x)
 
 
+@pytest.mark.slow
 def test_a_polish_function_cannot_spoil_the_answer():
     def careless(func, x, bounds, constraints):
         assert bounds.lb[0] == bounds.ub[0] == x[0]
@@ -242,6 +244,7 @@ def test_a_polished_result_has_the_gradient(keywords):
     assert "jac" not in differential_evolution(tilted, [(-2, 3)] * 3, maxiter=2, polish=False)
 
 
+@pytest.mark.slow
 def test_the_gradient_is_measured_on_the_feasible_side_and_only_where_it_exists():
     result = differential_evolution(
         tilted,

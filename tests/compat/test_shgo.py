@@ -41,6 +41,7 @@ def test_f_tol_is_relative_unless_f_min_is_zero(f_min, enough):
     assert result.fun <= enough < result.history.fun[:-1].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["options", "minimizer_kwargs"])
 def test_jac_true_means_that_func_returns_a_pair(where):
     given = {"jac": True}
@@ -50,6 +51,7 @@ def test_jac_true_means_that_func_returns_a_pair(where):
     assert 0 < result.nljev == result.nlfev < result.njev == result.nfev
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["options", "minimizer_kwargs"])
 @pytest.mark.parametrize("iters", [1, 2])
 def test_a_gradient_function_is_used_and_counted(where, iters):
@@ -132,6 +134,7 @@ def test_minima_at_kinks_are_listed():
     assert_allclose(result.xl[:, 0], np.pi * np.arange(1, 10), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_survey_keeps_to_the_budget_and_to_keep_feasible():
     left = scipy.optimize.LinearConstraint([1, 0], ub=1.3, keep_feasible=True)
     budget = shgo(ripples, RIPPLED, constraints=left).nfev + 150

@@ -51,6 +51,7 @@ def test_a_minimum_in_a_corner_is_exact(solver):
     assert solver(lambda x: x[0] - x[1], SQUARE).x.tolist() == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "gap",
     [
@@ -79,6 +80,7 @@ def test_a_bounds_object_as_a_constraint_is_kept_and_an_equality_is_still_met():
     assert 0.2 <= result.history.x.min() <= result.history.x.max() <= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", CONSTRAINED)
 def test_the_answer_meets_its_inequality_exactly(solver):
     disc = NonlinearConstraint(lambda x: x[0] ** 2 + x[1] ** 2, -np.inf, 1)
@@ -96,6 +98,7 @@ def test_so_does_the_answer_of_a_run_that_is_cut_short(maxfev):
     assert disc.fun(result.x) <= 1
 
 
+@pytest.mark.slow
 def test_a_linear_and_a_nonlinear_constraint_are_both_kept():
     goal = np.linspace(1, 0, 8)
     rising = LinearConstraint((np.eye(8) - np.eye(8, k=1))[:7], -np.inf, -0.05)

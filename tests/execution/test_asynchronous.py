@@ -52,6 +52,7 @@ def test_the_points_that_run_when_the_target_is_met_are_awaited():
     assert result.nfev == len(calls) == np.argmax(result.history.fun < -6.55046) + 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["auto", "nag"])
 def test_every_point_of_a_small_space_is_tried_once(preset):
     result = minimize_mcs(

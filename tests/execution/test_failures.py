@@ -95,6 +95,7 @@ def test_retries_that_succeed_cost_calls_and_change_nothing_else(batch_size, on_
     assert result.failures == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asynchronous", [False, True])
 @pytest.mark.parametrize("batch_size", [1, 4])
 def test_retries_stay_within_every_budget(batch_size, asynchronous):
@@ -126,6 +127,7 @@ def test_an_error_is_raised_when_its_retries_or_the_budget_run_out(maxfev):
     assert (result.nfev, len(result.failures)) == (min(maxfev, 3), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asynchronous", [False, True])
 @pytest.mark.parametrize(("batch_size", "retries"), [(1, 0), (1, 1), (4, 0), (4, 2)])
 def test_a_run_cut_short_anywhere_resumes_as_if_unbroken(path, batch_size, retries, asynchronous):

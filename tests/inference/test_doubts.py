@@ -24,6 +24,7 @@ LINE = misfit(lambda p: p[0] * T + p[1], [3, 1], 0.1)
 in_each_form = pytest.mark.parametrize("form", FORMS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits", "a"),
     [((0.1, 10), 2), ((0, 100), 100), ((1e-6, 1e6), 0.05), ((-np.inf, np.inf), -2)],
@@ -92,6 +93,7 @@ def test_a_parameter_on_its_bound_gets_a_limit(form):
     assert_allclose(errors.std, [0.1 / np.linalg.norm(T), np.inf], rtol=1e-3)
 
 
+@pytest.mark.slow
 @in_each_form
 def test_two_components_for_the_data_of_one_are_not_determined(form):
     residuals, bounds = misfit(decays, [2, 1, 1, 1], 0.02), [(0, 10), (0.01, 100)] * 2

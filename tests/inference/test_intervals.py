@@ -148,6 +148,7 @@ def test_a_fixed_variable_is_as_good_as_a_constant(form):
     assert errors.closed.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_intervals_range_over_the_whole_numbers_that_fit(form):
     residuals = misfit(lambda p: p[0] * T ** (p[1] / 60) + p[2], [2, 90, 1], 0.3)
@@ -200,6 +201,7 @@ def test_an_equality_is_as_good_as_a_substitution(form, constraint, third):
     assert_allclose(errors.std[others], expected.std, rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("keep_feasible", [False, True])
 @pytest.mark.parametrize("limit", [1.9, 2.0], ids=["pressed", "nearby"])

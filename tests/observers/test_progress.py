@@ -33,6 +33,7 @@ def test_without_a_budget_the_bar_promises_no_end(capsys):
     assert "%" not in line
 
 
+@pytest.mark.slow
 def test_a_bar_that_the_environment_has_disabled_lets_a_run_resume(tmp_path):
     source = """if True:
         from mcs_minimize import minimize_mcs

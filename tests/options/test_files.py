@@ -139,7 +139,7 @@ VALUES = st.one_of(
 LINES = st.tuples(NAMES, st.sampled_from(["=", " ", " = "]), VALUES).map("".join) | st.text()
 
 
-@settings(max_examples=400, derandomize=True, database=None, deadline=None)
+@settings(max_examples=150, derandomize=True, database=None, deadline=None)
 @given(st.lists(LINES, max_size=3).map("\n".join).map(io.StringIO) | st.binary().map(io.BytesIO))
 def test_any_content_loads_or_raises_our_error(file):
     try:

@@ -127,6 +127,7 @@ def test_a_pickled_result_opens_whole_and_plots(release, name):
         assert plot(result, ax=ax).lines
 
 
+@pytest.mark.slow
 @each_release
 def test_a_pickle_opens_in_a_program_that_has_imported_nothing(release):
     source = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer)['plain'].history))"

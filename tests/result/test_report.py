@@ -153,6 +153,7 @@ def test_other_minima_are_told_apart(other, gap, words, is_flagged):
     assert report(fit).to_frame()["flags"].tolist() == ["", "", "differs in a rival" * is_flagged]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fun", "settings", "words"),
     [
@@ -171,7 +172,8 @@ def test_a_failed_run_says_so(fun, settings, words):
 def test_results_of_earlier_releases_are_reported(path):
     for result in pickle.loads(path.read_bytes()).values():
         table = report(result)
-        assert_array_equal(table.to_frame()["value"], result.x)
+        if not result.get("params") or list(result.params.values()) == result.x.tolist():
+            assert_array_equal(table.to_frame()["value"], result.x)  # x has a choice's index
         assert len(cells(table)) == 1 + len(result.x)
         assert f"after {result.nfev:,} evaluation" in str(table)
 

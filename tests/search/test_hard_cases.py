@@ -189,7 +189,7 @@ def test_contradictory_constraints():
         {"type": "ineq", "fun": lambda x: x[0] - 2},
         {"type": "ineq", "fun": lambda x: 1 - x[0]},
     ]
-    result = minimize_mcs(lambda x: x[0] ** 2, [(-5, 5)], constraints=constraints)
+    result = minimize_mcs(lambda x: x[0] ** 2, [(-5, 5)], constraints=constraints, maxfev=100)
     (x,) = result.x
     assert (result.success, result.status) == (False, Status.INFEASIBLE)
     assert 1 <= x <= 2

@@ -38,6 +38,7 @@ def test_rounds_of_one_are_the_serial_run(problem):
     np.testing.assert_array_equal(single.history.x, serial.history.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("batch_size", [1, 3, 8])
 def test_the_run_depends_on_the_batch_size_alone(problem, batch_size):

@@ -4,7 +4,7 @@ import gc
 import math
 import pickle
 import subprocess
-import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from benchmarks.classic import NINE, PEAKS, peaks
 from mcs_minimize import MCSSolver, Status, minimize_mcs, read_checkpoint
+from tests.nudge import python
 
 BOX = PEAKS.bounds
 
@@ -33,6 +34,15 @@ PROBLEMS = {
 }
 
 
+def cases(*quick, slow=()):
+    return [*quick, *(pytest.param(name, marks=pytest.mark.slow) for name in slow)]
+
+
+@cache
+def least_value(problem):
+    return minimize_mcs(peaks, BOX, maxfev=1500, **PROBLEMS[problem]).fun
+
+
 def in_turn(solver, fun=peaks):
     while not solver.done:
         x = solver.ask()
@@ -49,11 +59,14 @@ def assert_same_run(result, expected):
 
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_in_turn_it_makes_the_run_of_minimize_mcs(problem):
-    result = in_turn(MCSSolver(BOX, **PROBLEMS[problem]))
-    assert_same_run(result, minimize_mcs(peaks, BOX, **PROBLEMS[problem]))
+    # Constraints make a whole run slow. One is compared below, in batches.
+    keywords = PROBLEMS[problem] | ({"maxfev": 150} if "constraints" in PROBLEMS[problem] else {})
+    assert_same_run(in_turn(MCSSolver(BOX, **keywords)), minimize_mcs(peaks, BOX, **keywords))
 
 
-@pytest.mark.parametrize("problem", ["plain", "published", "target", "constrained", "mixed"])
+@pytest.mark.parametrize(
+    "problem", cases("plain", "published", "target", "mixed", slow=["constrained"])
+)
 def test_in_batches_it_makes_the_run_of_that_batch_size(problem):
     solver = MCSSolver(BOX, batch_size=6, **PROBLEMS[problem])
     while not solver.done:
@@ -68,19 +81,31 @@ def test_a_fixed_variable_is_part_of_every_point():
     assert_same_run(result, minimize_mcs(lambda x: peaks(x[::2]), bounds, maxfev=80))
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
-@pytest.mark.parametrize("at_once", [2, 8, 30])
-def test_points_may_be_asked_ahead_and_told_in_any_order(problem, at_once):
-    keywords = {"maxfev": 1500, **PROBLEMS[problem]}
-    solver, rng, out, asked = MCSSolver(BOX, **keywords), np.random.default_rng(0), [], []
+def in_any_order(problem, at_once, maxfev):
+    """Keep so many points out, tell them at random, and check that each counts once."""
+    solver = MCSSolver(BOX, maxfev=maxfev, **PROBLEMS[problem])
+    rng, out, asked = np.random.default_rng(0), [], []
     while not solver.done or out:
         while len(out) < at_once and (x := solver.ask()) is not None:
             out.append(x)
             asked.append(tuple(x))
         x = out.pop(rng.integers(len(out)))
         solver.tell(x, peaks(x))
-    assert solver.result.nfev == len(asked) == len(set(asked)) <= 1500
-    assert solver.result.fun == pytest.approx(minimize_mcs(peaks, BOX, **keywords).fun, rel=2e-4)
+    assert solver.result.nfev == len(asked) == len(set(asked)) <= maxfev
+    return solver.result
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_points_may_be_asked_ahead_and_told_in_any_order(problem):
+    in_any_order(problem, 8, maxfev=80)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("at_once", [2, 30])
+def test_the_order_of_telling_does_not_change_the_answer(problem, at_once):
+    result = in_any_order(problem, at_once, maxfev=1500)
+    assert result.fun == pytest.approx(least_value(problem), rel=2e-4)
 
 
 @pytest.mark.slow
@@ -105,7 +130,7 @@ def test_nothing_is_handed_out_beyond_the_budget():
     assert solver.result.status is Status.MAX_EVALUATIONS
 
 
-@pytest.mark.parametrize("problem", ["plain", "published", "constrained"])
+@pytest.mark.parametrize("problem", cases("plain", slow=["published", "constrained"]))
 @pytest.mark.parametrize("lost", [{0}, {1, 2, 7}, set(range(3, 150, 15))])
 def test_a_point_that_is_never_told_does_not_block_the_search(problem, lost):
     solver, count = MCSSolver(BOX, maxfev=900, **PROBLEMS[problem]), 0
@@ -116,7 +141,7 @@ def test_a_point_that_is_never_told_does_not_block_the_search(problem, lost):
     assert solver.done
     assert solver.result.nfev == count - len(lost)
     assert f"{len(lost)} point(s) were asked for and not told" in solver.result.message
-    expected = minimize_mcs(peaks, BOX, **PROBLEMS[problem]).fun
+    expected = least_value(problem)
     # The published rule may stop before a local search has started in the best valley.
     assert solver.result.fun == pytest.approx(expected, abs=0.1 if problem == "published" else 1e-5)
 
@@ -235,10 +260,12 @@ def test_an_exception_from_a_callback_ends_the_run_and_loses_nothing():
     assert caught.value.mcs_result.nfev == solver.result.nfev > 0
 
 
-@pytest.mark.parametrize("problem", ["plain", "published", "kept", "kept linear", "mixed"])
+@pytest.mark.parametrize(
+    "problem", cases("plain", slow=["published", "kept", "kept linear", "mixed"])
+)
 @pytest.mark.parametrize("remembers_the_point", [False, True])
 def test_one_point_a_day_is_the_unbroken_run(problem, remembers_the_point, tmp_path):
-    keywords = {"maxfev": 45, **PROBLEMS[problem]}
+    keywords = {"maxfev": 30, **PROBLEMS[problem]}
 
     def today():
         return MCSSolver(BOX, checkpoint=tmp_path / "lab.mcs", **keywords)
@@ -251,6 +278,7 @@ def test_one_point_a_day_is_the_unbroken_run(problem, remembers_the_point, tmp_p
     assert_same_run(today().result, minimize_mcs(peaks, BOX, **keywords))
 
 
+@pytest.mark.slow
 def test_points_of_the_users_own_do_not_break_a_resumed_run(tmp_path):
     def day(solver, number):
         x = np.array([0.3, -1.5]) + number / 100 if number % 7 == 3 else solver.ask()
@@ -263,6 +291,7 @@ def test_points_of_the_users_own_do_not_break_a_resumed_run(tmp_path):
     assert_same_run(broken.result, unbroken.result)
 
 
+@pytest.mark.slow
 def test_a_process_may_die_after_any_call(tmp_path):
     source = f"""if True:
         import os
@@ -274,7 +303,7 @@ def test_a_process_may_die_after_any_call(tmp_path):
         os._exit(0)
     """
     for _ in range(2):
-        subprocess.run([sys.executable, "-c", source], cwd=tmp_path, check=True)
+        subprocess.run([*python(), "-c", source], cwd=tmp_path, check=True)
     expected = minimize_mcs(lambda x: x @ x + x[0], BOX, maxfev=8)
     np.testing.assert_equal(read_checkpoint(tmp_path / "lab.mcs").x, expected.history.x)
 

@@ -28,6 +28,7 @@ def path(tmp_path):
     return tmp_path / "lab.mcs"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rounding", "batch_size"), [*((name, 1) for name in ROUNDINGS), ("3 decimals", 4)]
 )

@@ -51,6 +51,7 @@ def preset(request):
     return request.param
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equal", [False, True])
 @pytest.mark.parametrize("factor", [1e-6, 1.0, 1e6])
 @pytest.mark.parametrize("seed", [0, 1, 77])
@@ -58,12 +59,14 @@ def test_the_minimum_is_reached_at_any_scale(seed, factor, equal, preset):
     Convex(seed).assert_solved(preset, equal, factor=factor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_ball", [False, True])
 @pytest.mark.parametrize(("seed", "factor"), [(2, 1.0), (58, 1e-6), (75, 1e-6), (78, 1.0)])
 def test_the_minimum_is_reached_from_outside_keep_feasible(seed, factor, keep_ball, preset):
     Convex(seed).assert_solved(preset, False, factor=factor, keep_ball=keep_ball, keep_planes=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 4, 5, 7, 10])
 def test_a_descent_that_ends_outside_the_constraints_is_brought_onto_them(seed):
     problem = Convex(seed)

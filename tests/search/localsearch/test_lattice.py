@@ -87,6 +87,7 @@ def test_a_knapsack_is_packed_best():
     assert result.fun == (choices @ worth)[choices @ weight <= 97].max()
 
 
+@pytest.mark.slow
 def test_an_equality_ties_a_real_variable_to_an_integer():
     result = minimize_mcs(
         lambda x: x[0] + 3 * x[1],
