@@ -17,14 +17,17 @@ VARIABLE = "MCS_TEST_NUDGE"  # carries the number of steps to the scripts that a
 def nudge(steps):
     """Scale the values by ``1 + steps * 2**-50``, until the returned context is closed."""
     from mcs_minimize.archive import Archive, ConstrainedArchive
+    from mcs_minimize.archive.readings import Mean
     from mcs_minimize.search.evaluations import Evaluations
 
     factor, patches = 1 + steps * 2.0**-50, ExitStack()
 
+    def replace(owner, name, method):
+        patches.enter_context(mock.patch.object(owner, name, method))
+
     def change(owner, name, how):
         method = getattr(owner, name)
-        patch = mock.patch.object(owner, name, lambda *arguments: how(method(*arguments)))
-        patches.enter_context(patch)
+        replace(owner, name, lambda *arguments: how(method(*arguments)))
 
     def scaled(values):
         return None if values is None else factor * values
@@ -34,11 +37,15 @@ def nudge(steps):
 
     def feasibility_of_rows(archive, method=ConstrainedArchive.feasibility_of_rows):
         """It compares the rows, which results show unscaled, with the search's best value."""
-        with mock.patch.object(archive, "rows", lambda: scaled_rows(Archive.rows(archive))):
+        with mock.patch.object(archive, "rows", return_value=scaled_rows(archive.rows())):
             return method(archive)
 
-    patch = mock.patch.object(ConstrainedArchive, "feasibility_of_rows", feasibility_of_rows)
-    patches.enter_context(patch)
+    def add(mean, value, method=Mean.add):
+        """Under noise a result shows a mean, which is scaled again when it is ranked."""
+        method(mean, value / factor)
+
+    replace(ConstrainedArchive, "feasibility_of_rows", feasibility_of_rows)
+    replace(Mean, "add", add)
     change(Archive, "to_minimize", scaled)
     change(Archive, "fun_at", lambda value: value / factor)
     change(Evaluations, "rows", scaled_rows)

@@ -37,6 +37,7 @@ def test_the_path_changes_and_the_result_stays_true(solve, fun, keywords):
     assert len(paths) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_a_file", [True, False])
 def test_a_script_is_run_with_the_same_last_digits(is_a_file, tmp_path):
     script = tmp_path / "script.py"

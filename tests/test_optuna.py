@@ -215,6 +215,7 @@ def test_two_samplers_on_one_storage_share_the_work():
     assert studies[0].best_value < 1e-8
 
 
+@pytest.mark.slow
 def test_a_study_resumed_from_a_database_makes_the_trials_of_an_unbroken_one(tmp_path):
     def objective(trial):
         if trial.suggest_float("x", -3, 3) < -1.5:

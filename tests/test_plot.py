@@ -121,6 +121,7 @@ def test_points_that_are_infeasible_or_have_no_value_are_set_apart():
     assert ((bad[:, 0] > 1) | (bad[:, 1] < -1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variables", [None, [1]])
 @pytest.mark.parametrize(
     ("fun", "bounds", "settings"),

@@ -309,14 +309,14 @@ def check_promises(case):
     np.testing.assert_array_equal(np.random.get_state()[1], generator_state)  # noqa: NPY002
 
 
-@drawn(60)
+@drawn(40)
 @given(cases(), st.sampled_from([False, False, False, True]))
 def test_promises_hold_on_a_sample_of_runs(case, noisy):
     check_promises(replace(case, options=case.options | {"noisy": noisy}))
 
 
 @pytest.mark.slow
-@drawn(540)
+@drawn(560)
 @given(cases())
 def test_promises_hold_on_every_run(case):
     check_promises(case)

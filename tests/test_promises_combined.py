@@ -132,6 +132,7 @@ def check_result(case, result, calls):
     assert best == math.inf or result["cost" if case.is_fit else "fun"] == best
 
 
+@pytest.mark.slow
 @drawn(60)
 @given(cases)
 def test_no_mishap_leaves_stale_partial_or_lost_data(case):

@@ -102,6 +102,7 @@ def decay(t, size, rate):
     return size * np.exp(-rate * t)
 
 
+@pytest.mark.slow
 @drawn(20)
 @given(
     st.sampled_from(["xdata", "ydata", "sigma", "a further row"]),

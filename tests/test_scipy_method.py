@@ -48,6 +48,7 @@ def test_a_start_of_the_wrong_length_is_explained():
         minimize(rosen, [0, 0, 0], method=mcs, bounds=BOUNDS)
 
 
+@pytest.mark.slow
 def test_jac_true_with_args():
     through_scipy = minimize(with_gradient, [0, 0], (0.5,), mcs, jac=True, bounds=BOUNDS)
     assert_allclose(through_scipy.x, 1.5, atol=1e-4)

@@ -12,6 +12,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from mcs_minimize import minimize_mcs, read_checkpoint
+from tests.nudge import python
 
 BOUNDS = [(-3, 3), (-2, 2.5)]
 
@@ -150,7 +151,7 @@ def test_a_job_that_is_killed_again_and_again_ends_as_if_unbroken(path, workers)
     for attempt, calls in enumerate(rng.integers(1, 40, size=3)):
         log = folder / f"calls-{attempt}"
         log.touch()
-        command = [sys.executable, "job.py", str(workers), str(attempt)]
+        command = [*python(), "job.py", str(workers), str(attempt)]
         with subprocess.Popen(command, cwd=folder) as job:
             while log.read_text().count("\n") < calls:
                 assert job.poll() is None
