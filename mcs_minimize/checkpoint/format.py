@@ -15,6 +15,7 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Matrix, Vector
+from ..problem.constraints import Description
 
 VERSION = 1
 HEADER_LINES = 2
@@ -37,6 +38,7 @@ class Header(NamedTuple):
     noisy: bool | None = None
     names: tuple[str, ...] | None = None
     choices: tuple[Labels, ...] | None = None  # an entry for each variable, if any is a choice
+    descriptions: tuple[Description, ...] | None = None  # of the nonlinear constraints
 
 
 class Record(NamedTuple):
@@ -154,7 +156,10 @@ def _header(fields: Any) -> Header:
     choices = tuple(map(_texts, fields.get("choices", ()))) or None
     if any(len(each) != len(lower) for each in (names, choices) if each):
         raise ValueError
-    optional = fields.get("loss"), fields.get("noisy"), names, choices
+    described = tuple((bool(a), int(b)) for a, b in fields.get("descriptions", ()))
+    if described and len(described) != constraints:
+        raise ValueError
+    optional = fields.get("loss"), fields.get("noisy"), names, choices, described or None
     return Header(lower, upper, fields["task"], constraints, seed, *optional)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..archive import Archive
 from ..arrays import Vector
 from ..problem import Outcome, Problem
-from ..problem.errors import brief
+from ..problem.errors import brief, printable
 from ..problem.outcome import NOT_CALLED
 from .file import LockedFile
 from .format import HEADER_LINES, Header, Labels, Record, encode_header, encode_record
@@ -40,6 +40,7 @@ class Journal:
             noisy or None,
             problem.variables.names or None,
             problem.variables.labels(len(problem.lower)) if problem.variables.choices else None,
+            problem.constraints.descriptions() if problem.constraints.with_objective else None,
         )
         try:
             stored, records, _ = self.file.claim()
@@ -191,7 +192,7 @@ def _difference(stored: Header, wanted: Header) -> str | None:
             return f"its variables have the names {brief(stored.names)}, and these have none"
         index = next(i for i in range(size) if stored.names[i] != wanted.names[i])
         return f"its variable {index} is named {stored.names[index]!r}, not {wanted.names[index]!r}"
-    names = wanted.names or [f"x[{index}]" for index in range(size)]
+    names = list(map(printable, wanted.names or (f"x[{index}]" for index in range(size))))
     choices = (header.choices or [None] * size for header in (stored, wanted))
     for name, was, now in zip(names, *choices, strict=True):
         if was != now:
@@ -208,4 +209,7 @@ def _difference(stored: Header, wanted: Header) -> str | None:
         return f"it was written by {'least_squares_mcs' if stored.loss else 'minimize_mcs'}"
     if stored.constraints != wanted.constraints:
         return f"it has {stored.constraints} nonlinear constraint(s), not {wanted.constraints}"
+    before, today = ([kind for kind, _ in h.descriptions or ()] for h in (stored, wanted))
+    if before != today and sorted(before) == sorted(today):
+        return "its constraints with fun=None stand in other places of the list"
     return None

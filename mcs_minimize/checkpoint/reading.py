@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
-from ..problem.constraints import stacked
+from ..problem.constraints import Description, stacked
 from ..problem.outcome import FailedPoint
 from .format import Labels, decode
 
@@ -29,6 +29,7 @@ class StoredRun:
     residuals: Sequence[Vector | None] = ()
     names: tuple[str, ...] = ()
     choices: tuple[Labels, ...] = ()
+    _descriptions: tuple[Description, ...] = ()
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
@@ -110,4 +111,5 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         residuals=[record.residuals for record in records] if header.loss else [],
         names=header.names or (),
         choices=header.choices or (),
+        _descriptions=header.descriptions or (),
     )

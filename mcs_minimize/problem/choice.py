@@ -1,13 +1,15 @@
 """A variable that takes one of a list of values."""
 
+import ast
 import math
 import re
-import sys
 import zlib
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
+from functools import cached_property
 from itertools import chain, islice
 from numbers import Real
 from types import FunctionType
@@ -16,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from .errors import brief
+from .spelling import Spellings, is_missing
 
 MOST_VALUES = 100_000
 LONGEST_LABEL = 200  # characters
@@ -72,6 +75,9 @@ class Choice:
     def __repr__(self) -> str:
         return f"Choice({list(self.values)!r})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name != "_spellings"}
+
     def show(self, index: int) -> str:
         """Return a value as a table or a picture shows it."""
         value = self.values[index]
@@ -89,11 +95,53 @@ class Choice:
             return namesakes[0]  # a copy of an object that shows all it holds
         return next((i for i, each in enumerate(values) if _is_written_as(each, value)), None)
 
+    def meant_by(self, cell: Any, place: str) -> Any:
+        """Return the value that a cell of a table stands for, or else the cell itself."""
+        if (index := self.index(cell)) is not None:
+            return self.values[index]
+        if is_missing(cell):
+            meant = [value for value in self.values if is_missing(value)]
+        else:
+            meant = [self.values[i] for i in self._spellings.find(_plain(cell))]
+        if len(meant) > 1:
+            raise ValueError(f"{place} = {brief(cell)}, which may be any of {brief(meant)}")
+        return meant[0] if meant else cell
 
-def is_missing(cell: Any) -> bool:
-    """Tell whether this is what a table has in an empty cell."""
-    is_nan = isinstance(cell, float) and math.isnan(cell)
-    return is_nan or cell is None or cell is getattr(sys.modules.get("pandas"), "NA", None)
+    def places_of(self, labels: Sequence[str]) -> list[int | None]:
+        """Return the index that each value of an earlier choice has in this one, if it has one."""
+        if tuple(labels) == self.labels:
+            return list(range(len(labels)))
+        counts, places = Counter(labels), list[int | None]()
+        for label in labels:
+            found = self._places.get(label, [])
+            if not found and (value := _literal(label)) is not label:  # as 2 has become 2.0
+                found = self._with_the_number(value)
+            # Values that look alike are known by their places alone, which are no longer sure.
+            places.append(found[0] if len(found) == counts[label] == 1 else None)
+        return places
+
+    def _with_the_number(self, number: Any) -> list[int]:
+        if isinstance(number, tuple):
+            return [i for i, value in enumerate(self.values) if _are_equal(value, number)]
+        return [i for i in self._spellings.find(number) if _is_a_number(self.values[i])]
+
+    @cached_property
+    def _spellings(self) -> Spellings:
+        return Spellings(map(self.show, range(len(self.values))))
+
+
+def are_numbers(labels: Iterable[str]) -> bool:
+    """Tell whether these are the labels of numbers."""
+    return all(_is_a_number(_literal(label)) for label in labels)
+
+
+def _literal(label: str) -> Any:
+    """Return the number, or the tuple of numbers, that has this label; or else the label."""
+    with suppress(SyntaxError, ValueError, TypeError):
+        value = ast.literal_eval(label.removeprefix("Decimal('").removesuffix("')"))
+        if all(map(_is_a_number, value if isinstance(value, tuple) else [value])):
+            return value
+    return label
 
 
 def _plain(value: Any) -> Any:
@@ -144,8 +192,8 @@ def _are_equal(a: Any, b: Any) -> bool:
 
 def _is_written_as(value: Any, cell: Any) -> bool:
     """Tell whether a table or a text file would give `value` back as `cell`."""
-    if is_missing(cell):
-        return is_missing(value)
+    if is_missing(cell) and not isinstance(cell, str):
+        return is_missing(value) and not isinstance(value, str)
     if isinstance(cell, float) and _is_a_number(value):
         return math.isclose(cell, value, rel_tol=1e-14)
     if isinstance(cell, list) and isinstance(value, tuple):

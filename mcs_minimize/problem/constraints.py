@@ -6,6 +6,7 @@ with two finite limits gives two levels, and an infinite limit gives none.
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,6 +19,10 @@ from ..arrays import Mask, Matrix, Vector
 from .errors import BadReturnError, ChangedLengthError
 from .reals import read_reals
 from .variables import Variables
+
+# What a result or a checkpoint keeps of a nonlinear constraint, to know it again: whether its
+# values come with the objective's, and a checksum of its limits.
+Description = tuple[bool, int]
 
 
 class ConstraintValues(NamedTuple):
@@ -214,6 +219,12 @@ class Constraints:
 
     def __bool__(self) -> bool:
         return bool(self.nonlinear or self.offset.size)
+
+    def descriptions(self) -> tuple[Description, ...]:
+        def checksum(limits: Limits) -> int:
+            return zlib.crc32(np.array([limits.lower, limits.upper], dtype="<f8").tobytes())
+
+        return tuple((part.fun is None, checksum(part.limits)) for part in self.nonlinear)
 
     def require_functions(self, reason: str) -> None:
         """Raise if a constraint came without its function."""

@@ -1,11 +1,27 @@
-"""The complaints about what a user's function has returned, and how a message quotes a value."""
+"""The complaints about what the user has given, and how a message quotes it."""
 
+import sys
+import warnings
+from pathlib import Path
 from typing import Any
 
 
 def brief(value: Any) -> str:
     text = repr(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def printable(text: str) -> str:
+    """Spell out line breaks and escape codes, which would act on a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own call, which each entry point has at another depth."""
+    package, frame, depth = str(Path(__file__).parents[1]), sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, UserWarning, stacklevel=depth)
 
 
 class BadReturnError(TypeError, ValueError):

@@ -9,7 +9,7 @@ from .constraints import Constraints, ConstraintValues
 from .outcome import read_gradient
 from .problem import Problem, brief
 from .reals import read_reals
-from .variables import named_rows
+from .table import read_table, tidied
 
 
 def read_points(problem: Problem, x: Any) -> tuple[Matrix, bool]:
@@ -17,7 +17,8 @@ def read_points(problem: Problem, x: Any) -> tuple[Matrix, bool]:
     size, variables = len(problem.lower), problem.variables
     if variables.is_mapping(x):
         x = variables.point(x, "x")
-    elif variables.names and (rows := named_rows(x)) is not None:
+    elif variables.names and (table := read_table(x, variables, "x")) is not None:
+        rows = zip(table.labels, tidied(table, variables, "x"), strict=True)
         x = [variables.point(row, f"row {label!r} of x") for label, row in rows]
     if (points := read_reals(x)) is None:
         advice = " (ask gives None when it has no point to hand out)" if x is None else ""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 from .choice import Choice
-from .errors import BadReturnError, brief
+from .errors import BadReturnError, brief, printable
 from .reals import read_reals
 
 UNLISTED = -1.0  # the index of a value that its choice lacks, which is outside the bounds
@@ -85,13 +85,16 @@ class Variables:
             value, choice = given[name], self.choices.get(i)
             if choice is None:
                 if (number := read_reals(value)) is None or number.size != 1:
-                    raise TypeError(f"{what} has {name} = {brief(value)}; it must be a real number")
+                    raise TypeError(
+                        f"{what} has {printable(name)} = {brief(value)}; it must be a real number"
+                    )
                 x[i] = number.item()
             elif (index := choice.index(value)) is not None or in_a_table:
                 x[i] = UNLISTED if index is None else index
             else:
                 raise ValueError(
-                    f"{what} has {name} = {brief(value)}; it must be one of {brief(choice.values)}"
+                    f"{what} has {printable(name)} = {brief(value)}; "
+                    f"it must be one of {brief(choice.values)}"
                 )
         return x
 
@@ -132,6 +135,8 @@ class Variables:
             )
         for name in (name for name in required if name not in given):
             hint = _closest(name, unknown, " (it has {!r})")
+            if allows_more and not hint:
+                hint = f"; it has {brief(list(keys))}"
             raise ValueError(f"{what} lacks the variable {name!r}{hint}")
 
 
@@ -168,21 +173,6 @@ def read_variables(bounds: Any, names: Any) -> tuple[Variables, Any]:
     if choices:
         bounds = [(0, len(e.values) - 1) if i in choices else e for i, e in enumerate(bounds)]
     return Variables(names, choices, by_name), bounds
-
-
-def named_rows(table: Any) -> list[tuple[Any, Any]] | None:
-    """Return each row of a DataFrame or a list of dicts with its label; None for anything else."""
-    if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table[:1]):
-        return list(enumerate(table))
-    if not hasattr(table, "columns"):
-        return None
-    columns = list(table.columns)
-    for name in (name for name, count in Counter(columns).items() if count > 1):
-        raise ValueError(f"the table has several columns named {name!r}; keep one")
-    # By column, since a row of a DataFrame would have one type for all its cells.
-    cells = zip(*(table[name] for name in columns), strict=True)
-    rows = [dict(zip(columns, row, strict=True)) for row in cells]
-    return list(zip(getattr(table, "index", range(len(rows))), rows, strict=True))
 
 
 def _read_names(given: Any, what: str) -> tuple[str, ...]:

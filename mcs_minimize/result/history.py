@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..arrays import Mask, Matrix, Vector
+from ..problem.constraints import Description
 from ..problem.variables import Variables
 
 
@@ -18,6 +19,7 @@ class Statement:
     loss: str | None = None  # of a fit: its name, or "callable"
     f_scale: float = 1.0
     variables: Variables = field(default_factory=Variables)
+    constraints: tuple[Description, ...] = ()  # the nonlinear ones; older pickles lack this
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ..arrays import Mask, Matrix, Vector
 from ..problem import Problem
+from ..problem.errors import printable
 from ..problem.loss import Loss
 from ..problem.space import MARGIN
 from .history import History, Statement
@@ -135,7 +136,7 @@ def remark_on_bounds(outline: Outline) -> str:
     """Return the sentences that name the variables on a bound, each with a leading space."""
     words, sides = "", pressed_sides(outline)
     for mark, side in zip((-1, 1), SIDES, strict=True):
-        names = [outline.names[i] for i in np.flatnonzero(sides == mark)]
+        names = [printable(outline.names[i]) for i in np.flatnonzero(sides == mark)]
         if len(names) == 1:
             words += f" {names[0]} lies on its {side} bound."
         elif names:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..problem.errors import printable
 from .evidence import in_words
 from .outline import MOST_NAMED, SIDES, Outline, pressed_sides, remark_on_bounds
 from .rivals import TIE, Rivals
@@ -71,7 +72,7 @@ class Report:
         self._notes = [*_ending(result, outline), *_other_minima(outline, errors, rivals)]
         for name, band in ({} if errors is None else errors.derived).items():
             if np.ndim(band.value) and band.doubts:
-                self._notes.append(_printable(f"The band of {name}: {'; '.join(band.doubts)}."))
+                self._notes.append(printable(f"The band of {name}: {'; '.join(band.doubts)}."))
         if errors is not None and errors.message:
             self._notes.insert(0, errors.message)
 
@@ -151,7 +152,7 @@ class Report:
             cells = [_number(each.value, _precision(each)), _std(each), _interval(each, False)]
             rows.append([name, *cells, "derived", "; ".join(each.doubts)])
         has_flags = any(row[-1] for row in rows[1:])
-        return [list(map(_printable, row if has_flags else row[:-1])) for row in rows]
+        return [list(map(printable, row if has_flags else row[:-1])) for row in rows]
 
 
 def _estimate(errors: Uncertainty, i: int) -> Estimate:
@@ -168,7 +169,7 @@ def _other_minima(outline: Outline, errors: Uncertainty | None, rivals: Rivals) 
     def place(point: Any, moves: Any) -> str:
         axes = np.flatnonzero(moves if moves.any() else point != outline.x).tolist()
         changes = [f"{outline.names[i]}={_value(outline, i, point[i])}" for i in axes]
-        return _printable(", ".join(changes[:MOST_NAMED] + ["..."] * (len(changes) > MOST_NAMED)))
+        return printable(", ".join(changes[:MOST_NAMED] + ["..."] * (len(changes) > MOST_NAMED)))
 
     if count := len(rivals.points):
         subject = "One rival minimum is" if count == 1 else f"{count} rival minima are"
@@ -208,12 +209,12 @@ def _ending(result: Any, outline: Outline) -> Iterator[str]:
     if "confirmations" in result and math.isfinite(outline.best) and EXHAUSTIVE not in message:
         evidence = in_words(result.confirmations, False)
         message += "" if evidence in message else f" {evidence}"
-    yield _printable(message)
+    yield printable(message)
 
 
 def _value(outline: Outline, i: int, value: float, precision: float = math.nan) -> str:
     if outline.choices[i]:
-        return _printable(outline.variables.choices[i].show(int(value)))
+        return printable(outline.variables.choices[i].show(int(value)))
     if outline.integers[i]:
         return f"{value:.0f}"
     if math.isnan(precision):  # in a narrow range far from zero, the first digits say nothing
@@ -270,8 +271,3 @@ def _digits_apart(lower: float, upper: float) -> int:
         return DIGITS
     shared = math.log10(max(abs(lower), abs(upper)) / (upper - lower))
     return min(DIGITS + max(int(shared), 0), 17)
-
-
-def _printable(text: str) -> str:
-    """Spell out line breaks and escape codes, which would act on a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

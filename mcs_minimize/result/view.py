@@ -43,12 +43,14 @@ class RunView:
         self._stopping = stopping
         self.objective_time = 0.0  # kept by whoever calls the objective
         self.stored_calls = 0  # those that a resumed run takes from its checkpoint
+        self.passed_over = 0  # the points of a warm start that the problem does not allow
         self.failures = failures
         problem = self.problem
         bounds = np.column_stack([problem.lower, problem.upper])
         loss = (problem.loss.kind, problem.loss.scale) if problem.loss else ()
         statement = Statement(bounds, problem.integers, problem.sign, *loss)
-        self._statement = replace(statement, variables=problem.variables)
+        constraints = problem.constraints.descriptions()
+        self._statement = replace(statement, variables=problem.variables, constraints=constraints)
 
     @property
     def x(self) -> Vector:
@@ -126,6 +128,11 @@ class RunView:
         amend(result)
         if may_add and self.archive.best_is_feasible and math.isfinite(self.archive.best_fun):
             message += remark_on_bounds(Outline(result))
+        if may_add and self.passed_over:
+            message += (
+                f" {self.passed_over} point(s) of warm_start were passed over, since the bounds "
+                "do not allow them."
+            )
         if self.failures:
             message += f" The evaluation failed at {len(self.failures)} point(s); see failures."
         result.update(

@@ -191,7 +191,9 @@ class Assembly:
             filler,
             bayesian,
             schedule,
-            (knows_more or relocates or options._survey) and additions.head_start,
+            (knows_more or relocates or options._survey)
+            and additions.head_start
+            and known.space.n > 0,
         )
 
 

@@ -17,6 +17,7 @@ from ..options import OptionSource
 from ..problem import Outcome
 from ..problem.constraints import ConstraintValues
 from ..problem.outcome import Order
+from ..problem.table import in_order_of
 from ..problem.told import (
     check_points,
     read_constraint_values,
@@ -203,6 +204,8 @@ class MCSSolver:
         """
         core = self._core
         points, is_single = read_points(core.problem, x)
+        if not is_single:
+            fun, constraints, jac = (in_order_of(x, each, "x") for each in (fun, constraints, jac))
         values = read_values(fun, len(points)).tolist()
         gradients = read_gradients(core.problem, jac, points.shape)
         asked = self._answered_by(points)

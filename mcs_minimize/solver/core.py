@@ -106,6 +106,7 @@ class Core:
         """Make the first round, and go through the evaluations that are already paid for."""
         stored = self.journal.take_stored() if self.journal else []
         self.view.stored_calls = sum(outcome.value is not None for _, outcome in stored)
+        self.view.passed_over = self._warm_start.passed_over
         for observer in self._audience.observers:
             interruptibly(observer.on_start, self.view)
         first = self.problem.first_points[:, self.problem.free]
@@ -128,7 +129,7 @@ class Core:
     def room(self) -> int:
         """Return how many more points the budget allows to be handed out."""
         spent = self.archive.nfev + len(self._arrived) + len(self.written_off)
-        return self._budget - spent - self._setbacks.calls - len(self.rounds.out)
+        return self._budget - spent - self._setbacks.calls - len(self.rounds.out) - self._owed()
 
     def hand_out(self, count: int) -> list[Vector]:
         """Return up to `count` points of the current round."""
@@ -197,7 +198,7 @@ class Core:
                     stopping.after_points()
                 if ahead or rounds.is_over():
                     self._gather(ahead or rounds.batch_size)
-                stopping.before_points(len(self.written_off) + self._setbacks.calls)
+                stopping.before_points(len(self.written_off) + self._setbacks.calls + self._owed())
                 if not (has_news := self.archive.withholds_points and self._withhold()):
                     break
                 ahead = 0
@@ -247,6 +248,14 @@ class Core:
         self.archive.given = min(self.archive.given, self.archive.count)
         attach_result(error, result := self.result(is_last), advice)
         return result
+
+    def _owed(self) -> int:
+        """Return 1 while the search must leave a call for the residuals of a given best point."""
+        archive = self.archive
+        if not (archive.given and self.problem.loss and archive.best_value < np.inf) or self.stop:
+            return 0
+        is_given = archive.best_x.tobytes() in archive.warm_keys
+        return int(is_given and archive.residuals.at(archive.best_x) is None)
 
     def _key(self, point: Vector) -> bytes:
         return point[self.problem.free].tobytes()

@@ -179,8 +179,9 @@ def test_rows_that_are_dropped_are_counted_in_one_warning():
         result = minimize_mcs(loss, BOUNDS, warm_start=table, maxfev=1)
     (warning,) = caught
     assert str(warning.message) == (
-        "3 of the 6 rows of warm_start are dropped: 2 that the bounds do not allow, such as "
-        "row 'd' with kernel = 'linear'; 1 whose point comes again in a later row"
+        "3 of the 6 rows of warm_start are dropped: 1 whose value its Choice lacks, such as row "
+        "'d' with kernel = 'linear'; 1 that the bounds do not allow, such as row 'e' with rate = "
+        "3.0; 1 whose point comes again in a later row, such as row 'b'"
     )
     assert warning.filename == __file__
     assert_array_equal(result.history.earlier.fun, [-1, 7, np.nan])
@@ -189,7 +190,7 @@ def test_rows_that_are_dropped_are_counted_in_one_warning():
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ([ROWS[0], {"size": 8, "kernel": None, "Rate": 0}], r"row 1 .* 'rate' \(it has 'Rate'\)"),
+        ([ROWS[0], {"size": 8, "kernel": None, "rat": 0}], r"row 1 .* 'rate' \(it has 'rat'\)"),
         ([ROWS[0], ROWS[1] | {"rate": "fast"}], "row 1 of warm_start has rate = 'fast'"),
         ([ROWS[0], ROWS[1] | {"fun": "n/a"}], "row 1 of warm_start has the value 'n/a'"),
         ([ROWS[0], {name: ROWS[1][name] for name in BOUNDS}], "row 1 of warm_start lacks 'fun'"),
