@@ -72,14 +72,17 @@ class DaskWorkers(ExecutorWorkers):
         """Restart its worker, which answers nobody and would sit on every task that it is sent."""
         key = self._permits.pop(future).name
 
-        async def restart(dask_scheduler: Any) -> None:
-            if worker := dask_scheduler.tasks[key].processing_on:
-                await dask_scheduler.restart_workers(
-                    [worker.address], wait_for_workers=False, on_error="return", stimulus_id=key
-                )
+        async def restart(dask_scheduler: Any) -> bool:
+            if not (worker := dask_scheduler.tasks[key].processing_on):
+                return False
+            fates = await dask_scheduler.restart_workers(
+                [worker.address], wait_for_workers=False, on_error="return", stimulus_id=key
+            )
+            return "timed out" not in fates.values()
 
-        self._ask(lambda: self._client.run_on_scheduler(restart))
-        return overrun(self._evaluator.timeout, "stopped with its worker")
+        has_stopped = self._ask(lambda: self._client.run_on_scheduler(restart))
+        fate = "stopped with its worker" if has_stopped else "abandoned, and may still be running"
+        return overrun(self._evaluator.timeout, fate)
 
     def _answer(self, future: Future[Any]) -> Outcome | Failure:
         try:

@@ -227,6 +227,7 @@ def test_dask_gives_up_on_a_call_that_holds_the_gil_and_restarts_its_worker(clie
     result = minimize_mcs(stuck, BOUNDS, workers=client, **settings)
     assert [each.x.tolist() for each in result.failures] == [[1, 1]]
     assert "eval_timeout=0.5" in result.failures[0].reason
+    assert "stopped with its worker" in result.failures[0].reason
     assert np.isfinite(result.history.fun).sum() == 8
     client.wait_for_workers(2, timeout=60)
     assert len(set(client.nthreads()) - before) == 1
