@@ -71,7 +71,10 @@ def plot_convergence(
     if all(map(_gains_early, curves)):
         ax.set_xscale("log")
     if labels is not None or len(results) > 1:
-        ax.legend(lines, [as_text(str(name)) for name in names], loc="center right")
+        # Before matplotlib 3.10, a legend leaves out a label that begins with an underscore.
+        legend = ax.legend(lines, ["run"] * len(lines), loc="center right")
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(as_text(str(name)))
     return ax
 
 
