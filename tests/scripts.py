@@ -10,6 +10,8 @@ WARNINGS = [
     "-Werror",
     "-Wignore::DeprecationWarning:matplotlib._fontconfig_pattern",
     "-Wignore::DeprecationWarning:matplotlib._mathtext",
+    "-Wignore:'parseAll' argument is deprecated",
+    "-Wignore:::pyparsing",  # or it takes -Werror for a wish to check matplotlib's grammar
 ]
 
 

@@ -298,6 +298,7 @@ def test_more_workers_take_fewer_rounds(solver):
     assert eight.hits[0] < one.hits[0]
 
 
+@pytest.mark.slow
 def test_every_row_of_the_ablation_runs():
     for _, options in ablation.variants([]).values():
         assert run_case(Experiment("classic", options=options), Case("branin", 2, 1)).hits
@@ -360,6 +361,7 @@ def test_the_confirmations_of_default_fits_are_counted_by_right_and_wrong(tmp_pa
     assert row == "| spectrum | 3 of 5 (60.0%) | 100 | 1 of 3 (33.3%) | 1 of 2 (50.0%) |"
 
 
+@pytest.mark.slow
 def test_the_report_marks_the_best_and_lists_our_losses(tmp_path):
     store = Store(tmp_path)
     for solver, classic, shifted in [("mcs", 50, 90), ("de", 900, 800), ("mlsl", 50, 80)]:

@@ -69,6 +69,7 @@ def test_peaks_with_every_kind_of_parameter_is_solved_in_400_trials(sign):
     assert_most(is_solved, range(5) if sign > 0 else range(5, 10), at_least=4)
 
 
+@pytest.mark.slow
 def test_steps_logarithmic_integers_and_the_ends_of_ranges():
     def objective(trial):
         share = trial.suggest_float("share", 0.1, 0.9, step=0.1)
@@ -317,6 +318,7 @@ def test_bad_options_are_refused_at_once(options, message):
         MCSSampler(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [[0] * 4, [0, 1, 2, 3], [None] * 4])
 def test_trials_are_distinct_before_they_have_drawn_all_their_parameters(seeds):
     storage = optuna.storages.InMemoryStorage()
@@ -411,6 +413,7 @@ def test_a_constraints_func_is_heeded_as_much_live_as_after_a_resume():
     assert min(abs(x - 0.9304) for (x,) in points(live)) < 1e-4
 
 
+@pytest.mark.slow
 def test_categories_may_repeat_and_numbers_among_them_are_in_order():
     sizes = random.Random(0).sample(range(500), 500)
 

@@ -283,6 +283,7 @@ def shares(ax, points):
     return ax.transAxes.inverted().transform(ax.transData.transform(points))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lower", [0, 1e-8])
 def test_an_answer_far_below_its_bounds_is_not_crowded_into_a_corner(lower):
     def misfit(x):
@@ -295,6 +296,7 @@ def test_an_answer_far_below_its_bounds_is_not_crowded_into_a_corner(lower):
     assert (ax.get_xlabel(), ax.get_ylabel()) == (r"\$\size\$", r"\$rate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_late_gains_and_near_minima_are_not_flattened_by_the_first_values(result, sign):
     values = sign * (np.append(10.0 ** np.arange(6, -2, -1), np.zeros(200)) - 40)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import OptimizeResult
@@ -43,6 +44,7 @@ class FitWitness(Witness):
         return residuals
 
 
+@pytest.mark.slow
 @drawn(40)
 @given(cases(), st.sampled_from(["linear", "linear", "cauchy"]))
 def test_promises_hold_on_every_fit(case, loss):

@@ -51,6 +51,7 @@ def disk_full_at(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
+@pytest.mark.slow
 @drawn(40)
 @given(
     st.lists(steps, min_size=6, max_size=12),

@@ -57,12 +57,14 @@ def test_jac_true_with_args():
     assert_array_equal(called_directly.history.fun, reference.history.fun)
 
 
+@pytest.mark.slow
 def test_the_gradient_is_used_and_the_hessian_is_not():
     result = minimize(rosen, [0, 0], method=mcs, jac=rosen_der, hess=pytest.fail, bounds=BOUNDS)
     assert result.fun < 1e-10
     assert 0 < result.njev < result.nfev
 
 
+@pytest.mark.slow
 def test_tol_is_the_local_tolerance():
     def points(**keywords):
         return minimize(rosen, [0, 2], method=mcs, bounds=BOUNDS, **keywords).history.x
@@ -91,6 +93,7 @@ def test_any_keyword_of_minimize_mcs_is_an_option():
     assert (result.status, result.fun) == (Status.TARGET_REACHED, 0)
 
 
+@pytest.mark.slow
 def test_fit_finds_the_maximum_likelihood_of_a_continuous_distribution():
     data = np.random.default_rng(1).normal(3, 2, size=100)
     fitted = stats.fit(stats.norm, data, [(-10, 10), (0.01, 10)], optimizer=minimize_mcs)
@@ -98,6 +101,7 @@ def test_fit_finds_the_maximum_likelihood_of_a_continuous_distribution():
     assert_allclose(fitted.params, [data.mean(), data.std()], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guess", [None, {"n": 20, "p": 0.9}])
 def test_fit_finds_that_of_a_discrete_one(guess):
     data = np.random.default_rng(2).negative_binomial(5, 0.4, size=200)

@@ -138,6 +138,7 @@ def test_with_no_feasible_point_x_is_the_least_violating():
     assert result.maxcv == min(map(distance_to_target, result.history.x)) + 1
 
 
+@pytest.mark.slow
 def test_constraint_tol_sets_what_counts_as_feasible():
     call = {"constraints": LinearConstraint([1, 1], 6.0001), "maxfev": 200}
     assert minimize_mcs(peaks, BOX, **call).status is Status.INFEASIBLE

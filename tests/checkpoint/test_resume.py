@@ -86,6 +86,7 @@ def test_constraint_values_are_replayed(path):
     assert not stored.called.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_feasible", [False, True])
 @pytest.mark.parametrize("limits", [(0.5, 1.5), (1.5, 0.5)])
 def test_stored_values_are_judged_by_new_limits(path, limits, keep_feasible):
@@ -251,6 +252,7 @@ def test_a_stored_point_that_meets_the_target_makes_the_run_a_success(tmp_path):
     assert result.status.name == "TARGET_REACHED"
 
 
+@pytest.mark.slow
 def test_a_stored_point_meets_the_target_under_constraints_too(path):
     circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
     first = minimize_mcs(wavy, BOUNDS, constraints=circle, checkpoint=path)

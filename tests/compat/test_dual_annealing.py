@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, rosen, rosen_der
 
@@ -58,6 +59,7 @@ def test_constraints_of_the_local_method_count():
     assert min(values) == result.fun
 
 
+@pytest.mark.slow
 def test_the_gradient_is_used_with_args_and_counted():
     calls = []
 

@@ -37,6 +37,7 @@ def annealing(fun, bounds, **keywords):
 CONSTRAINED = [compat.differential_evolution, compat.shgo, thorough_shgo, annealing, as_a_method]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [*CONSTRAINED, compat.direct])
 @pytest.mark.parametrize("case", UNDEFINED_ON_A_BOUND)
 def test_undefined_on_a_bound(solver, case):
@@ -89,6 +90,7 @@ def test_the_answer_meets_its_inequality_exactly(solver):
     assert result.fun == pytest.approx(-math.sqrt(2), abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maxfev", range(60, 200, 20))
 def test_so_does_the_answer_of_a_run_that_is_cut_short(maxfev):
     disc = NonlinearConstraint(lambda x: x[0] ** 2 + x[1] ** 2, -np.inf, 1)

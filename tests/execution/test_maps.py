@@ -44,6 +44,7 @@ def test_an_executor_is_handed_arrays():
         assert minimize_mcs(rosen, BOX, workers=executor, maxfev=9).history.x.tolist() == log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constraints", [(), DISC])
 @pytest.mark.parametrize("form", AS_NUMBERS)
 def test_in_compat_a_map_may_treat_the_values_as_numbers(form, constraints):

@@ -58,6 +58,7 @@ def test_a_rate_seen_too_briefly_is_bounded_on_one_side(form):
     assert rise == pytest.approx(errors.threshold, rel=0.01)
 
 
+@pytest.mark.slow
 @in_each_form
 def test_a_loosely_bounded_neighbour_does_not_narrow_an_interval(form):
     # The Hessian at the result says little of these refits, which end far out on a plateau.

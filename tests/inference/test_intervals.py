@@ -115,6 +115,7 @@ def hashed(p):
     return np.random.default_rng(zlib.crc32(p.tobytes()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     "spoil",

@@ -56,6 +56,7 @@ def having_met(residuals, bounds, best, others):
     return least_squares_mcs(residuals, bounds, x0=best, warm_start=known, maxfev=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_idle", [False, True], ids=["", "with an open parameter"])
 @pytest.mark.parametrize("name", SYMMETRIES)
 def test_the_same_curve_widens_nothing(name, is_idle):
@@ -182,6 +183,7 @@ def test_an_end_that_a_constraint_has_moved_is_flagged():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     "rounded",

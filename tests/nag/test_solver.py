@@ -218,6 +218,7 @@ def test_units_resolve_through_the_io_manager(make_handle, tmp_path, capsys):
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.slow
 def test_two_handles_share_nothing_even_when_solves_nest(make_handle, objfun):
     inner = make_handle("Task = Maximize", bl=[0], bu=[2])
     nag.handle_set_linobj(inner, [1])

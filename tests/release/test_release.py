@@ -221,6 +221,7 @@ def test_a_pickled_error_keeps_its_code(release):
     assert (error.code, str(error)) == ("NE_BAD_PARAM", "NE_BAD_PARAM: no such handle")
 
 
+@pytest.mark.skipif(np.__version__ < "2", reason="cannot open a random generator of NumPy 2")
 @since_the_second
 def test_a_pickled_sampler_samples(release):
     study = optuna.create_study(sampler=unpickle(release, "sampler.pickle"))

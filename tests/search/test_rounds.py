@@ -74,6 +74,7 @@ def test_any_batch_size_finds_the_minimum(preset, batch_size):
     assert result.fun == pytest.approx(PEAKS.minimum, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["auto", "nag"])
 @pytest.mark.parametrize(
     ("pair", "whole"), [((1, 1), False), ((1, 1 + 1e-15), False), ((1, 2), True), ((1, None), True)]

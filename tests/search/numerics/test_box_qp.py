@@ -46,6 +46,7 @@ def test_a_convex_model_is_minimized_globally(n, kind):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 2, 3, 4])
 def test_an_indefinite_model_is_minimized_locally_and_as_a_rule_globally(n):
     is_global = []
