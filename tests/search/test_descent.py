@@ -38,14 +38,16 @@ def test_without_local_searches_a_curved_valley_is_still_solved():
 
 
 # Of 150 seeds, 98% follow an edge of NaN to the end, and 80% that of a penalty.
-@pytest.mark.parametrize(("outside", "at_least"), [(np.nan, 10), (1e9, 7)])
+@pytest.mark.parametrize(("outside", "at_least"), [(np.nan, 21), (1e9, 20)])
 def test_a_minimum_on_the_edge_of_a_cliff_is_followed(outside, at_least):
     def is_followed(seed):
         fun = lambda x: outside if x @ x > 1 else x.sum()  # noqa: E731
-        result = minimize_mcs(fun, [(-3, 3), (-2, 2)], rng=seed)
+        # In one box all seeds would share their first steps, and so pass or fail together.
+        bounds = [(-3, 3), (-2, 2)] * np.random.default_rng(seed).uniform(0.8, 1.2, (2, 2))
+        result = minimize_mcs(fun, bounds, rng=seed)
         assert result.fun == pytest.approx(-np.sqrt(2), abs=3e-3)
 
-    assert_most(is_followed, range(12), at_least=at_least)
+    assert_most(is_followed, range(30), at_least=at_least)  # nine in ten are
 
 
 def test_without_local_searches_no_candidate_passes_for_a_minimum():
