@@ -62,8 +62,12 @@ def minimize_mcs(
         maxtime : float
             Seconds after which no new evaluation starts.
         patience : int
-            Stop after this many evaluations without real improvement. ``math.inf`` spends the
-            whole budget.
+            Stop after this many evaluations with no gain. ``math.inf`` spends the whole budget.
+        tol, atol : float
+            A gain below ``atol + tol * abs(fun)`` does not prolong the run. The minimum that is
+            returned is still found to its last digits.
+        all_minima : bool
+            Go on for as long as new local minima turn up, and list them all in ``xl``.
         f_min : float
             Stop on reaching this value.
         task : {"minimize", "maximize", "feasible point"}

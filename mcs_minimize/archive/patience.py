@@ -1,40 +1,24 @@
-"""The rule that ends a run after enough evaluations without real improvement."""
+"""The rule that ends a run: a wait during which no gain counts."""
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_right
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Vector, all_of
+from ..options import Options, waits
+from .store import Archive
 
-# An improvement is real if it is more than this share of the way from a typical value to the best,
-REAL_GAIN = 1e-8
-# and if it changes a variable by more than this share of its size, or near zero, of its scale.
-REAL_MOVE, REAL_MOVE_NEAR_ZERO = 1e-7, 1e-13
-
-
-class Caution(NamedTuple):
-    """How long the default call waits for a better value."""
-
-    per_valley: int  # evaluations
-    most_stretch: int  # basic waits that valleys, or a fit's lack of confirmations, can add up to
-    past: int  # times the evaluations up to the last improvement
-    halving: int  # the confirmations that halve the wait
-    most_past: float = math.inf  # basic waits that those evaluations can add up to
-    blur: float = 0.0  # share of a value that may be gained by just missing the constraints
-
-
-# A fit's searches reach further, and its valleys are seldom narrow wells that no start falls into.
-# So its confirmations decide, and the number of its valleys adds nothing.
-FOR_VALUES, FOR_A_FIT = Caution(60, 8, 2, 12), Caution(0, 4, 1, 4)
-# Under constraints it takes a whole search to try a valley, so each variable adds to the first.
-FOR_A_DESIGN, SEARCH_PER_VARIABLE = Caution(150, 6, 2, 12, most_past=6, blur=1e-7), 28
-# The basic wait, in evaluations: for each variable, but at most so many and a few for each.
-PER_VARIABLE, MOST, FEW = 200, 5000, 10
-LEAST_DOUBT = 0.2  # share of the wait that no confirmations remove
-SURE = 4  # confirmations of a fit: a wide wrong valley often gets three before the right one is hit
-GRACE = 0.25  # share of the basic wait that follows a best point which the search did not find
+# Whatever the tolerance, a gain must exceed this share of the way from a typical value to the best,
+LEAST_GAIN = 1e-8
+# and change a variable by more than this share of its size or, near zero, of its scale.
+LEAST_MOVE, LEAST_MOVE_NEAR_ZERO = 1e-7, 1e-13
+GAIN_FROM_VIOLATION = 1e-7  # share of a value that may be gained by just missing the constraints
+WITHHELD_PER_EVALUATION = 10  # points that keep_feasible keeps from the objective are cheap
+AS_GOOD_MINIMA = 4  # within the tolerance of the best value: they are worth one confirmation
+AFTER_A_GIVEN_BEST = 0.25  # share of the basic wait left to improve on a best point that was given
 
 
 @dataclass
@@ -42,112 +26,162 @@ class Evidence:
     """What the local searches have shown of the function."""
 
     ends: int = 0  # of searches, resumed ones included
-    valleys: int = 0  # searches that end equally low have found one
-    latest_valley: int = 0  # the evaluations that had been made when it turned up
-    confirmations: int = 0  # further searches, begun independently, that led to the best valley
-    ruggedness: float = 0.5  # the share of the latest hops that have landed in a new valley
+    minima: list[float] = field(default_factory=list)  # their values, ascending and each once
+    listed: int = 0  # the most minima that were known at once, while the caller wanted them all
+    confirmations: int = 0  # further searches, begun independently, that reached the best value
+    ruggedness: float = 0.5  # the share of the latest hops that have ended at a new minimum
     best_is_smooth: bool = False  # the search that found the best point did not stall
     best_is_vetted: bool = False  # every component of a sum was moved, in vain
+    leaves_only_noise: bool = False  # the residuals of the best fit show no pattern
     jitter: float = 0.0  # of the values: a smaller gain is luck
     typical: float = math.inf  # a value that blind draws reach, if most values are far above it
 
 
-class Record(NamedTuple):
+class Improvement(NamedTuple):
     spent: float
     x: Vector
     value: float
 
 
 class Patience:
-    """Waits a given number of evaluations or, by default, as long as the evidence leaves doubt."""
+    """Follows the best value, and tells when the wait is over. Time is counted in evaluations."""
 
-    def __init__(
-        self,
-        limit: float | None,
-        scale: Vector,
-        evidence: Evidence,
-        is_a_fit: bool,
-        relocates: bool = False,
-    ) -> None:
-        n = max(len(scale), 1)
-        self._grows = limit is None
-        self._limit = min(PER_VARIABLE * n, MOST + FEW * n) if limit is None else limit
-        self._scale, self._is_a_fit, self._evidence = scale, is_a_fit, evidence
-        self._caution = FOR_A_FIT if is_a_fit else FOR_VALUES
-        if relocates and not is_a_fit:
-            per_valley = FOR_A_DESIGN.per_valley + SEARCH_PER_VARIABLE * n
-            self._caution = FOR_A_DESIGN._replace(per_valley=per_valley)
-        self._unasked = self._confirmations = 0
-        self._not_before = 0.0
-        self._records: list[Record] = []
-        self._deadline = self._limit
+    def __init__(self, archive: Archive, evidence: Evidence, options: Options) -> None:
+        self._archive, self._evidence, self._options = archive, evidence, options
+        self._improvements: list[Improvement] = []
+        self._given = 0  # evaluations that the search did not ask for
+        self._length_of_a_run = waits.for_values(max(archive.space.n, 1)).confirmed().basic
+        self._given_best = -math.inf  # when the best of them came, plus those that followed it
+        self._listed, self._last_new_minimum = 0, 0.0
+        self._row = self._current_row()
+        self._wait = self._deadline = min(self._row.basic, 1.0)  # worked out anew when reached
 
-    def note_best(self, spent: float, x: Vector, value: float) -> None:
-        if self._records and value > self._records[-1].value:
-            self._records.clear()  # under constraints, a first feasible point may have any value
-        if self._limit < math.inf and math.isfinite(value):
-            self._records.append(Record(spent, x, value))
+    @property
+    def _spent(self) -> float:
+        return self._archive.count + len(self._archive.uncalled) / WITHHELD_PER_EVALUATION
 
-    def note_estimate(self, spent: float, x: Vector, value: float, noise: float) -> None:
-        """Take in the mean of noisy values. Only a fall by more than the noise is a gain."""
-        if value < (self._records[-1].value if self._records else math.inf) - noise:
-            self.note_best(spent, x, value)
+    def note_best(self) -> None:
+        archive, improvements = self._archive, self._improvements
+        value = archive.proven_value if archive.is_noisy else archive.best_value
+        latest = improvements[-1].value if improvements else math.inf
+        if archive.is_noisy and not value < latest - archive.noise:
+            return
+        if value > latest:
+            improvements.clear()  # under constraints, a first feasible point may have any value
+        if math.isfinite(value):
+            improvements.append(Improvement(self._spent, archive.best_x, value))
 
-    def note_unasked(self, spent: float, is_best: bool) -> None:
+    def note_unasked(self, is_best: bool) -> None:
         """Count others' points as time waited, but let the search try to improve on their best."""
-        self._unasked += 1
-        if is_best or spent < self._not_before:
-            self._not_before = max(self._not_before + 1, spent + is_best * GRACE * self._limit)
+        self._given += 1
+        if is_best:
+            self._given_best = self._spent
+        elif self._is_improving_on_a_given_best():
+            self._given_best += 1
 
-    def is_spent(self, spent: float, values: dict[bytes, float]) -> bool:
-        """Tell whether it is time to stop, given the evaluations spent and all their values."""
-        if spent < self._not_before:
-            return False
-        has_news = self._evidence.confirmations > self._confirmations
-        if (has_news or spent >= self._deadline) and self._records:
-            with np.errstate(all="ignore"):
-                last = self._last_real_improvement(np.fromiter(values.values(), float))
-            self._deadline = last + self._wait_after(last)
-        self._confirmations = self._evidence.confirmations
-        return spent >= self._deadline
+    def is_over(self) -> bool:
+        spent, row = self._spent, self._current_row()
+        if self._evidence.listed > self._listed:
+            self._listed, self._last_new_minimum = self._evidence.listed, spent
+        if spent >= self._deadline or row != self._row:
+            self._row, least_gain = row, self._least_gain()
+            last = max(self.last_gain(least_gain).spent, self._last_new_minimum)
+            minima = _count_distinct(self._evidence.minima, least_gain)
+            for_minima = min(row.per_minimum * minima, waits.MOST_BASIC_WAITS * row.basic)
+            self._wait = max(row.basic, row.growth * (last - self._given), for_minima)
+            self._deadline = last + self._wait
+        return spent >= self._deadline and not self._is_improving_on_a_given_best()
 
-    def share_spent(self, spent: float) -> float:
-        """Return a low estimate of how much is used up: the last improvement may not be real."""
-        last = self._records[-1].spent if self._records else 0.0
-        return (spent - last) / self._wait_after(last)
+    def share_spent(self) -> float:
+        """Return a low estimate of how much of the wait is over: the latest gain may not count."""
+        last = self._improvements[-1].spent if self._improvements else 0.0
+        return (self._spent - max(last, self._last_new_minimum)) / max(self._wait, self._row.basic)
 
-    def _wait_after(self, last: float) -> float:
-        if not self._grows:
-            return self._limit
-        evidence, wait, caution = self._evidence, self._limit, self._caution
-        # The more valleys have turned up, the likelier it is that a better one has not yet.
-        for_valleys = min(caution.per_valley * evidence.valleys, caution.most_stretch * wait)
-        if self._unasked < self._limit:  # what an earlier run found out is not known
-            wait *= self._stretch(last)
-        doubt = max(1 / (1 + (evidence.confirmations / caution.halving) ** 3), LEAST_DOUBT)
-        past = min(caution.past * (last - self._unasked), caution.most_past * self._limit)
-        return doubt * max(wait, past, for_valleys)
+    def share_of_usual_wait(self) -> float:
+        """Return how much is over of the basic wait that this kind of run has by default."""
+        return (self._spent - self.last_gain().spent) / self._usual_row().basic
 
-    def _stretch(self, last: float) -> int:
-        """Return how many basic waits a best valley needs that may well be luck."""
-        evidence = self._evidence
-        if self._is_a_fit:
-            is_sure = evidence.confirmations >= SURE or evidence.best_is_vetted
-            return 1 if is_sure else self._caution.most_stretch
-        # At a kink or an edge, or with no local searches, only CMA-ES gains, and slowly.
-        has_news = evidence.latest_valley > last + self._limit / 2 and not evidence.best_is_vetted
-        return 1 if evidence.confirmations or (evidence.best_is_smooth and not has_news) else 2
-
-    def _last_real_improvement(self, values: Vector) -> float:
-        best = self._records[-1]
-        typical = float(np.sort(values)[np.isfinite(values).sum() // 4])
-        typical = min(typical, self._evidence.typical)
-        as_good = best.value + REAL_GAIN * max(typical - best.value, 0.0)
-        span = values.max(where=values < math.inf, initial=best.value) - best.value
-        as_good += self._caution.blur * min(abs(best.value), span) + self._evidence.jitter
-        as_near = np.maximum(REAL_MOVE * np.abs(best.x), REAL_MOVE_NEAR_ZERO * self._scale)
-        return next(
-            record.spent
-            for record in self._records
-            if record.value <= as_good or all_of(np.abs(record.x - best.x) <= as_near)
+    def in_words(self) -> str:
+        """Say what the run has waited for in vain, and how to make it wait longer."""
+        options, least_gain = self._options, self._least_gain()
+        gain = f"gain above {least_gain:.2g}" if options.tol or options.atol else "gain"
+        gain += " and no new minimum" * options.all_minima
+        waited = self._spent - max(self.last_gain(least_gain).spent, self._last_new_minimum)
+        return (
+            f"The last {waited:,.0f} evaluations brought no {gain}; to search longer, "
+            f"{self._row.advice}."
         )
+
+    @np.errstate(all="ignore")
+    def last_gain(self, least_gain: float | None = None) -> Improvement:
+        """Return when the run first came so near to its best value, or to its best point."""
+        if not self._improvements:
+            return Improvement(0.0, self._archive.best_x, math.inf)
+        best, scale = self._improvements[-1], self._archive.space.scale
+        as_good = best.value + (self._least_gain() if least_gain is None else least_gain)
+        near = np.maximum(LEAST_MOVE * np.abs(best.x), LEAST_MOVE_NEAR_ZERO * scale)
+        return next(
+            each
+            for each in self._improvements
+            if each.value <= as_good or all_of(np.abs(each.x - best.x) <= near)
+        )
+
+    @np.errstate(all="ignore")
+    def _least_gain(self) -> float:
+        """Return what a gain must exceed in order to count."""
+        if not self._improvements:
+            return 0.0
+        best = self._improvements[-1].value
+        typical = min(self._quantile(0.25), self._evidence.typical)
+        rounding = LEAST_GAIN * max(typical - best, 0.0) + self._evidence.jitter
+        if self._archive.problem.constraints and self._options.additions.relocation:
+            rounding += GAIN_FROM_VIOLATION * min(abs(best), self._quantile(0.999) - best)
+        return max(rounding, self._tolerance())
+
+    def _is_improving_on_a_given_best(self) -> bool:
+        return self._spent - self._given_best < AFTER_A_GIVEN_BEST * self._row.basic
+
+    def _tolerance(self) -> float:
+        options, archive = self._options, self._archive
+        if not (self._improvements and archive.best_is_feasible):
+            return 0.0
+        return options.atol + options.tol * abs(self._improvements[-1].value)
+
+    def _quantile(self, share: float) -> float:
+        values = np.fromiter(self._archive.values.values(), float)
+        return float(np.sort(values)[int(share * np.isfinite(values).sum())])
+
+    def _current_row(self) -> waits.Wait:
+        archive, options = self._archive, self._options
+        if options.patience is not None:
+            return waits.Wait(options.patience)
+        # However little effort was asked for, that is no reason to return with no feasible point.
+        has_an_answer = archive.best_is_feasible and archive.best_value < math.inf
+        row = options._wait if options._wait and has_an_answer else self._usual_row()
+        # An earlier run's confirmations are not known, and it must not be made all over again.
+        if self._given >= self._length_of_a_run and row is not options._wait:
+            row = row._replace(basic=min(row.basic, self._length_of_a_run))
+        as_good = bisect_right(self._evidence.minima, archive.best_value + self._tolerance())
+        confirmations = self._evidence.confirmations + as_good // AS_GOOD_MINIMA
+        return row.confirmed() if confirmations >= row.confirmations else row
+
+    def _usual_row(self) -> waits.Wait:
+        problem, evidence = self._archive.problem, self._evidence
+        n = max(problem.space.n, 1)
+        if self._options.all_minima:
+            return waits.for_all_minima(n)
+        if problem.loss:
+            is_plausible = evidence.best_is_vetted or evidence.leaves_only_noise
+            return waits.for_a_plausible_fit(n) if is_plausible else waits.for_a_fit(n)
+        if problem.constraints:
+            return waits.for_constraints(n)
+        return waits.for_gradients(n) if problem.jac else waits.for_values(n)
+
+
+def _count_distinct(values: list[float], gap: float) -> int:
+    """Return how many of some ascending values can be picked with more than `gap` between them."""
+    count, latest = 0, -math.inf
+    for value in values:
+        if value > latest + gap:
+            count, latest = count + 1, value
+    return count

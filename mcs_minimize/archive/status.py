@@ -60,7 +60,8 @@ MESSAGES = {
 class Stop(Exception):
     """Ends a run from wherever it stands; caught only by the code that started the run."""
 
-    def __init__(self, status: Status, message: str | None = None) -> None:
+    def __init__(self, status: Status, message: str | None = None, detail: str = "") -> None:
         super().__init__(status, message)
         self.status = status
         self.message = message or MESSAGES[status]
+        self.detail = detail  # which rule has ended a run that converged, and how to search longer

@@ -4,13 +4,11 @@ import math
 import time
 
 from ..options import Options
-from .patience import Evidence, Patience
+from .patience import WITHHELD_PER_EVALUATION, Evidence, Patience
 from .status import MESSAGES, Status, Stop
 from .store import Archive
 
-# A point that keep_feasible withholds from the objective is cheap, but a run must still end.
-WITHHELD_PER_EVALUATION = 10
-WITHHELD_FOR_FREE = 1000
+WITHHELD_FOR_FREE = 1000  # points that keep_feasible keeps from the objective, beyond the budget
 
 
 class Stopping:
@@ -20,14 +18,7 @@ class Stopping:
         self._archive = archive
         self.maxfev, self._maxtime = options.maxfev, options.maxtime
         self._most_withheld = WITHHELD_FOR_FREE + WITHHELD_PER_EVALUATION * options.maxfev
-        relocates = bool(archive.problem.constraints) and options.additions.relocation
-        self._patience = Patience(
-            options.patience,
-            archive.space.scale,
-            evidence,
-            archive.problem.loss is not None,
-            relocates,
-        )
+        self.patience = Patience(archive, evidence, options)
         self._points_in_space = archive.space.count_points()
         self._started = time.perf_counter()
         self._has_new_best = False
@@ -41,17 +32,7 @@ class Stopping:
 
     def note_best(self) -> None:
         self._has_new_best = True
-        archive = self._archive
-        if not archive.is_noisy:
-            self._patience.note_best(self._effort(), archive.best_x, archive.best_value)
-        else:
-            self._patience.note_estimate(
-                self._effort(), archive.best_x, archive.proven_value, archive.noise
-            )
-
-    def note_unasked(self, is_best: bool) -> None:
-        """Take note of an evaluation that the search did not ask for."""
-        self._patience.note_unasked(self._effort(), is_best)
+        self.patience.note_best()
 
     def after_points(self) -> None:
         """Stop if the best point is all that was asked for, or no other point is left."""
@@ -61,11 +42,11 @@ class Stopping:
             self.check_best()
             raise self.exhausted("Every point within the bounds was tried.")
 
-    def after_round(self) -> None:
+    def has_waited(self) -> bool:
+        """Tell whether the wait for a gain is over."""
         if self._has_new_best:
             self.check_best()
-        if self._patience.is_spent(self._effort(), self._archive.values):
-            raise Stop(Status.CONVERGED)
+        return self.patience.is_over()
 
     def before_points(self, written_off: int) -> None:
         """Stop at a limit. The points `written_off` were handed out, and never told."""
@@ -99,9 +80,6 @@ class Stopping:
             return Stop(Status.CONVERGED, reason)
         return Stop(Status.DIVISION_COMPLETE, f"{reason} None reaches f_min, so check the target.")
 
-    def share_of_patience(self) -> float:
-        return self._patience.share_spent(self._effort())
-
     def verdict(self, stop: Stop) -> Stop:
         """Return how a run has ended in the light of all its points, the late ones included."""
         archive = self._archive
@@ -116,6 +94,3 @@ class Stopping:
         if stop.status is Status.UNBOUNDED or archive.best_value == -math.inf:
             return Stop(Status.UNBOUNDED)
         return Stop(Status.TARGET_REACHED) if archive.proven_value <= self.good_enough else stop
-
-    def _effort(self) -> float:
-        return self._archive.count + len(self._archive.uncalled) / WITHHELD_PER_EVALUATION

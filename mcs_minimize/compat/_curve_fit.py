@@ -37,8 +37,8 @@ from ._success import accept_if_settled
 from ._verdict import SAME_PLACE
 
 ON_A_BOUND = 1e-10
-OWN_ENDINGS = {"patience", "static_limit", "f_min"}  # options by which the user says when to stop
 LOCAL_CALLS = 200  # for each parameter and one more: what SciPy allows its fit by default
+OWN_ENDINGS = {"patience", "static_limit", "f_min"}  # options by which the user says when to stop
 
 
 def curve_fit(
@@ -138,8 +138,6 @@ def curve_fit(
     giving_up = check_stored_fit(functions, workers, options, curve.size)
 
     run = FitRun(curve, box, guess, LocalFit(start, box, method, jac, for_scipy), options)
-    if setup.problem.space.has_open and not (options.noisy or OWN_ENDINGS & options.given):
-        setup = replace(setup, observers=[*setup.observers, run.early_stop])
     result = solve(
         functions,
         setup,
@@ -262,6 +260,9 @@ def _share_out(
     means_none = np.isfinite(box) & (np.abs(box) >= NEAREST_HORIZON)
     if "infinite_bound" not in options.given and not means_none.any():
         kwargs["infinite_bound"] = FARTHEST_HORIZON
+    if not (np.isfinite(box).all() or options.noisy or OWN_ENDINGS & options.given):
+        # A valley with no end gains a little for ever. One unit of chi-square is within the noise.
+        kwargs.setdefault("tol", 1 / max(curve.ydata.size - len(box), 1))
     # Without bounds the starts have had the guess, and a poor one must not steer the search too.
     setup = read_setup(
         Bounds(*box.T),

@@ -1,6 +1,7 @@
 """`scipy.optimize.differential_evolution`, run by MCS."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from ..execution import Functions
 from ..execution.driver import Evaluate
 from ..execution.maps import AsInSciPy
 from ..observers import report_observers
-from ..options import read_options
+from ..options import read_options, waits
 from ..options.scipy_keywords import either_rng, tolerance, whole_budget
 from ..problem import Problem
 from ..problem.scipy_forms import as_pairs, as_start
 from ..solver import Core, Setup
+from ..solver.core import MOST_IN_A_BATCH
 from ._arguments import kept_feasible, warn_of_callables
 from ._errors import with_scipys_errors
 from ._one_call import with_functions
@@ -58,25 +60,31 @@ def differential_evolution(
 
     Parameters
     ----------
-    func, bounds, args, rng, workers, x0, integrality, vectorized
+    func, bounds, args, rng, workers, x0, integrality
         As in `~mcs_minimize.minimize_mcs`.
     constraints : constraint or sequence of constraints, optional
         As there, but `func` is not called where an inequality is violated, except by a callable
         `polish`, or where `func` itself returns the constraint's values.
     maxiter : int, optional
         The search makes at most ``maxiter + 1`` generations of calls, local searches included.
+    popsize, tol, atol : optional
+        They set the effort. The run ends after some generations with no gain above
+        ``atol + tol * abs(fun)``, once the best minimum has been found to its last digits.
+    vectorized : bool, optional
+        If True, `func` takes an (n, S) array of up to a generation of points.
     callback : callable, optional
         Called after each generation as ``callback(intermediate_result)`` or
         ``callback(x, convergence)``. Returning True or raising ``StopIteration`` ends the run.
     disp : bool, optional
         Print a log.
     polish : bool or callable, optional
-        False switches the local searches off. A callable is run at the end, as in SciPy.
+        Local searches are made in any case; False only saves the evaluations for ``jac``. A
+        callable is run at the end, as in SciPy.
     init : str or (S, n) array_like, optional
         The points of an array are evaluated first, and its first row is the default `x0`.
     seed : optional
         The older name of `rng`.
-    strategy, popsize, tol, mutation, recombination, atol, updating : optional
+    strategy, mutation, recombination, updating : optional
         These tune differential evolution, as does a named `init`, and have no effect. A callable
         `strategy` is not run, and gives an `~mcs_minimize.IgnoredKeywordWarning`.
 
@@ -115,8 +123,12 @@ def differential_evolution(
     maxiter = 1000 if maxiter is None else whole_budget("maxiter", maxiter, least=0)
     tol, atol = tolerance("tol", tol), tolerance("atol", atol)
     rng = either_rng(rng, seed)
-    settings = {"maxfev": (maxiter + 1) * size, "local_search": bool(polish), "disp": bool(disp)}
-    options = read_options(None, settings)
+    is_vectorized = vectorized and workers == 1
+    settings = {"maxfev": (maxiter + 1) * size, "tol": tol, "atol": atol, "disp": bool(disp)}
+    if is_vectorized:
+        settings["batch_size"] = min(size, MOST_IN_A_BATCH)
+    wait = waits.for_a_population(size)
+    options = replace(read_options(None, settings), _wait=wait)
     generations = Generations(size, maxiter, callback)
     warn_of_callables({"strategy": strategy})
 
@@ -124,7 +136,7 @@ def differential_evolution(
     where: dict[str, Any] = {"workers": AsInSciPy(workers), "vectorized": vectorized}
     if callable(polish):
         unkept = Functions(func, args, Problem(bounds, constraints=constraints))
-        is_vectorized, fields = vectorized and workers == 1, {}
+        fields = {}
 
         def by_hand(core: Core, evaluate: Evaluate) -> None:
             own = Polish(with_functions(polish, core), constraints, unkept, is_vectorized)

@@ -9,14 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from ..archive.status import Status, Stop
-from ..arrays import Matrix, Vector
+from ..arrays import Mask, Matrix, Vector
 from ..execution.afterwards import carry_out, complete_fit, evaluate_new
 from ..execution.driver import Evaluate
 from ..options import Options
 from ..search import Account, Job, Review, SeparableSearch, Task
 from ..solver import Core
 from ._curve import Curve
-from ._early_stop import EarlyStop
 from ._equivalents import Equivalents
 from ._local_fit import SUCCESSES, Fitted, LocalFit, Unanswered, covariance
 from ._starts import Starts
@@ -24,7 +23,10 @@ from ._verdict import better, condition_of, describe_alike
 
 T = TypeVar("T")
 SHARE_FOR_STARTS = 0.75  # of the budget that SciPy's fit has left
-CONFIRMING, CONFIRMING_A_GUESS = 320, 220  # evaluations for each parameter, if SciPy's fit stands
+SHARE_OF_THE_WAIT = 0.85  # that the starts get, before the general search takes over
+# A parameter runs away if it grows by this factor, during so many evaluations for each parameter
+# that gain nothing which counts.
+RUNNING_AWAY, IN_VAIN = 1.5, 500
 NOISY_DRAWS, NOISY_SHARE = 100, 0.25  # for each parameter, and at most this share of the budget
 TIE, EXACT = 1e-5, 1e-7  # between aliases: shares of the cost, and of the data
 VAGUE, ILL_CONDITIONED = 3.0, 1e6  # a relative standard error, and a condition number
@@ -50,7 +52,6 @@ class FitRun:
         self._scipys = local
         self._deadline = time.perf_counter() + options.maxtime
         self.starts = Starts(curve, box, guess)
-        self.early_stop = EarlyStop(curve.ydata.size, len(box))
         self.local: Fitted | None = None  # SciPy's fit
         self.best: Fitted | None = None
         self.local_took_all = False  # of the budget
@@ -98,12 +99,19 @@ class FitRun:
             fit = fit if describe_alike(fit.jacobian, other.jacobian) else other
         space = core.problem.space
         is_far_out = np.abs(fit.x) > 0.99 * np.maximum(space.upper, -space.lower)
-        self.runaways = space.open & (is_far_out | self.early_stop.runaways(fit.x))
+        self.runaways = space.open & (is_far_out | self._grown_in_vain(fit.x))
         self.best = fit = self._preferred(review, fit, is_drawn=is_new and self.is_open)
         if self.is_open and (suspects := _ill_determined(fit)):
             found = self._do(review.runaways(fit.x, suspects))
             if found is not None and found.any():
                 self.runaways = found
+
+    def _grown_in_vain(self, x: Vector) -> Mask:
+        """Tell which parameters a long last search has carried outwards, and found no minimum."""
+        core, gain = self._core, self._core.patience.last_gain()
+        is_long = self._options.tol > 0 and core.archive.count - gain.spent > IN_VAIN * len(x)
+        has_crept = is_long and not core.view.search.evidence.best_is_smooth
+        return np.asarray(has_crept & (np.abs(x) > RUNNING_AWAY * np.abs(gain.x)))
 
     def _from_the_starts(self, budget: int) -> Task[None]:
         local, guess, count = self.local, self._guess, len(self._box)
@@ -111,16 +119,17 @@ class FitRun:
             return self._search.sample(int(min(NOISY_DRAWS * count, NOISY_SHARE * budget)))
         if local and local.code in SUCCESSES:
             self.starts.note_local_fit(local.x, local.residuals)
-        if local and local.code in SUCCESSES and not self.starts.leaves_a_pattern(local.residuals):
-            wait = count * (CONFIRMING if guess is None else CONFIRMING_A_GUESS)
-            to_beat = local.cost - (EXACT * self._curve.size) ** 2
-            self.early_stop.confirm(to_beat, self._scipys.points + wait)
-            if self.early_stop.has_confirmed(self._core.archive):  # in the run that is resumed
-                self._core.end(Stop(Status.CONVERGED))
         guesses = [local.x] if local else []
         if guess is not None and not self.starts.trusts_the_guess:
             guesses.append(guess)
-        return self._search.run(guesses, SHARE_FOR_STARTS * budget)
+        return self._search.run(guesses, SHARE_FOR_STARTS * budget, self._has_time_left)
+
+    def _has_time_left(self, residuals: Vector | None) -> bool:
+        """Tell whether the starts may go on, given the residuals of a best fit that is settled."""
+        core = self._core
+        is_plausible = residuals is not None and self.starts.is_plausible(residuals)
+        core.view.search.evidence.leaves_only_noise = is_plausible
+        return core.patience.share_of_usual_wait() < SHARE_OF_THE_WAIT
 
     def _fit_locally(self) -> None:
         self._core.wants_slopes = callable(self._curve.slopes)

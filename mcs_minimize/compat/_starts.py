@@ -40,9 +40,6 @@ TONE_FORMS = np.array(
 SAMPLES = 48  # of each kind, which show how likely it is to give some value
 AS_THE_LIKE, NEAR_THE_LIKE = 2.0, 0.25  # odds for the kinds of a given value, and for its own size
 SHARED = 0.3  # share of the draws whose parameters all stem from one place and one width
-# Points for each parameter to try for a better fit: than SciPy's, or one that leaves only noise;
-# and than any other.
-SHORT_WAIT, LONG_WAIT = 140, 500
 ROUNDING = 1e-10  # share of the data
 TRUSTED_REACH = 1e3  # times the size of a parameter in a good fit from the user's own guess
 
@@ -72,12 +69,10 @@ class Starts:
                 sizes = np.maximum(np.abs(x), np.abs(self._guess))
                 self._ceiling = TRUSTED_REACH * np.where(sizes > 0, sizes, 1.0)
 
-    def wait(self, residuals: Vector | None) -> float:
-        is_short = residuals is not None and (
-            0 <= self._local_cost * (1 - 1e-4) < residuals.dot(residuals) / 2
-            or self.explains_the_data(residuals)
-        )
-        return len(self._lower) * (SHORT_WAIT if is_short else LONG_WAIT)
+    def is_plausible(self, residuals: Vector) -> bool:
+        """Tell whether a fit explains the data, or is no better than a fair one of SciPy's."""
+        is_scipys = 0 <= self._local_cost * (1 - 1e-4) < residuals.dot(residuals) / 2
+        return is_scipys or self.explains_the_data(residuals)
 
     def plain_points(self, rng: np.random.Generator) -> Matrix:
         """Give all parameters one kind. A peak is then wide or a decay slow, but is not gone."""

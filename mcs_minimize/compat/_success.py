@@ -32,7 +32,8 @@ def accept_if_settled(result: OptimizeResult, n: int, slack: float = 0.0) -> Non
     finite = np.sort(values[np.isfinite(values)])
     best, typical = float(finite[0]), float(finite[len(finite) // 4])
     if float(values[:-wait].min()) - best <= max(slack, NEGLIGIBLE_SHARE * (typical - best)):
-        result.update(success=True, status=Status.CONVERGED, message=MESSAGES[Status.CONVERGED])
+        message = f"{MESSAGES[Status.CONVERGED]} {result['message']}"
+        result.update(success=True, status=Status.CONVERGED, message=message)
 
 
 def advise(result: OptimizeResult, budget: str) -> None:

@@ -14,8 +14,6 @@ TUNING_DEFAULTS: Mapping[str, Any] = {
     # differential_evolution
     "strategy": "best1bin",
     "popsize": 15,
-    "tol": 0.01,
-    "atol": 0,
     "mutation": (0.5, 1),
     "recombination": 0.7,
     "init": "latinhypercube",
@@ -64,11 +62,8 @@ def translate_keywords(keywords: Mapping[str, Any], rng: Any) -> tuple[dict[str,
         _set_once(options, "maxfev", whole_budget("maxfun", maxfun), "maxfun")
     if "no_local_search" in options:
         _set_once(options, "local_search", not options.pop("no_local_search"), "no_local_search")
-    if "polish" in options:
-        polish = options.pop("polish")
-        _set_once(options, "local_search", bool(polish), "polish")
-        if callable(polish):
-            ignored.append("polish")
+    if callable(options.pop("polish", None)):  # callers pass False to save time, which it would not
+        ignored.append("polish")
     if local := read_mapping("minimizer_kwargs", options.pop("minimizer_kwargs", None)):
         if local.get("jac") is True or local.get("constraints") or "bounds" in local:
             raise ValueError(

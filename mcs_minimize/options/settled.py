@@ -10,6 +10,7 @@ from typing import Any, Self, TextIO
 
 from .additions import Additions
 from .table import AUTOMATIC, TABLE, PerDimension
+from .waits import Wait
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,15 @@ class Options:
     _without: frozenset[str]
     _survey: bool
     given: frozenset[str]
+
+    # The options pickled by earlier releases lack the rest, and find these defaults on the class.
+    tol: float = 0.0
+    atol: float = 0.0
+    all_minima: bool = False
+    # What the drop-ins make of their caller's arguments: a wait in place of the usual one, and the
+    # number of samples among which `all_minima` looks.
+    _wait: Wait | None = None
+    _samples: float = math.inf
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], **defaults: Any) -> Self:

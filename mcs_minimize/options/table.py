@@ -139,6 +139,9 @@ GROUPS = (
         Row("maxiter", None, _LIMIT, math.inf),
         Row("maxtime", None, Real(0, above=True, or_inf=True), math.inf),
         Row("patience", None, _LIMIT, None, math.inf),  # None: it grows with the run.
+        Row("tol", None, Real(0), 0.0),
+        Row("atol", None, Real(0), 0.0),
+        Row("all_minima", None, Switch(), False),
         Row("local_method", None, Choice(("quasi-newton", "triple")), "quasi-newton", "triple"),
         Row("log_scale", None, PerVariable(), None, False),  # None: the search finds out.
         Row("noisy", None, Switch(), False),  # Repeats would waste exact values.

@@ -20,6 +20,7 @@ class Statement:
     f_scale: float = 1.0
     variables: Variables = field(default_factory=Variables)
     constraints: tuple[Description, ...] = ()  # the nonlinear ones; older pickles lack this
+    all_minima: bool = False  # they were asked for
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..problem.errors import printable
-from .evidence import in_words
+from .evidence import in_words, is_stated_in
 from .outline import MOST_NAMED, SIDES, Outline, pressed_sides, remark_on_bounds
-from .rivals import TIE, Rivals
+from .rivals import Rivals
 from .uncertainty import Estimate, Uncertainty
 
 WIDTH = 88  # of the lines under the table
@@ -169,15 +169,24 @@ def _other_minima(outline: Outline, errors: Uncertainty | None, rivals: Rivals) 
     def place(point: Any, moves: Any) -> str:
         axes = np.flatnonzero(moves if moves.any() else point != outline.x).tolist()
         changes = [f"{outline.names[i]}={_value(outline, i, point[i])}" for i in axes]
-        return printable(", ".join(changes[:MOST_NAMED] + ["..."] * (len(changes) > MOST_NAMED)))
+        most = len(changes) if outline.statement.all_minima else MOST_NAMED
+        return printable(", ".join(changes[:most] + ["..."] * (len(changes) > most)))
 
+    def lines(points: Any, moves: Any, gaps: Any) -> Iterator[str]:
+        for point, moved, gap in zip(points, moves, gaps, strict=False):
+            verdict = f"worse by {gap:.2g}" if gap > rivals.tie else "as good"
+            yield f"  {verdict} at {place(point, moved)}"
+
+    if outline.statement.all_minima:
+        points, gaps = rivals.every
+        subject = {0: "No other minimum was", 1: "One other minimum was"}.get(len(points))
+        yield f"{subject or f'{len(points)} other minima were'} found{':' if len(points) else '.'}"
+        yield from lines(points, np.ones(points.shape, dtype=bool), gaps)
+        return
     if count := len(rivals.points):
         subject = "One rival minimum is" if count == 1 else f"{count} rival minima are"
         yield f"{subject} nearly as good, within {rivals.limit:.2g}:"
-        nearest = zip(rivals.points, rivals.moves, rivals.gaps[:MOST_RIVALS], strict=False)
-        for point, moves, gap in nearest:
-            verdict = f"worse by {gap:.2g}" if gap > TIE * rivals.limit else "as good"
-            yield f"  {verdict} at {place(point, moves)}"
+        yield from lines(rivals.points, rivals.moves, rivals.gaps[:MOST_RIVALS])
     elif rivals.next_gap < math.inf and (errors is None or errors.better is None):
         yield f"No rival is nearly as good: the next minimum is worse by {rivals.next_gap:.3g}."
     if rivals.has_exchanges:
@@ -207,8 +216,7 @@ def _ending(result: Any, outline: Outline) -> Iterator[str]:
     calls = f"{result.nfev:,} evaluation{'s' * (result.nfev != 1)}"
     yield f"{opening} after {calls}{': ' * bool(verdict)}{verdict}."
     if "confirmations" in result and math.isfinite(outline.best) and EXHAUSTIVE not in message:
-        evidence = in_words(result.confirmations, False)
-        message += "" if evidence in message else f" {evidence}"
+        message += "" if is_stated_in(message) else f" {in_words(result.confirmations, False)}"
     yield printable(message)
 
 

@@ -19,16 +19,18 @@ class Rivals:
     """The minima that are worse by no more than `limit`, with their `gaps` and their `moves`.
 
     Those that are the same fit as the best one are no rivals: they have like terms exchanged, or
-    are listed as `equivalent`. `next_gap` is that of the best minimum beyond the limit.
+    are listed as `equivalent`. `next_gap` is that of the best minimum beyond the limit, and
+    `every` has all the other minima with their gaps. A gap up to `tie` is none.
     """
 
     @np.errstate(all="ignore")
     def __init__(self, result: Any, outline: Outline, errors: Uncertainty | None) -> None:
-        points, gaps = outline.minima(result)
+        self.every = points, gaps = outline.minima(result)
         if errors is not None:
             points, gaps = _joined(points, gaps, errors)
         tie = _tie(outline)
         self.limit = _limit(result, outline, errors, tie)
+        self.tie = max(tie, TIE * self.limit)
         moves, is_near = outline.moves(points), gaps <= self.limit
         is_tied = gaps <= max(NEARLY * self.limit, tie)
         is_exchange = is_tied.copy()

@@ -16,12 +16,13 @@ from ..arrays import Vector
 from ..problem.outcome import FailedPoint
 from ..search import Progress
 from .boxes import Boxes
-from .evidence import in_words
+from .evidence import in_words, remark_on_ties
 from .fit import add_derivatives, add_residuals, mark_equivalent_minima
 from .history import History, Statement
 from .near_miss import remark_on_a_near_miss
 from .noise import add_noise, remark_on_noise, remark_on_roughness
 from .outline import Outline, ResultWithChoices, locate, put_in_order, remark_on_bounds
+from .rivals import Rivals
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
 # The endings that leave open whether x is the best there is.
@@ -50,7 +51,12 @@ class RunView:
         loss = (problem.loss.kind, problem.loss.scale) if problem.loss else ()
         statement = Statement(bounds, problem.integers, problem.sign, *loss)
         constraints = problem.constraints.descriptions()
-        self._statement = replace(statement, variables=problem.variables, constraints=constraints)
+        self._statement = replace(
+            statement,
+            variables=problem.variables,
+            constraints=constraints,
+            all_minima=search.options.all_minima,
+        )
 
     @property
     def x(self) -> Vector:
@@ -60,7 +66,7 @@ class RunView:
     def convergence(self) -> float:
         """How far the stopping rule has run, from 0 to 1."""
         static = self.search.static_sweeps / self.search.options.static_limit
-        return min(max(static, self._stopping.share_of_patience()), 1.0)
+        return min(max(static, self._stopping.patience.share_spent()), 1.0)
 
     def result(self) -> OptimizeResult:
         """Return the result so far. It shares the history, so it costs little to make."""
@@ -117,9 +123,12 @@ class RunView:
         with suppress(MemoryError):  # the result matters more than the remark
             remark = remark_on_noise(result, self.archive, self.search.texture)
         may_add = self.search.options.preset != "nag"  # the published messages stay
+        is_unproven = message in UNPROVEN
+        if may_add and verdict.detail:
+            message += f" {verdict.detail}"
         if remark and may_add:  # noise makes every search stall, and each at another place
             message += f" {remark}"
-        elif weighs_evidence and message in UNPROVEN:
+        elif weighs_evidence and is_unproven:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
         if may_add:
             message += "" if remark else remark_on_roughness(self.search.texture)
@@ -127,7 +136,11 @@ class RunView:
                 message += remark_on_a_near_miss(self.archive)
         amend(result)
         if may_add and self.archive.best_is_feasible and math.isfinite(self.archive.best_fun):
-            message += remark_on_bounds(Outline(result))
+            outline = Outline(result)
+            if len(result["xl"]) > 1 and not remark:
+                rivals = Rivals(result, outline, None)
+                message += remark_on_ties(int(np.sum(rivals.gaps <= rivals.tie)))
+            message += remark_on_bounds(outline)
         if may_add and self.passed_over:
             message += (
                 f" {self.passed_over} point(s) of warm_start were passed over, since the bounds "

@@ -1,23 +1,18 @@
 """The tasks that may follow the stop. Each is a job, which the execution layer carries out."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ..arrays import Matrix, Vector
+from ..arrays import Vector
 from .evaluations import Evaluations
 from .jobs import Account, Job, Task
-from .localsearch.interface import Quality
 from .localsearch.jacobian import Jacobians, Measured
-from .localsearch.runner import LocalSearches
 from .numerics.differences import VectorDifferences
 from .stages import Search
 
 STEP = 1.3e-8  # relative; unlike those of the local searches, so that a probe is a new point
 SAME_PLACE, NEAR_A_BOUND = 1e-7, 0.01  # shares of the scale
-FIRST_MOVE = 0.25  # of the distance to the nearest sample: a small well must not be left
 
 
 class Afterwards:
@@ -47,10 +42,6 @@ class Afterwards:
     def onto_near_bounds(self) -> Job:
         """Try the bounds that the best point has all but reached."""
         return self._job(self._onto_near_bounds())
-
-    def every_minimum(self, power: int) -> Job:
-        """Descend from each of 2**power samples that is below its neighbours."""
-        return self._job(self._every_minimum(power))
 
     def _job(self, task: Task[None]) -> Job:
         return Job(task, Account(), self._search.transform)
@@ -84,48 +75,3 @@ class Afterwards:
         nearest = np.where(box.upper - point < reach, box.upper, nearest)
         yield [known.space.snap(known.transform.inward(nearest))]
         yield from local.land()
-
-    def _every_minimum(self, power: int) -> Task[None]:
-        from scipy.stats import qmc  # slow to import
-
-        search, known, minima = self._search, self._search.parts.known, self._search.minima
-        settings = replace(search.parts.local.settings, ends_early=False)
-        local = LocalSearches(known, minima, search.assembly.tally, settings)
-        transform = known.transform
-        space = self._archive.space  # the samples are even in the user's own variables
-        lower, upper = space.window_at(self._archive.best_x)
-        # Half a cell moves the samples off the faces, where a function may have no value.
-        shares = qmc.Sobol(space.n, scramble=False).random_base2(power) + math.ldexp(0.5, -power)
-        points = transform.box.snap(transform.inward(lower + shares * (upper - lower)))
-        samples = _Samples(shares, np.array((yield points)))
-        for row, room in samples.lowest():
-            value = samples.values.item(row)
-            yield from local.descend(points[row], value, FIRST_MOVE * room, is_blind=False)
-        # A search stalls at a kink, which is a minimum too if the samples around it are higher.
-        for end in [end for end in minima.basket.ends if end.quality is Quality.STALLED]:
-            if end.value < samples.least_near((transform.outward(end.x) - lower) / (upper - lower)):
-                minima.amend(end, quality=Quality.EXACT)
-
-
-class _Samples:
-    """Points of the unit cube with their values. Each has two neighbours for each variable."""
-
-    def __init__(self, points: Matrix, values: Vector) -> None:
-        self.values = values
-        self._tree = KDTree(points)
-        self._ranks = range(1, min(2 * points.shape[1], len(points) - 1) + 1)
-
-    def lowest(self) -> list[tuple[int, float]]:
-        """Return the rows that are below their neighbours, best first, and how near those are."""
-        values = self.values
-        distances, neighbours = self._tree.query(self._tree.data, [k + 1 for k in self._ranks])
-        around, nearest = values[neighbours], np.min(distances, axis=1)
-        # A plateau is no well: some neighbour must be higher.
-        is_lowest = (values <= around.min(axis=1)) & (values < around.max(axis=1))
-        # Neighbourhood goes both ways, or a point on a slope might see only those above it.
-        is_lowest[np.asarray(neighbours)[around > values[:, None]]] = False
-        rows = sorted(np.flatnonzero(is_lowest).tolist(), key=values.item)
-        return [(row, nearest.item(row)) for row in rows]
-
-    def least_near(self, point: Vector) -> float:
-        return float(self.values[self._tree.query(point, self._ranks)[1]].min())

@@ -103,7 +103,8 @@ class Assembly:
     ) -> None:
         self._options, self._events, self._rng = options, events, rng
         additions, problem = options.additions, known.problem
-        self.minima = Minima(known, 2 if additions.few_probes else None, additions.safeguards)
+        most_compared = 2 if additions.few_probes else None
+        self.minima = Minima(known, most_compared, additions.safeguards, options.all_minima)
         self.tally = Tally()  # of the local searches
         limits = LinearConstraints(problem) if len(problem.constraints.matrix) else None
         self.fit = GaussNewton(limits) if problem.loss else None  # it also serves the result
@@ -155,6 +156,7 @@ class Assembly:
         draws_afresh = (
             self._is_a_fit or known.transform.has_contrary or not known.transform.is_plain
         )
+        draws_afresh |= options.all_minima and options._samples == math.inf
         may_cancel = bool((known.problem.space.lower < 0).any())  # amplitudes of one sign cannot
         projects = additions.projection and self._is_a_fit and may_cancel
         hops = Redraws if promises in (FIT, DECADES) else BasinHopping

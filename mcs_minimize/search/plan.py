@@ -35,6 +35,11 @@ class Stage:
     init_list: InitList
     sweeps: Sweeps
 
+    @property
+    def is_sampling(self) -> bool:
+        """Whether all the minima are wanted among a given number of samples, and not yet known."""
+        return self.parts.minima.lists_all and self.options._samples < math.inf
+
     def plan(self) -> Plan:
         """Yield the jobs of the search. Most runs are ended by a stopping rule, not here."""
         parts, tree, local = self.parts, self.parts.tree, self.parts.local
@@ -43,6 +48,8 @@ class Stage:
             yield None  # there is one point, and only noise has kept the run from ending
         if self.options.additions.head_start:
             yield Job(local.descend(parts.known.best_x, parts.known.best_value), parts.searching)
+            if self.is_sampling:
+                yield from self._search_the_sample()
             yield from parts.schedule.turns()  # a sweep would mostly go over the same ground
 
         while (yield from self._wait_for_boxes()):
@@ -70,7 +77,7 @@ class Stage:
             yield from self._survey()
         elif parts.descends_first and not minima.evidence.ends:
             yield from self._amid_draws(self._descend_from_the_start())
-        if parts.descends_first:
+        if parts.descends_first and not self.is_sampling:
             yield from parts.schedule.turns()
         yield from self._amid_draws(self._evaluate_the_list())
         # A point that was given or searched for may lie at the very bottom, and is no reference.
@@ -95,6 +102,17 @@ class Stage:
             yield parts.schedule.job(parts.bayesian)
         search = parts.local.descend(known.best_x, known.best_value, SURVEYED, is_blind=False)
         yield Job(search, parts.searching)
+
+    def _search_the_sample(self) -> Plan:
+        """Find the minima that a given number of samples show, and then look for no more."""
+        mlsl, minima = self.parts.mlsl, self.parts.minima
+        if mlsl:
+            yield Job(mlsl.sample(int(self.options._samples)), mlsl.account)
+            yield from until_idle(mlsl.account)
+            while descent := mlsl.next_descent(is_strict=True):
+                yield Job(descent, mlsl.account)
+            yield from until_idle(mlsl.account)
+        minima.lists_all = False
 
     def _descend_from_the_start(self) -> Task[None]:
         (value,) = yield [self.init_list.start]
@@ -138,6 +156,7 @@ class Stage:
         if self.events.iteration:
             self.events.iteration()
         if sweeps.static >= options.static_limit:
-            raise Stop(Status.CONVERGED)
+            detail = "The last sweeps brought no gain; to search longer, raise static_limit."
+            raise Stop(Status.CONVERGED, detail=detail)
         if sweeps.done >= options.maxiter:
             raise Stop(Status.MAX_ITERATIONS)

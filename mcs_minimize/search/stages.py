@@ -22,6 +22,9 @@ from .warm_start import WarmStart
 class Search:
     """Hands out the jobs. The minima, like the archive, outlast a change of the transform."""
 
+    _stage: Stage
+    _last_job: Job | None
+
     @np.errstate(all="ignore")  # as for every later step of the search
     def __init__(self, archive: Archive, options: Options, seed: int, events: Events) -> None:
         self.archive, self.options, self._events = archive, options, events
@@ -39,10 +42,14 @@ class Search:
         if isinstance(archive, NoisyArchive):
             width = options.batch_size or 1
             self._resampling = Resampling(archive, self.minima, seed, width, options.local_search)
+        # A `patience` of the user's own is an exact count, unless some gains are left out of it.
+        is_exact_count = options.patience is not None and not (options.tol or options.atol)
+        self._finishes_the_best = not (is_exact_count or options.noisy)
+        self.is_ending = False  # no job of the plan starts, and those under way are seen through
         self._choosing = Account()
         self._ends_seen, self._judged = 0, math.inf  # the value at which the transform was judged
         self._begin(known)
-        if not has_own_list and archive.problem.x0 is None:
+        if not has_own_list and archive.problem.x0 is None and not self._stage.is_sampling:
             self._plan = self._opening()
 
     def next_job(self) -> Job | None:
@@ -67,6 +74,21 @@ class Search:
             task = task or parts.local.loose_end()
         return Job(task, parts.searching, self.transform) if task else None
 
+    def may_end(self, has_waited: bool) -> bool:
+        """Tell whether the run may end. If its wait is over, the best minimum is finished first."""
+        self.is_ending = has_waited and not self._stage.is_sampling
+        if not self.is_ending:
+            self._last_job = None  # a gain in it has counted, so the run goes on
+            return False
+        if self._last_job:
+            return not self._last_job.account.running
+        return not self._finishes_the_best or self.parts.local.best_is_finished()
+
+    def last_job(self) -> Job:
+        """Return the search that makes the answer exact, however short the wait has been."""
+        self._last_job = Job(self.parts.local.finish_the_best(), Account(), self.transform)
+        return self._last_job
+
     def spare_job(self) -> Job | None:
         return self._in_coordinates(self._warm_start.spare_job(self.parts))
 
@@ -77,6 +99,7 @@ class Search:
     def _begin(self, known: Evaluations) -> None:
         init_list = make_list(known.problem, self.options, self._rng, known.transform)
         self.parts = self.assembly.parts(known)
+        self._last_job = None
         self._stage = Stage(
             self.archive, self.options, self._events, self.parts, init_list, self.sweeps
         )
@@ -98,6 +121,7 @@ class Search:
         end = self.minima.basket.best()
         if not (
             self._chooser.has_a_say
+            and not self._stage.is_sampling  # the sample is even in the user's own variables
             and self.archive.best_is_feasible
             and end
             and end.value < self._judged

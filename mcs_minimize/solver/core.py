@@ -85,6 +85,7 @@ class Core:
         self._search = Search(self.archive, options, seed, events)
         self._progress, self.afterwards = Progress(self._search), Afterwards(self._search)
         self._stopping = Stopping(self.archive, self._progress.evidence, options)
+        self.patience = self._stopping.patience
         self.rounds = Rounds(self._search, batch_size)
         self._setbacks = Setbacks(self.archive, self.rounds)
         self.view = audience.view = RunView(self._progress, self._stopping, self._setbacks.failed)
@@ -324,7 +325,7 @@ class Core:
             if not was_asked:
                 self.written_off.discard(key)
                 self._search.note_unasked(x)
-                stopping.note_unasked(is_best)
+                self.patience.note_unasked(is_best)
                 if not archive.is_calibrated and archive.count > 2 * archive.space.n:
                     archive.calibrate()  # or a stored point could not meet the target
                     stopping.note_best()
@@ -334,7 +335,8 @@ class Core:
         rounds, stopping = self.rounds, self._stopping
         for _ in range(MOST_EMPTY_ROUNDS + 1):
             raise_if_interrupted()  # a replay calls no user code, and may be long
-            stopping.after_round()
+            if self._search.may_end(stopping.has_waited()):
+                raise Stop(Status.CONVERGED, detail=self.patience.in_words())
             rounds.gather(size)
             if rounds.waiting or rounds.out:
                 return

@@ -177,10 +177,11 @@ def test_x0_comes_first_and_a_given_population_next():
     assert (result.fun, len(result.population)) == (-1, 5)
 
 
-def test_polish_false_makes_no_local_search():
-    result = differential_evolution(bowl, BOUNDS, polish=False)
-    assert result.nlfev == 0
-    assert result.fun < 1e-8
+def test_polish_false_only_leaves_out_the_gradient():
+    plain, polished = (differential_evolution(rosen, BOUNDS, polish=each) for each in (False, True))
+    assert_array_equal(plain.history.x, polished.history.x[:-2])
+    assert plain.nlfev > 0
+    assert plain.fun < 1e-10
 
 
 def test_a_polish_function_runs_on_top_of_the_budget():
@@ -283,3 +284,38 @@ def test_a_polish_function_obeys_the_users_own_keep_feasible():
     ]
     result = differential_evolution(bowl, BOUNDS, constraints=kept, maxiter=0, polish=polish)
     assert result.history.x.max() <= 1
+
+
+def ripples(x):
+    return 5 + np.sum(x * x - np.cos(7 * x), axis=0)
+
+
+@pytest.mark.parametrize("less", [{"popsize": 4}, {"tol": 10}, {"atol": 50}], ids=str)
+def test_the_arguments_set_the_effort_and_only_cut_the_same_run_short(less):
+    def calls(**keywords):
+        return [
+            differential_evolution(ripples, [(-3, upper)] * 2, polish=False, **keywords).history.x
+            for upper in (4, 5, 6)
+        ]
+
+    short, long = calls(**{"tol": 0} | less), calls(tol=0)
+    assert sum(map(len, short)) < 0.8 * sum(map(len, long))
+    for one, other in zip(short, long, strict=True):
+        assert_array_equal(one[:40], other[:40])
+
+
+def test_the_message_names_the_callers_own_arguments():
+    assert "raise popsize or lower tol" in differential_evolution(bowl, BOUNDS).message
+
+
+@pytest.mark.parametrize("maxiter", [5, 1000])
+def test_vectorized_calls_are_a_generation_wide(maxiter):
+    widths = []
+
+    def fun(x):
+        widths.append(x.shape[1])
+        return ripples(x)
+
+    result = differential_evolution(fun, BOUNDS, vectorized=True, polish=False, maxiter=maxiter)
+    assert max(widths) == SIZE == np.median(widths)
+    assert sum(widths) == result.nfev

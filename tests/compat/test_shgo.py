@@ -19,7 +19,7 @@ def bowl(x):
     [
         ({"maxfev": 20}, "nfev", 20),
         ({"maxfev": 20, "maxev": 1e1}, "nfev", 10),
-        ({"maxiter": 1, "maxfev": None}, "nfev", 200),
+        ({"maxiter": 1, "maxfev": None, "f_min": -1}, "nfev", 200),
         ({"maxiter": 1, "maxfev": 1000}, "nit", 1),
         ({"maxtime": 1e-9}, "status", Status.MAX_TIME),
     ],
@@ -122,10 +122,11 @@ def test_a_thorough_call_lists_as_many_true_minima_as_scipys(thorough):
 
 
 @pytest.mark.slow
-def test_only_a_thorough_call_pays_for_that():
-    quick, thorough = shgo(ripples, RIPPLED), shgo(ripples, RIPPLED, n=256)
-    assert len(quick.xl) < len(thorough.xl) == 49
-    assert np.array_equal(thorough.history.x[: quick.nfev], quick.history.x)
+def test_the_cost_and_the_minima_follow_the_samples():
+    runs = [shgo(ripples, RIPPLED, n=n, sampling_method="sobol") for n in (16, 128, 1024)]
+    assert runs[0].nfev < runs[1].nfev / 1.5 < runs[2].nfev / 1.5**2
+    assert len(runs[0].xl) < len(runs[1].xl) < len(runs[2].xl) == 49
+    assert "raise n or iters" in runs[0].message
 
 
 @pytest.mark.slow
@@ -135,16 +136,16 @@ def test_minima_at_kinks_are_listed():
 
 
 @pytest.mark.slow
-def test_the_survey_keeps_to_the_budget_and_to_keep_feasible():
+def test_the_sample_keeps_to_the_budget_and_to_keep_feasible():
     left = scipy.optimize.LinearConstraint([1, 0], ub=1.3, keep_feasible=True)
-    budget = shgo(ripples, RIPPLED, constraints=left).nfev + 150
+    budget = 400
     result = shgo(ripples, RIPPLED, constraints=left, n=256, options={"maxfev": budget})
     assert (result.nfev, result.status, result.success) == (budget, Status.MAX_EVALUATIONS, True)
     assert result.history.x[:, 0].max() <= 1.3
 
 
-def test_a_callback_follows_the_survey_and_can_stop_it():
-    enough = shgo(ripples, RIPPLED).nfev + 100
+def test_a_callback_follows_the_sample_and_can_stop_it():
+    enough = 400
 
     def stop(intermediate_result):
         if intermediate_result.nfev >= enough:

@@ -13,7 +13,12 @@ def read(options=None, **keywords):
 
 
 def test_the_frozen_object_has_one_field_per_row():
-    assert {field.name for field in dataclasses.fields(Options)} == {*TABLE, "given"}
+    assert {field.name for field in dataclasses.fields(Options)} == {
+        *TABLE,
+        "given",
+        "_wait",
+        "_samples",
+    }
     with pytest.raises(dataclasses.FrozenInstanceError):
         read().maxfev = 3
 

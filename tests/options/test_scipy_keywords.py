@@ -15,8 +15,8 @@ BOUNDS = [(-2, 3)] * 2
 
 
 def test_tuning_keywords_give_one_warning_and_change_nothing():
-    with pytest.warns(IgnoredKeywordWarning, match="popsize, tol.$") as caught:
-        result = minimize_mcs(rosen, BOUNDS, popsize=20, tol=1e-6, seed=1, polish=True)
+    with pytest.warns(IgnoredKeywordWarning, match="popsize, mutation.$") as caught:
+        result = minimize_mcs(rosen, BOUNDS, popsize=20, mutation=0.6, seed=1, polish=False)
     assert [warning.filename for warning in caught] == [__file__]
     assert_array_equal(result.history.x, minimize_mcs(rosen, BOUNDS, rng=1).history.x)
     assert result.fun < 1e-10
@@ -48,7 +48,7 @@ def test_maxfun_is_the_budget_and_may_be_a_float():
     assert minimize_mcs(rosen, BOUNDS, maxfun=2e1).nfev == 20
 
 
-@pytest.mark.parametrize("keywords", [{"polish": False}, {"no_local_search": True}])
+@pytest.mark.parametrize("keywords", [{"local_search": False}, {"no_local_search": True}])
 def test_local_searches_can_be_switched_off(keywords):
     assert minimize_mcs(rosen, BOUNDS, maxfev=300).nlfev > 0
     assert minimize_mcs(rosen, BOUNDS, maxfev=300, **keywords).nlfev == 0
@@ -68,7 +68,7 @@ def test_seed_is_rng():
         ({"popsiz": 20}, "popsiz"),
         ({"seed": 1, "rng": 2}, "one argument"),
         ({"maxfun": 10, "maxfev": 20}, "one setting"),
-        ({"polish": True, "local_search": False}, "one setting"),
+        ({"no_local_search": False, "local_search": False}, "one setting"),
         ({"maxfun": 0}, "maxfun is 0"),
         ({"maxfun": "many"}, "maxfun is 'many'"),
         ({"minimizer_kwargs": "SLSQP"}, "minimizer_kwargs is 'SLSQP'"),

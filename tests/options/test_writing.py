@@ -20,11 +20,13 @@ VALUES = {
     **dict.fromkeys(["retries", "splits_limit", "local_maxiter", "batch_size"], COUNTS),
     **dict.fromkeys(["monitor_frequency", "print_frequency"], COUNTS),
     **dict.fromkeys(["maxfev", "static_limit", "patience", "maxiter"], COUNTS | st.just(math.inf)),
-    **dict.fromkeys(["local_tol", "f_min_rtol", "f_min_atol", "constraint_tol"], TOLERANCES),
+    **dict.fromkeys(
+        ["local_tol", "f_min_rtol", "f_min_atol", "constraint_tol", "tol", "atol"], TOLERANCES
+    ),
     **dict.fromkeys(
         ["local_search", "repeatable", "progress", "asynchronous", "noisy"], st.booleans()
     ),
-    **dict.fromkeys(["print_options", "print_solution"], st.booleans()),
+    **dict.fromkeys(["print_options", "print_solution", "all_minima"], st.booleans()),
     **dict.fromkeys(["print_level", "monitoring_level"], st.integers(0, 5)),
     **dict.fromkeys(["print_file", "monitoring_file"], DESTINATIONS),
     "f_min": st.floats(max_value=1e308),

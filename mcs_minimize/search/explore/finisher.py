@@ -39,7 +39,7 @@ class FinishTheRest(Explorer):
         return 1 + FIRST_FEW / (1 + self._finished) ** 2 if is_due else 1.0
 
     def turn(self) -> Task[float]:
-        if end := self.minima.basket.best_unfinished():
+        if end := self.minima.basket.best_unfinished(self.minima.lists_all):
             self._finished += 1
-            yield from self.local.finish(end)
+            yield from self.local.finish_a_lesser(end)
         return 0.0

@@ -13,8 +13,9 @@ from .explorer import Explorer, Scene
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
 CROWDING = 0.75  # a start has no better point in a ball that holds this times log(count) points
-LARGEST_DRAW = 200
+LARGEST_DRAW = MOST_NEIGHBOURS = 200
 EARLY = 100  # evaluations per variable, while too little is known to favour another explorer
+FOR_ALL_MINIMA = 5.0  # factor on the promise: most other sources stay near the best point
 RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well must not be left
 
 
@@ -34,19 +35,44 @@ class MLSL(Explorer):
         self._empty_pool()
 
     def suitability(self) -> float:
+        if self.minima.lists_all:
+            return FOR_ALL_MINIMA
         # Among countless small valleys, one more chosen blindly is seldom the best.
         return 1.0 if self._is_early() else 1 - 0.8 * self.minima.evidence.ruggedness
 
     def turn(self) -> Task[float]:
-        points = self._draw()
+        descent = self.next_descent() if self.minima.lists_all else None
+        if descent is None:
+            yield from self._evaluate(self._draw())
+            descent = self.next_descent()
+        return (yield from descent) if descent else 0.0
+
+    def sample(self, count: int) -> Task[None]:
+        """Evaluate the first points of Sobol's sequence, which are those of SciPy's `shgo`."""
+        from scipy.stats import qmc  # slow to import
+
+        shares = qmc.Sobol(self.space.n, scramble=False).random_base2(math.ceil(math.log2(count)))
+        window = self.space.window_at(self.known.best_x)
+        self._pool_size = max(self._pool_size, len(self._values) + len(shares))
+        for first in range(0, len(shares), LARGEST_DRAW):
+            points = self.known.transform.spread(shares[first : first + LARGEST_DRAW], *window)
+            yield from self._evaluate(self.equalities.snap(points))
+
+    def next_descent(self, is_strict: bool = False) -> Task[float] | None:
+        """Return a search from the best point that has no better one nearby, if there is any.
+
+        If it `is_strict`, the point has no better neighbour either, however far away that is.
+        """
+        start = self._most_promising(is_strict) if len(self._values) else None
+        return self._descend(*start) if start else None
+
+    def _evaluate(self, points: Matrix) -> Task[None]:
         self._add(points, values := np.array((yield points)))
         self.minima.note_blind(values.min())
-        if not (start := self._most_promising()):
-            return 0.0
-        x, value, room = start
-        news = yield from self.local.descend(
-            x, value, RADIUS_SHARE * min(room, 1.0), self._is_early()
-        )
+
+    def _descend(self, x: Vector, value: float, room: float) -> Task[float]:
+        is_blind = self._is_early() and not self.minima.lists_all  # line searches leave small wells
+        news = yield from self.local.descend(x, value, RADIUS_SHARE * min(room, 1.0), is_blind)
         self._repeats = self._repeats / 2 if news else self._repeats + 1
         return news
 
@@ -68,7 +94,8 @@ class MLSL(Explorer):
         """Return where to draw: everywhere, and every other time where the values are lower."""
         lower, upper = self.space.window_at(self.known.best_x)
         self._turns += 1
-        if self._turns % 2 == 0 and len(self._values) > 20 * self.space.n:
+        is_due = self._turns % 2 == 0 and not self.minima.lists_all
+        if is_due and len(self._values) > 20 * self.space.n:
             better = self._points[self._values.argsort(kind="stable")[: len(self._values) // 4]]
             centre, reach = better.mean(axis=0), 2 * better.std(axis=0)
             return np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
@@ -101,7 +128,7 @@ class MLSL(Explorer):
         n, volume = self.space.n, CROWDING * math.log(count) / count
         return math.exp((math.lgamma(1 + n / 2) + math.log(volume)) / n) / math.sqrt(math.pi)
 
-    def _most_promising(self) -> tuple[Vector, float, float] | None:
+    def _most_promising(self, is_strict: bool) -> tuple[Vector, float, float] | None:
         """Return the point, value and room of the best start that no one has crowded out."""
         radius = self._radius(min(len(self._values), self._pool_size))
         clear = np.flatnonzero(self._room > radius**2)
@@ -111,11 +138,20 @@ class MLSL(Explorer):
             distances[basket.values >= self._values[clear, None]] = math.inf
             self._room[clear] = np.minimum(self._room[clear], distances.min(axis=1))
             clear = clear[self._room[clear] > radius**2]
-        if not len(clear):
-            return None
-        best = clear[self._values[clear].argmin()]
-        room, self._room[best] = math.sqrt(self._room[best]), 0
-        return self._points[best].copy(), self._values.item(best), room
+        for row in clear[self._values[clear].argsort(kind="stable")].tolist():
+            room, self._room[row] = math.sqrt(self._room[row]), 0
+            if not (is_strict and self._has_a_better_neighbour(row)):
+                return self._points[row].copy(), self._values.item(row), room
+        return None
+
+    def _has_a_better_neighbour(self, row: int) -> bool:
+        """Two points are neighbours if no third lies between them (the Gabriel graph, 1969)."""
+        offsets = (self._points - self._points[row]) / self.space.widths_at(self.known.best_x)
+        nearest = np.einsum("ij,ij->i", offsets, offsets).argsort()[1 : MOST_NEIGHBOURS + 1]
+        products = offsets[nearest] @ offsets[nearest].T
+        # A point p hides q if it lies inside the sphere whose diameter is q, that is if p.q > p.p.
+        is_hidden = (products > products.diagonal()[:, np.newaxis]).any(axis=0)
+        return bool((self._values[nearest[~is_hidden]] < self._values[row]).any())
 
     def _squared_distances(self, some: Matrix, others: Matrix) -> Matrix:
         scale = self.space.widths_at(self.known.best_x)

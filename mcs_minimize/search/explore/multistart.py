@@ -10,6 +10,7 @@ DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
 # are generous at both ends switch terms off there.
 LEAST_FOCUS = 0.4
 CONTRARY, CONTRARY_PLAIN = 0.15, 0.6  # of the starts are drawn against a transform: bent, or plain
+FOR_ALL_MINIMA = 8.0  # its promise, whatever the kind of run
 
 
 class Multistart(Explorer):
@@ -18,10 +19,17 @@ class Multistart(Explorer):
     price = 5.0
     is_serial = False
 
+    def suitability(self) -> float:
+        return FOR_ALL_MINIMA / self._promise if self.minima.lists_all else 1.0
+
     def turn(self) -> Task[float]:
         space, rng, transform = self.space, self.rng, self.known.transform
-        shares = rng.random((max(int(DRAWS_PER_VARIABLE * space.n), FEWEST_DRAWS), space.n))
-        is_contrary = rng.random() < (CONTRARY_PLAIN if transform.is_plain else CONTRARY)
+        count = max(int(DRAWS_PER_VARIABLE * space.n), FEWEST_DRAWS)
+        # The best of several draws would seldom lie in a basin with high walls.
+        shares = rng.random((1 if self.minima.lists_all else count, space.n))
+        # The transform suits the best minimum, and the others may be of any size.
+        is_in_doubt = transform.is_plain or self.minima.lists_all
+        is_contrary = rng.random() < (CONTRARY_PLAIN if is_in_doubt else CONTRARY)
         window = space.window_at(self.known.best_x)
         points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
         values = yield (points := self.equalities.snap(points))

@@ -38,6 +38,7 @@ class Monitor:
     """Decides for one search whether it goes on. This one lets it go all the way."""
 
     is_hasty = False  # the last digits can wait until a minimum has proved to be the best
+    goal: End | None = None  # the known minimum for which the search was last found to be heading
 
     def __init__(self, most_steps: int, tolerance: float = 0.0, bar: float = math.inf) -> None:
         self.most_steps = most_steps

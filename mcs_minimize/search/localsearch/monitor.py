@@ -3,11 +3,23 @@
 from ...arrays import Vector
 from ..evaluations import Evaluations
 from ..minima.record import Minima
-from .interface import End, Monitor, Start
+from .interface import Monitor, Start
 
 # A search creeps if it gains less than this share of its value between two reports, and yet more
 # than this share of its gain before, so that it is not closing in.
 CREEP, NOT_CLOSING_IN = 0.05, 0.05
+
+
+class UntilKnown(Monitor):
+    """Ends a search early only if it heads for a known minimum."""
+
+    def __init__(self, limits: Monitor, minima: Minima) -> None:
+        super().__init__(limits.most_steps, limits.tolerance)
+        self._minima = minima
+
+    def heads_for_known(self, x: Vector, value: float, goal: Vector) -> bool:
+        self.goal = self._minima.destination(x, value, goal)
+        return self.goal is not None
 
 
 class Watchful(Monitor):
@@ -32,7 +44,6 @@ class EarlyTermination(Watchful):
     """Also ends a search that heads for a known minimum, or that is not going to be the best."""
 
     is_hasty = True
-    goal: End | None = None  # for which the search was last found to be heading
 
     def __init__(
         self, limits: Monitor, known: Evaluations, start: Start, patience: float, minima: Minima

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...arrays import Mask, Matrix, Vector
 from ..evaluations import Evaluations
 from ..jobs import Account, Job, Tally, Task
@@ -11,10 +13,11 @@ from ..minima.record import Minima
 from ..tree.box import Box
 from .interface import End, Method, Monitor, Quality, Start
 from .landing import land
-from .monitor import EarlyTermination, Watchful
+from .monitor import EarlyTermination, UntilKnown, Watchful
 
 # Shares of the scale: the first moves of a new search, of a resumed one, and of a few steps.
 FIRST_RADIUS, FINISHING_RADIUS, REFINING_RADIUS = 0.1, 1e-3, 0.03
+LISTING_STEPS = 4  # per variable, and for two more, in one turn of a search that is not the best
 SETTLED = 50  # evaluations per variable after which a best point that no search found gets one
 
 
@@ -41,8 +44,12 @@ class LocalSearches:
 
     def from_candidates(self, boxes: list[Box], account: Account) -> Iterator[Job]:
         """Yield a search from each base point that was not tried before."""
+        basket = self._minima.basket
         for box in boxes:
-            if self.enabled and box.value < math.inf and self._minima.basket.is_new(box.x):
+            if not (self.enabled and box.value < math.inf and basket.is_new(box.x)):
+                continue
+            is_a_repeat = self.settings.ends_early and basket.repeats_a_candidate(box.x)
+            if not is_a_repeat or box.value <= self._known.best_value:
                 yield Job(self._screen_and_descend(box.x, box.value), account)
 
     def descend(
@@ -65,14 +72,46 @@ class LocalSearches:
         )
         return (yield from self._search(start))
 
-    def finish(self, end: End) -> Task[float]:
+    def finish(self, end: End, monitor: Monitor | None = None) -> Task[float]:
         """Carry on an unfinished search."""
         # It stays in the basket meanwhile, since the run may end at any evaluation.
         end = self._minima.amend(end, resumed=True)
         radius = REFINING_RADIUS if end.quality is Quality.PAUSED else FINISHING_RADIUS
         start = self._start(end.x, end.value, radius).resumed_at(end)
         start = start._replace(is_resumed=True, lacks_only_digits=end.quality is Quality.CLOSE)
-        return (yield from self._search(start, end))
+        return (yield from self._search(start, end, monitor))
+
+    def finish_the_best(self) -> Task[None]:
+        """Take the best point to the last digits of its minimum, with no pause."""
+        known, minima, limits = self._known, self._minima, self.settings.limits
+        if self._best_is_unsearched():
+            radius = FINISHING_RADIUS if minima.basket.ends else FIRST_RADIUS
+            yield from self._search(
+                self._start(known.best_x, known.best_value, radius), None, limits
+            )
+        for _ in range(2):  # on rough values, the last digits take a search of their own
+            if (end := minima.basket.best()) and end.unfinished:
+                yield from self.finish(end, limits)
+        yield from self.land()
+
+    def best_is_finished(self) -> bool:
+        """Tell whether no local search could do more for the best point."""
+        end = self._minima.basket.best()
+        is_pending = end is not None and (end.unfinished or end.resumed)
+        return not (self.enabled and (is_pending or self._best_is_unsearched()))
+
+    def _best_is_unsearched(self) -> bool:
+        """Tell whether the best point is lower than the end of every search."""
+        end, value = self._minima.basket.best(), self._known.best_value
+        return value < (end.value - self._minima.yardstick.slack(end.value) if end else math.inf)
+
+    def finish_a_lesser(self, end: End) -> Task[float]:
+        """Carry on a search for a few steps, and short of its last digits, so it can be listed."""
+        limits = self.settings.limits
+        steps = min(LISTING_STEPS * (self._space.n + 2), limits.most_steps)
+        monitor = UntilKnown(Monitor(steps, limits.tolerance), self._minima)
+        monitor.is_hasty = True
+        return self.finish(end, None if self._minima.lists_all else monitor)
 
     def refine(self, x: Vector, value: float, axes: Mask, steps: int) -> Task[tuple[Vector, float]]:
         """Take a few steps in some of the variables, to a point that is not meant as a minimum."""
@@ -90,10 +129,8 @@ class LocalSearches:
         if x is not self._best_since[0]:
             self._best_since = x, count
         elif count - self._best_since[1] > SETTLED * self._space.n:
-            self._best_since, end = (x, math.inf), self._minima.basket.best()
-            if self.enabled and (
-                end is None or value < end.value - self._minima.yardstick.slack(end.value)
-            ):
+            self._best_since = x, math.inf
+            if self.enabled and self._best_is_unsearched():
                 return self.descend(x, value, FINISHING_RADIUS)
             return self.land()
         return None
@@ -112,30 +149,43 @@ class LocalSearches:
     def _start(self, x: Vector, value: float, radius: float) -> Start:
         return Start(x, value, radius, self._minima.yardstick.reference, self._known.noise)
 
-    def _search(self, start: Start, earlier: End | None = None) -> Task[float]:
+    def _search(
+        self, start: Start, earlier: End | None = None, monitor: Monitor | None = None
+    ) -> Task[float]:
         yield self.tally
         known, minima, settings = self._known, self._minima, self.settings
         visit = minima.visit_from(start.x, start.value, start.is_fresh)
         assert settings.method
         pauses = earlier.pauses if earlier else 0
-        monitor = self._monitor(start, settings.patience(pauses), earlier)
+        monitor = monitor or self._monitor(start, settings.patience(pauses), earlier)
         end = yield from settings.method(self._space.opened_at(start.x), start, known, monitor)
         end = end._replace(pauses=pauses + (end.quality is Quality.PAUSED))
-        if end.quality is Quality.EXACT and self._space.is_on_a_margin(end.x):
-            x, value = yield from land(known, end.x, end.value, minima.yardstick.material())
-            end = end._replace(x=x, value=value)
         if end.quality is Quality.ROUGH and not monitor.is_hasty:
             end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
-        goal = monitor.goal if isinstance(monitor, EarlyTermination) else None
-        news = yield from minima.enter(end, visit, goal, earlier)
+        elif end.quality is Quality.STALLED and minima.lists_all:
+            end = yield from self._test_for_a_kink(end)
+        if end.quality in (Quality.EXACT, Quality.KINK) and self._space.is_on_a_margin(end.x):
+            x, value = yield from land(known, end.x, end.value, minima.yardstick.material())
+            end = end._replace(x=x, value=value)
+        news = yield from minima.enter(end, visit, monitor.goal, earlier)
         if not minima.is_beaten(end.x, end.value) and end.quality is not Quality.PAUSED:
             yield from self.land()
         return news
+
+    def _test_for_a_kink(self, end: End) -> Task[End]:
+        """Count the point where a search has stalled as a minimum, if those around are higher."""
+        space = self._space
+        steps = np.diag(space.at_least_a_unit(FINISHING_RADIUS * space.scale_at(end.x)))
+        around = space.snap(end.x + np.vstack([steps, -steps]))
+        values = yield around[(around != end.x).any(axis=1)]
+        return end._replace(quality=Quality.KINK) if min(values, default=0) > end.value else end
 
     def _monitor(self, start: Start, patience: float, earlier: End | None) -> Monitor:
         settings = self.settings
         if not settings.ends_early:
             return settings.limits
+        if self._minima.lists_all:
+            return UntilKnown(settings.limits, self._minima)
         if earlier and earlier.quality is not Quality.PAUSED:
             return Watchful(settings.limits, self._known, start, patience)
         return EarlyTermination(settings.limits, self._known, start, patience, self._minima)

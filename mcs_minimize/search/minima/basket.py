@@ -1,6 +1,7 @@
 """The basket: each local minimum once, and the test that keeps searches out of known valleys."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,7 @@ from .end import End, Quality
 # Shares of the scale within which two points are one: if both are minima, if either is
 # unfinished, and if the values are rough.
 SAME_MINIMUM, SAME_ROUGH_END, SAME_FLOOR = 1e-5, 1e-3, 0.02
+SAME_CANDIDATE = 0.02  # likewise, for two starts: a fifth of the first move of a search
 # Two points are far apart if this share of the variables differ by this share of the scale.
 MOST_VARIABLES, FAR = 0.5, 0.1
 CAPACITY = 500  # the worst ends go beyond this, so that a look into the basket stays cheap
@@ -30,12 +32,21 @@ class Basket:
         self.values = np.empty(0)
         self._ones = np.ones(space.n)
         self._tried: set[bytes] = set()
+        self._candidates: deque[Vector] = deque(maxlen=CAPACITY)
 
     def is_new(self, x: Vector) -> bool:
         """Tell whether `x` is offered for the first time."""
         count = len(self._tried)
         self._tried.add(x.tobytes())
         return len(self._tried) > count
+
+    def repeats_a_candidate(self, x: Vector) -> bool:
+        """Tell whether the tree has offered nearly this point before. If not, remember it."""
+        offsets = np.abs(np.reshape(self._candidates, (-1, len(x))) - x)
+        if (offsets <= self._tolerance(x, SAME_CANDIDATE)).all(axis=1).any():
+            return True
+        self._candidates.append(x)
+        return False
 
     def screen(self, x: Vector, value: float) -> Task[tuple[Vector, float] | None]:
         """Return where to start a search from `x`, or None if it lies in a known valley."""
@@ -131,10 +142,11 @@ class Basket:
             distances = np.where(self.values <= as_good, self._squared_distances(x), math.inf)
             apart[distances == distances.min(initial=np.finfo(float).max)] = 0
         ends = (self.ends[i] for i in self.values.argsort(kind="stable") if apart[i])
-        return [end.x for end in ends if end.converged]
+        return [end.x for end in ends if end.is_a_minimum]
 
-    def best_unfinished(self) -> End | None:
-        ends = map(self.ends.__getitem__, self.values.argsort(kind="stable").tolist())
+    def best_unfinished(self, even_if_close: bool) -> End | None:
+        in_order = map(self.ends.__getitem__, self.values.argsort(kind="stable").tolist())
+        ends = (end for end in in_order if even_if_close or not end.converged)
         return next((end for end in ends if end.unfinished), None)
 
     def best(self) -> End | None:

@@ -14,6 +14,7 @@ class Quality(Enum):
     CLOSE = auto()  # to a local minimum, short of the last digits
     ROUGH = auto()  # left unfinished, mostly because it was not going to be the best
     STALLED = auto()  # to where the method can do no more, such as a kink or a plateau
+    KINK = auto()  # the same, but the points all around are higher
     KNOWN = auto()  # given up on its way to a point that the basket holds
     PAUSED = auto()  # left for now, to see whether another way gains more
 
@@ -32,6 +33,14 @@ class End(NamedTuple):
     @property
     def converged(self) -> bool:
         return self.quality in (Quality.EXACT, Quality.CLOSE)
+
+    @property
+    def has_stalled(self) -> bool:
+        return self.quality in (Quality.STALLED, Quality.KINK)
+
+    @property
+    def is_a_minimum(self) -> bool:
+        return self.converged or self.quality is Quality.KINK
 
     @property
     def unfinished(self) -> bool:

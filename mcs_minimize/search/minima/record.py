@@ -1,6 +1,7 @@
 """The minima that the local searches have found, and the evidence for the best one."""
 
 import math
+from bisect import insort
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,13 @@ class Minima:
     """The sole owner of the basket and of the evidence."""
 
     def __init__(
-        self, known: Evaluations, most_compared: int | None, guesses_reference: bool
+        self,
+        known: Evaluations,
+        most_compared: int | None,
+        guesses_reference: bool,
+        lists_all: bool,
     ) -> None:
+        self.lists_all = lists_all  # every search is finished, and every new minimum is a gain
         self._known, self._space = known, known.space
         self.yardstick = Yardstick(known, guesses_reference)
         self.basket = Basket(known.space, most_compared)
@@ -69,7 +75,8 @@ class Minima:
 
         A new valley is worth the more, the fewer are known to be lower.
         """
-        evidence, basket, is_new = self.evidence, self.basket, False
+        evidence, basket = self.evidence, self.basket
+        is_apart = is_new = False
         end = end._replace(visits=earlier.visits if earlier else visit)
         if earlier is not None:
             basket.discard(earlier)
@@ -85,13 +92,18 @@ class Minima:
             is_apart = yield from basket.keep(end, self.yardstick.slack(end.value))
             is_new = is_apart and not (is_level or earlier)
             if (best := basket.best()) and not self.is_beaten(end.x, end.value):
-                evidence.best_is_smooth = best.quality is not Quality.STALLED
+                evidence.best_is_smooth = not best.has_stalled
         elif goal is not None:
             basket.credit(goal, end)
         evidence.ends += 1
         if is_new:
-            evidence.valleys, evidence.latest_valley = evidence.valleys + 1, self._known.count
+            insort(evidence.minima, end.value)
         evidence.confirmations = self.confirmations()
+        if self.lists_all and is_apart:
+            # By the count, since an end may pass for new and later prove to be a known minimum.
+            listed = sum(e.is_a_minimum and self._known.is_feasible(e.x) for e in basket.ends)
+            is_gain, evidence.listed = listed > evidence.listed, max(listed, evidence.listed)
+            return float(is_gain)
         rank = int(np.count_nonzero(basket.values < end.value))
         return NEW_VALLEY / math.pow(max(rank, 1), RANK_POWER) if is_new else 0.0
 

@@ -1,7 +1,7 @@
 """Descends from the best of some draws, with one term or all of them drawn afresh."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple, Protocol
 
@@ -37,9 +37,6 @@ class Hints(Protocol):
     def draw(self, rng: np.random.Generator, likes: Matrix, unexplained: Vector | None) -> Matrix:
         """Return a point for each row, whose entries tend to be of its kinds unless it has NaN."""
 
-    def wait(self, residuals: Vector | None) -> float:
-        """Return how many points to try for a better fit than this, or while there is none."""
-
 
 class Found(NamedTuple):
     """A fit that has been evaluated, with all its amplitudes in place."""
@@ -68,7 +65,9 @@ class SeparableSearch:
         self._best: Found | None = None
         self._doubts = 0
 
-    def run(self, guesses: Sequence[Vector], most: float) -> Task[None]:
+    def run(
+        self, guesses: Sequence[Vector], most: float, has_time_left: Callable[[Vector | None], bool]
+    ) -> Task[None]:
         """Search from the `guesses` and from draws, with about so many points at `most`."""
         probe, crossed_at = self.probe, math.inf
         yield from self.examine(self._hints.plain_points(self._rng))
@@ -76,7 +75,7 @@ class SeparableSearch:
         for x in [*guesses, probe.origin]:
             yield from self._descend((yield from self.project([x], None))[0])
         for count in range(int(most)):
-            if probe.count >= min(most, self._deadline()):
+            if probe.count >= most or not self._is_worth_going_on(has_time_left):
                 break
             if latest := self._latest:
                 may_cross = count >= ALL_AFRESH_EVERY and latest.fit.cost < crossed_at / 2
@@ -104,13 +103,12 @@ class SeparableSearch:
     def _fit(self) -> Projected | None:
         return self._latest.fit if self._latest else None
 
-    def _deadline(self) -> float:
+    def _is_worth_going_on(self, has_time_left: Callable[[Vector | None], bool]) -> bool:
         if self._best is None:
-            return self._hints.wait(None)
-        fit, is_settled, since = self._best
-        if math.sqrt(2 * fit.cost) <= EXACT * self._hints.size or self.project.linear.all():
-            return 0
-        return since + self._hints.wait(fit.residuals if is_settled else None)
+            return has_time_left(None)
+        fit, is_settled, _ = self._best
+        is_exact = math.sqrt(2 * fit.cost) <= EXACT * self._hints.size or self.project.linear.all()
+        return has_time_left(fit.residuals if is_settled or is_exact else None) and not is_exact
 
     def _cross_infinity(self, end: Found) -> Task[None]:
         """Change the signs of shapes: a valley with no end often goes on downhill from there."""

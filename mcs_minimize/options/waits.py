@@ -1,0 +1,69 @@
+"""How many evaluations without a gain end a run: one row for each kind, with n variables."""
+
+import math
+from typing import NamedTuple
+
+MOST_BASIC_WAITS = 6  # that the minima found can add up to
+
+
+class Wait(NamedTuple):
+    """The wait is the largest of three terms, and shorter once the best value is confirmed."""
+
+    basic: float  # evaluations
+    growth: float = 0.0  # times the evaluations up to the last gain
+    per_minimum: float = 0.0  # evaluations for each distinct minimum: a rugged function has more
+    confirmations: float = math.inf  # independent searches that must reach the best value again
+    if_confirmed: float = 1.0  # the share of the wait that is left then
+    advice: str = "set a larger patience"  # how its user can search longer
+
+    def confirmed(self) -> "Wait":
+        basic, growth, per_minimum = (self.if_confirmed * term for term in self[:3])
+        return Wait(basic, growth, per_minimum, advice=self.advice)
+
+
+def _size(n: int) -> float:
+    """Return n, but grow slowly beyond 26 variables, where no wait could cover the box."""
+    return min(n, 25 + n / 20)
+
+
+def for_values(n: int) -> Wait:
+    return Wait(300 * _size(n), 2, 45, 1, 2 / 3)
+
+
+def for_gradients(n: int) -> Wait:
+    """Each local search costs a fraction of one on values."""
+    return Wait(150 * _size(n), 2, 45, 4, 2 / 3)
+
+
+def for_constraints(n: int) -> Wait:
+    """It takes a whole local search to find out whether a start leads to a better minimum."""
+    return Wait(200 * _size(n), 1, 150 + 28 * n, 12, 1 / 4)
+
+
+def for_a_fit(n: int) -> Wait:
+    """A wide wrong basin often gets three confirmations before the right one is hit."""
+    return Wait(600 * _size(n), 1, 0, 4, 1 / 10)
+
+
+def for_a_plausible_fit(n: int) -> Wait:
+    """For one that leaves only noise, or a mixture whose components were all moved in vain."""
+    return Wait(150 * _size(n), 1, 0, 4, 1 / 3)
+
+
+def for_all_minima(n: int) -> Wait:
+    return Wait(600 * _size(n), 1)
+
+
+def for_a_population(size: int) -> Wait:
+    """For `differential_evolution`, whose generations have `size` members."""
+    return Wait(28 * size, 2.5, 0, 1, 1 / 4, "raise popsize or lower tol")
+
+
+def for_few_samples(n: int) -> Wait:
+    """For `shgo` at its defaults."""
+    return Wait(120 * n, 2, 60, 1, 1 / 4, "raise n or iters")
+
+
+def for_samples(count: int, n: int) -> Wait:
+    """For `shgo` with `count` samples, which have had most of the effort by then."""
+    return Wait(count / 2 + 20 * n, advice="raise n or iters")
