@@ -48,7 +48,7 @@ CALLS = {
 }
 # The suites, each with its number of instances and the sizes that are taken.
 SAMPLE = (
-    ("textbook", 2, range(11)),
+    ("textbook", 3, (2, 5)),
     ("bbob", 1, (2, 5)),
     ("shifted", 2, range(11)),
     ("nist-narrow", 1, range(11)),

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import rosen
 
 from .base import BUDGET_PER_VARIABLE, Case, Problem
 
@@ -26,6 +25,11 @@ def rastrigin(x):
 def ackley(x):
     funnel = -20 * math.exp(-0.2 * math.sqrt(x @ x / len(x)))
     return funnel - math.exp(np.cos(math.tau * x).mean()) + 20 + math.e
+
+
+def rosenbrock(x):
+    across, along = x[1:] - x[:-1] ** 2, 1 - x[:-1]
+    return float(100 * across @ across + along @ along)
 
 
 def schwefel(x):
@@ -94,7 +98,7 @@ def drop_wave(x):
 TEXTBOOK = {
     "rastrigin": Textbook(rastrigin, -5.12, 5.12, lambda n: 0.0),
     "ackley": Textbook(ackley, -32.768, 32.768, lambda n: 0.0),
-    "rosenbrock": Textbook(rosen, -5, 10, lambda n: 1.0),
+    "rosenbrock": Textbook(rosenbrock, -5, 10, lambda n: 1.0),
     "schwefel": Textbook(schwefel, -500, 500, lambda n: 420.9687463),
     "eggholder": Textbook(eggholder, -512, 512, lambda n: np.array([512, 404.2318])),
     "griewank": Textbook(griewank, -600, 600, lambda n: 0.0),
