@@ -99,19 +99,20 @@ class FitRun:
             fit = fit if describe_alike(fit.jacobian, other.jacobian) else other
         space = core.problem.space
         is_far_out = np.abs(fit.x) > 0.99 * np.maximum(space.upper, -space.lower)
-        self.runaways = space.open & (is_far_out | self._grown_in_vain(fit.x))
+        self.runaways = space.open & (is_far_out | self._grown_in_vain(fit))
         self.best = fit = self._preferred(review, fit, is_drawn=is_new and self.is_open)
         if self.is_open and (suspects := _ill_determined(fit)):
             found = self._do(review.runaways(fit.x, suspects))
             if found is not None and found.any():
                 self.runaways = found
 
-    def _grown_in_vain(self, x: Vector) -> Mask:
-        """Tell which parameters a long last search has carried outwards, and found no minimum."""
-        core, gain = self._core, self._core.patience.last_gain()
+    def _grown_in_vain(self, fit: Fitted) -> Mask:
+        """Tell which parameters a long last search has carried outwards, to no distinct minimum."""
+        core, gain, x = self._core, self._core.patience.last_gain(), fit.x
         is_long = self._options.tol > 0 and core.archive.count - gain.spent > IN_VAIN * len(x)
-        has_crept = is_long and not core.view.search.evidence.best_is_smooth
-        return np.asarray(has_crept & (np.abs(x) > RUNNING_AWAY * np.abs(gain.x)))
+        has_stalled = not core.view.search.evidence.best_is_smooth
+        is_vague = has_stalled | np.isin(range(len(x)), _ill_determined(fit))
+        return np.asarray(is_long & is_vague & (np.abs(x) > RUNNING_AWAY * np.abs(gain.x)))
 
     def _from_the_starts(self, budget: int) -> Task[None]:
         local, guess, count = self.local, self._guess, len(self._box)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,10 @@ def test_a_bad_guess_gives_what_scipy_gives_from_a_good_one(keywords):
     assert abs(scipy.optimize.curve_fit(wave, T, Y, [1, 1], **keywords)[0][1] - 3) > 1
 
     def is_the_same(seed):
-        assert_same_fit(curve_fit(wave, T, Y, [1, 1], **keywords, **QUICK, rng=seed), theirs)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            ours = curve_fit(wave, T, Y, [1, 1], **keywords, **QUICK, rng=seed)
+        assert not caught  # a miss that is warned of is still a miss
+        assert_same_fit(ours, theirs)
 
     assert_most(is_the_same, range(5), at_least=4)
 
