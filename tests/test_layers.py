@@ -17,6 +17,7 @@ LAYERS = [
     {"solver"},
     {"observers"},
     {"checkpoint", "result"},
+    {"fitting"},
     {"search"},
     {"archive"},
     {"problem", "options"},
@@ -54,9 +55,16 @@ def test_imports_lead_downwards():
     assert upwards == []
 
 
-def test_nothing_outside_the_search_reaches_into_it():
+def test_the_search_imports_nothing_of_fitting():
+    seen = {layer(other) for path in GRAPH if layer(path) == "search" for other in GRAPH[path]}
+    assert "archive" in seen
+    assert "fitting" not in seen
+
+
+def test_only_fitting_reaches_into_the_search():
     door = PACKAGE / "search" / "__init__.py"
-    outside = {other for path in GRAPH if layer(path) != "search" for other in GRAPH[path]}
+    others = [path for path in GRAPH if layer(path) not in ("search", "fitting")]
+    outside = {other for path in others for other in GRAPH[path]}
     inside = {path for path in outside if layer(path) == "search"}
     assert {path for path in inside if room(path) != "numerics"} == {door}  # those know of no run
 

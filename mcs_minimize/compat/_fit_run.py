@@ -12,8 +12,9 @@ from ..archive.status import Status, Stop
 from ..arrays import Mask, Matrix, Vector
 from ..execution.afterwards import carry_out, complete_fit, evaluate_new
 from ..execution.driver import Evaluate
+from ..fitting import Review, SeparableSearch
 from ..options import Options
-from ..search import Account, Job, Review, SeparableSearch, Task
+from ..search import Account, Job, Task
 from ..solver import Core
 from ._curve import Curve
 from ._equivalents import Equivalents

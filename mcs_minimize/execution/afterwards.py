@@ -72,7 +72,6 @@ def complete_fit(core: Core, evaluate: Evaluate) -> None:
     if archive.residuals.at(archive.best_x) is None and not is_late and core.room() > 0:
         evaluate([core.problem.expand(archive.best_x)])  # only its cost was given, or stored
         core.advance()
-    # Not at the best point of now: in a resumed run, that may be one of these very probes.
-    job = core.afterwards.jacobian_at(core.best_at_stop)
+    job = core.measure_jacobian()
     with suppress(Stop):
         carry_out(job, core, evaluate, whole=True, deadline=-math.inf if is_late else math.inf)

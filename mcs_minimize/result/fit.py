@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ..archive import Archive
 from ..arrays import Mask, Matrix, Vector
-from ..search import Progress
+from ..fitting import Fit
 from .equivalence import ROUNDING, same_curve
 
 NEARBY = 0.05  # share of the scale
@@ -20,23 +20,23 @@ MOST_COMPARED = 10  # curves
 SINGULAR = 1e-6  # a singular value of a Jacobian whose columns have length one
 
 
-def add_residuals(result: OptimizeResult, search: Progress) -> None:
+def add_residuals(result: OptimizeResult, fit: Fit) -> None:
     """Make `fun` the residuals, and move its value to `cost`."""
-    store = search.archive.residuals
-    residuals = store.at(search.archive.best_x)
+    store = fit.archive.residuals
+    residuals = store.at(fit.archive.best_x)
     result["cost"] = result["fun"]
     result["fun"] = np.full(store.length or 1, np.nan) if residuals is None else residuals.copy()
 
 
 @np.errstate(all="ignore")
-def add_derivatives(result: OptimizeResult, search: Progress) -> None:
+def add_derivatives(result: OptimizeResult, fit: Fit) -> None:
     """Add `jac`, `grad` and `optimality` to a result that has its residuals."""
-    problem, x, residuals = search.archive.problem, result["x"], result["fun"]
+    problem, x, residuals = fit.archive.problem, result["x"], result["fun"]
     assert problem.loss
     jacobian, gradient = np.full((len(residuals), len(x)), np.nan), np.full(len(x), np.nan)
     if np.isfinite(residuals).all():
         rates = problem.loss.softening_rates(residuals)
-        jacobian = _softened_jacobian(search, rates)
+        jacobian = _softened_jacobian(fit, rates)
         gradient = problem.loss.softened(residuals) @ jacobian
         weights = np.where(rates == 0, 0.0, problem.loss.curvature_weights(residuals) / rates)
         jacobian *= weights[:, np.newaxis]
@@ -48,9 +48,9 @@ def add_derivatives(result: OptimizeResult, search: Progress) -> None:
 
 
 @np.errstate(all="ignore")
-def mark_equivalent_minima(result: OptimizeResult, search: Progress) -> None:
+def mark_equivalent_minima(result: OptimizeResult, fit: Fit) -> None:
     """Note in the history which of the minima give the same curve as a better one."""
-    archive = search.archive
+    archive = fit.archive
     floor = ROUNDING * min(model_sizes(result)) * math.sqrt(len(result["fun"]))
     curves: list[Vector] = []
     is_equivalent = np.zeros(len(result["xl"]), dtype=bool)
@@ -61,17 +61,17 @@ def mark_equivalent_minima(result: OptimizeResult, search: Progress) -> None:
                 same_curve(each, residuals, len(x), floor) for each in curves[-MOST_COMPARED:]
             )
             curves += [] if is_equivalent[row] else [residuals]
-    equivalent, undetermined = result["xl"][is_equivalent], _undetermined(result["jac"], search)
+    equivalent, undetermined = result["xl"][is_equivalent], _undetermined(result["jac"], fit)
     result["history"] = replace(result["history"], equivalent=equivalent, undetermined=undetermined)
 
 
-def _undetermined(jacobian: Matrix, search: Progress) -> Mask:
+def _undetermined(jacobian: Matrix, fit: Fit) -> Mask:
     """Tell which real parameters can move without changing the curve. With no Jacobian, all may."""
-    problem = search.archive.problem
+    problem = fit.archive.problem
     real = problem.free & ~problem.integers
     columns = jacobian[:, real]
-    if not np.isfinite(columns).all() and search.jacobian:  # measured elsewhere, at as low a cost
-        columns = search.jacobian.jacobian[real[problem.free]].T
+    if not np.isfinite(columns).all() and fit.jacobian:  # measured elsewhere, at as low a cost
+        columns = fit.jacobian.jacobian[real[problem.free]].T
     lengths = np.linalg.norm(columns, axis=0)
     if np.isfinite(lengths).all():
         columns = columns / np.where(lengths > 0, lengths, 1.0)
@@ -100,9 +100,9 @@ def model_sizes(result: Any) -> tuple[float, float]:
     return size, float(misfits.max(initial=0.0))
 
 
-def _softened_jacobian(search: Progress, rates: Vector) -> Matrix:
+def _softened_jacobian(fit: Fit, rates: Vector) -> Matrix:
     """Return the user's own Jacobian at the best point, or else one measured nearby, if any."""
-    archive, lowest = search.archive, search.jacobian
+    archive, lowest = fit.archive, fit.jacobian
     if (given := archive.residuals.jacobian_at(archive.best_x)) is not None:
         return given * rates[:, None]
     jacobian = np.zeros((len(rates), len(archive.problem.free)))

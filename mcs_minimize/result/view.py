@@ -13,6 +13,7 @@ from ..archive import ConstrainedArchive
 from ..archive.status import MESSAGES, SUCCESSES, Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
+from ..fitting import Fit
 from ..problem.outcome import FailedPoint
 from ..search import Progress
 from .boxes import Boxes
@@ -36,12 +37,16 @@ class RunView:
     """Builds results from the archive and the search, and changes neither."""
 
     def __init__(
-        self, search: Progress, stopping: Stopping, failures: Mapping[bytes, FailedPoint]
+        self,
+        search: Progress,
+        stopping: Stopping,
+        failures: Mapping[bytes, FailedPoint],
+        fit: Fit | None,
     ) -> None:
         self.search = search
         self.archive = search.archive
         self.problem = search.archive.problem
-        self._stopping = stopping
+        self._stopping, self._fit = stopping, fit
         self.objective_time = 0.0  # kept by whoever calls the objective
         self.stored_calls = 0  # those that a resumed run takes from its checkpoint
         self.passed_over = 0  # the points of a warm start that the problem does not allow
@@ -99,8 +104,8 @@ class RunView:
             result["maxcv"] = archive.maxcv
             if not archive.best_is_feasible:
                 result.update(xl=result["xl"][:0], funl=result["funl"][:0])
-        if self.problem.loss:
-            add_residuals(result, search)
+        if self._fit:
+            add_residuals(result, self._fit)
         put_in_order(result)
         return result
 
@@ -154,9 +159,9 @@ class RunView:
             message=message,
             history=_owned(result["history"], takes_the_points=is_last),
         )
-        if self.problem.loss:
-            add_derivatives(result, self.search)
-            mark_equivalent_minima(result, self.search)
+        if self._fit:
+            add_derivatives(result, self._fit)
+            mark_equivalent_minima(result, self._fit)
         put_in_order(result)
         return result
 

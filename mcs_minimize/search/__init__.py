@@ -1,6 +1,6 @@
 """The method. Its parts read the archive and ask for points; none of them evaluates one.
 
-The rest of the package knows only the names below.
+Apart from `fitting`, the rest of the package knows only the names below.
 """
 
 from .afterwards import Afterwards
@@ -9,8 +9,6 @@ from .jobs import Account, Job, Task
 from .minima.texture import Texture
 from .progress import Progress
 from .rounds import Rounds
-from .separable.multistart import SeparableSearch
-from .separable.review import Review
 from .stages import Search
 from .tree.box import BoxLog
 from .tree.init_list import ListError, make_list
@@ -23,10 +21,8 @@ __all__ = [
     "Job",
     "ListError",
     "Progress",
-    "Review",
     "Rounds",
     "Search",
-    "SeparableSearch",
     "Signal",
     "Task",
     "Texture",

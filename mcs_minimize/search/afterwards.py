@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from ..arrays import Vector
-from .evaluations import Evaluations
 from .jobs import Account, Job, Task
-from .localsearch.jacobian import Jacobians, Measured
 from .numerics.differences import VectorDifferences
 from .stages import Search
 
 STEP = 1.3e-8  # relative; unlike those of the local searches, so that a probe is a new point
-SAME_PLACE, NEAR_A_BOUND = 1e-7, 0.01  # shares of the scale
+NEAR_A_BOUND = 0.01  # share of the scale
 
 
 class Afterwards:
@@ -20,10 +18,6 @@ class Afterwards:
 
     def __init__(self, search: Search) -> None:
         self._search, self._archive = search, search.archive
-
-    def jacobian_at(self, x: Vector) -> Job:
-        """Measure the Jacobian of a fit, unless it is known."""
-        return self._job(self._measure_jacobian(x))
 
     def gradient(self, slopes: Vector, axes: list[int]) -> Job:
         """Fill in the user's own function's slopes at the best point, off the bounds."""
@@ -41,32 +35,7 @@ class Afterwards:
 
     def onto_near_bounds(self) -> Job:
         """Try the bounds that the best point has all but reached."""
-        return self._job(self._onto_near_bounds())
-
-    def _job(self, task: Task[None]) -> Job:
-        return Job(task, Account(), self._search.transform)
-
-    def _measure_jacobian(self, point: Vector) -> Task[None]:
-        search, transform = self._search, self._search.transform
-        known = Evaluations(self._archive, transform, has_gradients=False)
-        x, space = transform.recall(point), transform.box
-        assert search.assembly.fit
-        experience, residuals = search.assembly.fit.experience, known.residuals_at(x)
-        if (
-            residuals is None
-            or space.integers.all()
-            or self._archive.residuals.jacobian_at(point) is not None
-        ):
-            return
-        if (lowest := experience.lowest) and search.minima.basket.coincide(
-            transform.inward(lowest.x), x, SAME_PLACE
-        ):
-            return
-        scale = space.scale_at(x)
-        jacobians = Jacobians(space.holding(space.integers, x), known, experience, x, scale)
-        jacobian = yield from jacobians.at(x, residuals, scale)
-        units = (transform.stretch_at(x) * scale)[:, np.newaxis]
-        experience.lowest = Measured(point, known.best_value, jacobian / units)
+        return Job(self._onto_near_bounds(), Account(), self._search.transform)
 
     def _onto_near_bounds(self) -> Task[None]:
         known, local, box = self._search.parts.known, self._search.parts.local, self._archive.space

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from ..archive.patience import Evidence
 from ..arrays import Vector
-from .localsearch.jacobian import Measured
 from .minima.texture import Texture
 from .stages import Search
 from .tree.box import BoxLog
@@ -64,12 +63,6 @@ class Progress:
     def is_descending(self) -> bool:
         """Whether a local search is under way."""
         return self._search.assembly.tally.running > 0
-
-    @property
-    def jacobian(self) -> Measured | None:
-        """That of a fit, at the lowest point where one was measured."""
-        fit = self._search.assembly.fit
-        return fit.experience.lowest if fit else None
 
     def wants_gradient(self, key: bytes) -> bool:
         """Tell whether it was a local search that asked for a point."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..archive import Archive, NoisyArchive
 from ..arrays import Vector
 from ..options import Options
-from .assemble import Assembly
+from .assemble import Assembly, Extension
 from .evaluations import Evaluations
 from .events import Events
 from .jobs import Account, Job, Plan, Task, until_idle
@@ -26,7 +26,9 @@ class Search:
     _last_job: Job | None
 
     @np.errstate(all="ignore")  # as for every later step of the search
-    def __init__(self, archive: Archive, options: Options, seed: int, events: Events) -> None:
+    def __init__(
+        self, archive: Archive, options: Options, seed: int, events: Events, fit: Extension | None
+    ) -> None:
         self.archive, self.options, self._events = archive, options, events
         additions, self._rng = options.additions, np.random.default_rng(seed)
         self._chooser = chooser = Chooser(archive, additions.transform, additions.margins)
@@ -35,7 +37,7 @@ class Search:
         self.transform = chooser.plain if has_own_list else chooser.before_any_value()
         self.uses_gradients = bool(archive.problem.jac) and additions.gradients
         known = Evaluations(archive, self.transform, self.uses_gradients)
-        self.assembly = Assembly(known, options, events, self._rng)
+        self.assembly = Assembly(known, options, events, self._rng, fit)
         self.minima, self.sweeps, self.earlier_splits = self.assembly.minima, Sweeps(), 0
         self._warm_start = WarmStart(self.minima, seed)
         self._resampling: Resampling | None = None

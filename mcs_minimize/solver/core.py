@@ -18,12 +18,13 @@ from ..archive.status import Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
 from ..checkpoint import Journal, Measure, WarmStart
+from ..fitting import Fit
 from ..interrupts import interruptibly, raise_if_interrupted
 from ..observers import Audience, Observer
 from ..options.seed import draw_seed
 from ..problem.outcome import NOT_CALLED, Order, Outcome
 from ..result import RunView, attach_result
-from ..search import Afterwards, Events, Progress, Rounds, Search, make_list
+from ..search import Afterwards, Events, Job, Progress, Rounds, Search, make_list
 from .rounded import Rounded
 from .setbacks import Arrival, Setbacks
 from .setup import Setup
@@ -82,13 +83,17 @@ class Core:
         self._on_round = audience.signal(Observer.on_round, *steps)
         hooks = Observer.on_step, Observer.on_split, Observer.on_iteration
         events = Events(self._calibrate, *map(audience.signal, hooks))
-        self._search = Search(self.archive, options, seed, events)
+        self.fit = Fit(self.archive) if problem.loss else None
+        extension = self.fit.extension() if self.fit else None
+        self._search = Search(self.archive, options, seed, events, extension)
         self._progress, self.afterwards = Progress(self._search), Afterwards(self._search)
         self._stopping = Stopping(self.archive, self._progress.evidence, options)
         self.patience = self._stopping.patience
         self.rounds = Rounds(self._search, batch_size)
         self._setbacks = Setbacks(self.archive, self.rounds)
-        self.view = audience.view = RunView(self._progress, self._stopping, self._setbacks.failed)
+        self.view = audience.view = RunView(
+            self._progress, self._stopping, self._setbacks.failed, self.fit
+        )
 
         self._sorts_rounds = in_step and batch_size > 1
         # A lone worker takes a whole request at once, unless the run may end or show in its middle.
@@ -205,6 +210,12 @@ class Core:
                 ahead = 0
         except Stop as stop:
             self.end(stop)
+
+    def measure_jacobian(self) -> Job:
+        """Return the job that completes the result of a fit."""
+        assert self.fit
+        # Not at the best point of now: in a resumed run, that may be one of these very probes.
+        return self.fit.measure_jacobian(self._search, self.best_at_stop)
 
     def write_off(self, keys: list[bytes]) -> None:
         """Let the search go on without these points. They may still be told."""

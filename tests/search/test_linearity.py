@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from mcs_minimize.fitting.separable.linearity import Linearity
+from mcs_minimize.fitting.separable.probe import Probe
 from mcs_minimize.problem import Outcome
-from mcs_minimize.search.separable.linearity import Linearity
-from mcs_minimize.search.separable.probe import Probe
 
 T = np.linspace(0, 10, 50)
 

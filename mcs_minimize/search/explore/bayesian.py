@@ -27,9 +27,9 @@ class BayesianOptimization(Explorer):
     price = 10.0
     is_serial = False
 
-    def __init__(self, scene: Scene, promise: float, surveys: bool) -> None:
+    def __init__(self, scene: Scene, promise: float) -> None:
         super().__init__(scene, promise)
-        self._model, self._surveys = Kriging(self.known.problem.unordered), surveys
+        self._model, self._surveys = Kriging(self.known.problem.unordered), scene.options._survey
         self._spread = Kronecker(self.space.n, self.rng)
         self._under_way: dict[bytes, Vector] = {}
         self._turns = 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Matrix, Vector
 from ...problem import Problem, Space
-from ..localsearch.linear_constraints import LinearConstraints
+from ..linear_constraints import LinearConstraints
 
 
 class Equalities:

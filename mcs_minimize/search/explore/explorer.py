@@ -1,14 +1,17 @@
 """What the sources of starts share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ...options import Options
 from ..evaluations import Evaluations
 from ..jobs import Account, Task
 from ..localsearch.runner import LocalSearches
 from ..minima.record import Minima
+from .components.record import Components, Finder
 from .equalities import Equalities
 
 
@@ -19,6 +22,10 @@ class Scene(NamedTuple):
     minima: Minima
     local: LocalSearches
     rng: np.random.Generator
+    options: Options
+    is_a_fit: bool  # the search sees residuals
+    components: Components
+    finder: "Callable[[Scene], Finder] | None"  # of the components of a fit, from its residuals
 
 
 class Explorer(ABC):
@@ -29,7 +36,7 @@ class Explorer(ABC):
     if_rough = 1.0  # factor on the promise, where the values have steps or jitter
 
     def __init__(self, scene: Scene, promise: float) -> None:
-        self.known, self.minima, self.local, self.rng = scene
+        self.known, self.minima, self.local, self.rng = scene[:4]
         self.space = self.known.space
         self.equalities = Equalities(self.known.problem, self.space)
         self.account = Account()

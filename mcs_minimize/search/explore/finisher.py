@@ -6,6 +6,8 @@ from .explorer import Explorer, Scene
 # The few best of the other minima must be listed before the default call can stop. So they get up
 # to this many times the promise, after so many evaluations per variable.
 FIRST_FEW, SOONEST = 12, 30
+# Factors on the promise, since polishing costs less than resuming a slow search.
+IF_PAUSED, IF_A_FIT_HAS_PAUSED = 0.5, 0.2
 
 
 class FinishTheBest(Explorer):
@@ -14,9 +16,9 @@ class FinishTheBest(Explorer):
     price = 10.0
     if_rough = 0.5
 
-    def __init__(self, scene: Scene, promise: float, if_paused: float) -> None:
+    def __init__(self, scene: Scene, promise: float) -> None:
         super().__init__(scene, promise)
-        self._if_paused = if_paused  # a factor: last digits come cheaper than the rest of a creep
+        self._if_paused = IF_A_FIT_HAS_PAUSED if scene.is_a_fit else IF_PAUSED
 
     def suitability(self) -> float:
         end = self.minima.unfinished_best()

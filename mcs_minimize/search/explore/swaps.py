@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Vector
 from ..jobs import Task
-from .components.moves import GAIN
+from .components.record import GAIN
 from .explorer import Scene
 
 PER_VARIABLE, FOLLOWED = 10, 6  # the most pairs that are evaluated, and the best that are searched
@@ -21,7 +21,7 @@ class Swaps:
     """The pairs that spoil the value least are the likeliest to be alike."""
 
     def __init__(self, scene: Scene) -> None:
-        self._known, self._minima, _, self._rng = scene
+        self._known, self._minima, self._rng = scene.known, scene.minima, scene.rng
         self._tried_at = math.inf
         self._starts: list[tuple[Vector, float]] = []
 

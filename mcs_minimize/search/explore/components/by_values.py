@@ -14,7 +14,7 @@ from ...localsearch.runner import LocalSearches
 from ...numerics.differences import NUDGE
 from ...numerics.parabola import Parabola
 from .draws import Draws, next_in_turn
-from .moves import GAIN, Components
+from .record import GAIN, Components
 from .switches import Anatomy, Part
 
 FAINT, LOUDER = 0.03, 8  # a part comes back at this share of a typical size, then at this multiple

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Mask, Matrix, Vector
-from ...evaluations import Evaluations
-from ...jobs import Task
-from ...numerics.box_qp import solve_box_qp
-from ...separable.linearity import Term
-from ...separable.probe import Probe, lengths_of
+from ..arrays import Mask, Matrix, Vector
+from ..search.evaluations import Evaluations
+from ..search.jobs import Task
+from ..search.numerics.box_qp import solve_box_qp
+from .separable.linearity import Term
+from .separable.probe import Probe, lengths_of
 
 SPACING = 1e-4  # of the differences, as a share of each variable's length
 # Shares of a squared length. They keep the slopes from being trusted over long steps, a curve that

@@ -1,32 +1,13 @@
-"""The linear constraints of a fit, which its steps can keep to exactly."""
+"""The model of a Gauss-Newton step that keeps to the linear constraints exactly."""
 
 import math
 
 import numpy as np
 
-from ...arrays import Matrix, Vector
-from ...problem import Problem
-from ..numerics.differences import EPSILON
-from ..numerics.levenberg_marquardt import MOST_DAMPINGS, RADIUS_SLACK, RIDGE, LinearModel
-from ..numerics.qp import solve_qp
-
-
-class LinearConstraints:
-    """``normals @ x <= offsets`` in the free variables, or ``==`` where `equal`."""
-
-    def __init__(self, problem: Problem) -> None:
-        constraints = problem.constraints
-        self.normals = constraints.matrix[:, problem.free]
-        fixed = problem.expand(np.zeros(problem.space.n))
-        self.offsets = constraints.offset - constraints.matrix @ fixed
-        self.equal = constraints.linear_equal
-
-    def hold_at(self, x: Vector) -> bool:
-        excess = self.normals @ x - self.offsets
-        return bool((np.where(self.equal, np.abs(excess) - self.rounding(x), excess) <= 0).all())
-
-    def rounding(self, x: Vector) -> Vector:
-        return np.asarray(4 * EPSILON * (np.abs(self.normals) @ np.abs(x) + np.abs(self.offsets)))
+from ..arrays import Matrix, Vector
+from ..search.linear_constraints import LinearConstraints
+from ..search.numerics.qp import solve_qp
+from .levenberg_marquardt import MOST_DAMPINGS, RADIUS_SLACK, RIDGE, LinearModel
 
 
 class ConstrainedModel(LinearModel):

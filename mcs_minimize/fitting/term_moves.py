@@ -5,15 +5,15 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from ....arrays import Vector
-from ....problem.space import moved
-from ...evaluations import Evaluations
-from ...jobs import Task
-from ...separable.linearity import Term
-from ...separable.probe import Probe
-from .draws import Draws, next_in_turn
-from .moves import GAIN, Components
-from .placing import Tangent
+from ..arrays import Vector
+from ..problem.space import moved
+from ..search.explore.components.draws import Draws, next_in_turn
+from ..search.explore.components.record import GAIN
+from ..search.explore.explorer import Scene
+from ..search.jobs import Task
+from .separable.linearity import Linearity, Term
+from .separable.probe import Probe
+from .term_placing import Tangent
 
 AT_A_BOUND = 1e-3  # share of the scale
 SPLITS_EVERY = 3  # failures: one term may be covering two features that overlap
@@ -23,17 +23,20 @@ RELABELLINGS = 2  # the best ones, which are followed up
 class ByResiduals:
     """Matching pursuit: a term goes where its curve overlaps most with what is unexplained."""
 
-    def __init__(self, known: Evaluations, rng: np.random.Generator, found: Components) -> None:
+    def __init__(self, scene: Scene, linearity: Linearity) -> None:
+        known, rng = scene.known, scene.rng
         self._known, self._space, self._rng = known, known.space, rng
         self._draws = Draws(known, rng)
         self._examined = self._relabelled = math.inf  # the best cost when each was last done
-        self._found, self._linearity = found, found.linearity
+        self._found, self._linearity = scene.components, linearity
 
     def examine(self, x: Vector, value: float) -> Task[int]:
         if value < (1 - GAIN) * self._examined:
             self._examined = value
             yield from self._linearity.examine(Probe(self._known), self._known.transform.outward(x))
-        return len(self._linearity.terms)
+        found, linearity = self._found, self._linearity
+        found.terms, found.is_a_mixture = len(linearity.terms), linearity.is_a_mixture
+        return found.terms
 
     def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
         if value < (1 - GAIN) * self._relabelled:

@@ -11,7 +11,7 @@ from numpy.linalg import norm
 from scipy.optimize import lsq_linear
 
 from ...arrays import Mask, Matrix, Vector
-from ..jobs import Task
+from ...search.jobs import Task
 from .linearity import Linearity
 from .probe import Probe, lengths_of
 

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Matrix, Vector, all_of
-from ...problem.space import Space
-from ..evaluations import Evaluations
-from ..jobs import Task
-from ..numerics.levenberg_marquardt import LinearModel
-from ..numerics.trust_region import POOR, after_a_step
-from .interface import End, Monitor, Quality, Start
+from ..arrays import Matrix, Vector, all_of
+from ..problem.space import Space
+from ..search.evaluations import Evaluations
+from ..search.jobs import Task
+from ..search.linear_constraints import LinearConstraints
+from ..search.localsearch.interface import End, Monitor, Quality, Start
+from ..search.numerics.trust_region import POOR, after_a_step
+from .constrained_model import ConstrainedModel
 from .jacobian import Experience, Jacobians, Measured
-from .linear_constraints import ConstrainedModel, LinearConstraints
+from .levenberg_marquardt import LinearModel
 from .tether import Tether
 
 BOLDNESS = 2  # times the first radius of a search that knows only the cost

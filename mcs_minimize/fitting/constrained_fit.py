@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...problem.space import Space
-from ..evaluations import Evaluations
-from ..jobs import Task
+from ..problem.space import Space
+from ..search.evaluations import Evaluations
+from ..search.jobs import Task
+from ..search.localsearch.interface import End, Method, Monitor, Quality, Start
 from .gauss_newton import GaussNewton
-from .interface import End, Method, Monitor, Quality, Start
 
 RIDGE = 1e-10  # share of the largest curvature that is added to each
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Mask, Matrix, Vector
-from ..evaluations import Evaluations
-from ..jobs import Task
-from ..transform.chooser import Chooser
+from ...search.evaluations import Evaluations
+from ...search.jobs import Task
+from ...search.transform.chooser import Chooser
 from .descent import SETTLED, Descent
 from .linearity import Linearity
 from .probe import Probe

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Mask, Matrix, Vector
 from ...problem.space import moved
-from ..jobs import Task
+from ...search.jobs import Task
 from .descent import SETTLED, Descent
 from .linearity import Linearity
 from .multistart import SeparableSearch

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Matrix, Vector
+from ..arrays import Matrix, Vector
 
 # With every variable a whole range from the start, the springs cost this share of what is at
 # stake: at first, as a factor from one Jacobian to the next, and when they are let go.

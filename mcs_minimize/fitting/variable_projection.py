@@ -2,12 +2,13 @@
 
 import math
 
-from ..jobs import Task
-from ..separable.descent import Descent
-from ..separable.probe import Probe
-from ..separable.projection import Projection
-from .components.moves import GAIN, Components
-from .explorer import Explorer, Scene
+from ..search.explore.components.record import GAIN
+from ..search.explore.explorer import Explorer, Scene
+from ..search.jobs import Task
+from .separable.descent import Descent
+from .separable.linearity import Linearity
+from .separable.probe import Probe
+from .separable.projection import Projection
 
 
 class VariableProjection(Explorer):
@@ -15,9 +16,9 @@ class VariableProjection(Explorer):
 
     price = 10.0
 
-    def __init__(self, scene: Scene, promise: float, found: Components) -> None:
+    def __init__(self, scene: Scene, promise: float, linearity: Linearity) -> None:
         super().__init__(scene, promise)
-        self._linearity, self._tried = found.linearity, math.inf  # at which value
+        self._linearity, self._tried = linearity, math.inf  # at which value
 
     def suitability(self) -> float:
         known, end = self.known, self.minima.basket.best()

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...arrays import Matrix, Vector
 from ...problem.space import moved
-from ..evaluations import Evaluations
-from ..jobs import Task
+from ...search.evaluations import Evaluations
+from ...search.jobs import Task
 
 
 class Probe:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Matrix, Vector, all_of
-from ...problem.space import Space, moved
-from ..evaluations import Evaluations
-from ..jobs import Task
-from ..numerics.differences import EPSILON, VectorDifferences
+from ..arrays import Matrix, Vector, all_of
+from ..problem.space import Space, moved
+from ..search.evaluations import Evaluations
+from ..search.jobs import Task
+from ..search.numerics.differences import EPSILON, VectorDifferences
 
 FINEST_SPACING = 1e-8  # of one-sided differences: about the square root of the rounding error
 WIDEST_SPACING = 1e-2

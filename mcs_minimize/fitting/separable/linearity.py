@@ -11,7 +11,7 @@ from numpy.linalg import norm
 
 from ...arrays import Mask, Matrix, Vector
 from ...problem.space import Space, moved
-from ..jobs import Task
+from ...search.jobs import Task
 from .probe import Probe, lengths_of
 
 STRAIGHT = 1e-4  # share of an effect by which it may bend: a model that integrates is not exact

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.linalg import norm
 
 from ...arrays import Mask, Matrix, Vector
-from ..jobs import Task
-from ..numerics.levenberg_marquardt import LinearModel
-from ..numerics.trust_region import after_a_step
+from ...search.jobs import Task
+from ...search.numerics.trust_region import after_a_step
+from ..levenberg_marquardt import LinearModel
 from .probe import lengths_of
 from .projection import Projected, Projection
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ...arrays import Matrix, Vector, all_of
-from .box_qp import solve_box_qp
+from ..arrays import Matrix, Vector, all_of
+from ..search.numerics.box_qp import solve_box_qp
 
 RIDGE = 1e-14  # share of its diagonal that keeps JᵀJ positive through rounding errors
 RADIUS_SLACK = 1.2

@@ -1,0 +1,7 @@
+"""All of the search that needs residuals. It builds on `search`, which imports nothing of it."""
+
+from .fit import Fit
+from .separable.multistart import SeparableSearch
+from .separable.review import Review
+
+__all__ = ["Fit", "Review", "SeparableSearch"]
