@@ -3,13 +3,16 @@
 Run it as ``python -m benchmarks.intervals``.
 """
 
+import argparse
+import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from iminuit import Minuit
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeWarning, least_squares
 from scipy.special import expit, gammaln
 
 from mcs_minimize import least_squares_mcs, minimize_mcs, report, uncertainty
@@ -18,6 +21,7 @@ from .problems.published import MODEL_FOLDERS, find, read_model
 
 SEEDS, LEVELS, SIMULATIONS = range(10, 20), (0.6827, 0.95), 1000
 TIMES = np.linspace(0.1, 5, 30)
+PAGE = Path(__file__).parents[1] / "docs" / "uncertainty.md"
 
 
 class Likelihood(NamedTuple):
@@ -78,26 +82,101 @@ def compare(likelihood: Likelihood, level: float, maxfev: int = 2000) -> Compari
     return Comparison(difference.max(), errors.nfev, calls, std_error)
 
 
-# Each has a model, its true parameters, the times of its data, and their noise.
+class Simulated(NamedTuple):
+    """A fit to data with normal noise, of which a share are `outliers` ten times as large."""
+
+    model: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    truth: list[float]
+    times: np.ndarray
+    noise: float
+    loss: str = "linear"
+    outliers: float = 0.0
+    bounds: tuple[float, float] = (0, 1000)
+
+
+def _constant(p, t):
+    return np.full(len(t), p[0])
+
+
+def _line(p, t):
+    return p[0] + p[1] * t
+
+
+MANY, WIDE = np.linspace(0, 5, 100), (-100, 100)
 CURVES = {
-    "a decay, 5 points": (lambda p, t: p[0] * np.exp(-p[1] * t), [3, 0.7], TIMES[::6], 0.1),
-    "a saturation, 10 points": (lambda p, t: p[0] * t / (p[1] + t), [3, 4], TIMES[::3], 0.2),
+    "a decay, 5 points": Simulated(
+        lambda p, t: p[0] * np.exp(-p[1] * t), [3, 0.7], TIMES[::6], 0.1
+    ),
+    "a saturation, 10 points": Simulated(
+        lambda p, t: p[0] * t / (p[1] + t), [3, 4], TIMES[::3], 0.2
+    ),
+    "a constant, 100 points, noise of 3, `cauchy`": Simulated(
+        _constant, [2], MANY, 3, "cauchy", 0, WIDE
+    ),
+    "a constant, 100 points, noise of 1, `arctan`": Simulated(
+        _constant, [2], MANY, 1, "arctan", 0, WIDE
+    ),
+    "a line, 30 points, noise of 1, a tenth outliers, `soft_l1`": Simulated(
+        _line, [2, 1], TIMES, 1, "soft_l1", 0.1, WIDE
+    ),
 }
 
 
-def coverage(name: str, simulations: int, method: str = "profile") -> float:
-    """The share of 95% intervals that hold the true value, when the noise is estimated."""
-    (model, truth, times, noise), rng, covered = CURVES[name], np.random.default_rng(0), []
-    for data in model(truth, times) + rng.normal(0, noise, (simulations, len(times))):
+def coverage(name: str, simulations: int, methods: tuple[str, ...] = ("profile",)) -> np.ndarray:
+    """For each method, the share of 95% intervals that hold the true value."""
+    (model, truth, times, noise, loss, outliers, bounds), covered = CURVES[name], []
+    rng, shape = np.random.default_rng(0), (simulations, len(times))
+    errors = rng.normal(0, noise, shape) * np.where(rng.random(shape) < outliers, 10, 1)
+    for data in model(truth, times) + errors:
 
         def residuals(p, data=data):
             return model(p, times) - data
 
-        best = least_squares(residuals, truth, bounds=(0, 1000), x_scale="jac", ftol=1e-12).x
-        fit = least_squares_mcs(residuals, [(0, 1000)] * 2, x0=best, maxfev=1)
-        low, high = uncertainty(residuals, fit, method=method).intervals.T
-        covered.append((low <= truth) & (truth <= high))
-    return float(np.mean(covered))
+        settings = {"bounds": bounds, "x_scale": "jac", "ftol": 1e-12}
+        best = least_squares(residuals, truth, **settings).x
+        if loss != "linear":  # from the plain fit, since a start at the truth would favour it
+            best = least_squares(residuals, best, loss=loss, **settings).x
+        for _ in range(3):
+            fit = least_squares_mcs(residuals, [bounds] * len(truth), x0=best, loss=loss, maxfev=1)
+            with warnings.catch_warnings(action="ignore", category=OptimizeWarning):
+                found = [uncertainty(residuals, fit, method=method) for method in methods]
+            if (best := found[0].better) is None:
+                break
+        covered.append([(e.intervals[:, 0] <= truth) & (truth <= e.intervals[:, 1]) for e in found])
+    return np.mean(covered, axis=(0, 2))
+
+
+# Numbers derived from a exp(-b t) + c exp(-d t): each with the parameter that it can replace, and
+# that parameter as a function of the number and the other three.
+NUMBERS = {
+    "a half-life": (lambda p: np.log(2) / p[1], 1, lambda q: np.log(2) / q[1]),
+    "the area": (lambda p: p[0] / p[1] + p[2] / p[3], 0, lambda q: (q[0] - q[2] / q[3]) * q[1]),
+    "one term's share": (lambda p: p[0] / (p[0] + p[2]), 0, lambda q: q[0] * q[2] / (1 - q[0])),
+}
+
+
+def compare_derived(name: str, seed: int) -> tuple[float, float]:
+    """The difference from a fit that has the number as a parameter, and its cost in parameters."""
+    (number, axis, inverse), truth = NUMBERS[name], np.array([5, 2, 3, 0.25])
+    noise = np.random.default_rng(seed).normal(0, 0.05, len(TIMES))
+
+    def decays(p):
+        return p[0] * np.exp(-p[1] * TIMES) + p[2] * np.exp(-p[3] * TIMES)
+
+    def errors_of(parameters, guess, **keywords):
+        def residuals(q):
+            return decays(parameters(q)) - decays(truth) - noise
+
+        best = least_squares(residuals, guess, x_scale="jac", ftol=1e-14, xtol=1e-14).x
+        fit = least_squares_mcs(residuals, np.outer(best, [1 / 3, 1.5]), x0=best, maxfev=1)
+        return uncertainty(residuals, fit, **keywords)
+
+    plain, errors = (errors_of(np.asarray, truth, derived=each) for each in (None, {name: number}))
+    is_replaced = np.arange(len(truth)) == axis
+    guess = np.where(is_replaced, number(plain.x), plain.x)
+    ends = errors_of(lambda q: np.where(is_replaced, inverse(q), q), guess).intervals[axis]
+    difference = np.abs(errors.derived[name].interval - ends).max() / np.ptp(ends)
+    return difference, (errors.nfev - plain.nfev) / (plain.nfev / len(truth))
 
 
 def boehm() -> str:
@@ -115,21 +194,50 @@ def boehm() -> str:
     return f"{table}\n{errors.nfev} calls. {errors.message}"
 
 
-def main() -> None:
+def minos_table() -> Iterator[str]:
     found = defaultdict(list)
     for seed in SEEDS:
         for name, likelihood in likelihoods(seed).items():
             found[name, len(likelihood.truth)] += [compare(likelihood, each) for each in LEVELS]
-    print("| Likelihood | n | Calls | Calls of MINOS | Highest ratio | Largest difference |")
+    yield "Likelihood | Parameters | Calls | Calls of MINOS | Highest ratio | Largest difference"
     for (name, n), rows in found.items():
         differences, ours, theirs, _ = np.transpose(rows)
-        calls = f"{np.median(ours):.0f} | {np.median(theirs):.0f} | {max(ours / theirs):.2f}"
-        print(f"| {name} | {n} | {calls} | {differences.max():.2%} |")
+        calls = f"{np.median(ours):,.0f} | {np.median(theirs):,.0f} | {max(ours / theirs):.2f}"
+        yield f"{name} | {n} | {calls} | {differences.max():.2%}"
+
+
+def derived_table() -> Iterator[str]:
+    yield "Number | Calls, median | Calls, highest | Largest difference"
+    for name in NUMBERS:
+        differences, costs = np.transpose([compare_derived(name, seed) for seed in SEEDS])
+        yield f"{name} | {np.median(costs):.2f} | {costs.max():.2f} | {differences.max():.0e}"
+
+
+def coverage_table() -> Iterator[str]:
+    yield 'Fit | Profiles | `method="covariance"`'
     for name in CURVES:
-        shares = [coverage(name, SIMULATIONS, method) for method in ("profile", "covariance")]
-        print(f"{name}: profiles cover {shares[0]:.1%}, and error bars {shares[1]:.1%}")
+        shares = coverage(name, SIMULATIONS, ("profile", "covariance"))
+        yield f"{name} | {shares[0]:.1%} | {shares[1]:.1%}"
+
+
+TABLES = {"minos": minos_table, "derived": derived_table, "coverage": coverage_table}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {[*TABLES, 'boehm']}; by default all")
+    parser.add_argument("--write", action="store_true", help=f"put the tables into {PAGE.name}")
+    asked = parser.parse_args()
+    for part in (part for part in TABLES if part in (asked.parts or TABLES)):
+        titles, *rows = (f"| {row} |" for row in TABLES[part]())
+        table = "\n".join([titles, "|---|" + "---:|" * (titles.count("|") - 2), *rows])
+        print(table, end="\n\n")
+        if asked.write:
+            before, opening, rest = PAGE.read_text("utf-8").partition(f"<!-- {part} -->")
+            after = rest[rest.index(f"<!-- /{part} -->") :]
+            PAGE.write_text(f"{before}{opening}\n\n{table}\n\n{after}", "utf-8")
     try:
-        print(boehm())
+        print(boehm() if "boehm" in (asked.parts or ["boehm"]) else "")
     except (FileNotFoundError, ImportError) as error:
         print(f"The Boehm model is skipped: {error}")
 

@@ -219,7 +219,8 @@ class _Search:
             seed = int(self._key(start), 16) if start else 0
         # The seed decides along which parameter the search looks first.
         names = random.Random(seed).sample(sorted(space), len(space))
-        settings = {"maxfev": math.inf, "patience": math.inf, **options}  # Optuna ends a study
+        # Optuna ends a study, and its ranges are all meant as they stand.
+        settings = {**dict.fromkeys(["maxfev", "patience", "infinite_bound"], math.inf), **options}
         settings["_survey"] = options.get("preset") != "nag"
         scales = settings.pop("log_scale", {})
         scales = dict.fromkeys(space, scales) if isinstance(scales, bool) else scales

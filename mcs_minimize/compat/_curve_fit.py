@@ -16,7 +16,7 @@ from ..execution.maps import AsInSciPy
 from ..execution.residuals import FitFunctions
 from ..options import read_options
 from ..problem.loss import Loss
-from ..problem.space import FARTHEST_HORIZON, NEAREST_HORIZON
+from ..problem.space import FARTHEST_HORIZON, means_no_bound
 from ..result.equivalence import ROUNDING, same_curve
 from ..result.outline import active_mask, restate
 from ..solver import Setup, read_setup
@@ -204,6 +204,8 @@ def _move_to(
     active = active_mask(x, lower, upper, integers)
     if best.is_scipys:  # its method stays strictly inside the bounds
         reach = ON_A_BOUND * np.minimum(np.maximum(np.abs(x), 1.0), upper - lower)
+        with np.errstate(all="ignore"):  # SciPy's gap is absolute, and in small units it is no gap
+            reach = np.fmin(reach, floor / np.linalg.norm(best.jacobian, axis=0))
         active = np.where(active, active, (upper - x <= reach).astype(int) - (x - lower <= reach))
     params = dict(zip(names, x.tolist(), strict=True))
     fit = {"x": x, "cost": best.cost, "fun": best.residuals.copy()}
@@ -256,8 +258,8 @@ def _share_out(
         if not np.isfinite(box).all():  # a valley with no end must not take it all
             share = min(share, max(share // 4, LOCAL_CALLS * (len(box) + 1)))
         for_scipy["maxfev" if method == "lm" else "max_nfev"] = share
-    # In some units 1e20 is an ordinary size, unless the bounds use it to mean "none".
-    means_none = np.isfinite(box) & (np.abs(box) >= NEAREST_HORIZON)
+    # The parameters of a fit can be huge and cancel, so it goes as far as floats allow.
+    means_none = np.isfinite(box) & means_no_bound(box)
     if "infinite_bound" not in options.given and not means_none.any():
         kwargs["infinite_bound"] = FARTHEST_HORIZON
     if not (np.isfinite(box).all() or options.noisy or OWN_ENDINGS & options.given):

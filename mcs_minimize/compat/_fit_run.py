@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import suppress
+from functools import partial
 from itertools import islice, product
 from typing import TypeVar
 
@@ -14,6 +15,7 @@ from ..execution.afterwards import carry_out, complete_fit, evaluate_new
 from ..execution.driver import Evaluate
 from ..fitting import Review, SeparableSearch
 from ..options import Options
+from ..result.equivalence import curve_tolerance, same_curve
 from ..search import Account, Job, Task
 from ..solver import Core
 from ._curve import Curve
@@ -25,6 +27,7 @@ from ._verdict import better, condition_of, describe_alike
 T = TypeVar("T")
 SHARE_FOR_STARTS = 0.75  # of the budget that SciPy's fit has left
 SHARE_OF_THE_WAIT = 0.85  # that the starts get, before the general search takes over
+SHARE_BEFORE_SIZES = 0.4  # and before the sizes of parameters with no effect are looked for
 # A parameter runs away if it grows by this factor, during so many evaluations for each parameter
 # that gain nothing which counts.
 RUNNING_AWAY, IN_VAIN = 1.5, 500
@@ -118,20 +121,30 @@ class FitRun:
     def _from_the_starts(self, budget: int) -> Task[None]:
         local, guess, count = self.local, self._guess, len(self._box)
         if self._options.noisy:
-            return self._search.sample(int(min(NOISY_DRAWS * count, NOISY_SHARE * budget)))
+            yield from self._search.sample(int(min(NOISY_DRAWS * count, NOISY_SHARE * budget)))
+            return
         if local and local.code in SUCCESSES:
             self.starts.note_local_fit(local.x, local.residuals)
         guesses = [local.x] if local else []
         if guess is not None and not self.starts.trusts_the_guess:
             guesses.append(guess)
-        return self._search.run(guesses, SHARE_FOR_STARTS * budget, self._has_time_left)
+        search, most = self._search, SHARE_FOR_STARTS * budget
+        is_poor = local and not self.starts.explains_the_data(local.residuals)
+        if local and is_poor and (idle := np.asarray(~local.jacobian.any(axis=0))).any():
+            yield from search.run(guesses, most, partial(self._has_time_left, SHARE_BEFORE_SIZES))
+            guesses = []
+            # A parameter with no effect at its guess may have a size that the data do not suggest.
+            if not (search.best and self.starts.explains_the_data(search.best.residuals)):
+                guesses = [revived := (yield from search.revived(local.x, idle))]
+                self.starts.note_sizes(revived, revived != local.x)
+        yield from search.run(guesses, most, partial(self._has_time_left, SHARE_OF_THE_WAIT))
 
-    def _has_time_left(self, residuals: Vector | None) -> bool:
+    def _has_time_left(self, share: float, residuals: Vector | None) -> bool:
         """Tell whether the starts may go on, given the residuals of a best fit that is settled."""
         core = self._core
         is_plausible = residuals is not None and self.starts.is_plausible(residuals)
         core.view.search.evidence.leaves_only_noise = is_plausible
-        return core.patience.share_of_usual_wait() < SHARE_OF_THE_WAIT
+        return core.patience.share_of_usual_wait() < share
 
     def _fit_locally(self) -> None:
         self._core.wants_slopes = callable(self._curve.slopes)
@@ -193,7 +206,10 @@ class FitRun:
         data, squares = self._curve.whitened_data, fit.residuals.dot(fit.residuals)
         if fit.residuals.size != data.size or data.size < 2:
             return fit
-        goal, x = (squares * (1 + TIE) + (EXACT * self._curve.size) ** 2) / 2, fit.x
+        floor, x, store = EXACT * self._curve.size, fit.x, self._core.archive.residuals
+        goal = (
+            squares + min(TIE * squares, curve_tolerance(fit.residuals) ** 2 / 4) + floor**2
+        ) / 2
         with np.errstate(all="ignore"):
             others = Equivalents(
                 self.starts.axes, fit.residuals + data, fit.jacobian, self._guess, self._box
@@ -210,7 +226,10 @@ class FitRun:
                 starts += islice(others.with_other_phases(x, shapes), MOST_REFITS)
             for value, start in product(values, starts):
                 task = review.refit(start, i, value, goal, holds=kind != others.places)
-                if (found := self._do(task)) is not None:
+                if (found := self._do(task)) is None or (residuals := store.at(found)) is None:
+                    continue
+                is_better = residuals.dot(residuals) < squares
+                if is_better or same_curve(fit.residuals, residuals, 0, floor):
                     x = found
                     break
         return fit if x is fit.x else self._measured(review, fit, x)

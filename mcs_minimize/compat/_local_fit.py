@@ -118,6 +118,7 @@ def minpack_factors(jacobian: Matrix, residuals: Vector) -> dict[str, Any]:
     return {"fjac": table, "ipvt": order, "qtf": residuals @ q}
 
 
+@np.errstate(over="ignore")
 def covariance(jacobian: Matrix, allows_singular: bool) -> Matrix | None:
     """Return the inverse of JᵀJ; if that is singular, its pseudo-inverse or None."""
     if not np.isfinite(jacobian).all():

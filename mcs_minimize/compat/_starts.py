@@ -51,6 +51,7 @@ class Starts:
         self._curve, (self._lower, self._upper), self._guess = curve, box.T, guess
         self.axes = samplings_of(curve.xdata, curve.ydata.size)
         self.size = curve.size
+        self._sizes = np.full(len(box), np.nan) if guess is None else guess
         self._local: Vector | None = None
         self._local_cost, self._ceiling = -math.inf, np.full(len(box), np.inf)
 
@@ -73,6 +74,10 @@ class Starts:
         """Tell whether a fit explains the data, or is no better than a fair one of SciPy's."""
         is_scipys = 0 <= self._local_cost * (1 - 1e-4) < residuals.dot(residuals) / 2
         return is_scipys or self.explains_the_data(residuals)
+
+    def note_sizes(self, x: Vector, found: Mask) -> None:
+        """Let draws go by the sizes at which some parameters were found to matter."""
+        self._sizes = np.where(found, x, self._sizes)
 
     def plain_points(self, rng: np.random.Generator) -> Matrix:
         """Give all parameters one kind. A peak is then wide or a decay slow, but is not gone."""
@@ -131,7 +136,6 @@ class Starts:
         factors, powers, _ = TONE_FORMS.T[:, rng.choice(len(TONE_FORMS), shape, p=TONE_FORMS[:, 2])]
         y = self._curve.ydata.ravel()
         heights = np.where(signs(0.5) < 0, rng.choice(y, shape), np.ptp(y) * signs(0.3))
-        guess = np.nan if self._guess is None else self._guess
         return np.array(
             [
                 places * signs(0.1),
@@ -146,7 +150,7 @@ class Starts:
                     signs(0.4) < 0, rng.uniform(-3, 3, shape), 10 ** rng.normal(0.1, 0.4, shape)
                 ),
                 decades(-7, 7) * signs(0.3),
-                guess * np.where(signs(0.5) < 0, 1.0, decades(-1, 1)),
+                self._sizes * np.where(signs(0.5) < 0, 1.0, decades(-1, 1)),
                 np.full(shape, np.nan),
             ]
         )

@@ -95,7 +95,7 @@ class ByResiduals:
         pairs = zip(flips, (yield flips), strict=True)
         starts = [flip for flip, there in pairs if abs(there - value) < GAIN * value]
 
-        box = self._known.problem.space
+        box = self._known.transform.outer
         limits = np.array([box.lower, box.upper])
         starts += [
             self._exchanged(x, one, other)

@@ -23,6 +23,7 @@ from .refit import Point, Refit
 from .variance import row_weights
 
 MISMATCH = 0.1  # the rise at the result itself that shows another function
+UNLIKELY = 100  # the factor by which one draw of the noise may fall short of its usual size
 BETTER = 0.01  # the fall that makes a point better; a tenth of a standard error gives half of it
 TOO_ROUGH = 0.02  # noise, as a share of the threshold, that spoils the second digit of an interval
 # In a covariance this stands for a variance that is not finite. Unlike infinity, it drops out of
@@ -136,7 +137,9 @@ class Analysis:
                 break
         best, sign, unit = self.calls.scale
         # Where a model meets its data, its own error is all the cost, and may differ by as much.
-        slack = MISMATCH + 6 * self.noise + (0.01 * best / unit if self.outline.is_fit else 0.0)
+        slack = (
+            MISMATCH + 6 * self.noise + abs(best) / unit * (0.01 if self.outline.is_fit else 1e-12)
+        )
         if not abs(sample.rise) <= slack:
             found = f"{best + sign * unit * sample.rise:.8g}" if sample.has_value else "no value"
             raise ValueError(
@@ -144,7 +147,8 @@ class Analysis:
                 "function, args and loss that were minimized. If its values are noisy, minimize "
                 "it with noisy=True"
             )
-        self.noise = max(self.noise, abs(sample.rise) / 2)
+        # The search may only have guessed at its noise, and real noise shows here as well.
+        self.noise = float(np.clip(self.noise, abs(sample.rise) / 2, UNLIKELY * abs(sample.rise)))
         return sample._replace(x=x)
 
     def _known(self) -> tuple[Matrix, Vector]:

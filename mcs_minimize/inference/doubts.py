@@ -55,15 +55,20 @@ def judge(profiles: Profiles, axis: int, side: int, names: list[str], widths: Ve
         return open_end(f"not determined {DIRECTIONS[side]}, but for the range of {names[other]}")
 
     # A limit moves an end if it holds the rise up by more, or by less, than at the result.
-    at_the_result = refit.forces(profiles.origin, axis)[0]
-    effects = np.abs(forces**2 - at_the_result**2) * yields / 2
+    both = np.array([forces, refit.forces(profiles.origin, axis)[0]])
+    # Along a logarithm, a slope mostly fades within one power of e, as towards an asymptote.
+    is_logarithmic = np.r_[np.zeros(count, dtype=bool), profiles.coordinates.is_logarithmic]
+    at_the_end, at_the_result = np.minimum(
+        both**2 * yields / 2, np.where(is_logarithmic, np.abs(both), np.inf)
+    )
+    effects = np.abs(at_the_end - at_the_result)
     effects[:count][refit.calls.equal] = 0.0
     effects[count:][_stopped_integers(profiles, end, axis)] = np.inf
     if not effects[limit := int(effects.argmax())] > refit.tolerance(refit.threshold):
         return Verdict()
     cause = "a constraint" if limit < count else f"the range of {names[limit - count]}"
     # A limit on which the result itself lies is part of the model, as it is in the covariance.
-    is_held = at_the_result[limit] ** 2 * yields[limit] / 2 > refit.tolerance(refit.threshold)
+    is_held = at_the_result[limit] > refit.tolerance(refit.threshold)
     words = "moved" if limit < count else "set"
     is_closed = is_held or effects[limit] < MOVED_FAR * refit.threshold
     return Verdict(f"{SIDES[side]} end {words} by {cause}", bool(is_closed))

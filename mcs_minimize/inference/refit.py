@@ -27,7 +27,7 @@ BOTTOM = 2e-5  # the error allowed in the rise of a rival minimum
 LEAST_DAMPING = 1e-3  # the curvature over a variable's length that keeps steps finite
 RIDGE = 1e-13  # share of the diagonal that keeps a Hessian positive through rounding
 LONGEST = 2.0  # step in a logarithm
-ROUGH = 1e-7  # the noise from which forward differences will not do
+ROUGH = 1e-6  # the noise from which forward differences will not do
 FAINT = 1e-3  # share of a tolerance
 MOST_TRIALS, MOST_CORRECTIONS = 7, 3
 

@@ -90,7 +90,7 @@ GROUPS = (
             "infinite_bound",
             "Infinite Bound Size",
             Real(1000, or_inf=True, rounded=(NAG_INFINITY,)),
-            1e20,  # What programs commonly write for "no bound".
+            NAG_INFINITY,  # Unless it is given, a finite bound stands: see `Space`.
             NAG_INFINITY,
         ),
         Row("task", "Task", _TASKS, "minimize"),

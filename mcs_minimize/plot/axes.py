@@ -10,10 +10,10 @@ from matplotlib.scale import FuncScale
 from matplotlib.ticker import Formatter, Locator, NullLocator
 
 from ..arrays import Mask, Matrix, Vector
+from ..problem.space import FARTHEST_HORIZON, HUGE, UNIT_SHARE
 from ..result.history import History
 from ..result.outline import Outline
 
-FAR = 1e20  # a bound beyond this would shrink the whole search to one pixel
 LARGEST = 1e300  # matplotlib's own arithmetic overflows near the largest float
 MARGIN = 0.025  # share of a range, by which points on a bound stay in sight
 CROWDED = 0.03  # share of an axis that is too little for what matters most
@@ -59,7 +59,7 @@ def ruler_over(span: Vector, focus: Vector, least: float) -> Ruler:
     `least` is the smallest size worth telling from zero, if the span reaches that.
     """
     size, widest = float(np.abs(focus).max()), float(np.abs(span).max())
-    if not 0 < size < CROWDED * widest or widest > FAR:
+    if not 0 < size < CROWDED * widest or widest > FARTHEST_HORIZON:
         return Ruler(span)
     if span[0] > 0:
         return Ruler(span, 0.0)
@@ -72,10 +72,12 @@ def ruler_for(outline: Outline, axis: int) -> Ruler:
     visited = np.append(history.x[:, axis], best).clip(-LARGEST, LARGEST)
     # A search with no bound sends a few points very far out, so go by the bulk of them.
     bulk = np.append(np.quantile(visited, [0.1, 0.9]), visited[-1])
-    known = np.append(bulk, bounds[np.abs(bounds) < FAR])
+    # A huge bound that the search has taken for none would shrink it all to one pixel.
+    reach = np.clip(np.abs(bulk).max() / UNIT_SHARE, HUGE, FARTHEST_HORIZON)
+    known = np.append(bulk, bounds[np.abs(bounds) < reach])
     low, high = known.min(), known.max()
     spare = max((high - low) / 4, 1e-3 * max(abs(low), abs(high))) or 1.0
-    span = np.where(np.abs(bounds) < FAR, bounds, [low - spare, high + spare])
+    span = np.where(np.abs(bounds) < reach, bounds, [low - spare, high + spare])
     span = span if span[0] < span[1] else span + np.array([-spare, spare])
     if span[0] > 0 and span[1] > span[0] * 1e4:
         return Ruler(span, 0.0)

@@ -13,11 +13,12 @@ from .constraint_forms import read_constraints
 from .errors import brief as brief
 from .loss import Loss
 from .outcome import Order, Outcome, read_gradient
-from .space import Space
+from .space import END_SHARE, FARTHEST_HORIZON, Space, means_no_bound
 from .variables import Variables
 
 MAX_FREE_VARIABLES = 1000
 MAX_VARIABLES = 100_000  # with the fixed ones
+LARGE_GUESS = 1e3
 
 
 class Problem:
@@ -37,7 +38,7 @@ class Problem:
         jac: Any = None,
         log_scale: Any = None,
         task: str = "minimize",
-        infinite_bound: float = 1e20,
+        infinite_bound: float | None = None,
     ) -> None:
         self.task = task
         self.loss: Loss | None = None  # makes the problem a fit
@@ -68,6 +69,8 @@ class Problem:
         self.has_fixed = not self.free.all()
         self._fixed_values = lower
         self.x0 = None if start is None else self._place(start)
+        if infinite_bound is None and self.space.has_open:
+            self.space = self.space.with_units(self._units())
         self.first_points: Matrix = np.empty((0, len(lower)))  # evaluated before the search's own
         self.constraints = read_constraints(constraints, len(lower), variables)
 
@@ -109,6 +112,18 @@ class Problem:
         scale = self.space.scale_at(x[free])
         offsets[free] = np.minimum(1e-8 * np.maximum(np.abs(x[free]), 1e-3 * scale), scale / 2)
         return np.where(self.integers, 0.0, np.where(x + offsets > self.upper, -offsets, offsets))
+
+    def _units(self) -> Vector:
+        """Return the sizes that the call itself gives to variables with a huge bound, or none.
+
+        A huge bound is meant, unless programs write it for "no bound" or it dwarfs a guess. With
+        `log_scale` it always is. A large guess is a size, but a tiny one may only keep off zero.
+        """
+        guess = np.zeros(self.space.n) if self.x0 is None else np.abs(self.x0[self.free])
+        far = np.maximum(np.abs(self.lower), np.abs(self.upper))[self.free]
+        is_meant = ~means_no_bound(far) & ((guess == 0) | (guess > END_SHARE * far))
+        is_meant |= np.array([each is True for each in self.log_scale]) & (far < FARTHEST_HORIZON)
+        return np.where(is_meant & self.space.open, far, np.where(guess > LARGE_GUESS, guess, 1.0))
 
     def _place(self, x0: Vector) -> Vector:
         if len(x0) != len(self.lower):

@@ -10,9 +10,12 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, Vector, all_of
 
-# A search with no bound gives up no sooner than here, and in any case while squares are finite.
-NEAREST_HORIZON, FARTHEST_HORIZON = 1e20, 1e150
-BEYOND_ANY_UNIT = 1e77  # about NAG's infinity, the fourth root of the largest float
+# A search with no bound gives up at the first of these, about the fourth root of the largest float.
+# No search goes beyond the second, where squares overflow.
+HORIZON, FARTHEST_HORIZON = 1e77, 1e150
+# A bound from this size on may stand for "no bound". It does not if the variable's unit, or its
+# other bound, is at least this share of it.
+HUGE, UNIT_SHARE, END_SHARE = 1e20, 1e-6, 1e-12
 # That a search keeps from a bound, as a share of the range or of the bound itself. It outlasts a
 # caller's rounding to single precision, and a transform such as lmfit's sine, which squares it.
 MARGIN = 2e-7
@@ -24,15 +27,29 @@ LIMITS = (
 
 def means_no_bound(bounds: Vector | Matrix) -> Mask:
     """Tell which bounds are infinite, or numbers that programs write in place of infinity."""
-    sizes = np.abs(bounds)
-    return np.asarray((sizes >= BEYOND_ANY_UNIT) | (sizes == 1e20) | (sizes == 1e30))
+    sizes = np.abs(bounds)  # the largest number of single precision is 3.4e38
+    return np.asarray((sizes == HUGE) | (sizes == 1e30) | (sizes >= 1e38))
 
 
-def subint(start: float, end: float) -> float:
+def subint(start: float, end: float, unit: float = 1.0) -> float:
     """Return how far to go from `start` towards an `end` that may be huge or infinite."""
-    if 1000 * abs(start) < 1:
-        return math.copysign(1.0, end) if abs(end) > 1000 else end
+    if 1000 * abs(start) < unit:
+        return math.copysign(unit, end) if abs(end) > 1000 * unit else end
     return math.copysign(10 * start, end) if abs(end) > 1000 * abs(start) else end
+
+
+def _lacks_upper_bound(
+    lower: Vector, upper: Vector, infinite_bound: float | None, units: Vector
+) -> Mask:
+    if infinite_bound is None:
+        other_end = np.where(lower <= -HUGE, 0.0, np.abs(lower))
+        is_meant = (units >= UNIT_SHARE * upper) | (other_end >= END_SHARE * upper)
+        is_meant &= upper < FARTHEST_HORIZON
+        return np.asarray((upper >= HUGE) & ~is_meant & (lower < FARTHEST_HORIZON))
+    # A range that lies wholly beyond the infinite bound is meant as it stands.
+    infinite = min(infinite_bound, FARTHEST_HORIZON)
+    is_nags = (upper == HUGE) & (lower < HUGE / 1000) & (infinite_bound < math.inf)
+    return np.asarray((upper >= infinite) & (lower < infinite) | is_nags)
 
 
 class Space:
@@ -40,32 +57,45 @@ class Space:
 
     Points are not scaled to a unit cube, so bounds, `x0` and lists stay exact and no resolution
     is lost near zero. The search is free of units because it measures lengths in `scale`.
+
+    A variable with no bound has no range to give it a scale, and takes that from `units`.
+    Without an `infinite_bound`, a huge bound counts as none while it dwarfs that unit.
     """
 
-    def __init__(self, lower: Vector, upper: Vector, integers: Mask, infinite_bound: float) -> None:
+    def __init__(
+        self,
+        lower: Vector,
+        upper: Vector,
+        integers: Mask,
+        infinite_bound: float | None,
+        units: Vector | None = None,
+    ) -> None:
         self.n = len(lower)
         self.integers = integers
         self.has_integers = bool(integers.any())
+        self.units = units = np.ones(self.n) if units is None else units
+        self._given = lower, upper, integers, infinite_bound
 
-        # A range that lies wholly beyond the infinite bound is meant as it stands.
-        infinite = min(infinite_bound, FARTHEST_HORIZON)
-        self.open_below = np.isinf(lower) | ((lower <= -infinite) & (upper > -infinite))
-        self.open_above = np.isinf(upper) | ((upper >= infinite) & (lower < infinite))
-        if infinite_bound < math.inf:  # under any limit, 1e20 itself is how programs write "none"
-            self.open_below |= (lower == -NEAREST_HORIZON) & (upper > -NEAREST_HORIZON / 1000)
-            self.open_above |= (upper == NEAREST_HORIZON) & (lower < NEAREST_HORIZON / 1000)
+        self.open_below = np.isinf(lower) | _lacks_upper_bound(
+            -upper, -lower, infinite_bound, units
+        )
+        self.open_above = np.isinf(upper) | _lacks_upper_bound(lower, upper, infinite_bound, units)
         self.open = self.open_below | self.open_above
         self.has_open = bool(self.open.any())
         self.is_closed = not self.has_open  # in these coordinates and in any others
 
         closed_end = np.where(self.open_below, np.where(self.open_above, 0.0, upper), lower)
         far_from_it = 1e6 * np.minimum(np.abs(closed_end), 1.79e302)
-        horizon = np.maximum(max(infinite, NEAREST_HORIZON), far_from_it)
-        self.lower = np.where(self.open_below, np.maximum(lower, -horizon), lower)
-        self.upper = np.where(self.open_above, np.minimum(upper, horizon), upper)
+        if infinite_bound is None:
+            horizons = np.where(np.isinf([lower, upper]), HORIZON, FARTHEST_HORIZON)
+        else:
+            horizons = np.full((2, self.n), np.clip(infinite_bound, HUGE, FARTHEST_HORIZON))
+        below, above = np.maximum(horizons, far_from_it)
+        self.lower = np.where(self.open_below, np.maximum(lower, -below), lower)
+        self.upper = np.where(self.open_above, np.minimum(upper, above), upper)
         # An open range that ends sooner than any horizon ends at a bound like any other.
-        endless_below = self.open_below & (self.lower <= -NEAREST_HORIZON)
-        endless_above = self.open_above & (self.upper >= NEAREST_HORIZON)
+        endless_below = self.open_below & (self.lower <= -HUGE)
+        endless_above = self.open_above & (self.upper >= HUGE)
         self._horizon_below = np.where(endless_below, 0.999 * self.lower, -np.inf)
         self._horizon_above = np.where(endless_above, 0.999 * self.upper, np.inf)
 
@@ -73,9 +103,9 @@ class Space:
         self.origin = np.clip(0.0, self.lower, self.upper)
         self.core_lower, self.core_upper = self.lower.copy(), self.upper.copy()
         for axis in np.flatnonzero(self.open):
-            start = float(self.origin[axis])
-            self.core_lower[axis] = subint(start, float(self.lower[axis]))
-            self.core_upper[axis] = subint(start, float(self.upper[axis]))
+            start, unit = float(self.origin[axis]), float(units[axis])
+            self.core_lower[axis] = subint(start, float(self.lower[axis]), unit)
+            self.core_upper[axis] = subint(start, float(self.upper[axis]), unit)
         self.core_lower = np.where(integers, np.floor(self.core_lower), self.core_lower)
         self.core_upper = np.where(integers, np.ceil(self.core_upper), self.core_upper)
         self.scale = self.core_upper - self.core_lower
@@ -83,6 +113,10 @@ class Space:
         self.outer_lower, self.outer_upper = self.lower, self.upper  # these two have no margin
         self._keep_within(self.lower, self.upper)
         self._zeros = np.zeros(self.n)
+
+    def with_units(self, units: Vector) -> Space:
+        """Return the space in which the variables with no bound are of about these sizes."""
+        return Space(*self._given, np.where(self.integers, np.maximum(units, 1.0), units))
 
     def with_margin(self, lengths: Vector) -> Space:
         """Return the space that ends just inside the bounds, on which many functions fail.

@@ -12,14 +12,18 @@ SAME_CURVE = 0.05  # the distance between two curves, in standard deviations of 
 ROUNDING = 1e-7  # the same distance for data with no noise, as a share of the curve's length
 
 
+def curve_tolerance(residuals: Vector) -> float:
+    """Return the distance within which two curves are one. Outliers do not inflate a median."""
+    return SAME_CURVE * 1.48 * float(np.median(np.abs(residuals)))
+
+
 def same_curve(residuals: Vector, others: Vector, parameters: int, floor: float) -> bool:
     """Tell whether two sets of residuals are so close that the data cannot tell their curves apart.
 
     A distance below `floor` is put down to rounding. With no more residuals than `parameters`
     there is no curve: they are equations, and all their roots have the same residuals.
     """
-    deviation = 1.48 * float(np.median(np.abs(residuals)))  # which outliers do not inflate
-    is_close = np.linalg.norm(others - residuals) <= SAME_CURVE * deviation + floor
+    is_close = np.linalg.norm(others - residuals) <= curve_tolerance(residuals) + floor
     return bool(is_close) and len(residuals) > parameters
 
 

@@ -21,6 +21,7 @@ FURTHER_OUT = 300  # times a huddle's radius
 STEEPER = 30  # than any slope out there, which a departure from the plane must be
 LEVELS = 0.01  # share of the gaps that evenly spread values would leave
 ROUNDING = 1e-11  # share of the values' size that is not worth the name of noise
+AGREEING, AGREEMENT = 3, 1e-3  # that many values, within this share of the noise
 HARMLESS = 1e-8  # share of the way from a typical value to the best
 JITTER = 1e-3  # share of that and of the best value, below which only its last digits are blurred
 
@@ -52,7 +53,7 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
     offsets = points[rows][:, archive.problem.free] - archive.best_x
     noise = noticed_noise(offsets / archive.space.scale_at(archive.best_x), values[rows])
     noise = noise or texture.jitter  # a search that has noticed it takes few differences
-    if not noise > ROUNDING * (abs(archive.best_value) + gap):
+    if not noise > ROUNDING * (abs(archive.best_value) + gap) or _is_resolved(values, noise):
         return ""
     result.update(noise=noise, fun_std=noise)
     if texture.is_repeatable and not texture.is_smooth:
@@ -67,9 +68,18 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
     )
 
 
-def remark_on_roughness(texture: Texture) -> str:
+def _is_resolved(values: Vector, noise: float) -> bool:
+    """Tell whether the lowest values agree far more closely than such noise would let them.
+
+    A function then only varies fast beside the ranges of its variables, and is smooth close up.
+    """
+    lowest = np.unique(values[np.isfinite(values)])[:AGREEING]
+    return len(lowest) == AGREEING and bool(np.ptp(lowest) < AGREEMENT * noise)
+
+
+def remark_on_roughness(archive: Archive, texture: Texture) -> str:
     """Return a sentence on steps or jitter, where they have kept the search from going finer."""
-    if texture.jitter:
+    if texture.jitter and not _is_resolved(archive.sign * archive.rows()[1], texture.jitter):
         sight = f"jitter by about {texture.jitter:.2g} between points that are all but equal"
     elif texture.steps:
         sight = "change in steps, as where an input or an output is rounded"

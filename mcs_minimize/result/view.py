@@ -136,7 +136,7 @@ class RunView:
         elif weighs_evidence and is_unproven:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
         if may_add:
-            message += "" if remark else remark_on_roughness(self.search.texture)
+            message += "" if remark else remark_on_roughness(self.archive, self.search.texture)
             with suppress(MemoryError):
                 message += remark_on_a_near_miss(self.archive)
         amend(result)

@@ -138,6 +138,7 @@ class Search:
         def task() -> Task[None]:
             if transform := (yield from choosing):
                 self.transform, self._judged = transform, math.inf
+                self.archive.space = transform.outer  # the units may have changed
                 self._ends_seen = self.minima.evidence.ends
                 self.earlier_splits += self.parts.tree.nsplits
                 self.minima.move_to(

@@ -43,6 +43,7 @@ def read_setup(
     if isinstance(bounds, Mapping):
         check_count("bounds", len(bounds))  # before each entry is looked at
     variables, bounds = read_variables(bounds, names)
+    has_infinite_bound = "infinite_bound" in settings.given or settings.preset == "nag"
     problem = Problem(
         bounds,
         variables=variables,
@@ -52,7 +53,7 @@ def read_setup(
         jac=jac,
         log_scale=settings.log_scale,
         task=settings.task,
-        infinite_bound=settings.infinite_bound,
+        infinite_bound=settings.infinite_bound if has_infinite_bound else None,
     )
     observers = usual_observers(settings, callback)
     return Setup(problem, settings, observers, rng, warm_start, takes_options=True)

@@ -58,6 +58,7 @@ def test_a_number_has_the_interval_and_the_cost_of_a_parameter(form, name):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 @in_each_form
 def test_a_number_is_open_only_where_the_data_leave_it_so(form):
     residuals = misfit(lambda p: p[0] * (1 - np.exp(-T / p[1])), [100, 200], 0.05)
@@ -76,6 +77,7 @@ def test_a_number_is_open_only_where_the_data_leave_it_so(form):
     assert top.interval[0] == pytest.approx(errors.intervals[0, 0], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 @in_each_form
 def test_a_product_is_determined_although_its_factors_are_not(form):
@@ -137,6 +139,7 @@ def power_law(p, t):
     return p["size"] * t ** (p["power"] / 60) + p["floor"] + p["shift"] * (p["kind"] == "a")
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_names_fixed_variables_integers_and_workers(workers):
@@ -209,6 +212,7 @@ def test_a_number_keeps_to_the_constraints_and_is_flagged_by_a_bound():
     assert total.doubts == ["lower end set by the range of x[2]"]
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_a_number_with_no_slope_at_the_result_gets_its_range():
     def nll(x):

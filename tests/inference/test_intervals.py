@@ -73,7 +73,7 @@ def test_standard_errors_are_those_that_nist_certifies(name):
 @pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_say():
     # With three degrees of freedom, the normal quantile would cover only 85.5%.
-    assert 0.91 < coverage("a decay, 5 points", 120) < 0.99
+    assert 0.91 < coverage("a decay, 5 points", 120)[0] < 0.99
 
 
 def test_chi_square_and_a_maximized_likelihood_give_the_same():

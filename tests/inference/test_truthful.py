@@ -99,6 +99,7 @@ def test_the_mirror_image_of_a_rival_adds_nothing_to_the_rival():
     assert_agree(errors.intervals[1:], alone.intervals[1:])
 
 
+@pytest.mark.slow
 def test_minima_that_only_tie_stay_rivals():
     def nll(x):
         return 50 * (x[0] ** 2 - 1) ** 2
@@ -114,11 +115,13 @@ def test_minima_that_only_tie_stay_rivals():
         assert uncertainty(fun, result).doubts == [["interval spans a rival minimum"]]
 
 
+@pytest.mark.slow
 def test_the_roots_of_equations_are_not_one_fit():
     roots = least_squares_mcs(lambda x: x**2 - 1, [(-3, 4)], maxfev=300, patience=math.inf)
     assert "as good at x[0]=" in str(report(roots))
 
 
+@pytest.mark.slow
 def test_the_report_tells_a_repeat_from_a_flat_valley():
     budget = {"maxfev": 600, "patience": math.inf}
     mirrored = least_squares_mcs(misfit(lambda p: p[0] ** 2 * T, [1], 0.1), [(-3, 4)], **budget)
@@ -183,6 +186,7 @@ def test_an_end_that_a_constraint_has_moved_is_flagged():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(

@@ -9,9 +9,11 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Mask, Matrix, Vector
+from ...problem.space import moved
 from ...search.evaluations import Evaluations
 from ...search.jobs import Task
 from ...search.transform.chooser import Chooser
+from ...search.transform.sizes import where_it_matters
 from .descent import SETTLED, Descent
 from .linearity import Linearity
 from .probe import Probe
@@ -90,6 +92,14 @@ class SeparableSearch:
             (start,) = yield from self.project([self._best.fit.x], None)
             yield from self._descend(start, to_the_end=True)
 
+    def revived(self, x: Vector, idle: Mask) -> Task[Vector]:
+        """Return `x` with the parameters that have no effect moved to sizes at which they have."""
+        for axis in np.flatnonzero(idle).tolist():
+            (cost,) = yield [x]
+            found = yield from where_it_matters(x, cost, axis, self.probe.space)
+            x = x if found is None else moved(x, axis, found)
+        return x
+
     def sample(self, count: int) -> Task[None]:
         """Only try draws, which is all that noise leaves worth doing."""
         yield self._hints.draw(self._rng, np.full((count, self.probe.space.n), np.nan), None)
@@ -98,6 +108,10 @@ class SeparableSearch:
         for x in points:
             yield from self._linearity.examine(self.probe, x, again)
         self.project = Projection(self.probe, self._linearity)
+
+    @property
+    def best(self) -> Projected | None:
+        return self._best.fit if self._best else None
 
     @property
     def _fit(self) -> Projected | None:

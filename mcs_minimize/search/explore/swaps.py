@@ -38,7 +38,11 @@ class Swaps:
 
     def _swapped(self, x: Vector) -> list[Vector]:
         """Return the swaps that the bounds allow."""
-        space, transform, box = self._known.space, self._known.transform, self._known.problem.space
+        space, transform, box = (
+            self._known.space,
+            self._known.transform,
+            self._known.transform.outer,
+        )
         outer, least, points = transform.outward(x), APART * space.scale_at(x), []
         for i, j in self._rng.permutation(np.transpose(np.triu_indices(space.n, 1))):
             point = outer.copy()

@@ -6,13 +6,20 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Mask, Vector
+from ...problem.space import moved
 from ..jobs import Task
 from .mapping import Transform
 from .ranges import DEEP, Ranges
+from .sizes import where_it_matters
 
 SHRUNK = 1e-3  # a variable has a size if the values are higher at this share of it
 UNRESOLVED = 1e-7  # share of a knee or a range below which differences take a variable for zero
-RUNGS = 10.0 ** -np.arange(8, 24, 2)  # distances from zero, as shares likewise
+# Distances from zero, as shares likewise; and the least one to try where the value is zero too.
+RUNGS, LEAST_BESIDE_ZERO = 10.0 ** -np.r_[8:40:2, 40:100:4, 100:160:8], 1e-22
+IDLE = 1e-5  # share of the value by which a variable with no bound must change it, over its scale
+MOST_TESTS = 4  # of that, for each variable
+OTHER_UNIT = 1e5  # the factor by which such a variable must miss its unit, to be given another
+ROOM = 3  # times its size: that other unit
 FAR_BETTER = 30  # ratio of two values
 LEVEL = 1e-12  # a change, as a share of the value, that leaves nothing to find closer in
 
@@ -21,9 +28,11 @@ class Chooser:
     """Its tasks ask for the user's own points, and return a better transform or None."""
 
     def __init__(self, archive: Archive, finds_out: bool, has_margin: bool) -> None:
-        self._archive, self._has_margin = archive, has_margin
-        self._ranges = ranges = Ranges(archive.problem, finds_out)
-        self.has_a_say = bool((ranges.in_doubt | ranges.told).any())
+        self._archive, self._finds_out, self._has_margin = archive, finds_out, has_margin
+        self._ranges = ranges = Ranges(archive.problem, archive.space, finds_out)
+        # How often each variable may still be tested for having no effect at its assumed size.
+        self._tests_left = MOST_TESTS * (archive.space.open & finds_out)
+        self.has_a_say = bool((ranges.in_doubt | ranges.told | (self._tests_left > 0)).any())
         self.plain = self._transform(ranges.unbent, archive.space.origin)
 
     def before_any_value(self) -> Transform:
@@ -41,6 +50,8 @@ class Chooser:
 
     def by_the_middles(self, middle: Vector) -> Task[Transform | None]:
         """Take the decades of the ranges of one sign, if their middle is the better one."""
+        if self._finds_out and (opened := (yield from self._by_huge_bounds(middle))):
+            return opened
         ranges = self._ranges
         if not (wide := ranges.of_one_sign).any():
             return None
@@ -57,28 +68,93 @@ class Chooser:
     def by_the_best_point(self, now: Transform, tolerance: float) -> Task[Transform | None]:
         """Choose by the sizes of the variables. A rise by more than the `tolerance` is real."""
         archive, ranges = self._archive, self._ranges
+        if self._tests_left.any() and (other := (yield from self._by_idle_variables(now))):
+            return other
         lengths = np.minimum(now.knees, ranges.far)
-        lost = ranges.in_doubt & ranges.both_signs & (np.abs(archive.best_x) < UNRESOLVED * lengths)
+        is_unresolved = np.abs(archive.best_x) < UNRESOLVED * lengths
+        lost = (
+            ranges.in_doubt
+            & (ranges.both_signs | ranges.space.open | (ranges.near > 0))
+            & is_unresolved
+        )
+        at_zero = archive.best_value
         if lost.any() and not archive.problem.constraints:
             yield from self._look_beside_zero(lost, lengths)
         x, value = archive.best_x, archive.best_value
-        sizes = np.where((ranges.in_doubt | ranges.told) & (x != 0), np.abs(x), np.nan)
-        if ranges.knees_for(sizes, now.knees) is None:
+        may_rescale = ranges.space.open & self._finds_out
+        sizes = np.where(
+            (ranges.in_doubt | ranges.told | may_rescale) & (x != 0), np.abs(x), np.nan
+        )
+        if ranges.knees_for(sizes, now.knees) is None and not self._misses_unit(sizes).any():
             return None
         # A variable that has no effect, or that would do as well at its bound, tells nothing.
         axes, origin = ~np.isnan(sizes), archive.space.origin
         probes = np.where(np.eye(len(x), dtype=bool)[axes], origin + SHRUNK * (x - origin), x)
-        sizes[axes] = np.where(np.array((yield probes)) > value + tolerance, sizes[axes], np.nan)
+        matters = (np.array((yield probes)) > value + tolerance) | (
+            lost[axes] & (at_zero > value + tolerance)
+        )
+        sizes[axes] = np.where(matters, sizes[axes], np.nan)
+        if self._misses_unit(sizes).any():
+            return self._with_units(np.where(self._misses_unit(sizes), ROOM * sizes, np.nan), now)
         knees = ranges.knees_for(sizes, now.knees)
         return None if knees is None else self._transform(knees, x)
 
+    def _by_huge_bounds(self, middle: Vector) -> Task[Transform | None]:
+        """Take huge bounds for none, if their variables matter at size 1 and do better there."""
+        space = self._ranges.space
+        opened = space.with_units(np.where(self._ranges.told | space.open, space.units, 1.0))
+        if not (is_huge := opened.open & ~space.open).any():
+            return None
+        axes = np.flatnonzero(is_huge)
+        x = np.where(is_huge, opened.core_lower + 0.8 * opened.scale, middle)
+        others = [moved(x, i, x[i] - 0.1 * opened.scale[i]) for i in axes.tolist()]
+        plain, value, *values = yield [middle, x, *others]
+        is_huge[axes] = np.abs(np.subtract(values, value)) > IDLE * abs(value)
+        if not (is_huge.any() and value <= plain):
+            return None
+        return self._with_units(np.where(is_huge, 1.0, np.nan), self.before_any_value())
+
+    def _by_idle_variables(self, now: Transform) -> Task[Transform | None]:
+        """Look for the size of each variable that has no bound, and no effect over its scale."""
+        space, x, value = self._ranges.space, self._archive.best_x, self._archive.best_value
+        axes, sizes = (
+            np.flatnonzero(self._tests_left * space.open).tolist(),
+            np.full(space.n, np.nan),
+        )
+        ends = space.snap(x + space.inwards_at(x) * space.scale_at(x) * 0.6)
+        values = yield [moved(x, axis, ends[axis]) for axis in axes]
+        for axis, other in zip(axes, values, strict=True):
+            found: float | None = ends.item(axis)
+            if abs(other - value) <= IDLE * abs(value):
+                found = yield from where_it_matters(moved(x, axis, ends[axis]), value, axis, space)
+                sizes[axis] = np.nan if found is None else abs(found - space.origin[axis])
+            # At another point it may matter, as a rate does once its amplitude is not zero.
+            self._tests_left[axis] = self._tests_left[axis] - 1 if found is None else 0
+        sizes = np.where(self._misses_unit(sizes), ROOM * sizes, np.nan)
+        return None if np.isnan(sizes).all() else self._with_units(sizes, now)
+
+    def _misses_unit(self, sizes: Vector) -> Mask:
+        """Tell which variables with no bound are of quite another size than was assumed."""
+        ranges = self._ranges
+        is_far_off = (sizes > OTHER_UNIT * ranges.far) | (OTHER_UNIT * sizes < ranges.far)
+        return np.asarray(is_far_off & ranges.space.open & self._finds_out)
+
+    def _with_units(self, units: Vector, now: Transform) -> Transform:
+        """Return the transform with other units, for the variables where those are not NaN."""
+        changed, space = ~np.isnan(units), self._ranges.space
+        space = space.with_units(np.where(changed, units, space.units))
+        self._ranges = ranges = Ranges(self._archive.problem, space, self._finds_out)
+        knees = np.where(changed, ranges.knees(ranges.told), now.knees)
+        return self._transform(knees, self._archive.best_x)
+
     def _look_beside_zero(self, lost: Mask, lengths: Vector) -> Task[None]:
-        """Set some variables to zero, and move them by ever shorter distances until that gains."""
-        least = self._archive.best_value
-        (value,) = yield [zeroed := np.where(lost, 0.0, self._archive.best_x)]
+        """Move some variables away from zero by ever shorter distances, until that gains."""
+        least, ranges = self._archive.best_value, self._ranges
+        (value,) = yield [zeroed := np.where(lost & ranges.both_signs, 0.0, self._archive.best_x)]
         if value > least + 8 * math.ulp(least):
             return
-        for rung in RUNGS.tolist():
+        last = max((ranges.near / lengths)[lost].min(), 0.0 if value else LEAST_BESIDE_ZERO)
+        for rung in RUNGS[last <= RUNGS].tolist():
             values = yield [np.where(lost, sign * rung * lengths, zeroed) for sign in (1, -1)]
             if min(values) < value or max(values) - value <= LEVEL * abs(value):
                 return

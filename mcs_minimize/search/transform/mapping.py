@@ -18,15 +18,15 @@ class Transform:
     """Maps points `inward`, to the coordinates of `space`, and `outward`, to the user's.
 
     `space` keeps a margin from the bounds if that is asked for, and `box` keeps none. `inside` is
-    `space` in the user's variables. A variable with no knee stays as it is. One with no bound is
-    searched `around` a point.
+    `space` in the user's variables, and `outer` is `box` in them. A variable with no knee stays
+    as it is. One with no bound is searched `around` a point.
     """
 
     @np.errstate(all="ignore")
     def __init__(
         self, problem: Problem, ranges: Ranges, knees: Vector, has_margin: bool, around: Vector
     ) -> None:
-        self.box = outer = self._outer = problem.space
+        self.box = outer = self.outer = ranges.space
         self.knees = np.where(ranges.may_bend, knees, np.inf)
         self._axes = np.flatnonzero(bent := self.knees < np.inf)
         self._knees = self.knees[self._axes]
@@ -92,9 +92,9 @@ class Transform:
         """Return where a face of a box lies for the user. The outermost reach to the bounds."""
         space, knee = self.space, self.knees.item(axis)
         if coordinate == space.lower.item(axis):
-            return self._outer.lower.item(axis)  # type: ignore[no-any-return]
+            return self.outer.lower.item(axis)  # type: ignore[no-any-return]
         if coordinate == space.upper.item(axis):
-            return self._outer.upper.item(axis)  # type: ignore[no-any-return]
+            return self.outer.upper.item(axis)  # type: ignore[no-any-return]
         return coordinate if knee == math.inf else knee * math.sinh(coordinate)
 
     def stretch_at(self, x: Vector) -> Vector:
@@ -149,4 +149,4 @@ class Transform:
             values[rows, axes] = self._pins[pins, axes]
         points = inner.copy()
         points[:, self._axes] = values
-        return self._outer.snap(points)
+        return self.outer.snap(points)

@@ -6,12 +6,12 @@ A *knee* is the size above which a variable is measured by its logarithm; infini
 import numpy as np
 
 from ...arrays import Mask, Vector
-from ...problem import Problem
+from ...problem import Problem, Space
 
 WIDE = 8  # ratio of its ends from which a range may be meant by its decades
 # Shares of a range's far end. The knee of a range from zero lies between the first two unless its
-# own variable needs it deeper, and that of any other range no deeper than the third.
-SHALLOW, DEEP, DEEPEST = 1e-3, 1e-8, 1e-12
+# own variable needs it deeper. None lies below the third, where a quotient would overflow.
+SHALLOW, DEEP, DEEPEST = 1e-3, 1e-8, 1e-305
 UNKNOWN_DEPTH = 1e-5  # for draws by decades, while no value has told
 BELOW = 0.1  # a knee lies at this share of the size that it serves, and serves down to as far below
 # A variable below this share of a plain range gets a knee whatever the others do. Across zero it
@@ -26,8 +26,8 @@ PER_DECADE, MOST_PRIOR, MOST_AGAINST, ODDS = 0.15, 1.5, 3.0, 2.0
 class Ranges:
     """Sorts the variables by whether logarithms may suit them."""
 
-    def __init__(self, problem: Problem, finds_out: bool) -> None:
-        space, constraints = problem.space, problem.constraints
+    def __init__(self, problem: Problem, space: Space, finds_out: bool) -> None:
+        self.space, constraints = space, problem.constraints
         self.far = np.maximum(np.abs(space.core_lower), np.abs(space.core_upper))
         self.near = np.abs(space.origin)
         self.told = np.array([each is True for each in problem.log_scale], dtype=bool)
@@ -43,9 +43,9 @@ class Ranges:
 
     def knees(self, axes: Mask, depth: float | Vector = SHALLOW) -> Vector:
         """Return knees for some variables, and for those that the user has asked to have them."""
-        above_zero = np.maximum(BELOW * self.near, np.minimum(depth, DEEPEST) * self.far)
-        knees = np.where(self.near > 0, above_zero, depth * self.far)
-        return np.where(axes | self.told, np.maximum(knees, 1e-300), np.inf)
+        knees = np.where(self.near > 0, BELOW * self.near, depth * self.far)
+        largest = np.maximum(np.maximum(self.space.upper, -self.space.lower), 1.0)
+        return np.where(axes | self.told, np.maximum(knees, DEEPEST * largest), np.inf)
 
     def seem_generous(self, point: Vector) -> Mask:
         """Tell which ranges are meant by their decades. A bound of zero is no sign of that."""

@@ -48,7 +48,8 @@ class Splitter:
         self.upper: list[float] = space.upper.tolist()
         self._drawn = drawn  # where a coordinate lies for the user
         self.whole: list[bool] = space.integers.tolist()
-        # subint compares with 1 and 1000, so a search free of units keeps it for open ranges.
+        # subint compares with a unit, so a search free of units keeps it for open ranges.
+        self._units: list[float] = space.units.tolist()
         self.guarded: list[bool] = (space.open | (not unit_free)).tolist()
 
     def appraise(self, box: Box) -> None:
@@ -170,7 +171,7 @@ class Splitter:
         return opposite == base or any(position == opposite for position, _ in neighbours)
 
     def _reach(self, axis: int, base: float, opposite: float) -> float:
-        return subint(base, opposite) if self.guarded[axis] else opposite
+        return subint(base, opposite, self._units[axis]) if self.guarded[axis] else opposite
 
     def _settle(self, axis: int, base: float, target: float, opposite: float) -> float:
         """Return the position nearest `target` that lies on the side and is not the base."""

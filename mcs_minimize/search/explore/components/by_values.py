@@ -65,7 +65,7 @@ class ByValues:
     ) -> Task[tuple[Vector, float]]:
         """Return the best of many places for a part, at the size that suits it there."""
         space, transform, switch = self._space, self._known.transform, part.switch
-        box = self._known.problem.space
+        box = self._known.transform.outer
 
         def with_sizes(points: Vector, sizes: Vector) -> Vector:
             resized = points.copy()
