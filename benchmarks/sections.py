@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from . import fit_costs, timing, unbounded, uneven
+from . import fit_costs, packages, timing, unbounded, uneven, whole_calls
 from .ablation import ablate
 from .availability import runnable
 from .ours import OURS
@@ -70,6 +70,8 @@ EXPERIMENTS = {
     "nan": crossed(("mcs",), ("shifted-nan",)),
 }
 TIMINGS = {
+    "whole-calls": whole_calls.measure,
+    "packages": packages.measure,
     "cost": timing.own_cost,
     "fit-cost": fit_costs.measure,
     "noise-cost": timing.own_cost_under_noise,

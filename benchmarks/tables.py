@@ -26,6 +26,7 @@ from .sections import EXPERIMENTS
 from .store import Store
 from .suites import SUITES
 from .timing import COST_RUNS, MEMORY_RUN
+from .whole_call_tables import BLOCKS
 
 SEE_ONLY_THE_SUM = ("mcs", "de", "cma")
 # The README's rows: a label, a section, its column, and which of our calls stands there. Each is at
@@ -299,6 +300,7 @@ def setup(store: Store) -> str:
 def blocks(store: Store) -> dict[str, str]:
     compared = [section for section in EXPERIMENTS if section not in ("nag", "nan")]
     return {section: comparison(read_grid(store, section)) for section in compared} | {
+        **{name: block(store) for name, block in BLOCKS.items()},
         "cost": comparison(cost_grid(store)),
         "memory": growth_and_memory(store),
         "fit-cost": "\n".join(f"- {row['line']}." for row in store.read_rows("fit-cost"))

@@ -139,16 +139,22 @@ def summary(call: Call, pairs: list[tuple[Outcome, Outcome]]) -> dict:
     return {name: round(x, 3) if isinstance(x, float) else x for name, x in row.items()}
 
 
-def measure(instances: str = "confirm", processes: int | None = None) -> list[dict]:
-    """Return a row for each call, and a last one for the functions that anyone tries first."""
+def measure(instances: str = "confirm") -> list[dict]:
+    """Return a row for each call and suite, and one for the functions that anyone tries first."""
     samples = [(call, problems(instances, call)) for call in CALLS.values()]
-    samples.append((CALLS["de"], first_tried(instances)))
-    with ProcessPoolExecutor(processes, initializer=use_one_thread) as pool:
-        futures = [
-            [[pool.submit(solve, side, call, *each) for side in (True, False)] for each in sample]
-            for call, sample in samples
-        ]
-        return [
-            summary(call, [(ours.result(), theirs.result()) for ours, theirs in pairs])
-            for (call, _), pairs in zip(samples, futures, strict=True)
-        ]
+    first, default = first_tried(instances), CALLS["de"]
+    wanted = [(call, each) for call, sample in [*samples, (default, first)] for each in sample]
+    with ProcessPoolExecutor(initializer=use_one_thread) as pool:
+        futures = {}
+        for call, each in wanted:
+            if (key := (call.title, each)) not in futures:
+                futures[key] = [pool.submit(solve, side, call, *each) for side in (True, False)]
+
+        def row(call: Call, name: str, sample: list[tuple[str, Case]]) -> dict:
+            pairs = [[side.result() for side in futures[call.title, each]] for each in sample]
+            return {"suite": name} | summary(call, pairs)
+
+        rows = [row(call, "all", sample) for call, sample in samples]
+        for call, sample in samples:
+            rows += [row(call, s, [each for each in sample if each[0] == s]) for s, *_ in SAMPLE]
+        return [*rows, row(default, "first tried", first)]
