@@ -74,15 +74,15 @@ class Rounds:
             jobs.insert(0, urgent)
         if search.transform is not self._transform:
             self._drop_outdated()
-        if search.is_ending and not jobs and (last := search.last_job()).start(archive):
-            jobs.append(last)
+        if (last := search.last_job(jobs)) and last.start(archive):
+            jobs.insert(0, last)
         wanted: dict[bytes, Vector] = {}
         for job in jobs:
             if len(wanted) < size:
                 wanted |= self._not_out(job) if out else job.missing
         # A small space may not have enough new points to fill the round.
         for _ in range(size * (TRIES_AHEAD if out else TRIES_PER_POINT)):
-            if len(wanted) >= size or search.is_ending:
+            if len(wanted) >= size:
                 break
             if (new := search.next_job() or (search.spare_job() if out else None)) is None:
                 break

@@ -47,7 +47,7 @@ class Search:
         # A `patience` of the user's own is an exact count, unless some gains are left out of it.
         is_exact_count = options.patience is not None and not (options.tol or options.atol)
         self._finishes_the_best = not (is_exact_count or options.noisy)
-        self.is_ending = False  # no job of the plan starts, and those under way are seen through
+        self._is_ending = False  # no job of the plan starts, and those under way are seen through
         self._choosing = Account()
         self._ends_seen, self._judged = 0, math.inf  # the value at which the transform was judged
         self._begin(known)
@@ -56,7 +56,7 @@ class Search:
 
     def next_job(self) -> Job | None:
         """Return the plan's next job, or None if that must wait for the round."""
-        return self._in_coordinates(next(self._plan))
+        return None if self._is_ending else self._in_coordinates(next(self._plan))
 
     def urgent_job(self) -> Job | None:
         """Return a job that must not wait for the plan, since the run might end first."""
@@ -78,16 +78,19 @@ class Search:
 
     def may_end(self, has_waited: bool) -> bool:
         """Tell whether the run may end. If its wait is over, the best minimum is finished first."""
-        self.is_ending = has_waited and not self._stage.is_sampling
-        if not self.is_ending:
+        self._is_ending = has_waited and not self._stage.is_sampling
+        if not self._is_ending:
             self._last_job = None  # a gain in it has counted, so the run goes on
             return False
         if self._last_job:
             return not self._last_job.account.running
         return not self._finishes_the_best or self.parts.local.best_is_finished()
 
-    def last_job(self) -> Job:
-        """Return the search that makes the answer exact, however short the wait has been."""
+    def last_job(self, under_way: list[Job]) -> Job | None:
+        """Return the search that makes the answer exact, once the jobs before it have ended."""
+        is_busy = any(job.account is not self._warm_start.spare_account for job in under_way)
+        if not self._is_ending or is_busy or self._last_job:
+            return None
         self._last_job = Job(self.parts.local.finish_the_best(), Account(), self.transform)
         return self._last_job
 

@@ -25,7 +25,7 @@ class WarmStart:
     def __init__(self, minima: Minima, seed: int) -> None:
         self._minima = minima
         self._rng = np.random.default_rng([seed, 1])  # apart from the explorers' stream
-        self._account = Account()
+        self.spare_account = Account()
         self.news: list[Vector] = []  # the user's own points, that have not been looked at
 
     def note(self, point: Vector) -> None:
@@ -47,7 +47,7 @@ class WarmStart:
             yield [x := space.snap(self._rng.uniform(*space.window_at(known.best_x)))]
             self.news.append(known.transform.outward(x))
 
-        return Job(task(), self._account)
+        return Job(task(), self.spare_account)
 
     def _digest(self, parts: Parts, points: Matrix, values: Vector) -> Task[None]:
         known, best, least = parts.known, parts.known.best_x, parts.known.best_value

@@ -68,6 +68,16 @@ def test_a_fit_and_a_loop_of_ones_own_take_the_tolerance():
     assert solver.result.fun < 1e-9
 
 
+def test_points_that_are_never_told_do_not_keep_the_run_from_ending():
+    solver = MCSSolver(BOX, atol=1e9, patience=30)
+    for count in range(5000):
+        if (x := solver.ask()) is None:
+            break
+        if count % 7:
+            solver.tell(x, rosen(x))
+    assert solver.result.status is Status.CONVERGED
+
+
 def test_little_effort_is_no_reason_to_return_without_a_feasible_point():
     never = NonlinearConstraint(lambda x: x @ x, -np.inf, -1)
     result = compat.differential_evolution(lambda x: np.nan, BOX, popsize=1)
