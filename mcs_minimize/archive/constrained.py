@@ -1,6 +1,7 @@
 """The archive under constraints: it ranks points whatever the scale in which each is written."""
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .store import Archive
 FIRST_PENALTY, PENALTY = 10.0, 1.0
 # The same within the tolerance. It is more than a multiplier is likely to be, in these units.
 HANDICAP = 1e3
+MOST_ALLOWED = 2  # broken rules that a count may allow, and yet be told from a smooth constraint
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -58,6 +60,21 @@ class ConstrainedArchive(Archive):
         self._kept_matrix = constraints.matrix[self.keep]
         self._kept_offset = constraints.offset[self.keep]
         self.withholds_points = bool(self.keep.any())
+        self._counts_rules = 0, False  # the number of trials by which that was last judged
+
+    @property
+    def counts_rules(self) -> bool:
+        """Whether some constraint on whole numbers seems to count broken rules, or to flag them.
+
+        Such a one keeps to a few values, and hardly shows by how much it is met. The verdict rests
+        on a power of two of trials, so that it does not depend on when it is asked for.
+        """
+        size = 1 << len(self.trials).bit_length() >> 1
+        if self.space.has_integers and size > self._counts_rules[0]:
+            table = stacked([trial.levels for trial in islice(self.trials.values(), size)])
+            verdict = any(map(_is_a_count, table.T[len(self.constraints.offset) :]))
+            self._counts_rules = size, verdict
+        return self._counts_rules[1]
 
     def forbids(self, x: Vector) -> bool:
         return bool((self._kept_matrix @ self.problem.expand(x) > self._kept_offset).any())
@@ -122,7 +139,7 @@ class ConstrainedArchive(Archive):
 
     def excess(self, trial: Trial) -> float:
         """Return the sum of the known violations, each in units of its constraint's spread."""
-        return float(np.nansum(self.violations(trial.levels) / self.spreads))
+        return float(np.fmax(self.violations(trial.levels) / self.spreads, 0.0).sum())
 
     def is_feasible(self, x: Vector) -> bool:
         return x.tobytes() in self._feasible
@@ -235,6 +252,12 @@ class ConstrainedArchive(Archive):
     def _padded(self, levels: Vector) -> Vector:
         missing = len(self.equal) - len(levels)
         return np.concatenate([levels, np.full(missing, np.nan)]) if missing else levels
+
+
+def _is_a_count(levels: Vector) -> bool:
+    distinct = np.unique(levels := levels[np.isfinite(levels)])
+    shows_slack = np.count_nonzero(distinct < 0) > MOST_ALLOWED
+    return bool((distinct > 0).any()) and 2 * len(distinct) < len(levels) and not shows_slack
 
 
 def _widened(table: Matrix, width: int) -> Matrix:

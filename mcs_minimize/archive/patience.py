@@ -16,7 +16,6 @@ LEAST_GAIN = 1e-8
 # and change a variable by more than this share of its size or, near zero, of its scale.
 LEAST_MOVE, LEAST_MOVE_NEAR_ZERO = 1e-7, 1e-13
 GAIN_FROM_VIOLATION = 1e-7  # share of a value that may be gained by just missing the constraints
-WITHHELD_PER_EVALUATION = 10  # points that keep_feasible keeps from the objective are cheap
 AS_GOOD_MINIMA = 4  # within the tolerance of the best value: they are worth one confirmation
 AFTER_A_GIVEN_BEST = 0.25  # share of the basic wait left to improve on a best point that was given
 
@@ -44,7 +43,7 @@ class Improvement(NamedTuple):
 
 
 class Patience:
-    """Follows the best value, and tells when the wait is over. Time is counted in evaluations."""
+    """Follows the best value, and tells when the wait is over. Time is counted in points tried."""
 
     def __init__(self, archive: Archive, evidence: Evidence, options: Options) -> None:
         self._archive, self._evidence, self._options = archive, evidence, options
@@ -58,7 +57,7 @@ class Patience:
 
     @property
     def _spent(self) -> float:
-        return self._archive.count + len(self._archive.uncalled) / WITHHELD_PER_EVALUATION
+        return self._archive.count + len(self._archive.uncalled)
 
     def note_best(self) -> None:
         archive, improvements = self._archive, self._improvements
@@ -107,8 +106,9 @@ class Patience:
         gain = f"gain above {least_gain:.2g}" if options.tol or options.atol else "gain"
         gain += " and no new minimum" * options.all_minima
         waited = self._spent - max(self.last_gain(least_gain).spent, self._last_new_minimum)
+        unit = "points" if self._archive.uncalled else "evaluations"
         return (
-            f"The last {waited:,.0f} evaluations brought no {gain}; to search longer, "
+            f"The last {waited:,.0f} {unit} brought no {gain}; to search longer, "
             f"{self._row.advice}."
         )
 
@@ -158,8 +158,10 @@ class Patience:
         # However little effort was asked for, that is no reason to return with no feasible point.
         has_an_answer = archive.best_is_feasible and archive.best_value < math.inf
         row = options._wait if options._wait and has_an_answer else self._usual_row()
+        if archive.counts_rules and options.additions.annealing:
+            row = waits.for_counted_rules(row, has_an_answer)
         # An earlier run's confirmations are not known, and it must not be made all over again.
-        if self._given >= self._length_of_a_run and row is not options._wait:
+        if self._given >= self._length_of_a_run and not (options._wait and has_an_answer):
             row = row._replace(basic=min(row.basic, self._length_of_a_run))
         as_good = bisect_right(self._evidence.minima, archive.best_value + self._tolerance())
         confirmations = self._evidence.confirmations + as_good // AS_GOOD_MINIMA

@@ -4,11 +4,12 @@ import math
 import time
 
 from ..options import Options
-from .patience import WITHHELD_PER_EVALUATION, Evidence, Patience
+from .patience import Evidence, Patience
 from .status import MESSAGES, Status, Stop
 from .store import Archive
 
-WITHHELD_FOR_FREE = 1000  # points that keep_feasible keeps from the objective, beyond the budget
+# A point that keep_feasible withholds from the objective costs no budget, but a run must still end.
+WITHHELD_FOR_FREE, WITHHELD_PER_EVALUATION = 1000, 10
 
 
 class Stopping:

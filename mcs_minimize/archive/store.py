@@ -56,6 +56,11 @@ class Archive:
         """The best value, if it cannot be luck; or else infinity."""
         return self.best_value
 
+    @property
+    def counts_rules(self) -> bool:
+        """Whether a constraint only counts the rules that are broken."""
+        return False
+
     def enter(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         """Store what a point gave, and tell whether it is the best so far."""
         if outcome.value is None:

@@ -55,8 +55,8 @@ def differential_evolution(
 ) -> OptimizeResult:
     """Find the global minimum by MCS, called like `scipy.optimize.differential_evolution`.
 
-    A *generation* here is as many evaluations as SciPy's population has members: `popsize` for
-    each free variable.
+    A *generation* here is as many points as SciPy's population has members: `popsize` for each
+    free variable. A point that violates a constraint counts, though `func` is not called there.
 
     Parameters
     ----------

@@ -43,8 +43,15 @@ def read_starting_points(init: Any, problem: Problem) -> Matrix:
     raise ValueError(f"init is {init!r}; it must be a name, or finite points of shape (S, {n})")
 
 
+def _points_tried(run: RunView) -> int:
+    return run.archive.nfev + len(run.archive.uncalled)
+
+
 class Generations(Observer):
-    """Calls back after every `size` evaluations but the first, and adds SciPy's result fields."""
+    """Calls back after every `size` points but the first, and adds SciPy's result fields.
+
+    As in SciPy, a point counts also if a constraint has kept it from the objective.
+    """
 
     def __init__(self, size: int, maxiter: int, callback: Callable[..., Any] | None) -> None:
         check_callback(callback)
@@ -56,13 +63,13 @@ class Generations(Observer):
         self._count = 0
 
     def on_round(self, run: RunView) -> None:
-        self._reach(run.archive.nfev // self._size - 1, run)
+        self._reach(_points_tried(run) // self._size - 1, run)
 
     def on_finish(self, run: RunView, result: OptimizeResult) -> None:
         if result["status"] is not Status.USER_STOP:
             # The last generation may be cut short, and it is too late to stop.
             with suppress(Stop):
-                self._reach(max(1, math.ceil(run.archive.nfev / self._size) - 1), run)
+                self._reach(max(1, math.ceil(_points_tried(run) / self._size) - 1), run)
         self._add_fields(result, run)
 
     def _add_population(self, result: OptimizeResult) -> None:

@@ -44,6 +44,7 @@ class Additions:
     feasible_iterates: bool = _measured("a search under constraints keeps close to them")
     relocation: bool = _measured("under constraints, a few variables are sent far and held a while")
     feasible_moves: bool = _measured("integer programs choose whole steps under constraints")
+    annealing: bool = _measured("a random walk, where a constraint only counts broken rules")
     exact_inequalities: bool = _measured("inequalities are met exactly, not within the tolerance")
 
     rounds_as_steps: bool = True  # for the observers; no run depends on it

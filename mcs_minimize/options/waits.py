@@ -40,6 +40,11 @@ def for_constraints(n: int) -> Wait:
     return Wait(200 * _size(n), 1, 150 + 28 * n, 12, 1 / 4)
 
 
+def for_counted_rules(row: Wait, has_a_feasible_point: bool) -> Wait:
+    """Lengthen a wait for a random walk. Descents that end on one plateau confirm nothing."""
+    return Wait(row.basic * (2 if has_a_feasible_point else 10), row.growth, advice=row.advice)
+
+
 def for_a_fit(n: int) -> Wait:
     """A wide wrong basin often gets three confirmations before the right one is hit."""
     return Wait(600 * _size(n), 1, 0, 4, 1 / 10)

@@ -40,6 +40,11 @@ class Variables:
         """Return for each variable the text of its choice's values, or None if it is no choice."""
         return tuple(self.choices[i].labels if i in self.choices else None for i in range(size))
 
+    def untried(self, points: Matrix) -> dict[int, Vector]:
+        """Return for each choice the indices of the values that are in none of the `points`."""
+        indices = {i: np.arange(float(len(each.values))) for i, each in self.choices.items()}
+        return {i: np.setdiff1d(every, points[:, i]) for i, every in indices.items()}
+
     def params(self, x: Vector | Matrix) -> dict[str, Any]:
         """Return a point by name; or the points in the columns of `x`, as an array for each."""
         names = self.names or [f"x[{i}]" for i in range(len(x))]

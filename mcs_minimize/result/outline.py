@@ -12,6 +12,7 @@ from ..problem import Problem
 from ..problem.errors import printable
 from ..problem.loss import Loss
 from ..problem.space import MARGIN
+from ..problem.variables import Variables
 from .history import History, Statement
 
 ON_A_BOUND = 2 * MARGIN  # share of the bound's size, or of the range if that is less
@@ -142,6 +143,17 @@ def remark_on_bounds(outline: Outline) -> str:
         elif names:
             words += f" {listed(names)} lie on their {side} bounds."
     return words
+
+
+def remark_on_choices(variables: Variables, points: Matrix) -> str:
+    """Return a sentence, with a leading space, on the values of choices that no point has."""
+    counts = [
+        f"{len(rest)} of the {len(variables.choices[i].values)} values of "
+        + (printable(variables.names[i]) if variables.names else f"x[{i}]")
+        for i, rest in variables.untried(points).items()
+        if len(rest)
+    ]
+    return f" {listed(counts)} were not tried." if counts else ""
 
 
 def restate(result: OptimizeResult, **fields: Any) -> None:

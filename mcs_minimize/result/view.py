@@ -22,7 +22,14 @@ from .fit import add_derivatives, add_residuals, mark_equivalent_minima
 from .history import History, Statement
 from .near_miss import remark_on_a_near_miss
 from .noise import add_noise, remark_on_noise, remark_on_roughness
-from .outline import Outline, ResultWithChoices, locate, put_in_order, remark_on_bounds
+from .outline import (
+    Outline,
+    ResultWithChoices,
+    locate,
+    put_in_order,
+    remark_on_bounds,
+    remark_on_choices,
+)
 from .rivals import Rivals
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
@@ -146,6 +153,7 @@ class RunView:
                 rivals = Rivals(result, outline, None)
                 message += remark_on_ties(int(np.sum(rivals.gaps <= rivals.tie)))
             message += remark_on_bounds(outline)
+        message += remark_on_choices(self.problem.variables, self.archive.rows()[0])
         if may_add and self.passed_over:
             message += (
                 f" {self.passed_over} point(s) of warm_start were passed over, since the bounds "

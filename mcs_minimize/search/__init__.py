@@ -5,6 +5,7 @@ Apart from `fitting`, the rest of the package knows only the names below.
 
 from .afterwards import Afterwards
 from .events import Events, Signal
+from .explore.annealing import WIDEST_WALK
 from .jobs import Account, Job, Task
 from .minima.texture import Texture
 from .progress import Progress
@@ -14,6 +15,7 @@ from .tree.box import BoxLog
 from .tree.init_list import ListError, make_list
 
 __all__ = [
+    "WIDEST_WALK",
     "Account",
     "Afterwards",
     "BoxLog",

@@ -61,6 +61,11 @@ class Evaluations:
         return self._archive.best_is_feasible
 
     @property
+    def counts_rules(self) -> bool:
+        """Whether a constraint only counts the rules that are broken, and so has no slope."""
+        return self._archive.counts_rules
+
+    @property
     def noise(self) -> float:
         return self._archive.noise
 

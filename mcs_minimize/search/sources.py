@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Self
 
+from .explore.annealing import Annealing
 from .explore.basin_hopping import BasinHopping
 from .explore.bayesian import BayesianOptimization
 from .explore.cma_es import CMAES
@@ -103,4 +104,6 @@ SOURCES = (
         needs_local_searches=False,
     ),
     Row(CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), "cma_es", needs_local_searches=False),
+    # It waits until a constraint shows itself as a count, and then little else is of use.
+    Row(Annealing, Priors.of(100.0), "annealing", needs_local_searches=False),
 )

@@ -7,6 +7,7 @@ import numpy as np
 from ..archive import Archive, NoisyArchive
 from ..arrays import Vector
 from ..options import Options
+from ..problem.space import moved
 from .assemble import Assembly, Extension
 from .evaluations import Evaluations
 from .events import Events
@@ -84,15 +85,34 @@ class Search:
             return False
         if self._last_job:
             return not self._last_job.account.running
-        return not self._finishes_the_best or self.parts.local.best_is_finished()
+        is_finished = self.parts.local.best_is_finished
+        return not self._finishes_the_best or (is_finished() and not self._untried_choices())
 
     def last_job(self, under_way: list[Job]) -> Job | None:
         """Return the search that makes the answer exact, once the jobs before it have ended."""
         is_busy = any(job.account is not self._warm_start.spare_account for job in under_way)
         if not self._is_ending or is_busy or self._last_job:
             return None
-        self._last_job = Job(self.parts.local.finish_the_best(), Account(), self.transform)
+        self._last_job = Job(self._finish(), Account(), self.transform)
         return self._last_job
+
+    def _finish(self) -> Task[None]:
+        known, local, untried = self.parts.known, self.parts.local, self._untried_choices()
+        for axis, indices in untried.items():
+            yield [moved(known.best_x, axis, index) for index in indices]
+        if not (untried and local.best_is_finished()):
+            yield from local.finish_the_best()
+
+    def _untried_choices(self) -> dict[int, Vector]:
+        """Return by axis the untried values of unordered choices, which may hide any value."""
+        problem = self.archive.problem
+        untried = problem.variables.untried(self.archive.rows()[0])
+        axes = zip(
+            np.flatnonzero(problem.unordered),
+            np.flatnonzero(problem.free)[problem.unordered],
+            strict=True,
+        )
+        return {int(axis): untried[i] for axis, i in axes if len(untried[i])}
 
     def spare_job(self) -> Job | None:
         return self._in_coordinates(self._warm_start.spare_job(self.parts))

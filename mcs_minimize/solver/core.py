@@ -24,7 +24,7 @@ from ..observers import Audience, Observer
 from ..options.seed import draw_seed
 from ..problem.outcome import NOT_CALLED, Order, Outcome
 from ..result import RunView, attach_result
-from ..search import Afterwards, Events, Job, Progress, Rounds, Search, make_list
+from ..search import WIDEST_WALK, Afterwards, Events, Job, Progress, Rounds, Search, make_list
 from .rounded import Rounded
 from .setbacks import Arrival, Setbacks
 from .setup import Setup
@@ -95,6 +95,7 @@ class Core:
             self._progress, self._stopping, self._setbacks.failed, self.fit
         )
 
+        self._is_vectorized = vectorized
         self._sorts_rounds = in_step and batch_size > 1
         # A lone worker takes a whole request at once, unless the run may end or show in its middle.
         is_watched = audience.needs_every_point if vectorized else bool(self._on_round)
@@ -344,6 +345,8 @@ class Core:
 
     def _gather(self, size: int) -> None:
         rounds, stopping = self.rounds, self._stopping
+        if self._is_vectorized and self.archive.counts_rules:
+            size = min(size, WIDEST_WALK)  # no worker is idle, and other points would be wasted
         for _ in range(MOST_EMPTY_ROUNDS + 1):
             raise_if_interrupted()  # a replay calls no user code, and may be long
             if self._search.may_end(stopping.has_waited()):

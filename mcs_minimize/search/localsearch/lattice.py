@@ -84,9 +84,12 @@ def lattice_descent(
             continue
 
         # In a slanted valley, every single step climbs: several variables must move together.
+        # But a quadratic says nothing of a count, or of an objective that keep_feasible hides.
         guesses = (
             (yield from _model_moves(space.holding(unordered, end.x), end))
             if 1 < space.n <= LARGEST_MODEL
+            and known.was_called_at(end.x)
+            and not known.counts_rules
             else []
         )
         if guesses and guesses[0].value < end.value:
