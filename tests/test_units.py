@@ -213,3 +213,9 @@ def test_a_parameter_that_is_zero_has_an_error_of_any_size(size):
     errors = uncertainty(lambda p: p[0] + p[1] * t - y, fit)
     assert errors.closed.all()
     assert errors.std[1] == pytest.approx(y.std(ddof=2) / np.linalg.norm(t), rel=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-25, 1, 1e25])
+def test_the_slope_on_a_bound_of_zero_is_that_of_the_function(unit):
+    result = differential_evolution(lambda x: (x[0] / unit + 1) ** 2, [(0, 5 * unit)])
+    assert result.jac * unit == pytest.approx(2, rel=0.01)

@@ -23,7 +23,9 @@ class Afterwards:
         """Fill in the user's own function's slopes at the best point, off the bounds."""
         archive, space = self._archive, self._archive.space
         x, fun, scale = archive.best_x, archive.best_fun, space.scale_at(archive.best_x)
-        steps = np.minimum(STEP * np.maximum(np.abs(x), np.minimum(scale, 1.0)), scale / 4)
+        # Near zero a step is SciPy's, unless the variable's units make that too long or too short.
+        least = np.clip(1.0, 1e-4 * np.minimum(scale, self._search.transform.knees), scale)
+        steps = np.minimum(STEP * np.maximum(np.abs(x), least), scale / 4)
 
         def rise_at(probe: Vector) -> Vector | None:
             rise = archive.fun_at(probe) - fun
