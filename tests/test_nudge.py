@@ -9,8 +9,6 @@ from scipy.optimize import rosen, rosen_der
 from mcs_minimize import least_squares_mcs, minimize_mcs
 from tests.nudge import nudge, python
 
-BOUNDS = [(-2.1, 3.3)] * 3
-
 
 def residuals(x):
     return np.append(10 * (x[1:] - x[:-1] ** 2), np.cos(x[:-1]) - 0.3)
@@ -28,13 +26,14 @@ def residuals(x):
     ids=["values", "published", "gradient", "constraints", "fit"],
 )
 def test_the_path_changes_and_the_result_stays_true(solve, fun, keywords):
-    paths = set()
-    for steps in (4, 5, 6):
+    def path(steps, upper):
         with nudge(steps):
-            result = solve(fun, BOUNDS, maxfev=150, **keywords)
+            result = solve(fun, [(-2.1, upper)] * 3, maxfev=150, **keywords)
         np.testing.assert_array_equal(result.fun, fun(result.x))
-        paths.add(result.history.x.tobytes())
-    assert len(paths) > 1
+        return result.history.x.tobytes()
+
+    # In any one box the changes may happen to round away.
+    assert any(path(0, upper) != path(4, upper) for upper in np.linspace(3, 4, 20))
 
 
 @pytest.mark.slow
