@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..archive.status import Status, Stop
-from ..observers.callback import Steadily
+from ..observers.callback import AtIntervals
 from ..observers.observer import Observer
 from ..result import RunView
 from ._arguments import check_callback, wants_result
@@ -39,4 +39,4 @@ def unheeded(callback: Callable[..., Any] | None) -> list[Observer]:
         except StopIteration:
             raise Stop(Status.USER_STOP) from None
 
-    return [Steadily(call)]
+    return [AtIntervals(call)]

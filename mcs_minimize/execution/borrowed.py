@@ -9,7 +9,7 @@ from typing import Any
 
 from ..interrupts import raise_if_interrupted
 from ..problem.outcome import FAILED, Order, Outcome
-from .transport import Errand, Evaluator
+from .transport import Evaluator, RemoteCall
 from .workers import Failure, Reply, overrun
 
 PULSE = 0.5  # seconds between looks at the running calls
@@ -54,7 +54,7 @@ class ExecutorWorkers:
         ]
 
     def _start(self, order: Order) -> Future[Any]:
-        return self._executor.submit(Errand(self._evaluator, [order]), order.x.copy())
+        return self._executor.submit(RemoteCall(self._evaluator, [order]), order.x.copy())
 
     def _withdraw(self, future: Future[Any]) -> bool:
         """Keep a call from beginning, if it is not too late."""

@@ -19,11 +19,11 @@ from distributed import Client, Event, KilledWorker
 from ..arrays import Vector
 from ..problem.outcome import Order, Outcome
 from .borrowed import ExecutorWorkers
-from .transport import Errand, Evaluator
+from .transport import Evaluator, RemoteCall
 from .workers import Failure, overrun
 
 
-def _once(errand: Errand, x: Vector, name: str) -> Any:
+def _once(errand: RemoteCall, x: Vector, name: str) -> Any:
     """Evaluate a point, unless that was begun before."""
     permit = Event(name)
     if not permit.is_set():
@@ -57,7 +57,7 @@ class DaskWorkers(ExecutorWorkers):
         permit.set()
         executor: Any = self._executor  # which takes keywords of its own
         future: Future[Any] = executor.submit(
-            _once, Errand(self._evaluator, [order]), order.x.copy(), name, key=name
+            _once, RemoteCall(self._evaluator, [order]), order.x.copy(), name, key=name
         )
         self._permits[future] = permit
         return future

@@ -11,7 +11,7 @@ from ..interrupts import interruptibly
 from ..problem.constraints import ConstraintValues
 from ..problem.outcome import Order, Outcome
 from .calls import is_due
-from .transport import Errand, Evaluator
+from .transport import Evaluator, RemoteCall
 from .workers import Failure, Reply
 
 Mapper = Callable[..., Iterable[Any]]
@@ -35,7 +35,7 @@ class MapWorkers:
         self._are_ready = False
 
     def submit(self, orders: list[Order]) -> None:
-        self._replies = map(self._checked, self._map(Errand(self._evaluator, orders), orders))
+        self._replies = map(self._checked, self._map(RemoteCall(self._evaluator, orders), orders))
 
     def collect(self) -> Reply:
         return interruptibly(self._replies.__next__)
@@ -43,7 +43,7 @@ class MapWorkers:
     def abandon(self) -> list[Reply]:
         return list(self._replies) if self._are_ready else []
 
-    def _map(self, errand: Errand, orders: list[Order]) -> Iterator[tuple[Order, Any]]:
+    def _map(self, errand: RemoteCall, orders: list[Order]) -> Iterator[tuple[Order, Any]]:
         answers = interruptibly(self._mapper, errand, [order.x.copy() for order in orders])
         if not isinstance(answers, Iterable):
             raise self._misfit()
@@ -104,7 +104,7 @@ class NumberWorkers(MapWorkers):
         self._replies = ((o, settled[o]) if o in settled else next(mapped) for o in orders)
 
 
-class NumberErrand(Errand):
+class NumberErrand(RemoteCall):
     def __call__(self, point: Any) -> Any:
         returned = super().__call__(point)
         return NoNumber(returned) if isinstance(returned, Failure) else returned
@@ -141,7 +141,7 @@ def with_joblib(parallel: Any) -> tuple[Mapper, int]:
     """Return a `joblib.Parallel` as a map, and its number of workers."""
     joblib = sys.modules["joblib"]
 
-    def mapper(func: Errand, points: list[Any]) -> Any:
+    def mapper(func: RemoteCall, points: list[Any]) -> Any:
         return parallel(joblib.delayed(func)(x) for x in points)
 
     return mapper, joblib.effective_n_jobs(parallel.n_jobs)

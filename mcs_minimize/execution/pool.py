@@ -22,7 +22,7 @@ from typing import Any
 
 from ..interrupts import interruptibly, raise_if_interrupted
 from ..problem.outcome import FAILED, Order
-from .process_group import GRACE, Guardian, end_groups
+from .process_group import GRACE, ProcessReaper, end_groups
 from .serving import serve
 from .transport import Evaluator
 from .workers import Failure, Reply, overrun
@@ -103,7 +103,7 @@ class Pool:
         self._workers: list[Worker] = []
         self._queue: deque[Order] = deque()
         self._replies: deque[Reply] = deque()
-        self._guardian = Guardian()
+        self._guardian = ProcessReaper()
 
     def start(self) -> None:
         """Start the workers, and wait until each has loaded the evaluator."""

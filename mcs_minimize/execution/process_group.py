@@ -26,7 +26,7 @@ while read -r line; do targets=$line; done
 """
 
 
-class Guardian:
+class ProcessReaper:
     """A shell that ends the workers if this process is killed.
 
     They cannot see to that themselves while the objective holds the GIL.
@@ -63,7 +63,7 @@ class Guardian:
 
 
 # A forked child shares the shell's input, and would hold it open after the parent was killed.
-_guardians: weakref.WeakSet[Guardian] = weakref.WeakSet()
+_guardians: weakref.WeakSet[ProcessReaper] = weakref.WeakSet()
 
 
 def _let_go_in_child() -> None:

@@ -58,7 +58,7 @@ def serve(pipe: Connection, threads: int) -> None:
 
 
 def _follow_parent(parent: int) -> None:
-    """End this worker if its parent is killed, on a system where no `Guardian` does."""
+    """End this worker if its parent is killed, on a system where no `ProcessReaper` does."""
     if sys.platform == "win32" and (owner := multiprocessing.parent_process()):
         owner.join()
     else:

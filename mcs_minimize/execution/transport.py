@@ -86,7 +86,7 @@ class Evaluator:
         return self._functions
 
 
-class Errand:
+class RemoteCall:
     """The task of evaluating some orders, as a function of the bare point.
 
     That is what the user's executor or map is handed, so that it may log, stack or ship the points.

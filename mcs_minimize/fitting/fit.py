@@ -9,10 +9,10 @@ from ..arrays import Vector
 from ..search import Account, Job, Search, Task
 from ..search.assemble import Extension
 from ..search.evaluations import Evaluations
-from ..search.explore.explorer import Scene
+from ..search.explore.source import SourceContext
 from ..search.linear_constraints import LinearConstraints
 from ..search.localsearch.interface import Method
-from ..search.sources import Priors, Row
+from ..search.sources import Priors, SourceRow
 from .constrained_fit import ConstrainedFit
 from .gauss_newton import GaussNewton
 from .jacobian import Jacobians, Measured
@@ -35,12 +35,14 @@ class Fit:
     @property
     def jacobian(self) -> Measured | None:
         """The Jacobian at the lowest point where one was measured."""
-        return self._gauss_newton.experience.lowest
+        return self._gauss_newton.memory.lowest
 
     def extension(self) -> Extension:
         """Return what the search is handed. A new source that needs residuals gets a row here."""
         projection = partial(VariableProjection, linearity=self._linearity)
-        sources = (Row(projection, Priors.of(3.0), "projection", applies=_has_negative_ranges),)
+        sources = (
+            SourceRow(projection, Priors.of(3.0), "projection", applies=_has_negative_ranges),
+        )
         return Extension(self._method, sources, partial(ByResiduals, linearity=self._linearity))
 
     def measure_jacobian(self, search: Search, point: Vector) -> Job:
@@ -56,24 +58,24 @@ class Fit:
         transform = search.transform
         known = Evaluations(self.archive, transform, has_gradients=False)
         x, space = transform.recall(point), transform.box
-        experience, residuals = self._gauss_newton.experience, known.residuals_at(x)
+        memory, residuals = self._gauss_newton.memory, known.residuals_at(x)
         if (
             residuals is None
             or space.integers.all()
             or self.archive.residuals.jacobian_at(point) is not None
         ):
             return
-        if (lowest := experience.lowest) and search.minima.basket.coincide(
+        if (lowest := memory.lowest) and search.minima.basket.coincide(
             transform.inward(lowest.x), x, SAME_PLACE
         ):
             return
         scale = space.scale_at(x)
-        jacobians = Jacobians(space.holding(space.integers, x), known, experience, x, scale)
+        jacobians = Jacobians(space.holding(space.integers, x), known, memory, x, scale)
         jacobian = yield from jacobians.at(x, residuals, scale)
         units = (transform.stretch_at(x) * scale)[:, np.newaxis]
-        experience.lowest = Measured(point, known.best_value, jacobian / units)
+        memory.lowest = Measured(point, known.best_value, jacobian / units)
 
 
-def _has_negative_ranges(scene: Scene) -> bool:
+def _has_negative_ranges(context: SourceContext) -> bool:
     """Amplitudes of one sign cannot cancel."""
-    return bool((scene.known.problem.space.lower < 0).any())
+    return bool((context.known.problem.space.lower < 0).any())

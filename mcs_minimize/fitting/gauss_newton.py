@@ -13,7 +13,7 @@ from ..search.linear_constraints import LinearConstraints
 from ..search.localsearch.interface import End, Monitor, Quality, Start
 from ..search.numerics.trust_region import POOR, after_a_step
 from .constrained_model import ConstrainedModel
-from .jacobian import Experience, Jacobians, Measured
+from .jacobian import JacobianMemory, Jacobians, Measured
 from .levenberg_marquardt import LinearModel
 from .tether import Tether
 
@@ -37,7 +37,7 @@ CLOSING_IN, AT_MINIMUM, SETTLED, ROUNDING = 1e-2, 1e-6, 1e-9, 1e-15
 SHORT, NEGLIGIBLE = 1e-5, 1e-10
 
 
-class Point(NamedTuple):
+class FitPoint(NamedTuple):
     x: Vector
     value: float  # as the archive ranks it, which under constraints need not be the cost
     residuals: Vector  # with those of the tether, while it is taut
@@ -49,14 +49,14 @@ class GaussNewton:
 
     def __init__(self, limits: LinearConstraints | None = None) -> None:
         self.limits = limits
-        self.experience = Experience()
+        self.memory = JacobianMemory()
 
     def __call__(
         self, space: Space, start: Start, known: Evaluations, monitor: Monitor
     ) -> Task[End]:
         if not len(space.movable):
             return End(start.x, start.value, Quality.EXACT)
-        descent = _Descent(self, space, start, known, monitor)
+        descent = _GaussNewtonDescent(self, space, start, known, monitor)
         if not (yield from descent.begin()):
             return End(start.x, start.value, Quality.STALLED)
         outside = 0
@@ -72,22 +72,22 @@ class GaussNewton:
         return descent.end(Quality.ROUGH)
 
 
-class _Descent:
+class _GaussNewtonDescent:
     """The state of one search. Steps and slopes are in units of `scale`."""
 
-    here: Point
+    here: FitPoint
     model: LinearModel
 
     def __init__(
         self, method: GaussNewton, space: Space, start: Start, known: Evaluations, monitor: Monitor
     ) -> None:
         self.space, self.start, self.known, self.monitor = space, start, known, monitor
-        self.limits, self.experience = method.limits, method.experience
+        self.limits, self.memory = method.limits, method.memory
         self.scale = self._lengths = self._first_scale = space.scale_at(start.x)
         self._reins, self._latest, self._last_move = np.ones(space.n), start.x, np.zeros(space.n)
         self.radius = BOLDNESS * start.radius
         self.has_given = known.has_gradients
-        self.jacobians = Jacobians(space, known, self.experience, start.x, self.scale)
+        self.jacobians = Jacobians(space, known, self.memory, start.x, self.scale)
         self.costs: list[float] = []  # at each point where the Jacobian was measured
         self.tether = Tether(start.x, space.widths_at(start.x), start.is_tethered)
 
@@ -141,11 +141,11 @@ class _Descent:
 
     def _offer(self, jacobian: Matrix) -> None:
         """Keep a Jacobian for the result, if it is complete and at the lowest point so far."""
-        (x, value, _, _), lowest, known = self.here, self.experience.lowest, self.known
+        (x, value, _, _), lowest, known = self.here, self.memory.lowest, self.known
         is_complete = len(self.space.movable) + known.problem.space.integers.sum() == len(x)
         if is_complete and (lowest is None or value <= lowest.value):
             units = (known.transform.stretch_at(x) * self._lengths)[:, np.newaxis]
-            self.experience.lowest = Measured(known.transform.outward(x), value, jacobian / units)
+            self.memory.lowest = Measured(known.transform.outward(x), value, jacobian / units)
 
     def advance(self) -> Task[Quality | None]:
         """Shorten the step until it gains. Return how the search ends, if it does."""
@@ -163,7 +163,7 @@ class _Descent:
             ratio = self._move(there, predicted)
             self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
             if ratio <= POOR:
-                is_in_doubt = predicted < SETTLED * here.cost or self.experience.spacing is None
+                is_in_doubt = predicted < SETTLED * here.cost or self.memory.spacing is None
                 if is_in_doubt and self._is_within(step, SHORT):
                     break
             if ratio > 0:
@@ -175,7 +175,7 @@ class _Descent:
             return None
         return (yield from self._verdict())
 
-    def _coast(self, old: Point, misses: int) -> Task[None]:
+    def _coast(self, old: FitPoint, misses: int) -> Task[None]:
         """Go on with Broyden's updates, one evaluation to a step. A poor step also teaches."""
         worth, new = WORTH_A_SECANT * (old.cost - self.here.cost), self.here
         for _ in range(MOST_TRIES):
@@ -196,14 +196,14 @@ class _Descent:
                 return
             new = there
 
-    def _move(self, there: Point | None, predicted: float) -> float:
+    def _move(self, there: FitPoint | None, predicted: float) -> float:
         """Go to a point if it is better, and return its gain over the predicted one."""
         if there is None or not there.cost < self.here.cost:
             return 0.0
         ratio, self.here = (self.here.cost - there.cost) / predicted, there
         return ratio
 
-    def _corrected_point(self, step: Vector, predicted: float) -> Task[Point | None]:
+    def _corrected_point(self, step: Vector, predicted: float) -> Task[FitPoint | None]:
         """Try a step, and correct it for a valley that curves."""
         here, model = self.here, self.model
         best = yield from self._point_after(step)
@@ -219,17 +219,17 @@ class _Descent:
             best = second
         return best
 
-    def _point_after(self, step: Vector) -> Task[Point | None]:
+    def _point_after(self, step: Vector) -> Task[FitPoint | None]:
         (value,) = yield [x := self.space.snap(self.here.x + step * self.scale)]
         return self._point(x, value)
 
-    def _point(self, x: Vector, value: float) -> Point | None:
+    def _point(self, x: Vector, value: float) -> FitPoint | None:
         residuals = self.known.residuals_at(x)
         return None if residuals is None else self._weighed(x, value, residuals)
 
-    def _weighed(self, x: Vector, value: float, residuals: Vector) -> Point:
+    def _weighed(self, x: Vector, value: float, residuals: Vector) -> FitPoint:
         residuals = self.tether.with_residuals(residuals, x)
-        return Point(x, value, residuals, float(residuals.dot(residuals)) / 2)
+        return FitPoint(x, value, residuals, float(residuals.dot(residuals)) / 2)
 
     def _linearize(self, jacobian: Matrix) -> None:
         x, _, residuals, _ = self.here
@@ -284,7 +284,7 @@ class _Descent:
         at_minimum = model.gain(step) <= AT_MINIMUM * cost or self._is_within(step, 10 * NEGLIGIBLE)
         is_beaten = self.monitor.is_beaten(x, cost)
         is_final = (at_minimum and self.has_given) or (
-            is_beaten and self.experience.spacing is not None
+            is_beaten and self.memory.spacing is not None
         )
         if not is_final and (yield from self.jacobians.sharpen(x, residuals)):
             self.radius = max(self.radius, self.start.radius)

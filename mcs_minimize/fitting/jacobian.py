@@ -28,7 +28,7 @@ class Measured(NamedTuple):
 
 
 @dataclass
-class Experience:
+class JacobianMemory:
     """What one search passes on to the next, and to the result."""
 
     spacing: float | None = None  # that suits the noise in the residuals, once that is measured
@@ -43,13 +43,13 @@ class Jacobians:
     """
 
     def __init__(
-        self, space: Space, known: Evaluations, experience: Experience, x: Vector, scale: Vector
+        self, space: Space, known: Evaluations, memory: JacobianMemory, x: Vector, scale: Vector
     ) -> None:
         self._space, self._known, self._scale = space, known, scale
-        self._experience = experience
+        self._memory = memory
         self._given = known.has_gradients
         self._central = False
-        self._spacing = experience.spacing or FINEST_SPACING
+        self._spacing = memory.spacing or FINEST_SPACING
         self._size = 0.0  # of the model
         self.reach = _first_reach(x, scale)
 
@@ -78,7 +78,7 @@ class Jacobians:
     def widen(self, x: Vector) -> None:
         """Take the widest spacing, and forget the reach that finer ones have shown."""
         if self._spacing < WIDEST_SPACING:
-            self._spacing = self._experience.spacing = WIDEST_SPACING
+            self._spacing = self._memory.spacing = WIDEST_SPACING
             self.reach = _first_reach(x, self._scale)
 
     def sharpen(self, x: Vector, residuals: Vector) -> Task[bool]:
@@ -101,7 +101,7 @@ class Jacobians:
         noise = math.sqrt(wobble.dot(wobble) / 70) / self._size  # 70 = 1 + 4² + 6² + 4² + 1
         spacing = min(max(math.sqrt(noise), FINEST_SPACING), WIDEST_SPACING)
         was_too_fine = spacing > 3 * self._spacing
-        self._spacing = self._experience.spacing = spacing
+        self._spacing = self._memory.spacing = spacing
         return was_too_fine
 
     def _differences(

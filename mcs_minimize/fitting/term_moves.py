@@ -9,7 +9,7 @@ from ..arrays import Vector
 from ..problem.space import moved
 from ..search.explore.components.draws import Draws, next_in_turn
 from ..search.explore.components.record import GAIN
-from ..search.explore.explorer import Scene
+from ..search.explore.source import SourceContext
 from ..search.jobs import Task
 from .separable.linearity import Linearity, Term
 from .separable.probe import Probe
@@ -23,12 +23,12 @@ RELABELLINGS = 2  # the best ones, which are followed up
 class ByResiduals:
     """Matching pursuit: a term goes where its curve overlaps most with what is unexplained."""
 
-    def __init__(self, scene: Scene, linearity: Linearity) -> None:
-        known, rng = scene.known, scene.rng
+    def __init__(self, context: SourceContext, linearity: Linearity) -> None:
+        known, rng = context.known, context.rng
         self._known, self._space, self._rng = known, known.space, rng
         self._draws = Draws(known, rng)
         self._examined = self._relabelled = math.inf  # the best cost when each was last done
-        self._found, self._linearity = scene.components, linearity
+        self._found, self._linearity = context.components, linearity
 
     def examine(self, x: Vector, value: float) -> Task[int]:
         if value < (1 - GAIN) * self._examined:

@@ -3,7 +3,7 @@
 import math
 
 from ..search.explore.components.record import GAIN
-from ..search.explore.explorer import Explorer, Scene
+from ..search.explore.source import Source, SourceContext
 from ..search.jobs import Task
 from .separable.descent import Descent
 from .separable.linearity import Linearity
@@ -11,13 +11,13 @@ from .separable.probe import Probe
 from .separable.projection import Projection
 
 
-class VariableProjection(Explorer):
+class VariableProjection(Source):
     """Amplitudes that are huge or cancel bend a valley, which is straight in the shapes alone."""
 
-    price = 10.0
+    prior_cost = 10.0
 
-    def __init__(self, scene: Scene, promise: float, linearity: Linearity) -> None:
-        super().__init__(scene, promise)
+    def __init__(self, context: SourceContext, prior_reward: float, linearity: Linearity) -> None:
+        super().__init__(context, prior_reward)
         self._linearity, self._tried = linearity, math.inf  # at which value
 
     def suitability(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 from ..options import OptionSource
 from ..options.files import OptionFile, apply_file, is_file
 from ..options.grammar import apply_line, brief, find_row
-from ..options.kinds import Choice, Switch
+from ..options.kinds import OneOf, Switch
 from ..options.reading import read_settings
 from ..options.writing import write_strings
 from .errors import NagValueError, coded
@@ -135,7 +135,7 @@ def handle_opt_get(handle: Handle, optstr: str) -> dict[str, Any]:
     with coded("NE_BAD_PARAM"):
         row = find_row(optstr)
     value = getattr(handle.options(), row.name)
-    if isinstance(row.kind, Choice | Switch):
+    if isinstance(row.kind, OneOf | Switch):
         value = str(row.kind.write(value)).upper()
     elif row.name == "f_min" and value is None:
         value = -sys.float_info.max

@@ -6,15 +6,15 @@ from typing import Any
 from ..options import Options
 from .callback import callback_observers
 from .destinations import IoManager
-from .observer import Audience, Observer
+from .observer import Observer, Observers
 from .printer import NO_OBJECTIVE, report_observers
 from .progress import ProgressBar
 
 __all__ = [
     "NO_OBJECTIVE",
-    "Audience",
     "IoManager",
     "Observer",
+    "Observers",
     "ProgressBar",
     "report_observers",
     "usual_observers",

@@ -25,7 +25,7 @@ def callback_observers(callback: Callable[..., Any] | None, options: Options) ->
     call = partial(_obey, _adapt(callback))
     if options.monitor_frequency:
         return [EveryFewSteps(call, options.monitor_frequency)]
-    return [Steadily(call) if options.additions.rounds_as_steps else EveryIteration(call)]
+    return [AtIntervals(call) if options.additions.rounds_as_steps else EveryIteration(call)]
 
 
 class EveryIteration(Observer):
@@ -36,7 +36,7 @@ class EveryIteration(Observer):
         self._call(run)
 
 
-class Steadily(Paced):
+class AtIntervals(Paced):
     """Calls after each sweep, at a steady pace in between, and for the last evaluations."""
 
     def __init__(self, call: Call) -> None:

@@ -37,7 +37,7 @@ class Observer:
         """Release what the observer holds; called however the run ends."""
 
 
-class Audience:
+class Observers:
     """The observers of one run."""
 
     view: RunView  # set once the search exists, which itself needs the signals

@@ -190,7 +190,7 @@ class Switch(Kind):
 
 
 @dataclass(frozen=True)
-class Choice(Kind):
+class OneOf(Kind):
     words: tuple[str, ...]
     synonyms: Mapping[str, str] = field(default_factory=dict)
 

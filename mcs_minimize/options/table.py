@@ -8,12 +8,12 @@ from typing import Any
 
 from .additions import EVERY_ADDITION
 from .kinds import (
-    Choice,
     Coordinate,
     Destination,
     FilePath,
     Kind,
     Names,
+    OneOf,
     PerVariable,
     Real,
     Several,
@@ -66,11 +66,11 @@ def _tolerance(name: str, nag_name: str, default: float) -> Row:
 
 _YES_NO = Switch("yes", "no")
 _LIMIT = Whole(1, or_inf=True)
-_TASKS = Choice(
+_TASKS = OneOf(
     ("minimize", "maximize", "feasible point"), {"minimise": "minimize", "maximise": "maximize"}
 )
-_CLOCKS = Choice(("no", "yes", "cpu", "wall clock"), {"true": "yes", "false": "no"})
-_INIT_METHODS = Choice(("simple bounds", "simple off-bounds", "linesearch", "random", "custom"))
+_CLOCKS = OneOf(("no", "yes", "cpu", "wall clock"), {"true": "yes", "false": "no"})
+_INIT_METHODS = OneOf(("simple bounds", "simple off-bounds", "linesearch", "random", "custom"))
 _INIT_LIST = Several(Several(Coordinate(), "numbers"), "one sequence of numbers per variable")
 _INIT_INDEX = Several(Whole(0), "one integer >= 0 per variable")
 
@@ -135,14 +135,14 @@ GROUPS = (
         Row("print_frequency", "MCS Print Frequency", Whole(1), 1),
     ),
     (
-        Row("preset", None, Choice(("auto", "nag")), "auto"),
+        Row("preset", None, OneOf(("auto", "nag")), "auto"),
         Row("maxiter", None, _LIMIT, math.inf),
         Row("maxtime", None, Real(0, above=True, or_inf=True), math.inf),
         Row("patience", None, _LIMIT, None, math.inf),  # None: it grows with the run.
         Row("tol", None, Real(0), 0.0),
         Row("atol", None, Real(0), 0.0),
         Row("all_minima", None, Switch(), False),
-        Row("local_method", None, Choice(("quasi-newton", "triple")), "quasi-newton", "triple"),
+        Row("local_method", None, OneOf(("quasi-newton", "triple")), "quasi-newton", "triple"),
         Row("log_scale", None, PerVariable(), None, False),  # None: the search finds out.
         Row("noisy", None, Switch(), False),  # Repeats would waste exact values.
         Row("init_list", None, _INIT_LIST, None),
@@ -150,7 +150,7 @@ GROUPS = (
         Row("constraint_tol", None, Real(0), 1e-8),  # About what a local solver can deliver.
         Row("batch_size", None, Whole(1), None),  # None: one point for each worker.
         Row("asynchronous", None, Switch(), False),  # Rounds make a run repeatable.
-        Row("on_error", None, Choice(("raise", "skip")), "raise"),  # Most exceptions are bugs.
+        Row("on_error", None, OneOf(("raise", "skip")), "raise"),  # Most exceptions are bugs.
         Row("eval_timeout", None, Real(0, above=True, or_inf=True), math.inf),
         Row("retries", None, Whole(0), 0),
         Row("checkpoint", None, FilePath(), None),

@@ -22,7 +22,7 @@ FINEST = 1e-4  # share of the best value below which a difference from it is not
 MOST_TICKS = 9
 
 
-class Ruler(NamedTuple):
+class AxisScale(NamedTuple):
     """The span of a variable's axis, which is logarithmic beyond `knee` if that is finite."""
 
     span: Vector
@@ -53,20 +53,20 @@ class Ruler(NamedTuple):
         ax.set(**{f"{letter}lim": tuple(self.grid(2, MARGIN))})
 
 
-def ruler_over(span: Vector, focus: Vector, least: float) -> Ruler:
+def ruler_over(span: Vector, focus: Vector, least: float) -> AxisScale:
     """Return a linear ruler, unless that crowds the `focus` against zero.
 
     `least` is the smallest size worth telling from zero, if the span reaches that.
     """
     size, widest = float(np.abs(focus).max()), float(np.abs(span).max())
     if not 0 < size < CROWDED * widest or widest > FARTHEST_HORIZON:
-        return Ruler(span)
+        return AxisScale(span)
     if span[0] > 0:
-        return Ruler(span, 0.0)
-    return Ruler(span, 10.0 ** math.floor(math.log10(max(least, widest / 10**MOST_DECADES))))
+        return AxisScale(span, 0.0)
+    return AxisScale(span, 10.0 ** math.floor(math.log10(max(least, widest / 10**MOST_DECADES))))
 
 
-def ruler_for(outline: Outline, axis: int) -> Ruler:
+def ruler_for(outline: Outline, axis: int) -> AxisScale:
     """Return the ruler of a variable: its bounds or, lacking one, where the search was."""
     bounds, history, best = outline.bounds[axis], outline.history, outline.x[axis]
     visited = np.append(history.x[:, axis], best).clip(-LARGEST, LARGEST)
@@ -80,12 +80,12 @@ def ruler_for(outline: Outline, axis: int) -> Ruler:
     span = np.where(np.abs(bounds) < reach, bounds, [low - spare, high + spare])
     span = span if span[0] < span[1] else span + np.array([-spare, spare])
     if span[0] > 0 and span[1] > span[0] * 1e4:
-        return Ruler(span, 0.0)
+        return AxisScale(span, 0.0)
     # An answer of zero is no sign of decades, and one in the middle of a range is in no corner.
     is_one_sided = min(np.abs(span)) <= abs(best) or span[0] > 0
     is_zero = abs(best) < 1e-8 * np.ptp(span / 2)
     if outline.integers[axis] or is_zero or not is_one_sided:
-        return Ruler(span)
+        return AxisScale(span)
     return ruler_over(span, visited[-1:], abs(best) / 100)
 
 
@@ -107,7 +107,7 @@ def scale_values(ax: Axes, values: Vector, outline: Outline, share: float = 0.25
     # Values far beyond the bulk would take all the room, even in logarithms.
     highest = min(gaps[-1], 1e4 * max(np.quantile(gaps, 0.75), abs(best)))
     knee = 10.0 ** math.floor(math.log10(max(gaps[0], highest / 10**MOST_DECADES)))
-    ruler = Ruler(np.array([0.0, highest]), knee)
+    ruler = AxisScale(np.array([0.0, highest]), knee)
     ax.set_yscale(GapScale(best, sign, ruler))
     ax.set_ylim(*sorted(best + sign * ruler.grid(2, 0.04)), auto=None)
 
@@ -115,7 +115,7 @@ def scale_values(ax: Axes, values: Vector, outline: Outline, share: float = 0.25
 class GapScale(FuncScale):
     """Logarithmic in the distance from the best value. The data keep their own values."""
 
-    def __init__(self, best: float, sign: float, ruler: Ruler) -> None:
+    def __init__(self, best: float, sign: float, ruler: AxisScale) -> None:
         self._best, self._sign, self._ruler = best, sign, ruler
         super().__init__(None, (self._inward, self._outward))
 

@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ..arrays import Vector
 from ..result.uncertainty import Profile, Uncertainty
-from .axes import Ruler, as_text, ruler_over
+from .axes import AxisScale, as_text, ruler_over
 
 PANEL = (2.9, 2.2)  # inches
 HEIGHT = 1.6  # of a panel, in thresholds
@@ -89,7 +89,7 @@ def _draw(ax: Axes, errors: Uncertainty, i: int) -> None:
     ruler = _ruler(ends, best, errors.bounds[i], profile)
     is_whole = len(profile.values) > 1 and not (profile.values % 1).any()
     if is_whole:
-        ruler = Ruler(profile.values[[0, -1]])
+        ruler = AxisScale(profile.values[[0, -1]])
     for branch in () if is_whole else np.unique(profile.branch):
         rows = (profile.branch == branch) & ((profile.values > 0) | (ruler.knee > 0))
         ax.plot(*_curve(profile.values[rows], profile.rise[rows], ruler), **CURVE)
@@ -109,20 +109,20 @@ def _draw(ax: Axes, errors: Uncertainty, i: int) -> None:
     ax.set_title(as_text(doubts), fontsize="small", color="tab:red")
 
 
-def _ruler(ends: Vector, best: float, bounds: Vector, profile: Profile) -> Ruler:
+def _ruler(ends: Vector, best: float, bounds: Vector, profile: Profile) -> AxisScale:
     """Return a ruler that reaches a little beyond the interval, as far as the bounds allow."""
     if not ends[0] < ends[1]:
-        return Ruler(best + np.array([-1.0, 1.0]) * (1e-3 * abs(best) or 1.0))
+        return AxisScale(best + np.array([-1.0, 1.0]) * (1e-3 * abs(best) or 1.0))
     if ends[0] > 0 and ends[1] > DECADES * ends[0]:
-        ruler = Ruler(ends, 0.0)
+        ruler = AxisScale(ends, 0.0)
     else:  # an interval that reaches zero may span decades too
         sizes = np.abs(profile.values[(profile.rise < 1) & (profile.values != 0)])
         ruler = ruler_over(ends, np.array([best]), sizes.min(initial=abs(best)))
-        ruler = ruler if len(sizes) > 4 else Ruler(ends)
+        ruler = ruler if len(sizes) > 4 else AxisScale(ends)
     return ruler._replace(span=np.clip(ruler.grid(2, 0.12), *bounds))
 
 
-def _curve(values: Vector, rises: Vector, ruler: Ruler) -> tuple[Vector, Vector]:
+def _curve(values: Vector, rises: Vector, ruler: AxisScale) -> tuple[Vector, Vector]:
     """Interpolate the root of the rise, signed by its side of the bottom: it is nearly straight."""
     places, first = np.unique(ruler.inward(values), return_index=True)
     if len(places) < 2:

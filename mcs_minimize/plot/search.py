@@ -18,7 +18,7 @@ from ..problem import Problem
 from ..problem.loss import Loss
 from ..problem.outcome import Order
 from ..result.outline import Outline
-from .axes import Ruler, as_text, drawable, new_axes, ruler_for, scale_values, usable
+from .axes import AxisScale, as_text, drawable, new_axes, ruler_for, scale_values, usable
 
 GRID_POINTS = {1: 400, 2: 80}  # per axis, by the number of variables drawn
 MOST_CHOICES = 12  # that are named along an axis
@@ -123,7 +123,7 @@ def _sample(
     args: tuple[Any, ...],
     result: OptimizeResult,
     shown: list[int],
-    rulers: list[Ruler],
+    rulers: list[AxisScale],
 ) -> list[Matrix]:
     """Return the coordinates of a grid through the best point, followed by the values on it."""
     ticks = []

@@ -15,8 +15,8 @@ from .events import Events
 from .explore.bayesian import BayesianOptimization
 from .explore.components.moves import ComponentMoves
 from .explore.components.record import Components, Finder
-from .explore.explorer import Scene
 from .explore.mlsl import MLSL
+from .explore.source import SourceContext
 from .jobs import Account, Tally
 from .localsearch.allocation import feasible_guesses
 from .localsearch.interface import Method, Monitor
@@ -28,13 +28,13 @@ from .localsearch.triple import triple_descent
 from .localsearch.wide.method import WideStart
 from .minima.record import Minima
 from .schedule import Schedule
-from .sources import SOURCES, TREE, Row, is_a_design
+from .sources import SOURCES, TREE, SourceRow, is_a_design
 from .tree.sweep import Tree
 
 PATIENCE = 3  # pairs of reports before a search that creeps is first paused
 # Factors on that with each pause. A fit resumes at full speed, where BFGS must find its stride.
 BACKING_OFF, FIT_BACKING_OFF = 8, 2
-WORTH_A_PAUSE = 1.0  # the promise of moving a component, where there are no residuals
+WORTH_A_PAUSE = 1.0  # the prior_reward of moving a component, where there are no residuals
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ class Extension(NamedTuple):
     """What a fit hands to the search, which itself knows only values."""
 
     method: Callable[[Method], Method]  # makes its local method from the one for values
-    sources: tuple[Row, ...]
-    finder: Callable[[Scene], Finder]  # of its components
+    sources: tuple[SourceRow, ...]
+    finder: Callable[[SourceContext], Finder]  # of its components
 
 
 class Assembly:
@@ -99,12 +99,16 @@ class Assembly:
         tree = Tree(known, options.splits_limit, self._events)
 
         finder, rows = (fit.finder, SOURCES + fit.sources) if fit else (None, SOURCES)
-        scene = Scene(known, minima, local, self._rng, options, bool(fit), self._components, finder)
-        sources = [row.build(scene, row.priors.for_run(scene)) for row in rows]
+        context = SourceContext(
+            known, minima, local, self._rng, options, bool(fit), self._components, finder
+        )
+        sources = [row.build(context, row.priors.for_run(context)) for row in rows]
         built: dict[type, Any] = {type(source): source for source in sources}
-        in_use = [source for row, source in zip(rows, sources, strict=True) if row.is_in_use(scene)]
+        in_use = [
+            source for row, source in zip(rows, sources, strict=True) if row.is_in_use(context)
+        ]
         accounts = [tree.account, searching]
-        descends_first = has_derivatives or is_a_design(scene) or options._survey
+        descends_first = has_derivatives or is_a_design(context) or options._survey
         return Parts(
             known,
             minima,
@@ -114,13 +118,13 @@ class Assembly:
             wide,
             built[MLSL] if built[MLSL] in in_use else None,
             built[BayesianOptimization],
-            Schedule(list(in_use), accounts, TREE.for_run(scene), known, minima),
+            Schedule(in_use, accounts, TREE.for_run(context), known, minima),
             descends_first and options.additions.head_start and known.space.n > 0,
         )
 
     def _reports_before_a_pause(self, pauses: int, moves: ComponentMoves) -> float:
         """A slow search is paused only where another source is likely to gain more."""
-        has_a_rival = self._fit or moves.promise() > WORTH_A_PAUSE
+        has_a_rival = self._fit or moves.prior_reward() > WORTH_A_PAUSE
         growth = FIT_BACKING_OFF if self._fit else BACKING_OFF
         return (
             PATIENCE * growth**pauses

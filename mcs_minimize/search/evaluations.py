@@ -11,7 +11,7 @@ from ..arrays import Mask, Matrix, Vector
 from .transform.mapping import Transform
 
 
-class Constraints(Protocol):
+class KnownConstraints(Protocol):
     """What is known of the constraints, apart from any point."""
 
     equal: Mask
@@ -151,7 +151,7 @@ class Evaluations:
         return self._archive.is_feasible(self.transform.outward(x))
 
     @property
-    def constraints(self) -> Constraints:
+    def constraints(self) -> KnownConstraints:
         return self._constrained
 
     def trial_at(self, x: Vector) -> Trial:

@@ -3,42 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 from .evaluations import Evaluations
+from .explore.source import Source
 from .jobs import Account, Job, Task
 from .minima.record import Minima
 
 # What counts as lately: this share of the run so far, and so many evaluations for each variable.
 MEMORY, LEAST_MEMORY = 1.5, 100
-MOST_NEWS = 3.0  # that a source holds in credit, so that none can starve the others
-TREE_PRICE = 2.0
-
-
-class Source(Protocol):
-    """A way to look for better points."""
-
-    account: Account
-    price: float  # evaluations per variable that it must spend before it can be judged
-    is_serial: bool  # its turns cannot run side by side
-
-    def promise(self) -> float:
-        """Return what it is expected to find, in new best values. With 0 it gets no turn."""
-
-    def turn(self) -> Task[float]:
-        """Look once, and return what was found besides a new best value, on the same scale."""
+MOST_REWARD = 3.0  # that a source holds in credit, so that none can starve the others
+TREE_PRIOR_COST = 2.0
 
 
 @dataclass
-class Record:
+class Performance:
     """What a source has lately found and spent."""
 
-    news: float = 0.0
+    reward: float = 0.0
     cost: float = 0.0
     counted: int = 0  # the points of its account that `cost` has taken in
 
-    def expected_yield(self, promise: float, price: float) -> float:
-        return (promise + self.news) / (price + self.cost)
+    def expected_yield(self, prior_reward: float, prior_cost: float) -> float:
+        return (prior_reward + self.reward) / (prior_cost + self.cost)
 
 
 class Schedule:
@@ -48,13 +34,13 @@ class Schedule:
         self,
         sources: list[Source],
         tree: list[Account],
-        promise: float,
+        prior_reward: float,
         known: Evaluations,
         minima: Minima,
     ) -> None:
         self._known, self._minima = known, minima
-        self._records = {source: Record() for source in sources}
-        self._tree, self._tree_promise, self._of_tree = tree, promise, Record()
+        self._records = {source: Performance() for source in sources}
+        self._tree, self._tree_prior, self._of_tree = tree, prior_reward, Performance()
         self._count, self._best_value = known.count, known.best_value
 
     def turns(self) -> Iterator[Job]:
@@ -75,28 +61,30 @@ class Schedule:
         kept = math.exp((self._count - count) / (MEMORY * count + LEAST_MEMORY * n))
         self._count = count
         _age(self._of_tree, sum(account.points for account in self._tree), kept)
-        chosen, highest = None, self._of_tree.expected_yield(self._tree_promise, TREE_PRICE * n)
+        chosen, highest = None, self._of_tree.expected_yield(self._tree_prior, TREE_PRIOR_COST * n)
         for source, record in self._records.items():
             _age(record, source.account.points, kept)
-            if (source.is_serial and source.account.running) or not (promise := source.promise()):
+            if (source.is_serial and source.account.running) or not (
+                prior_reward := source.prior_reward()
+            ):
                 continue
-            if (expected := record.expected_yield(promise, source.price * n)) > highest:
+            if (expected := record.expected_yield(prior_reward, source.prior_cost * n)) > highest:
                 chosen, highest = source, expected
         return chosen
 
     def _judged(self, source: Source) -> Task[None]:
         record, before, spent = self._records[source], self._known.best_value, source.account.points
-        news = yield from source.turn()
+        reward = yield from source.turn()
         if source.account.points == spent:
             record.cost += self._known.space.n + record.cost / 10  # it has nothing to do for now
         else:
-            self._credit(record, before, news)
+            self._credit(record, before, reward)
 
-    def _credit(self, record: Record, before: float, news: float) -> None:
-        record.news = min(record.news + news + self._minima.merit_of(before), MOST_NEWS)
+    def _credit(self, record: Performance, before: float, reward: float) -> None:
+        record.reward = min(record.reward + reward + self._minima.merit_of(before), MOST_REWARD)
 
 
-def _age(record: Record, points: int, kept: float) -> None:
-    record.news *= kept
+def _age(record: Performance, points: int, kept: float) -> None:
+    record.reward *= kept
     record.cost = kept * record.cost + points - record.counted
     record.counted = points

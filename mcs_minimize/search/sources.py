@@ -1,6 +1,6 @@
 """The table of sources: what each is, when it applies, and its prior weight in each kind of run.
 
-A new source is a subclass of `Explorer` in a module of `explore/`, and a row here. One that needs
+A new source is a subclass of `Source` in a module of `explore/`, and a row here. One that needs
 residuals lives in `fitting/`, and has its row in `fitting/fit.py`.
 """
 
@@ -15,12 +15,12 @@ from .explore.bayesian import BayesianOptimization
 from .explore.cma_es import CMAES
 from .explore.components.moves import ComponentMoves
 from .explore.coordinate_scan import CoordinateScan
-from .explore.explorer import Explorer, Scene
 from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
 from .explore.redraws import Redraws
 from .explore.relocation import Exchange, Relocation
+from .explore.source import Source, SourceContext
 
 
 class Priors(NamedTuple):
@@ -44,66 +44,69 @@ class Priors(NamedTuple):
         """Return the same prior for every kind of run."""
         return cls(*[prior] * len(cls._fields))
 
-    def for_run(self, scene: Scene) -> float:
-        known = scene.known
-        if scene.is_a_fit or known.has_gradients:
-            return self.fit if scene.is_a_fit else self.gradient
-        if is_a_design(scene):
+    def for_run(self, context: SourceContext) -> float:
+        known = context.known
+        if context.is_a_fit or known.has_gradients:
+            return self.fit if context.is_a_fit else self.gradient
+        if is_a_design(context):
             return self.constraints
         if known.transform.is_mostly_bent:
             return self.logarithms
         return self.integers if known.space.has_integers else self.plain
 
 
-class Row(NamedTuple):
+class SourceRow(NamedTuple):
     """One source."""
 
-    build: Callable[[Scene, float], Explorer]  # from the scene and the prior
+    build: Callable[[SourceContext, float], Source]  # from the context and the prior
     priors: Priors
     switch: str | None = None  # the field of `Additions` by which the ablation can switch it off
-    applies: Callable[[Scene], bool] = lambda scene: True
+    applies: Callable[[SourceContext], bool] = lambda context: True
     needs_local_searches: bool = True
 
-    def is_in_use(self, scene: Scene) -> bool:
-        options = scene.options
+    def is_in_use(self, context: SourceContext) -> bool:
+        options = context.options
         is_on = getattr(options.additions, self.switch) if self.switch else options.preset != "nag"
-        can_run = scene.local.enabled or not self.needs_local_searches
-        return bool(is_on and can_run and self.priors.for_run(scene) and self.applies(scene))
+        can_run = context.local.enabled or not self.needs_local_searches
+        return bool(is_on and can_run and self.priors.for_run(context) and self.applies(context))
 
 
-def is_a_design(scene: Scene) -> bool:
+def is_a_design(context: SourceContext) -> bool:
     """Tell whether the run has constraints, and is no fit."""
-    is_constrained = bool(scene.known.problem.constraints) and not scene.is_a_fit
-    return is_constrained and scene.options.additions.relocation
+    is_constrained = bool(context.known.problem.constraints) and not context.is_a_fit
+    return is_constrained and context.options.additions.relocation
 
 
-def _needs_random_starts(scene: Scene) -> bool:
+def _needs_random_starts(context: SourceContext) -> bool:
     """In a plain box of values, where no range spans decades, MLSL's starts are enough."""
-    transform, options = scene.known.transform, scene.options
+    transform, options = context.known.transform, context.options
     wants_all = options.all_minima and options._samples == math.inf
-    return scene.is_a_fit or wants_all or transform.has_contrary or not transform.is_plain
+    return context.is_a_fit or wants_all or transform.has_contrary or not transform.is_plain
 
 
 TREE = Priors(0.4, 0.7, 0.3, 0.2, 0.2, 0.2)
 SOURCES = (
-    Row(FinishTheBest, Priors(2.0, 3.0, 3.0, 3.0, 30.0, 3.0), "early_termination"),
-    Row(Multistart, Priors(0.1, 0.1, 1.5, 0.3, 0.3, 2.0), "multistart", _needs_random_starts),
-    Row(MLSL, Priors(1.2, 0.5, 0.3, 0.3, 0.3, 0.2), "mlsl"),
-    Row(ComponentMoves, Priors(3.0, 3.0, 3.0, 3.0, 0.5, 1.0), "components"),
-    Row(BasinHopping, Priors(0.6, 4.0, 0.0, 5.0, 15.0, 0.0), "basin_hopping"),
-    Row(Redraws, Priors(0.0, 0.0, 3.0, 0.0, 0.0, 3.0), "basin_hopping"),
-    Row(Relocation, Priors.of(2.5), "relocation", is_a_design),
+    SourceRow(FinishTheBest, Priors(2.0, 3.0, 3.0, 3.0, 30.0, 3.0), "early_termination"),
+    SourceRow(Multistart, Priors(0.1, 0.1, 1.5, 0.3, 0.3, 2.0), "multistart", _needs_random_starts),
+    SourceRow(MLSL, Priors(1.2, 0.5, 0.3, 0.3, 0.3, 0.2), "mlsl"),
+    SourceRow(ComponentMoves, Priors(3.0, 3.0, 3.0, 3.0, 0.5, 1.0), "components"),
+    SourceRow(BasinHopping, Priors(0.6, 4.0, 0.0, 5.0, 15.0, 0.0), "basin_hopping"),
+    SourceRow(Redraws, Priors(0.0, 0.0, 3.0, 0.0, 0.0, 3.0), "basin_hopping"),
+    SourceRow(Relocation, Priors.of(2.5), "relocation", is_a_design),
     # One part of a design has up to three variables, such as the coordinates of its place.
-    *(Row(partial(Exchange, size=k), Priors.of(1.0), "relocation", is_a_design) for k in (1, 2, 3)),
-    Row(FinishTheRest, Priors(0.1, 0.1, 0.1, 0.1, 0.1, 0.03), "finisher"),
-    Row(BayesianOptimization, Priors.of(3.0), "bayesian", needs_local_searches=False),
-    Row(
+    *(
+        SourceRow(partial(Exchange, size=k), Priors.of(1.0), "relocation", is_a_design)
+        for k in (1, 2, 3)
+    ),
+    SourceRow(FinishTheRest, Priors(0.1, 0.1, 0.1, 0.1, 0.1, 0.03), "finisher"),
+    SourceRow(BayesianOptimization, Priors.of(3.0), "bayesian", needs_local_searches=False),
+    SourceRow(
         CoordinateScan,
         Priors(1.0, 2.0, 0.2, 1.2, 0.4, 0.1),
         "coordinate_scans",
         needs_local_searches=False,
     ),
-    Row(CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), "cma_es", needs_local_searches=False),
+    SourceRow(CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), "cma_es", needs_local_searches=False),
     # It waits until a constraint shows itself as a count, and then little else is of use.
-    Row(Annealing, Priors.of(100.0), "annealing", needs_local_searches=False),
+    SourceRow(Annealing, Priors.of(100.0), "annealing", needs_local_searches=False),
 )

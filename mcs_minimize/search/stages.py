@@ -17,7 +17,7 @@ from .plan import Stage, Sweeps
 from .transform.chooser import Chooser
 from .transform.mapping import Transform
 from .tree.init_list import make_list
-from .warm_start import WarmStart
+from .warm_start import GivenPoints
 
 
 class Search:
@@ -40,7 +40,7 @@ class Search:
         known = Evaluations(archive, self.transform, self.uses_gradients)
         self.assembly = Assembly(known, options, events, self._rng, fit)
         self.minima, self.sweeps, self.earlier_splits = self.assembly.minima, Sweeps(), 0
-        self._warm_start = WarmStart(self.minima, seed)
+        self._warm_start = GivenPoints(self.minima, seed)
         self._resampling: Resampling | None = None
         if isinstance(archive, NoisyArchive):
             width = options.batch_size or 1
@@ -69,7 +69,7 @@ class Search:
         task: Task[object] | None = None
         if self._ends_seen < self.minima.evidence.ends and not self._choosing.running:
             if self._has_a_new_best_valley():
-                significant = self.minima.yardstick.significant(self.archive.best_value)
+                significant = self.minima.tolerances.significant(self.archive.best_value)
                 return self._choose(self._chooser.by_the_best_point(self.transform, significant))
             self._ends_seen = self.minima.evidence.ends
             task = self.minima.plateau_test() if self.options.additions.confirming else None
@@ -153,7 +153,7 @@ class Search:
         ):
             return False
         self._judged = end.value - (
-            0 if end.unfinished else self.minima.yardstick.significant(end.value)
+            0 if end.unfinished else self.minima.tolerances.significant(end.value)
         )
         return True
 

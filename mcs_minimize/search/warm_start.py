@@ -19,7 +19,7 @@ CROWDED = 1e-3  # share of the scale within which only a local search leaves man
 MOST_FLOORS = 100
 
 
-class WarmStart:
+class GivenPoints:
     """Marks the valleys that were searched before, and carries on from the best point."""
 
     def __init__(self, minima: Minima, seed: int) -> None:

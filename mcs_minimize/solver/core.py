@@ -20,13 +20,13 @@ from ..arrays import Vector
 from ..checkpoint import Journal, Measure, WarmStart
 from ..fitting import Fit
 from ..interrupts import interruptibly, raise_if_interrupted
-from ..observers import Audience, Observer
+from ..observers import Observer, Observers
 from ..options.seed import draw_seed
 from ..problem.outcome import NOT_CALLED, Order, Outcome
 from ..result import RunView, attach_result
 from ..search import WIDEST_WALK, Afterwards, Events, Job, Progress, Rounds, Search, make_list
+from .failed_points import Arrival, FailedPoints
 from .rounded import Rounded
-from .setbacks import Arrival, Setbacks
 from .setup import Setup
 
 MOST_IN_A_BATCH = 100_000  # a round is made whole before any of it is evaluated
@@ -77,12 +77,12 @@ class Core:
         self.stop: Stop | None = None
         self.best_at_stop = self.archive.best_x
         self._budget = int(min(options.maxfev, sys.maxsize))
-        self._audience = audience = Audience(list(setup.observers))
+        self._observers = watchers = Observers(list(setup.observers))
         # Most of the default search's evaluations belong to no box, so each round is a step too.
         steps = [Observer.on_step] if options.additions.rounds_as_steps else []
-        self._on_round = audience.signal(Observer.on_round, *steps)
+        self._on_round = watchers.signal(Observer.on_round, *steps)
         hooks = Observer.on_step, Observer.on_split, Observer.on_iteration
-        events = Events(self._calibrate, *map(audience.signal, hooks))
+        events = Events(self._calibrate, *map(watchers.signal, hooks))
         self.fit = Fit(self.archive) if problem.loss else None
         extension = self.fit.extension() if self.fit else None
         self._search = Search(self.archive, options, seed, events, extension)
@@ -90,15 +90,15 @@ class Core:
         self._stopping = Stopping(self.archive, self._progress.evidence, options)
         self.patience = self._stopping.patience
         self.rounds = Rounds(self._search, batch_size)
-        self._setbacks = Setbacks(self.archive, self.rounds)
-        self.view = audience.view = RunView(
-            self._progress, self._stopping, self._setbacks.failed, self.fit
+        self._failed_points = FailedPoints(self.archive, self.rounds)
+        self.view = watchers.view = RunView(
+            self._progress, self._stopping, self._failed_points.failed, self.fit
         )
 
         self._is_vectorized = vectorized
         self._sorts_rounds = in_step and batch_size > 1
         # A lone worker takes a whole request at once, unless the run may end or show in its middle.
-        is_watched = audience.needs_every_point if vectorized else bool(self._on_round)
+        is_watched = watchers.needs_every_point if vectorized else bool(self._on_round)
         outlives_failures = options.on_error == "skip" or options.retries > 0
         interruptible = is_watched or outlives_failures or self._stopping.may_strike_at_any_point
         takes_it_whole = workers == batch_size == 1 and not interruptible
@@ -114,7 +114,7 @@ class Core:
         stored = self.journal.take_stored() if self.journal else []
         self.view.stored_calls = sum(outcome.value is not None for _, outcome in stored)
         self.view.passed_over = self._warm_start.passed_over
-        for observer in self._audience.observers:
+        for observer in self._observers.observers:
             interruptibly(observer.on_start, self.view)
         first = self.problem.first_points[:, self.problem.free]
         self.rounds.begin_with({x.tobytes(): x for x in first})
@@ -136,18 +136,20 @@ class Core:
     def room(self) -> int:
         """Return how many more points the budget allows to be handed out."""
         spent = self.archive.nfev + len(self._arrived) + len(self.written_off)
-        return self._budget - spent - self._setbacks.calls - len(self.rounds.out) - self._owed()
+        return (
+            self._budget - spent - self._failed_points.calls - len(self.rounds.out) - self._owed()
+        )
 
     def hand_out(self, count: int) -> list[Vector]:
         """Return up to `count` points of the current round."""
-        if self._setbacks.to_retry:
-            count = self._setbacks.bring_forward(count)
+        if self._failed_points.to_retry:
+            count = self._failed_points.bring_forward(count)
         points = self.rounds.hand_out(min(count, self.room()))
         return list(map(self.problem.expand, points)) if self.problem.has_fixed else points
 
     def hand_out_retries(self) -> list[Vector]:
         """Return the next points to be tried again, as far as the budget allows."""
-        to_retry = self._setbacks.to_retry
+        to_retry = self._failed_points.to_retry
         return self.hand_out(len(to_retry.keys() & self.rounds.waiting)) if to_retry else []
 
     def top_up(self) -> list[Vector]:
@@ -184,11 +186,11 @@ class Core:
         """Take a failure that is not the last word: the point is the next to be handed out."""
         if self.journal:
             self.journal.store(point, failed)
-        self._setbacks.put_back(point[self.problem.free], failed)
+        self._failed_points.put_back(point[self.problem.free], failed)
 
     def failed_tries(self, point: Vector) -> int:
         """Return how often a point has failed, if it is still to be tried again."""
-        return self._setbacks.tries(self._key(point))
+        return self._failed_points.tries(self._key(point))
 
     def advance(self, ahead: int = 0) -> None:
         """Act on what was taken, until there are points to hand out or the run has ended.
@@ -205,7 +207,9 @@ class Core:
                     stopping.after_points()
                 if ahead or rounds.is_over():
                     self._gather(ahead or rounds.batch_size)
-                stopping.before_points(len(self.written_off) + self._setbacks.calls + self._owed())
+                stopping.before_points(
+                    len(self.written_off) + self._failed_points.calls + self._owed()
+                )
                 if not (has_news := self.archive.withholds_points and self._withhold()):
                     break
                 ahead = 0
@@ -228,7 +232,7 @@ class Core:
     def end(self, stop: Stop) -> None:
         """End the run, if it has not ended, with whatever has been taken."""
         self.stop, self.best_at_stop = self.stop or stop, self.archive.best_x
-        self._arrived = self._setbacks.give_up(but_for=self._arrived) | self._arrived
+        self._arrived = self._failed_points.give_up(but_for=self._arrived) | self._arrived
         self._enter_arrived()
         if not self.archive.is_calibrated:
             self.archive.calibrate()
@@ -241,7 +245,7 @@ class Core:
     def finish(self, result: OptimizeResult) -> None:
         """Show the observers the result of a run that has ended."""
         try:
-            for observer in self._audience.observers:
+            for observer in self._observers.observers:
                 interruptibly(observer.on_finish, self.view, result)
         except BaseException as error:
             attach_result(error, result)
@@ -292,7 +296,7 @@ class Core:
                 has_tries_left = self.failed_tries(point) < self._options.retries and not self.stop
                 was_retried = place < last[point.tobytes()] and not self.archive.is_noisy
                 if has_tries_left or was_retried:
-                    self._setbacks.put_back(point[self.problem.free], outcome)
+                    self._failed_points.put_back(point[self.problem.free], outcome)
                     return True
             return self.take(point, outcome, to_keep=False)
 
@@ -319,15 +323,15 @@ class Core:
             arrived = {key: arrived[key] for key in self.rounds.latest if key in arrived} | arrived
             self._arrived = arrived
         has_news = bool(arrived)
-        archive, stopping, setbacks = self.archive, self._stopping, self._setbacks
+        archive, stopping, failed_points = self.archive, self._stopping, self._failed_points
         for key, (x, outcome, was_asked) in list(arrived.items()):
-            if outcome.failure is not None or setbacks.failed or setbacks.to_retry:
-                was_asked = setbacks.close(key, x, outcome, was_asked)
+            if outcome.failure is not None or failed_points.failed or failed_points.to_retry:
+                was_asked = failed_points.close(key, x, outcome, was_asked)
             is_best = archive.enter(key, x, outcome)
             self._whole_rows = archive.count
             del arrived[key]
-            if key in setbacks.to_retry:
-                del setbacks.to_retry[key]
+            if key in failed_points.to_retry:
+                del failed_points.to_retry[key]
             if outcome.told_at is not None or (
                 key in self.rounded.told and outcome.value is not None
             ):

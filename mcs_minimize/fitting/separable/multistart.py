@@ -28,7 +28,7 @@ STUCK = 120  # points for each variable, without a gain
 ELITE, MOST_CROSSINGS = 3, 6
 
 
-class Hints(Protocol):
+class StartGenerator(Protocol):
     """What the data suggest."""
 
     size: float  # their length, in the units of the residuals
@@ -57,7 +57,7 @@ class Found(NamedTuple):
 class SeparableSearch:
     """The search. It improves one fit, the `_latest`, and begins another if that is stuck."""
 
-    def __init__(self, archive: Archive, hints: Hints, seed: int) -> None:
+    def __init__(self, archive: Archive, hints: StartGenerator, seed: int) -> None:
         plain = Chooser(archive, finds_out=False, has_margin=False).plain
         self.probe, self._hints = Probe(Evaluations(archive, plain, False)), hints
         self._rng = np.random.default_rng([seed, 2])

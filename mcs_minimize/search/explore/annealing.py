@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Vector
 from ..jobs import Task
-from .explorer import Explorer, Scene
+from .source import Source, SourceContext
 
 # Steps for each variable: in one turn, and in one cooling, whose last quarter only descends.
 TURN, COOLING, FROZEN = 20, 100, 0.25
@@ -24,14 +24,14 @@ WIDEST_WALK = 8  # neighbours tried at once. The walk goes on from only one of t
 ANOTHER_MOVE = 0.25  # the chance that one more is made before the point is tried
 
 
-class Annealing(Explorer):
+class Annealing(Source):
     """Walks until no rule is broken. Then it cools again and again, among the feasible points."""
 
-    price = 20.0
+    prior_cost = 20.0
 
-    def __init__(self, scene: Scene, promise: float) -> None:
-        super().__init__(scene, promise)
-        self._width = min(scene.options.batch_size or 1, WIDEST_WALK)
+    def __init__(self, context: SourceContext, prior_reward: float) -> None:
+        super().__init__(context, prior_reward)
+        self._width = min(context.options.batch_size or 1, WIDEST_WALK)
         self._x: Vector | None = None
         self._random = random.Random()  # a single number from it costs a tenth of one from NumPy
         self._temperature, self._steps_left = 0.0, 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Matrix, Vector
 from ..jobs import Task
-from .explorer import Explorer
+from .source import Source
 
 SHORTEST, LONGEST = 0.01, 0.3  # hops, as shares of the scale
 # A start with no value, as where atoms coincide, may have any number of valleys around it. So this
@@ -17,10 +17,10 @@ VOID_HOPS, VOID_LENGTH = 0.25, 0.05
 BLOCK_HOPS, BLOCK = 0.75, 4
 
 
-class BasinHopping(Explorer):
+class BasinHopping(Source):
     """Each hop has a random length, from a small share of the scale to a large one."""
 
-    price = 10.0
+    prior_cost = 10.0
     is_serial = False
     _void: Vector | None = None
 
@@ -34,9 +34,9 @@ class BasinHopping(Explorer):
         (value,) = yield [
             x := self._landing(origin, shares, self.rng.standard_normal(self.space.n))
         ]
-        news = yield from self.local.descend(x, value, length / 2, is_blind=False)
-        self.minima.note_hop(news > 0)
-        return news
+        reward = yield from self.local.descend(x, value, length / 2, is_blind=False)
+        self.minima.note_hop(reward > 0)
+        return reward
 
     def _landing(self, origin: Vector, shares: Vector | float, directions: Matrix) -> Matrix:
         space = self.space

@@ -9,7 +9,7 @@ from ...arrays import Matrix, Vector
 from ..jobs import Task
 from ..numerics.kriging import Kriging
 from ..numerics.low_discrepancy import Kronecker
-from .explorer import Explorer, Scene
+from .source import Source, SourceContext
 
 # A survey takes so many points per variable, within limits. The first ones are evenly spread.
 SURVEY, LONGEST_SURVEY, SPREAD = 7, 60, 8
@@ -18,18 +18,18 @@ APART = 3e-3  # share of the range within which two points tell the same
 # The candidates lie around so many of the best points, at these shares of the range. This share
 # of their variables are drawn anywhere.
 CANDIDATES, ELITE, SHORTEST, LONGEST, ANYWHERE = 200, 5, 0.02, 0.4, 0.15
-IF_SURVEYED = 3.0  # factor on the promise: whoever asks for a survey expects rough values
+IF_SURVEYED = 3.0  # factor on the prior_reward: whoever asks for a survey expects rough values
 
 
-class BayesianOptimization(Explorer):
+class BayesianOptimization(Source):
     """Among coarse steps every point is a valley of its own, and only a model sees the trend."""
 
-    price = 10.0
+    prior_cost = 10.0
     is_serial = False
 
-    def __init__(self, scene: Scene, promise: float) -> None:
-        super().__init__(scene, promise)
-        self._model, self._surveys = Kriging(self.known.problem.unordered), scene.options._survey
+    def __init__(self, context: SourceContext, prior_reward: float) -> None:
+        super().__init__(context, prior_reward)
+        self._model, self._surveys = Kriging(self.known.problem.unordered), context.options._survey
         self._spread = Kronecker(self.space.n, self.rng)
         self._under_way: dict[bytes, Vector] = {}
         self._turns = 0

@@ -7,18 +7,18 @@ import numpy as np
 
 from ...arrays import Vector
 from ..jobs import Task
-from ..minima.yardstick import JITTERS
+from ..minima.tolerances import JITTERS
 from ..numerics.cma import CMA
-from .explorer import Explorer
+from .source import Source
 
 WIDE, NARROW = 0.2, 0.02  # first spreads, as shares of the scale, used in turn
 FIRST_CROWD, GROWTH, LARGEST_CROWD = 2.5, 1.5, 50  # of wide runs, over the usual size
 
 
-class CMAES(Explorer):
+class CMAES(Source):
     """Each turn is one generation of an evolution strategy, which restarts when it is spent."""
 
-    price = 100.0
+    prior_cost = 100.0
     _runs = 0  # they are wide and narrow in turn
     _strategy: CMA | None = None
     # What belongs to the current run of the strategy:
@@ -29,7 +29,7 @@ class CMAES(Explorer):
     _medians: list[float]
 
     def suitability(self) -> float:
-        # Where the local searches do well, it would only repeat their work at a higher price.
+        # Where the local searches do well, it would only repeat their work at a higher prior_cost.
         evidence = self.minima.evidence
         is_rough = self.known.noise or self.minima.texture.is_rough or not evidence.best_is_smooth
         need = 1.0 if is_rough else evidence.ruggedness**2

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jobs import Task
 from ..numerics.line import Line, scan
-from .explorer import Explorer
+from .source import Source
 
 FIRST_GRID, FINEST_GRID, GROWTH = 8, 40, 1.5
 VALLEYS = 3  # how many of a line's valleys are narrowed down
@@ -12,10 +12,10 @@ RESOLUTION = 0.003  # of the grid's spacing; what is finer is the work of a loca
 ZOOM = 0.3  # every other pass covers only this share of the range, around the best point
 
 
-class CoordinateScan(Explorer):
+class CoordinateScan(Source):
     """Each pass lays a finer grid, at a new offset, along one coordinate after another."""
 
-    price = 20.0
+    prior_cost = 20.0
     _passes = 0
 
     def suitability(self) -> float:

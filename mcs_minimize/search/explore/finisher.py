@@ -1,24 +1,24 @@
 """Carries on the searches that were left unfinished."""
 
 from ..jobs import Task
-from .explorer import Explorer, Scene
+from .source import Source, SourceContext
 
 # The few best of the other minima must be listed before the default call can stop. So they get up
-# to this many times the promise, after so many evaluations per variable.
+# to this many times the prior_reward, after so many evaluations per variable.
 FIRST_FEW, SOONEST = 12, 30
-# Factors on the promise, since polishing costs less than resuming a slow search.
+# Factors on the prior_reward, since polishing costs less than resuming a slow search.
 IF_PAUSED, IF_A_FIT_HAS_PAUSED = 0.5, 0.2
 
 
-class FinishTheBest(Explorer):
+class FinishTheBest(Source):
     """The best search may have paused, or left its last digits."""
 
-    price = 10.0
+    prior_cost = 10.0
     if_rough = 0.5
 
-    def __init__(self, scene: Scene, promise: float) -> None:
-        super().__init__(scene, promise)
-        self._if_paused = IF_A_FIT_HAS_PAUSED if scene.is_a_fit else IF_PAUSED
+    def __init__(self, context: SourceContext, prior_reward: float) -> None:
+        super().__init__(context, prior_reward)
+        self._if_paused = IF_A_FIT_HAS_PAUSED if context.is_a_fit else IF_PAUSED
 
     def suitability(self) -> float:
         end = self.minima.unfinished_best()
@@ -30,10 +30,10 @@ class FinishTheBest(Explorer):
         return 0.0
 
 
-class FinishTheRest(Explorer):
+class FinishTheRest(Source):
     """So that the result can list them. Now and then one turns out to be the best of all."""
 
-    price = 10.0
+    prior_cost = 10.0
     _finished = 0
 
     def suitability(self) -> float:

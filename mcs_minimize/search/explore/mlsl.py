@@ -8,25 +8,25 @@ from scipy.spatial.distance import cdist
 from ...arrays import Matrix, Vector
 from ..jobs import Task
 from ..numerics.low_discrepancy import Kronecker
-from .explorer import Explorer, Scene
+from .source import Source, SourceContext
 
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
 CROWDING = 0.75  # a start has no better point in a ball that holds this times log(count) points
 LARGEST_DRAW = MOST_NEIGHBOURS = 200
 EARLY = 100  # evaluations per variable, while too little is known to favour another explorer
-FOR_ALL_MINIMA = 5.0  # factor on the promise: most other sources stay near the best point
+FOR_ALL_MINIMA = 5.0  # factor on the prior_reward: most other sources stay near the best point
 RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well must not be left
 
 
-class MLSL(Explorer):
+class MLSL(Source):
     """Starts from the best point that has no better one nearby (multi-level single linkage)."""
 
-    price = 5.0
+    prior_cost = 5.0
     is_serial = False
 
-    def __init__(self, scene: Scene, promise: float) -> None:
-        super().__init__(scene, promise)
+    def __init__(self, context: SourceContext, prior_reward: float) -> None:
+        super().__init__(context, prior_reward)
         n = self.space.n
         self._spread = Kronecker(n, self.rng)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
@@ -72,9 +72,9 @@ class MLSL(Explorer):
 
     def _descend(self, x: Vector, value: float, room: float) -> Task[float]:
         is_blind = self._is_early() and not self.minima.lists_all  # line searches leave small wells
-        news = yield from self.local.descend(x, value, RADIUS_SHARE * min(room, 1.0), is_blind)
-        self._repeats = self._repeats / 2 if news else self._repeats + 1
-        return news
+        reward = yield from self.local.descend(x, value, RADIUS_SHARE * min(room, 1.0), is_blind)
+        self._repeats = self._repeats / 2 if reward else self._repeats + 1
+        return reward
 
     def learn(self, points: Matrix, values: Vector) -> None:
         stride = 1 + 2 * len(values) // self._pool_size

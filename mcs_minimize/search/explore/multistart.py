@@ -3,24 +3,24 @@
 import numpy as np
 
 from ..jobs import Task
-from .explorer import Explorer
+from .source import Source
 
 DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
 # The draws for one start keep to a share of each range of decades, from this to all. Bounds that
 # are generous at both ends switch terms off there.
 LEAST_FOCUS = 0.4
 CONTRARY, CONTRARY_PLAIN = 0.15, 0.6  # of the starts are drawn against a transform: bent, or plain
-FOR_ALL_MINIMA = 8.0  # its promise, whatever the kind of run
+FOR_ALL_MINIMA = 8.0  # its prior_reward, whatever the kind of run
 
 
-class Multistart(Explorer):
+class Multistart(Source):
     """Each start is the best of a few draws from the whole box."""
 
-    price = 5.0
+    prior_cost = 5.0
     is_serial = False
 
     def suitability(self) -> float:
-        return FOR_ALL_MINIMA / self._promise if self.minima.lists_all else 1.0
+        return FOR_ALL_MINIMA / self._prior_reward if self.minima.lists_all else 1.0
 
     def turn(self) -> Task[float]:
         space, rng, transform = self.space, self.rng, self.known.transform

@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Matrix, Vector
 from ..jobs import Task
 from .basin_hopping import BasinHopping
-from .explorer import Scene
 from .multistart import LEAST_FOCUS
+from .source import SourceContext
 from .swaps import Swaps
 
 # A direction is open if a whole scale along it costs less than this multiple of the misfit.
@@ -18,17 +18,17 @@ LEAST_RISE, MOST_RISE = 0.1, 100.0
 # Where the data leave nothing open, the searches come straight back. Swaps are then tried, and each
 # such return doubles those multiples, up to this factor.
 MOST_BOLDNESS = 1e4
-WITHOUT_CURVATURE = 0.1  # factor on the promise of the plain hops that are then left
+WITHOUT_CURVATURE = 0.1  # factor on the prior_reward of the plain hops that are then left
 
 
 class Redraws(BasinHopping):
     """The start is a compromise between a fresh draw and the curvature at the best point."""
 
-    price = 5.0
+    prior_cost = 5.0
 
-    def __init__(self, scene: Scene, promise: float) -> None:
-        super().__init__(scene, promise)
-        self._boldness, self._swaps = 1.0, Swaps(scene)
+    def __init__(self, context: SourceContext, prior_reward: float) -> None:
+        super().__init__(context, prior_reward)
+        self._boldness, self._swaps = 1.0, Swaps(context)
 
     def suitability(self) -> float:
         end = self.minima.basket.best()
@@ -44,14 +44,14 @@ class Redraws(BasinHopping):
         if self._boldness > 1 and (start := (yield from self._swaps.next_start(end.x, end.value))):
             return (yield from self.local.descend(*start))
         (value,) = yield [x := self._redrawn(end.x, end.hessian)]
-        news = yield from self.local.descend(x, value)
-        if self.known.best_value < before - self.minima.yardstick.tolerance(before):
+        reward = yield from self.local.descend(x, value)
+        if self.known.best_value < before - self.minima.tolerances.tolerance(before):
             self._boldness = 1.0
         elif len(basket.ends) > count:
             self._boldness = max(self._boldness / 2, 1.0)
         else:
             self._boldness = min(self._boldness * 2, MOST_BOLDNESS)
-        return news
+        return reward
 
     def _redrawn(self, x: Vector, hessian: Matrix) -> Vector:
         space, rng, scale = self.space, self.rng, self.space.scale_at(x)
@@ -59,7 +59,7 @@ class Redraws(BasinHopping):
             rng.random((1, space.n)), *space.window_at(x), focus=rng.uniform(LEAST_FOCUS, 1)
         )
         multiple = self._boldness * LEAST_RISE * (MOST_RISE / LEAST_RISE) ** rng.random()
-        rise = multiple * self.minima.yardstick.misfit()
+        rise = multiple * self.minima.tolerances.misfit()
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
         openness = np.nan_to_num(rise / (rise + curvatures.clip(0)))
         move = axes @ (openness * (axes.T @ ((draw - x) / scale)))

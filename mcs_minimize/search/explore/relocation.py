@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jobs import Task
-from .explorer import Explorer, Scene
+from .source import Source, SourceContext
 
 FEWEST, MOST = 1, 6  # variables that move together. Those listed together mostly belong together.
 ON_A_BOUND = 0.5  # share of the moves that end on one, as the minima of designs so often do
@@ -11,13 +11,13 @@ LEAST_MOVE = 0.1  # share of the range
 HELD_STEPS = 6
 
 
-class Relocation(Explorer):
+class Relocation(Source):
     """The moved variables are held until the others have adapted, or they would just slide back.
 
     A hop mostly lands outside the constraints, and the shortest way in leads to where it began.
     """
 
-    price = 10.0
+    prior_cost = 10.0
     is_serial = False
     _first = 0  # each variable has its turn
 
@@ -39,14 +39,14 @@ class Relocation(Explorer):
         return (yield from self.local.descend(x, value, is_blind=False))
 
 
-class Exchange(Explorer):
+class Exchange(Source):
     """Two neighbouring parts change places. The schedule finds out which `size` of part pays."""
 
-    price = 10.0
+    prior_cost = 10.0
     is_serial = False
 
-    def __init__(self, scene: Scene, promise: float, size: int) -> None:
-        super().__init__(scene, promise * (scene.known.space.n >= 2 * size))
+    def __init__(self, context: SourceContext, prior_reward: float, size: int) -> None:
+        super().__init__(context, prior_reward * (context.known.space.n >= 2 * size))
         self._size = size
 
     def turn(self) -> Task[float]:

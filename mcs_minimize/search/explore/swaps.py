@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Vector
 from ..jobs import Task
 from .components.record import GAIN
-from .explorer import Scene
+from .source import SourceContext
 
 PER_VARIABLE, FOLLOWED = 10, 6  # the most pairs that are evaluated, and the best that are searched
 APART = 0.05  # share of the scale: values that are nearer make no other assignment
@@ -20,8 +20,8 @@ APART = 0.05  # share of the scale: values that are nearer make no other assignm
 class Swaps:
     """The pairs that spoil the value least are the likeliest to be alike."""
 
-    def __init__(self, scene: Scene) -> None:
-        self._known, self._minima, self._rng = scene.known, scene.minima, scene.rng
+    def __init__(self, context: SourceContext) -> None:
+        self._known, self._minima, self._rng = context.known, context.minima, context.rng
         self._tried_at = math.inf
         self._starts: list[tuple[Vector, float]] = []
 
@@ -31,7 +31,7 @@ class Swaps:
             self._tried_at, self._starts, points = value, [], self._swapped(x)
             pairs = zip(points, (yield points), strict=True)
             # A swap of variables that do not matter stays in the valley.
-            rim = value + self._minima.yardstick.misfit()
+            rim = value + self._minima.tolerances.misfit()
             starts = [start for start in pairs if not value <= start[1] <= rim]
             self._starts = sorted(starts, key=lambda start: start[1])[:FOLLOWED]
         return self._starts.pop(0) if self._starts else None

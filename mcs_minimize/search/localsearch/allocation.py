@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...arrays import Matrix, Vector
 from ...problem.space import Space, moved
-from ..evaluations import Constraints, Evaluations
+from ..evaluations import Evaluations, KnownConstraints
 from ..jobs import Task
 
 SHORT_MOVES = (1, 2, 3, 4)  # longer ones double
@@ -123,7 +123,7 @@ def _moves(
 
 
 def _best_step(
-    constraints: Constraints, space: Space, moves: Moves, levels: Vector
+    constraints: KnownConstraints, space: Space, moves: Moves, levels: Vector
 ) -> Vector | None:
     """Choose at most one move of each integer, and a blend of those of each real variable."""
     # HiGHS's tolerance is absolute. It must tell whole steps apart, however small; but held that
@@ -150,7 +150,7 @@ def _best_step(
     return None if answer.x is None else np.asarray(one_each @ (answer.x * moves.lengths)).round(12)
 
 
-def _pairs(constraints: Constraints, n: int, moves: Moves, levels: Vector) -> list[Vector]:
+def _pairs(constraints: KnownConstraints, n: int, moves: Moves, levels: Vector) -> list[Vector]:
     """Return the steps of one unit in two integers that the model holds feasible, best first."""
     first, second = np.nonzero(moves.axes[:, None] < moves.axes)
     changes = moves.changes[first] + moves.changes[second]

@@ -22,7 +22,7 @@ class UntilKnown(Monitor):
         return self.goal is not None
 
 
-class Watchful(Monitor):
+class PausingMonitor(Monitor):
     """Pauses a search that creeps after so many reports, or that has outgrown the transform."""
 
     def __init__(self, limits: Monitor, known: Evaluations, start: Start, patience: float) -> None:
@@ -40,7 +40,7 @@ class Watchful(Monitor):
         return NOT_CLOSING_IN * (first - second) < second - third < CREEP * abs(third)
 
 
-class EarlyTermination(Watchful):
+class EarlyTermination(PausingMonitor):
     """Also ends a search that heads for a known minimum, or that is not going to be the best."""
 
     is_hasty = True

@@ -13,7 +13,7 @@ from ..minima.record import Minima
 from ..tree.box import Box
 from .interface import End, Method, Monitor, Quality, Start
 from .landing import land
-from .monitor import EarlyTermination, UntilKnown, Watchful
+from .monitor import EarlyTermination, PausingMonitor, UntilKnown
 
 # Shares of the scale: the first moves of a new search, of a resumed one, and of a few steps.
 FIRST_RADIUS, FINISHING_RADIUS, REFINING_RADIUS = 0.1, 1e-3, 0.03
@@ -31,7 +31,7 @@ class LocalSettings:
 
 
 class LocalSearches:
-    """Runs the local searches. What each returns is how much news its valley is, from 0 to 1."""
+    """Runs the local searches. What each returns is how much reward its valley is, from 0 to 1."""
 
     def __init__(
         self, known: Evaluations, minima: Minima, tally: Tally, settings: LocalSettings
@@ -103,7 +103,7 @@ class LocalSearches:
     def _best_is_unsearched(self) -> bool:
         """Tell whether the best point is lower than the end of every search."""
         end, value = self._minima.basket.best(), self._known.best_value
-        return value < (end.value - self._minima.yardstick.slack(end.value) if end else math.inf)
+        return value < (end.value - self._minima.tolerances.slack(end.value) if end else math.inf)
 
     def finish_a_lesser(self, end: End) -> Task[float]:
         """Carry on a search for a few steps, and short of its last digits, so it can be listed."""
@@ -139,7 +139,7 @@ class LocalSearches:
         """Move the best point from a margin onto the bound."""
         known, x = self._known, self._known.best_x
         if x is not self._landed and self._space.is_on_a_margin(x) and known.best_value < math.inf:
-            yield from land(known, x, known.best_value, self._minima.yardstick.material())
+            yield from land(known, x, known.best_value, self._minima.tolerances.material())
             self._landed = known.best_x
 
     def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
@@ -147,7 +147,7 @@ class LocalSearches:
             yield from self._search(self._start(*found, FIRST_RADIUS))
 
     def _start(self, x: Vector, value: float, radius: float) -> Start:
-        return Start(x, value, radius, self._minima.yardstick.reference, self._known.noise)
+        return Start(x, value, radius, self._minima.tolerances.reference, self._known.noise)
 
     def _search(
         self, start: Start, earlier: End | None = None, monitor: Monitor | None = None
@@ -165,12 +165,12 @@ class LocalSearches:
         elif end.quality is Quality.STALLED and minima.lists_all:
             end = yield from self._test_for_a_kink(end)
         if end.quality in (Quality.EXACT, Quality.KINK) and self._space.is_on_a_margin(end.x):
-            x, value = yield from land(known, end.x, end.value, minima.yardstick.material())
+            x, value = yield from land(known, end.x, end.value, minima.tolerances.material())
             end = end._replace(x=x, value=value)
-        news = yield from minima.enter(end, visit, monitor.goal, earlier)
+        reward = yield from minima.enter(end, visit, monitor.goal, earlier)
         if not minima.is_beaten(end.x, end.value) and end.quality is not Quality.PAUSED:
             yield from self.land()
-        return news
+        return reward
 
     def _test_for_a_kink(self, end: End) -> Task[End]:
         """Count the point where a search has stalled as a minimum, if those around are higher."""
@@ -187,5 +187,5 @@ class LocalSearches:
         if self._minima.lists_all:
             return UntilKnown(settings.limits, self._minima)
         if earlier and earlier.quality is not Quality.PAUSED:
-            return Watchful(settings.limits, self._known, start, patience)
+            return PausingMonitor(settings.limits, self._known, start, patience)
         return EarlyTermination(settings.limits, self._known, start, patience, self._minima)

@@ -14,8 +14,8 @@ from ..numerics.differences import effects_at
 from .basket import Basket
 from .end import End, Quality
 from .texture import Texture
+from .tolerances import ValueTolerances
 from .visits import Visits
-from .yardstick import Yardstick
 
 NEARLY_THERE = 0.02  # share of the scale from a better end point, with nothing new to find
 NO_EFFECT = 1e-3  # share of the tolerance between two ends
@@ -37,7 +37,7 @@ class Minima:
     ) -> None:
         self.lists_all = lists_all  # every search is finished, and every new minimum is a gain
         self._known, self._space = known, known.space
-        self.yardstick = Yardstick(known, guesses_reference)
+        self.tolerances = ValueTolerances(known, guesses_reference)
         self.basket = Basket(known.space, most_compared)
         self.evidence = Evidence()
         self.texture = Texture()
@@ -63,15 +63,15 @@ class Minima:
             self.amend(best, quality=Quality.PAUSED, pauses=0)
 
     def measure_from(self, value: float) -> None:
-        self.yardstick.measure_from(value)
+        self.tolerances.measure_from(value)
 
     def note_blind(self, value: float) -> None:
         """Take in the best value of a blind draw."""
-        self.yardstick.note_blind(value)
-        self.evidence.typical = self.yardstick.blind
+        self.tolerances.note_blind(value)
+        self.evidence.typical = self.tolerances.blind
 
     def enter(self, end: End, visit: Visits, goal: End | None, earlier: End | None) -> Task[float]:
-        """Take in where a search has ended, and return how much news that is.
+        """Take in where a search has ended, and return how much reward that is.
 
         A new valley is worth the more, the fewer are known to be lower.
         """
@@ -82,14 +82,14 @@ class Minima:
             basket.discard(earlier)
         if end.value == math.inf:
             return 0.0
-        self.yardstick.guess()
+        self.tolerances.guess()
         if (residuals := self._known.residuals_at(self._known.best_x)) is not None:
-            self.yardstick.note_fit(residuals)
+            self.tolerances.note_fit(residuals)
         if end.quality is not Quality.KNOWN:
             is_level = (
-                np.abs(basket.values - end.value) <= self.yardstick.tolerance(end.value)
+                np.abs(basket.values - end.value) <= self.tolerances.tolerance(end.value)
             ).any()
-            is_apart = yield from basket.keep(end, self.yardstick.slack(end.value))
+            is_apart = yield from basket.keep(end, self.tolerances.slack(end.value))
             is_new = is_apart and not (is_level or earlier)
             if (best := basket.best()) and not self.is_beaten(end.x, end.value):
                 evidence.best_is_smooth = not best.has_stalled
@@ -110,7 +110,7 @@ class Minima:
     def visit_from(self, x: Vector, value: float, is_fresh: bool) -> Visits:
         """Return the record of a new search. One that starts on the floor only carries on."""
         best, visit = self.basket.best(), Visits(x, is_fresh)
-        if best and abs(value - best.value) <= self.yardstick.tolerance(best.value):
+        if best and abs(value - best.value) <= self.tolerances.tolerance(best.value):
             visit.starts.clear()
         return visit
 
@@ -119,7 +119,7 @@ class Minima:
         self.evidence.ruggedness += (is_new - self.evidence.ruggedness) / HOPS_REMEMBERED
 
     def note_texture(self, texture: Texture) -> None:
-        self.texture, self.yardstick.jitter = texture, texture.jitter
+        self.texture, self.tolerances.jitter = texture, texture.jitter
         self.evidence.jitter = texture.jitter
         self.basket.ends_are_sharp = texture.is_smooth
 
@@ -135,14 +135,14 @@ class Minima:
         best = self.basket.best()
         if best is None or not self.evidence.confirmations:
             return None
-        if not self._tested - best.value > self.yardstick.tolerance(best.value):
+        if not self._tested - best.value > self.tolerances.tolerance(best.value):
             return None
         self._tested = best.value
         return self._test_for_a_plateau(best)
 
     def _test_for_a_plateau(self, end: End) -> Task[None]:
         effects = yield from effects_at(self._space, end.x, end.value)
-        dead = np.count_nonzero(effects <= NO_EFFECT * self.yardstick.tolerance(end.value))
+        dead = np.count_nonzero(effects <= NO_EFFECT * self.tolerances.tolerance(end.value))
         if dead >= min(max(2, len(effects) / 2), len(effects)):
             self._plateau, self.evidence.confirmations = end.value, 0
 
@@ -162,7 +162,7 @@ class Minima:
     def others(self) -> list[Vector]:
         """Return the feasible local minima other than the best point, best first."""
         known = self._known
-        as_good = known.best_value + self.yardstick.slack(known.best_value)
+        as_good = known.best_value + self.tolerances.slack(known.best_value)
         return [
             x for x in self.basket.minima_besides(known.best_x, as_good) if known.is_feasible(x)
         ]
@@ -179,7 +179,7 @@ class Minima:
 
     def confirmations(self) -> int:
         """Return how many further searches, begun far apart, have led to the best valley."""
-        best, tolerance = self.basket.best(), self.yardstick.tolerance(self._known.best_value)
+        best, tolerance = self.basket.best(), self.tolerances.tolerance(self._known.best_value)
         if (
             best is None
             or self.is_beaten(best.x, best.value - tolerance)
@@ -209,7 +209,7 @@ class Minima:
     def merit_of(self, before: float) -> float:
         """Weigh the gain since `before` against the gaps between valleys, from 0 to 1."""
         best = self._known.best_value
-        if not (gain := before - best) > self.yardstick.slack(best):
+        if not (gain := before - best) > self.tolerances.slack(best):
             return 0.0
         values = self.basket.values
         gap = values.min(initial=math.inf, where=values > before + gain) - best

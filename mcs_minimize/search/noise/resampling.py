@@ -11,7 +11,7 @@ from ...arrays import Matrix, Vector, largest
 from ..evaluations import Evaluations
 from ..jobs import Account, Job, Task, relay
 from ..minima.record import Minima
-from .hopefuls import Hopefuls
+from .contenders import Contenders
 from .repeats import RepeatingJob
 from .response_surface import ResponseSurface
 
@@ -53,7 +53,7 @@ class Resampling:
         self._width, self._regresses = width, regresses
         self._rng = np.random.default_rng([seed, 2])  # apart from the explorers' stream
         self._account = Account()
-        self._hopefuls = Hopefuls(archive)
+        self._contenders = Contenders(archive)
         self._incumbent: Vector | None = None
         self._surface: ResponseSurface | None = None
         self._best_since = archive.best_x, 0
@@ -128,7 +128,7 @@ class Resampling:
         has_time = self._rate() < RATE / 2 or archive.space.has_integers
         level = archive.mean_at(incumbent)
         most = math.inf if has_time else level - PROGRESS * archive.noise
-        return self._hopefuls.take(level, most, self._is_modelled)
+        return self._contenders.take(level, most, self._is_modelled)
 
     def _duel(self, x: Vector, incumbent: Vector) -> Task[None]:
         """Repeat a challenger until it has won or lost. In doubt the incumbent stays."""
@@ -221,7 +221,7 @@ class Resampling:
         ):
             return False
         if old is not None and old.tobytes() != x.tobytes():
-            self._hopefuls.add(old.tobytes())
+            self._contenders.add(old.tobytes())
             if not self._is_modelled(x):
                 self._surface = None
         self._incumbent = x

@@ -15,7 +15,7 @@ from ...numerics.differences import NUDGE
 from ...numerics.parabola import Parabola
 from .draws import Draws, next_in_turn
 from .record import GAIN, Components
-from .switches import Anatomy, Part
+from .switches import ComponentStructure, Part
 
 FAINT, LOUDER = 0.03, 8  # a part comes back at this share of a typical size, then at this multiple
 SIZED = 5  # the best draws, for which the best size is worked out
@@ -29,24 +29,24 @@ class ByValues:
         self, known: Evaluations, local: LocalSearches, rng: np.random.Generator, found: Components
     ) -> None:
         self._known, self._space, self._local = known, known.space, local
-        self._anatomy = Anatomy(known.space, found.parts, found.tested)
+        self._structure = ComponentStructure(known.space, found.parts, found.tested)
         self._draws = Draws(known, rng)
         self._examined = math.inf  # the best value when the effects were last measured
 
     def examine(self, x: Vector, value: float) -> Task[int]:
-        anatomy = self._anatomy
-        if self._examined - value > GAIN * abs(value) and anatomy.is_incomplete:
+        structure = self._structure
+        if self._examined - value > GAIN * abs(value) and structure.is_incomplete:
             self._examined = value
-            yield from anatomy.measure_effects(x, value)
-        yield from anatomy.find_parts(x)
-        return len(anatomy.parts) if len(anatomy.parts) > 1 else int(anatomy.dead.any())
+            yield from structure.measure_effects(x, value)
+        yield from structure.find_parts(x)
+        return len(structure.parts) if len(structure.parts) > 1 else int(structure.dead.any())
 
     def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
-        local, anatomy, parts = self._local, self._anatomy, self._anatomy.parts
-        dead = anatomy.dead if len(parts) < 2 else anatomy.strays
+        local, structure, parts = self._local, self._structure, self._structure.parts
+        dead = structure.dead if len(parts) < 2 else structure.strays
         if len(parts) < 2 or (dead.any() and failures % 2 == 0):
             return (yield from self._revivals(x, value, dead, failures))
-        offs = [anatomy.switched_off(x, part.switch) for part in parts]
+        offs = [structure.switched_off(x, part.switch) for part in parts]
         values = yield offs
         chosen = np.argsort(values, kind="stable")[next_in_turn(len(parts), failures)]
         part, off, without = parts[chosen], offs[chosen], values[chosen]
@@ -93,5 +93,5 @@ class ByValues:
         points = self._draws(x, dead, dead, failures)
         # A draw that leaves them dead is as good as before, and of no use.
         changes = np.array((yield points)) - value
-        changes[np.abs(changes) <= 10 * self._anatomy.effects[dead].max()] = math.inf
+        changes[np.abs(changes) <= 10 * self._structure.effects[dead].max()] = math.inf
         return [points[changes.argmin()]] if changes.min() < math.inf else []

@@ -7,7 +7,7 @@ axis then gains, and a fresh start would throw away all that is right.
 import numpy as np
 
 from ...jobs import Task
-from ..explorer import Explorer, Scene
+from ..source import Source, SourceContext
 from .by_values import ByValues
 from .record import GAIN, Finder
 
@@ -19,18 +19,18 @@ LONE, SEVERAL, TERMS, MIXTURE = 0.1, 1.0, 2.5, 7.5
 TIRING, VETTED = 4.0, 3  # failures in a row that halve that, and after which the best is no luck
 
 
-class ComponentMoves(Explorer):
+class ComponentMoves(Source):
     """Uses the first finder that sees any component."""
 
-    price = 5.0
+    prior_cost = 5.0
     if_rough = 0.01  # a variable that seems to have no effect may only lie on a tread
 
-    def __init__(self, scene: Scene, promise: float) -> None:
-        super().__init__(scene, promise)
-        self._found = scene.components
+    def __init__(self, context: SourceContext, prior_reward: float) -> None:
+        super().__init__(context, prior_reward)
+        self._found = context.components
         self._finders: list[Finder] = [ByValues(self.known, self.local, self.rng, self._found)]
-        if scene.finder:
-            self._finders.insert(0, scene.finder(scene))
+        if context.finder:
+            self._finders.insert(0, context.finder(context))
         self._failures = 0  # moves since the last one that gained
 
     def suitability(self) -> float:
@@ -47,8 +47,10 @@ class ComponentMoves(Explorer):
         several = MIXTURE if self._found.is_a_mixture else several
         if self._found.is_mostly_misfit:
             return several
-        promise = several if self._found.count > 1 else LONE if self._found.count else LONE / 10
-        return promise / (1 + self._failures / TIRING)
+        prior_reward = (
+            several if self._found.count > 1 else LONE if self._found.count else LONE / 10
+        )
+        return prior_reward / (1 + self._failures / TIRING)
 
     def turn(self) -> Task[float]:
         known = self.known

@@ -29,7 +29,7 @@ class Part(NamedTuple):
         return np.asarray(self.members | (np.arange(len(self.members)) == self.switch))
 
 
-class Anatomy:
+class ComponentStructure:
     """The effect of each variable at the best point, and the parts found so far."""
 
     def __init__(self, space: Space, parts: list[Part], tested: set[int]) -> None:

@@ -18,7 +18,7 @@ from ..quasi_newton import first_differences
 
 # Shares of the scale: the shortest tread that counts, the distance of a point that is not close,
 # and that at which only noise changes a value.
-TREAD, FAR, HAIR = 1e-5, 1e-3, 1e-14
+TREAD, FAR, LAST_DIGITS = 1e-5, 1e-3, 1e-14
 SPREAD = (0, 1, 3, 10, 30)  # of the points that measure jitter, in first spacings
 VISIBLE = 100  # rounding errors
 STEEPER = 100  # than any slope to a far point, which that of jitter must be
@@ -71,12 +71,12 @@ def texture_at(
         return Texture(is_known=True)
     # Jitter is everywhere, unlike a needle. And the values there were not chosen for being low.
     way = scale * ~space.integers * space.inwards_at(x) * np.geomspace(1, 0.4, space.n)
-    lengths = NUDGE + np.array([HAIR, *(FIRST_SPACING * np.array(SPREAD))])
+    lengths = NUDGE + np.array([LAST_DIGITS, *(FIRST_SPACING * np.array(SPREAD))])
     again, *values = yield space.snap(x + np.outer(lengths, way))
     jitter = float(np.std(values, ddof=1))
     if not jitter > typical / 10:
         return Texture(is_known=True)
-    is_repeatable = abs(again - values[0]) < jitter * math.sqrt(HAIR / FIRST_SPACING)
+    is_repeatable = abs(again - values[0]) < jitter * math.sqrt(LAST_DIGITS / FIRST_SPACING)
     is_rough = jitter > MATERIAL * abs(start.reference - value)
     return Texture(True, is_rough, (), jitter, before.is_coarse, is_repeatable)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Vector
 from ..evaluations import Evaluations
 
-DWARFED = 1e4  # ratio of two descents from which the larger is no measure of the function
+FAR_LARGER = 1e4  # ratio of two descents from which the larger is no measure of the function
 FLAT, MATERIAL = 1e-9, 1e-6  # shares of the descent
 JITTERS = 3  # that the lowest of many values may owe to luck
 SAME_VALUE, SAME_FIT, SIGNIFICANT = 1e-5, 1e-3, 0.02  # shares of the value
@@ -18,7 +18,7 @@ TYPICAL = 10  # the mean square of normal residuals over their lower quartile
 SAME_HEIGHT = 0.01  # share of their height above the best, for fits that were left unfinished
 
 
-class Yardstick:
+class ValueTolerances:
     """If it `guesses`, any values serve for a reference until the initialization has given one."""
 
     def __init__(self, known: Evaluations, guesses: bool) -> None:
@@ -37,7 +37,7 @@ class Yardstick:
     def note_blind(self, value: float) -> None:
         """Take in the best value of a blind draw. In a huge box the reference may dwarf it."""
         best = self._known.best_value
-        is_dwarfed = DWARFED * (value - best) < self.reference - best
+        is_dwarfed = FAR_LARGER * (value - best) < self.reference - best
         is_needed = is_dwarfed or self._is_at_the_bottom(self.reference)
         if is_needed and value < math.inf and not self._is_at_the_bottom(value):
             self.reference = self.blind = value

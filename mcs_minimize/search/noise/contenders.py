@@ -12,7 +12,7 @@ from ...arrays import Vector
 HOPE = 1.5  # standard errors by which a point may be better than its mean
 
 
-class Hopefuls:
+class Contenders:
     """A heap of points, by how good each may be. A point returns to it with every new value."""
 
     def __init__(self, archive: NoisyArchive) -> None:

@@ -22,7 +22,7 @@ class Tried(NamedTuple):
     outcomes: list[Outcome]
 
 
-class Setbacks:
+class FailedPoints:
     """The points that have `failed`, those `to_retry`, and the `calls` spent on the latter."""
 
     def __init__(self, archive: Archive, rounds: Rounds) -> None:
