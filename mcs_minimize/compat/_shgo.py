@@ -1,6 +1,7 @@
 """`scipy.optimize.shgo`, run by MCS."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -20,6 +21,7 @@ from ..solver import Core, Setup
 from ._arguments import read_problem, target_options, warn_of_callables
 from ._callbacks import unheeded
 from ._errors import with_scipys_errors
+from ._shgo_sample import count_asked, sample_in_stages
 from ._success import advise
 
 # To shgo a limit is a stopping rule like any other, and it fails only without a feasible point.
@@ -27,8 +29,6 @@ LIMITS = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.DIVISION_COMPLETE}
 # One of shgo's iterations refines its whole grid and runs local searches to their end. That is
 # worth many sweeps, so it counts as this many evaluations per variable.
 ITERATION_PER_VARIABLE = 100
-DEFAULT_N = 100
-MOST_SAMPLES_PER_VARIABLE = 2500  # rounded up to a power of two, they leave half the default budget
 TOL = 1e-3  # shgo has no such argument
 
 
@@ -54,9 +54,8 @@ def shgo(
     func, bounds, args, constraints, workers
         As in `~mcs_minimize.minimize_mcs`.
     n, iters, sampling_method : optional
-        If they ask for more than SciPy's few default samples, the search evaluates as many points
-        of Sobol's sequence as SciPy would sample, and descends from each that is below its
-        neighbours. More samples also make it wait longer for a better value.
+        They set the effort. The search evaluates the points that SciPy would sample, or twice as
+        many others, and descends from each that is below its neighbours.
     callback : callable, optional
         Called as ``callback(xk)`` or ``callback(intermediate_result)`` after each sweep, and every
         few evaluations.
@@ -89,14 +88,13 @@ def shgo(
         local["jac"] = given.pop("jac")
     functions, problem = read_problem(func, bounds, args, local, constraints=constraints)
     iteration = ITERATION_PER_VARIABLE * len(problem.lower)
-    samples = _samples_asked(n, iters, sampling_method, problem.space.n)
-    samples = min(samples, MOST_SAMPLES_PER_VARIABLE * problem.space.n)
+    variables = problem.space.n
+    count = count_asked(n, iters, sampling_method, variables)
+    sample = tuple(sample_in_stages(count, sampling_method, variables))
+    size = sum(map(len, sample))
+    wait = waits.for_samples(size, variables) if count else waits.for_few_samples(variables)
     settings = read_options(None, {**_take_settings(given, iteration), "tol": TOL})
-    if samples:
-        wait = waits.for_samples(samples, problem.space.n)
-        settings = replace(settings, all_minima=True, _samples=samples, _wait=wait)
-    else:
-        settings = replace(settings, _wait=waits.for_few_samples(problem.space.n))
+    settings = replace(settings, all_minima=bool(sample), _sample=sample, _wait=wait)
     watchers = unheeded(callback)
     unused = {f"options[{key!r}]": value for key, value in given.items()}
     warn_of_callables({"sampling_method": sampling_method, **unused}, local)
@@ -105,25 +103,16 @@ def shgo(
     setup, where = Setup(problem, settings, observers), AsInSciPy(workers)
     result = solve_for_client(functions, setup, workers=where, afterwards=_onto_near_bounds)
     result["success"] |= result["status"] in LIMITS
+    if settings.f_min and settings.f_min - result["fun"] >= 2 * settings.f_min_rtol * abs(
+        settings.f_min
+    ):
+        message = f"The value {result['fun']} is well below f_min, so it may not be the least."
+        warnings.warn(message, stacklevel=3)  # as SciPy does
     advise(result, "the limit in options")
     # With jac=True, the gradients that came with the other evaluations were not used.
     nljev = min(result["njev"], result["nlfev"])
     result.update(nit=math.ceil(result["nfev"] / iteration), nljev=nljev, nlhev=0)
     return result
-
-
-def _samples_asked(n: Any, iters: Any, sampling_method: Any, variables: int) -> int:
-    """Return about how many points SciPy would sample, or 0 for its few default ones."""
-    n = None if n is None else whole_budget("n", n, least=0)
-    iters = 1 if iters is None else whole_budget("iters", iters, least=0)
-    if sampling_method != "simplicial" or n not in (None, DEFAULT_N):
-        return int((DEFAULT_N if n is None else n) * iters)
-    if iters <= 1:
-        return 0
-    if n == DEFAULT_N:  # which SciPy takes for "not given"
-        return int((2**variables + 1) * iters)
-    cells = 2 ** min(iters - 1, 64)  # along each edge, since every iteration halves them
-    return int((cells + 1) ** variables + cells**variables)
 
 
 def _onto_near_bounds(core: Core, evaluate: Evaluate) -> None:

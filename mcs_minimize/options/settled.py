@@ -3,10 +3,13 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .additions import Additions
 from .table import AUTOMATIC, TABLE, PerDimension
@@ -74,9 +77,9 @@ class Options:
     atol: float = 0.0
     all_minima: bool = False
     # What the drop-ins make of their caller's arguments: a wait in place of the usual one, and the
-    # number of samples among which `all_minima` looks.
+    # points among which `all_minima` looks, as shares of the box and in stages.
     _wait: Wait | None = None
-    _samples: float = math.inf
+    _sample: tuple[NDArray[np.float64], ...] = field(default=(), compare=False)
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], **defaults: Any) -> Self:

@@ -66,7 +66,7 @@ def for_a_population(size: int) -> Wait:
 
 def for_few_samples(n: int) -> Wait:
     """For `shgo` at its defaults."""
-    return Wait(120 * n, 2, 60, 1, 1 / 4, "raise n or iters")
+    return Wait(110 * n, 2, 60, 1, 1 / 4, "raise n or iters")
 
 
 def for_samples(count: int, n: int) -> Wait:

@@ -25,6 +25,7 @@ class Rivals:
 
     @np.errstate(all="ignore")
     def __init__(self, result: Any, outline: Outline, errors: Uncertainty | None) -> None:
+        self._lists_all = outline.statement.all_minima
         self.every = points, gaps = outline.minima(result)
         if errors is not None:
             points, gaps = _joined(points, gaps, errors)
@@ -54,6 +55,11 @@ class Rivals:
         self.next_gap = float(gaps[~is_near & ~is_same].min(initial=np.inf))
         self.has_exchanges = bool(is_exchange.any())
         self.equivalent: Matrix = np.vstack([points[is_same & is_tied & ~is_exchange], met])
+
+    def count_ties(self) -> int:
+        """Return how many other minima are as good, or 0 if they only repeat the best fit."""
+        are_distinct = self._lists_all or (self.gaps <= self.tie).any()
+        return int(np.sum(self.every[1] <= self.tie)) if are_distinct else 0
 
 
 def _tie(outline: Outline) -> float:

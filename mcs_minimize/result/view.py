@@ -150,8 +150,7 @@ class RunView:
         if may_add and self.archive.best_is_feasible and math.isfinite(self.archive.best_fun):
             outline = Outline(result)
             if len(result["xl"]) > 1 and not remark:
-                rivals = Rivals(result, outline, None)
-                message += remark_on_ties(int(np.sum(rivals.gaps <= rivals.tie)))
+                message += remark_on_ties(Rivals(result, outline, None).count_ties())
             message += remark_on_bounds(outline)
         message += remark_on_choices(self.problem.variables, self.archive.rows()[0])
         if may_add and self.passed_over:

@@ -37,8 +37,8 @@ class Stage:
 
     @property
     def is_sampling(self) -> bool:
-        """Whether all the minima are wanted among a given number of samples, and not yet known."""
-        return self.parts.minima.lists_all and self.options._samples < math.inf
+        """Whether the minima that a given sample shows are wanted, and not yet known."""
+        return self.parts.minima.lists_all and bool(self.options._sample)
 
     def plan(self) -> Plan:
         """Yield the jobs of the search. Most runs are ended by a stopping rule, not here."""
@@ -104,10 +104,11 @@ class Stage:
         yield Job(search, parts.searching)
 
     def _search_the_sample(self) -> Plan:
-        """Find the minima that a given number of samples show, and then look for no more."""
+        """Find the minima that a given sample shows, and then look for no more."""
         mlsl, minima = self.parts.mlsl, self.parts.minima
-        if mlsl:
-            yield Job(mlsl.sample(int(self.options._samples)), mlsl.account)
+        for shares in self.options._sample if mlsl else ():
+            assert mlsl
+            yield Job(mlsl.sample(shares), mlsl.account)
             yield from until_idle(mlsl.account)
             while descent := mlsl.next_descent(is_strict=True):
                 yield Job(descent, mlsl.account)

@@ -4,7 +4,6 @@ A new source is a subclass of `Source` in a module of `explore/`, and a row here
 residuals lives in `fitting/`, and has its row in `fitting/fit.py`.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Self
@@ -80,7 +79,7 @@ def is_a_design(context: SourceContext) -> bool:
 def _needs_random_starts(context: SourceContext) -> bool:
     """In a plain box of values, where no range spans decades, MLSL's starts are enough."""
     transform, options = context.known.transform, context.options
-    wants_all = options.all_minima and options._samples == math.inf
+    wants_all = options.all_minima and not options._sample
     return context.is_a_fit or wants_all or transform.has_contrary or not transform.is_plain
 
 

@@ -94,6 +94,17 @@ def test_local_minima_are_listed_best_first():
     assert 0 < result.nlfev < result.nfev
 
 
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_a_sample_may_be_tiny(n):
+    assert shgo(bowl, BOUNDS, n=n, sampling_method="sobol").fun < 1e-12
+
+
+def test_a_value_well_below_f_min_is_warned_of():
+    with pytest.warns(UserWarning, match="well below f_min") as caught:
+        shgo(bowl, BOUNDS, options={"f_min": 50})
+    assert caught[0].filename == __file__
+
+
 def test_disp_prints(capsys):
     shgo(bowl, BOUNDS, options={"disp": True, "maxiter": 1})
     assert capsys.readouterr().out

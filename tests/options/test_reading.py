@@ -17,7 +17,7 @@ def test_the_frozen_object_has_one_field_per_row():
         *TABLE,
         "given",
         "_wait",
-        "_samples",
+        "_sample",
     }
     with pytest.raises(dataclasses.FrozenInstanceError):
         read().maxfev = 3

@@ -31,6 +31,7 @@ class MLSL(Source):
         self._spread = Kronecker(n, self.rng)
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
         self._turns = 0
+        self._passed_over: set[int] = set()  # rows with a better neighbour in the sample so far
         self._repeats = 0.0  # how many searches have lately ended in known valleys
         self._empty_pool()
 
@@ -47,12 +48,10 @@ class MLSL(Source):
             descent = self.next_descent()
         return (yield from descent) if descent else 0.0
 
-    def sample(self, count: int) -> Task[None]:
-        """Evaluate the first points of Sobol's sequence, which are those of SciPy's `shgo`."""
-        from scipy.stats import qmc  # slow to import
-
-        shares = qmc.Sobol(self.space.n, scramble=False).random_base2(math.ceil(math.log2(count)))
+    def sample(self, shares: Matrix) -> Task[None]:
+        """Evaluate the points at these shares of the box, and keep them all as possible starts."""
         window = self.space.window_at(self.known.best_x)
+        self._passed_over.clear()
         self._pool_size = max(self._pool_size, len(self._values) + len(shares))
         for first in range(0, len(shares), LARGEST_DRAW):
             points = self.known.transform.spread(shares[first : first + LARGEST_DRAW], *window)
@@ -63,7 +62,7 @@ class MLSL(Source):
 
         If it `is_strict`, the point has no better neighbour either, however far away that is.
         """
-        start = self._most_promising(is_strict) if len(self._values) else None
+        start = self._most_promising(is_strict) if len(self._values) > 1 else None
         return self._descend(*start) if start else None
 
     def _evaluate(self, points: Matrix) -> Task[None]:
@@ -139,8 +138,10 @@ class MLSL(Source):
             self._room[clear] = np.minimum(self._room[clear], distances.min(axis=1))
             clear = clear[self._room[clear] > radius**2]
         for row in clear[self._values[clear].argsort(kind="stable")].tolist():
-            room, self._room[row] = math.sqrt(self._room[row]), 0
-            if not (is_strict and self._has_a_better_neighbour(row)):
+            if is_strict and (row in self._passed_over or self._has_a_better_neighbour(row)):
+                self._passed_over.add(row)
+            else:
+                room, self._room[row] = math.sqrt(self._room[row]), 0
                 return self._points[row].copy(), self._values.item(row), room
         return None
 

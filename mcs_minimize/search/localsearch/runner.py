@@ -89,7 +89,7 @@ class LocalSearches:
             yield from self._search(
                 self._start(known.best_x, known.best_value, radius), None, limits
             )
-        for _ in range(2):  # on rough values, the last digits take a search of their own
+        for _ in range(3):  # on rough values and on a bound, the last digits take a further search
             if (end := minima.basket.best()) and end.unfinished:
                 yield from self.finish(end, limits)
         yield from self.land()
@@ -166,7 +166,11 @@ class LocalSearches:
             end = yield from self._test_for_a_kink(end)
         if end.quality in (Quality.EXACT, Quality.KINK) and self._space.is_on_a_margin(end.x):
             x, value = yield from land(known, end.x, end.value, minima.tolerances.material())
-            end = end._replace(x=x, value=value)
+            # The other variables were optimal for the margin, and have last digits left to gain.
+            has_moved = end.converged and x is not end.x and value < end.value
+            end = end._replace(
+                x=x, value=value, quality=Quality.CLOSE if has_moved else end.quality
+            )
         reward = yield from minima.enter(end, visit, monitor.goal, earlier)
         if not minima.is_beaten(end.x, end.value) and end.quality is not Quality.PAUSED:
             yield from self.land()
