@@ -89,6 +89,10 @@ class FitRun:
             self.local_took_all = self._scipys.points >= budget
         if self.is_open:
             self._do(self._from_the_starts(budget - self._scipys.points), ends_with_the_run=True)
+            try:  # only now does a resumed run know which wait applies
+                core.check_the_wait()
+            except Stop as stop:
+                core.end(stop)
 
     def afterwards(self, core: Core, evaluate: Evaluate) -> None:
         complete_fit(core, evaluate)

@@ -52,6 +52,9 @@ def _lacks_upper_bound(
     return np.asarray((upper >= infinite) & (lower < infinite) | is_nags)
 
 
+CLOSER_TO_A_BOUND = 1e-3  # share of its gap that a point inside a margin must keep
+
+
 class Space:
     """Bounds, integrality and natural lengths of the variables that can move.
 
@@ -152,8 +155,14 @@ class Space:
         if also_if_reached:
             below, above = x <= self._clear_below, x >= self._clear_above
         opened = copy.copy(self)
-        opened.lower = np.where(below, self.outer_lower, self.lower)
-        opened.upper = np.where(above, self.outer_upper, self.upper)
+        opened.lower, opened.upper = self.lower.copy(), self.upper.copy()
+        # From inside a margin a search may come closer to the bound, where the objective may fail.
+        share = 0.0 if also_if_reached else CLOSER_TO_A_BOUND
+        for side, bounds, crossed in (
+            (opened.lower, self.outer_lower, below),
+            (opened.upper, self.outer_upper, above),
+        ):
+            side[crossed] = bounds[crossed] + share * (x - bounds)[crossed]
         return opened
 
     def count_points(self) -> float:

@@ -52,7 +52,7 @@ class Search:
         self._choosing = Account()
         self._ends_seen, self._judged = 0, math.inf  # the value at which the transform was judged
         self._begin(known)
-        if not has_own_list and archive.problem.x0 is None and not self._stage.is_sampling:
+        if not has_own_list and archive.problem.x0 is None:
             self._plan = self._opening()
 
     def next_job(self) -> Job | None:
@@ -67,7 +67,7 @@ class Search:
         if self._warm_start.news and self.archive.is_calibrated:
             return self._in_coordinates(self._warm_start.job(parts))
         task: Task[object] | None = None
-        if self._ends_seen < self.minima.evidence.ends and not self._choosing.running:
+        if self._has_ends_to_judge() and not self._choosing.running:
             if self._has_a_new_best_valley():
                 significant = self.minima.tolerances.significant(self.archive.best_value)
                 return self._choose(self._chooser.by_the_best_point(self.transform, significant))
@@ -83,6 +83,8 @@ class Search:
         if not self._is_ending:
             self._last_job = None  # a gain in it has counted, so the run goes on
             return False
+        if self._finishes_the_best and (self._has_ends_to_judge() or self._choosing.running):
+            return False  # in other coordinates, the best point may prove to be no minimum
         if self._last_job:
             return not self._last_job.account.running
         is_finished = self.parts.local.best_is_finished
@@ -133,7 +135,8 @@ class Search:
     def _opening(self) -> Plan:
         yield from self._stage.prepare()  # under constraints, no values compare until then
         middle = self.transform.outward(self._stage.init_list.start)
-        yield self._choose(self._chooser.by_the_middles(middle))
+        # A sample is spread evenly in the user's own variables, so logarithms must wait for it.
+        yield self._choose(self._chooser.by_the_middles(middle, not self._stage.is_sampling))
         yield from until_idle(self._choosing)
         yield from self._stage.plan()
 
@@ -142,11 +145,13 @@ class Search:
             job.transform = self.transform
         return job
 
+    def _has_ends_to_judge(self) -> bool:
+        return self._ends_seen < self.minima.evidence.ends and not self._stage.is_sampling
+
     def _has_a_new_best_valley(self) -> bool:
         end = self.minima.basket.best()
         if not (
             self._chooser.has_a_say
-            and not self._stage.is_sampling  # the sample is even in the user's own variables
             and self.archive.best_is_feasible
             and end
             and end.value < self._judged

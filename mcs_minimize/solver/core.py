@@ -222,6 +222,11 @@ class Core:
         # Not at the best point of now: in a resumed run, that may be one of these very probes.
         return self.fit.measure_jacobian(self._search, self.best_at_stop)
 
+    def check_the_wait(self) -> None:
+        """Raise `Stop` if the wait for a gain is over, and the best minimum is finished."""
+        if self._search.may_end(self._stopping.has_waited()):
+            raise Stop(Status.CONVERGED, detail=self.patience.in_words())
+
     def write_off(self, keys: list[bytes]) -> None:
         """Let the search go on without these points. They may still be told."""
         for key in keys:
@@ -353,8 +358,7 @@ class Core:
             size = min(size, WIDEST_WALK)  # no worker is idle, and other points would be wasted
         for _ in range(MOST_EMPTY_ROUNDS + 1):
             raise_if_interrupted()  # a replay calls no user code, and may be long
-            if self._search.may_end(stopping.has_waited()):
-                raise Stop(Status.CONVERGED, detail=self.patience.in_words())
+            self.check_the_wait()
             rounds.gather(size)
             if rounds.waiting or rounds.out:
                 return

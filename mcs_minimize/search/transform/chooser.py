@@ -48,12 +48,12 @@ class Chooser:
         )
         return self._transform(knees if better is None else better, x0)
 
-    def by_the_middles(self, middle: Vector) -> Task[Transform | None]:
+    def by_the_middles(self, middle: Vector, may_bend: bool) -> Task[Transform | None]:
         """Take the decades of the ranges of one sign, if their middle is the better one."""
         if self._finds_out and (opened := (yield from self._by_huge_bounds(middle))):
             return opened
         ranges = self._ranges
-        if not (wide := ranges.of_one_sign).any():
+        if not (may_bend and (wide := ranges.of_one_sign).any()):
             return None
         other = self._transform(ranges.knees(wide), middle)
         own = other.outward(np.where(wide, other.middle, other.inward(middle)))
