@@ -27,7 +27,7 @@ def _size(n: int) -> float:
 
 
 def for_values(n: int) -> Wait:
-    return Wait(300 * _size(n), 2, 45, 1, 2 / 3)
+    return Wait(260 * _size(n), 2, 45, 1, 3 / 4)
 
 
 def for_gradients(n: int) -> Wait:
