@@ -69,8 +69,8 @@ def kept_feasible(constraints: Any) -> Any:
 def warn_of_callables(arguments: Mapping[str, Any], local: Mapping[str, Any] | None = None) -> None:
     """Warn of the user's own code that is not run, among `arguments` and ``minimizer_kwargs``.
 
-    Numbers and names that tune SciPy's algorithm pass in silence: they are often written by a
-    package whose users could do nothing about a warning.
+    Numbers and names that tune SciPy's algorithm give no warning: they are often written by a
+    package whose users could do nothing about one.
     """
     unused = {
         f"minimizer_kwargs[{key!r}]": value
@@ -78,7 +78,7 @@ def warn_of_callables(arguments: Mapping[str, Any], local: Mapping[str, Any] | N
         if key not in PROBLEM_KEYS
     }
     names = [name for name, value in {**arguments, **unused}.items() if callable(value)]
-    warn_ignored(names, stacklevel=4)  # the solver and its decorator lie between
+    warn_ignored(names, stacklevel=4)  # skips the solver and its decorator
 
 
 def target_options(f_min: Any, name: str, precision: Any) -> dict[str, Any]:
@@ -99,7 +99,7 @@ def wants_result(callback: Callable[..., Any]) -> bool:
     """Tell whether `callback` is of the form ``callback(intermediate_result)``."""
     try:
         return set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except (TypeError, ValueError):  # some built-in functions do not tell
+    except (TypeError, ValueError):  # some built-in functions have no signature
         return False
 
 

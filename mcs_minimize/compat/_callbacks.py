@@ -10,7 +10,7 @@ from ..result import RunView
 from ._arguments import check_callback, wants_result
 
 
-def obey(callback: Callable[..., Any], *args: Any, **keywords: Any) -> None:
+def call_and_stop_if_asked(callback: Callable[..., Any], *args: Any, **keywords: Any) -> None:
     """Call back, and end the run on a true answer or a ``StopIteration``."""
     try:
         stop = callback(*args, **keywords)
@@ -20,8 +20,8 @@ def obey(callback: Callable[..., Any], *args: Any, **keywords: Any) -> None:
         raise Stop(Status.USER_STOP)
 
 
-def unheeded(callback: Callable[..., Any] | None) -> list[Observer]:
-    """Return what calls back for ``shgo`` and ``direct``, which pay no heed to the answer.
+def ignoring_the_answer(callback: Callable[..., Any] | None) -> list[Observer]:
+    """Return the observer that calls back for ``shgo`` and ``direct``, which ignore the answer.
 
     Their users rely on that: ``lambda x: bar.update()`` returns True whenever tqdm redraws.
     """

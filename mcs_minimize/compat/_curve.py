@@ -1,4 +1,4 @@
-"""The arguments of `scipy.optimize.curve_fit`, read as SciPy reads them, as residuals."""
+"""Reads the arguments of `scipy.optimize.curve_fit` as SciPy does, and forms the residuals."""
 
 import inspect
 from collections.abc import Callable, Sized
@@ -17,7 +17,7 @@ from ..problem.reals import unmasked
 
 @dataclass(frozen=True)
 class Curve:
-    """A model, its data and their errors. Worker processes can be sent it."""
+    """A model, its data and their errors. It can be sent to worker processes."""
 
     model: Callable[..., Any]
     xdata: Any
@@ -33,14 +33,15 @@ class Curve:
 
     @property
     def size(self) -> float:
-        """The length of the data, in the units of the residuals."""
+        """The norm of the data, in the units of the residuals."""
         return float(np.linalg.norm(self.whitened_data))
 
     @np.errstate(all="ignore")  # a global search overflows as a matter of course
     def residuals(self, parameters: Vector) -> Any:
-        """Give NaN where the model is undefined: it was written with a local fit in mind.
+        """Return the weighted residuals, or NaN where the model is undefined.
 
-        An error at the start of that fit is the user's.
+        The model was written with a local fit in mind, so it may fail far from the start. An error
+        at the start itself is the user's mistake, and is raised.
         """
         try:
             misfit = np.asarray(unmasked(self.model(self.xdata, *parameters) - self.ydata))
@@ -79,7 +80,7 @@ class Curve:
 
 
 def count_parameters(model: Callable[..., Any], p0: Any, bounds: Any) -> int:
-    """Ask the guess, the signature and, for ``model(x, *parameters)``, the bounds."""
+    """Count the parameters from `p0`, the signature or, for ``model(x, *p)``, the bounds."""
     if p0 is not None:
         return int(np.size(p0))
     parameters = inspect.signature(model).parameters.values()
@@ -99,7 +100,7 @@ def name_parameters(model: Callable[..., Any], count: int) -> list[str]:
     """Take the names from the signature. Those of ``*p`` are ``p[0]``, ``p[1]`` and so on."""
     try:
         parameters = list(inspect.signature(model).parameters.values())
-    except (TypeError, ValueError):  # some built-in functions do not tell
+    except (TypeError, ValueError):  # some built-in functions have no signature
         parameters = []
     named = [each.name for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][1:]
     rest = next((each.name for each in parameters if each.kind is each.VAR_POSITIONAL), "p")

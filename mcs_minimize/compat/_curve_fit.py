@@ -17,7 +17,7 @@ from ..execution.residuals import FitFunctions
 from ..options import read_options
 from ..problem.loss import Loss
 from ..problem.space import FARTHEST_HORIZON, means_no_bound
-from ..result.equivalence import ROUNDING, same_curve
+from ..result.equivalence import SAME_EXACT_CURVE, same_curve
 from ..result.outline import active_mask, restate
 from ..solver import Setup, read_setup
 from ._curve import Curve, count_parameters, name_parameters, read_data, read_limits
@@ -38,7 +38,11 @@ from ._verdict import SAME_PLACE
 
 ON_A_BOUND = 1e-10
 LOCAL_CALLS = 200  # for each parameter and one more: what SciPy allows its fit by default
-OWN_ENDINGS = {"patience", "static_limit", "f_min"}  # options by which the user says when to stop
+STOPPING_OPTIONS = {
+    "patience",
+    "static_limit",
+    "f_min",
+}  # options by which the user says when to stop
 
 
 def curve_fit(
@@ -133,7 +137,7 @@ def curve_fit(
     start, box = default_start(lower, upper) if guess is None else guess, np.c_[lower, upper]
     curve = Curve(f, xdata, ydata, whitening, jac, bool(kwargs.pop("col_deriv", False)), start)
     names, workers = name_parameters(f, count), AsInSciPy(kwargs.pop("workers", None))
-    for_scipy, setup = _share_out(kwargs, method, curve, box, guess, names)
+    for_scipy, setup = _split_keywords(kwargs, method, curve, box, guess, names)
     functions, options = FitFunctions(curve.residuals, (), setup.problem), setup.options
     giving_up = check_stored_fit(functions, workers, options, curve.size)
 
@@ -170,7 +174,7 @@ def curve_fit(
 
 
 def _concluded(run: FitRun, result: OptimizeResult) -> Fitted:
-    """Return the fit of a run with a message on how that has ended, or raise if it has none."""
+    """Return the best fit with a message on how the run ended, or raise if there is no fit."""
     if run.local_took_all and run.local and run.local.code not in SUCCESSES:
         raise RuntimeError(f"Optimal parameters not found: {run.local.message}")
     if (best := run.best) is None:
@@ -189,7 +193,7 @@ def _concluded(run: FitRun, result: OptimizeResult) -> Fitted:
 def _move_to(
     result: OptimizeResult, best: Fitted, bounds: Matrix, names: list[str], size: float
 ) -> None:
-    """Make the search's result that of the fit returned, which may be SciPy's."""
+    """Update the search's result to describe the returned fit, which may be SciPy's."""
     x, (lower, upper) = best.x.copy(), bounds.T
     integers = np.zeros(len(x), dtype=bool)
     if not np.allclose(result["x"], x, SAME_PLACE, 0):  # an equally good fit elsewhere
@@ -197,14 +201,14 @@ def _move_to(
         if best.jacobian.shape == result["jac"].shape and not best.factors:
             result["jac"] = best.jacobian.copy()
     history = result["history"]
-    floor = ROUNDING * size  # of data of this length
+    floor = SAME_EXACT_CURVE * size  # the rounding error of data with this norm
     if history.equivalent is not None and same_curve(best.residuals, result["fun"], len(x), floor):
         equivalent = np.vstack([result["x"], history.equivalent])
         result["history"] = replace(history, equivalent=equivalent)
     active = active_mask(x, lower, upper, integers)
     if best.is_scipys:  # its method stays strictly inside the bounds
         reach = ON_A_BOUND * np.minimum(np.maximum(np.abs(x), 1.0), upper - lower)
-        with np.errstate(all="ignore"):  # SciPy's gap is absolute, and in small units it is no gap
+        with np.errstate(all="ignore"):  # SciPy's tolerance is absolute: too wide in small units
             reach = np.fmin(reach, floor / np.linalg.norm(best.jacobian, axis=0))
         active = np.where(active, active, (upper - x <= reach).astype(int) - (x - lower <= reach))
     params = dict(zip(names, x.tolist(), strict=True))
@@ -231,7 +235,7 @@ def _read_guess(p0: ArrayLike, lower: Vector, upper: Vector) -> Vector:
     return guess
 
 
-def _share_out(
+def _split_keywords(
     kwargs: dict[str, Any],
     method: str,
     curve: Curve,
@@ -255,17 +259,19 @@ def _share_out(
         raise ValueError(f"task is {options.task!r}; that of a fit must be 'minimize'")
     if budget and budget < math.inf:
         kwargs["maxfev"] = share = int(budget)
-        if not np.isfinite(box).all():  # a valley with no end must not take it all
+        if not np.isfinite(box).all():  # a fit that diverges must not spend the whole budget
             share = min(share, max(share // 4, LOCAL_CALLS * (len(box) + 1)))
         for_scipy["maxfev" if method == "lm" else "max_nfev"] = share
-    # The parameters of a fit can be huge and cancel, so it goes as far as floats allow.
+    # The parameters of a fit can be huge and cancel, so search as far as floats allow.
     means_none = np.isfinite(box) & means_no_bound(box)
     if "infinite_bound" not in options.given and not means_none.any():
         kwargs["infinite_bound"] = FARTHEST_HORIZON
-    if not (np.isfinite(box).all() or options.noisy or OWN_ENDINGS & options.given):
-        # A valley with no end gains a little for ever. One unit of chi-square is within the noise.
+    if not (np.isfinite(box).all() or options.noisy or STOPPING_OPTIONS & options.given):
+        # A fit whose parameters diverge improves a little for ever. So ignore gains of less than
+        # one unit of chi-square, which are within the noise.
         kwargs.setdefault("tol", 1 / max(curve.ydata.size - len(box), 1))
-    # Without bounds the starts have had the guess, and a poor one must not steer the search too.
+    # Without bounds the multistart has already tried the guess, and a poor guess must not steer the
+    # general search too.
     setup = read_setup(
         Bounds(*box.T),
         None,

@@ -15,11 +15,11 @@ from ..problem import Problem
 from ..problem.scipy_forms import as_pairs
 from ..solver import Setup
 from ._arguments import target_options
-from ._callbacks import unheeded
+from ._callbacks import ignoring_the_answer
 from ._errors import with_scipys_errors
 from ._success import accept_if_settled, advise
 
-# SciPy's codes for the nearest endings. Those above 2 are its successes.
+# SciPy's codes for the most similar reasons to stop. Those above 2 are its successes.
 CODES = {
     Status.MAX_EVALUATIONS: 1,
     Status.MAX_ITERATIONS: 2,
@@ -84,7 +84,7 @@ def direct(
         "maxiter": max(1, whole_budget("maxiter", maxiter, least=0)),
         **target_options(f_min, "f_min_rtol", f_min_rtol),
     }
-    options, observers = read_options(None, settings), unheeded(callback)
+    options, observers = read_options(None, settings), ignoring_the_answer(callback)
 
     result = solve_and_close(functions, Setup(problem, options, observers))
     if options.f_min is None:

@@ -8,9 +8,11 @@ from ..arrays import Mask, Vector
 from ._curve import Curve
 from ._fit_run import FitRun
 
-FALLING, NOISES = 1e-4, 5  # a gain over the last quarter of a run: of the cost, and in its noise
-ROUNDING = 1e-13  # share of the data
-FLAT = 1e-4  # share of the data's spread
+# The cost is still falling if the last quarter of a run lowered it by more than this share of it,
+# plus this many times the noise.
+FALLING, NOISE_MULTIPLE = 1e-4, 5
+RESIDUAL_ROUNDING = 1e-13  # residuals below this share of the data's norm are rounding error
+FLAT = 1e-4  # a curve is constant if its range is below this share of the data's
 LIMITS = {
     Status.MAX_EVALUATIONS: "maxfev",
     Status.MAX_TIME: "maxtime",
@@ -20,7 +22,7 @@ ADVICE = "Check the model and its units, or give bounds or a better p0."
 
 
 class Doubts:
-    """About the fit of a finished run."""
+    """The warnings about the fit of a finished run."""
 
     def __init__(self, run: FitRun, curve: Curve, result: OptimizeResult, names: list[str]) -> None:
         assert run.best
@@ -31,11 +33,11 @@ class Doubts:
         has_far_to_go = run.is_noisy and run.starts.is_smooth(run.best.residuals)
         is_falling = has_far_to_go or _is_falling(costs, curve.size, run.noise)
         self.is_unfinished = bool(self._limit and not run.best.is_scipys and is_falling)
-        self._is_idle = np.asarray(~run.best.jacobian.any(axis=0))
+        self._has_no_effect = np.asarray(~run.best.jacobian.any(axis=0))
 
     @np.errstate(all="ignore")
     def about_the_fit(self) -> str | None:
-        """Return the doubt that comes first, if there is any."""
+        """Return the most important warning about the fit, if there is any."""
         run, residuals, y = self._run, self._fit.residuals, self._curve.ydata
         if self.is_unfinished:
             return (
@@ -50,10 +52,12 @@ class Doubts:
         if residuals.size != y.size or run.is_linear or run.starts.explains_the_data(residuals):
             return None
         values = self._curve.unwhitened(residuals) + y.ravel()
-        if np.ptp(values) < FLAT * np.ptp(y) and (len(self._names) > 1 or self._is_idle.any()):
+        if np.ptp(values) < FLAT * np.ptp(y) and (
+            len(self._names) > 1 or self._has_no_effect.any()
+        ):
             return f"The model has gone flat: the fitted curve is a constant. {ADVICE}"
-        if self._is_idle.any() and run.starts.is_smooth(residuals):
-            return f"The model has gone flat in {self._listed(self._is_idle)}. {ADVICE}"
+        if self._has_no_effect.any() and run.starts.is_smooth(residuals):
+            return f"The model has gone flat in {self._listed(self._has_no_effect)}. {ADVICE}"
         if run.is_open and run.starts.leaves_a_pattern(residuals):
             return (
                 "The fit explains less than half of the data, and what it leaves is not noise. "
@@ -62,10 +66,10 @@ class Doubts:
         return None
 
     def about_the_covariance(self) -> str:
-        cause = f": the curve does not change with {self._listed(self._is_idle)}"
+        cause = f": the curve does not change with {self._listed(self._has_no_effect)}"
         return (
             "Covariance of the parameters could not be estimated"
-            + cause * self._is_idle.any().item()
+            + cause * self._has_no_effect.any().item()
         )
 
     def _listed(self, which: Mask) -> str:
@@ -73,7 +77,9 @@ class Doubts:
 
 
 def _is_falling(costs: Vector, size: float, noise: float) -> bool:
-    """Tell whether the last quarter of a run has gained on the rest."""
+    """Tell whether the last quarter of a run has improved significantly on the rest."""
     costs = np.fmin(costs, np.inf)
     least, before = costs.min(), costs[: len(costs) * 3 // 4].min(initial=np.inf)
-    return bool(before - least > FALLING * least + NOISES * noise + (ROUNDING * size) ** 2)
+    return bool(
+        before - least > FALLING * least + NOISE_MULTIPLE * noise + (RESIDUAL_ROUNDING * size) ** 2
+    )

@@ -16,7 +16,7 @@ from ..options.scipy_keywords import either_rng, read_mapping, whole_budget
 from ..result import RunView
 from ..solver import Setup
 from ._arguments import check_callback, read_problem, warn_of_callables
-from ._callbacks import obey
+from ._callbacks import call_and_stop_if_asked
 from ._errors import with_scipys_errors
 from ._success import advise
 
@@ -121,7 +121,7 @@ class EveryNewBest(Observer):
         if run.archive.best_fun < self._best and run.archive.best_is_feasible:
             self._best = run.archive.best_fun
             is_local = run.search.is_descending
-            obey(self._callback, run.x, run.archive.best_fun, int(is_local))
+            call_and_stop_if_asked(self._callback, run.x, run.archive.best_fun, int(is_local))
 
     def on_finish(self, run: RunView, result: OptimizeResult) -> None:
         if result["status"] is not Status.USER_STOP:

@@ -1,4 +1,4 @@
-"""Makes our complaints catchable as whatever SciPy would have raised."""
+"""Makes our errors catchable as whatever SciPy would have raised."""
 
 import functools
 from collections.abc import Callable
@@ -15,7 +15,7 @@ class BadInputError(TypeError, ValueError, RuntimeError):
 
 
 def with_scipys_errors(solver: Callable[P, T]) -> Callable[P, T]:
-    """Turn the solver's own complaints into `BadInputError`, and leave the user's errors alone."""
+    """Turn the solver's own errors into `BadInputError`, and leave the user's errors alone."""
 
     @functools.wraps(solver)
     def call(*args: P.args, **keywords: P.kwargs) -> T:
@@ -26,8 +26,8 @@ def with_scipys_errors(solver: Callable[P, T]) -> Callable[P, T]:
             is_early = type(error) in (TypeError, ValueError) and not hasattr(error, "mcs_result")
             if not (is_early or isinstance(error, BadReturnError)):
                 raise
-            complaint = BadInputError(*error.args)
-            vars(complaint).update(vars(error))
-            raise complaint.with_traceback(error.__traceback__) from error.__cause__
+            converted = BadInputError(*error.args)
+            vars(converted).update(vars(error))
+            raise converted.with_traceback(error.__traceback__) from error.__cause__
 
     return call

@@ -19,10 +19,10 @@ from ..result.equivalence import curve_tolerance, same_curve
 from ..search import Account, Job, Task
 from ..solver import Core
 from ._curve import Curve
-from ._equivalents import Equivalents
-from ._local_fit import SUCCESSES, Fitted, LocalFit, Unanswered, covariance
+from ._equivalents import EquivalentValues
+from ._local_fit import SUCCESSES, CannotEvaluate, Fitted, LocalFit, covariance
 from ._starts import Starts
-from ._verdict import better, condition_of, describe_alike
+from ._verdict import better, condition_of, same_variances
 
 T = TypeVar("T")
 SHARE_FOR_STARTS = 0.75  # of the budget that SciPy's fit has left
@@ -104,7 +104,7 @@ class FitRun:
         if is_new and self.is_open and not callable(self._curve.slopes):
             # The search's differences suit noise better, and these suit any units and offsets.
             other = self._measured(review, fit, fit.x)
-            fit = fit if describe_alike(fit.jacobian, other.jacobian) else other
+            fit = fit if same_variances(fit.jacobian, other.jacobian) else other
         space = core.problem.space
         is_far_out = np.abs(fit.x) > 0.99 * np.maximum(space.upper, -space.lower)
         self.runaways = space.open & (is_far_out | self._grown_in_vain(fit))
@@ -161,13 +161,13 @@ class FitRun:
         """Return the residuals and the user's Jacobian. Only `maxtime` cuts SciPy's fit short."""
         core, store = self._core, self._core.archive.residuals
         if not np.array_equal(x := core.problem.space.snap(point), point):
-            raise Unanswered
+            raise CannotEvaluate
         if x.tobytes() not in core.archive.values:
             if time.perf_counter() >= self._deadline and core.archive.values:
-                raise Unanswered
+                raise CannotEvaluate
             evaluate_new(core, self._evaluate, [x])
         if self._has_forgotten(x):
-            raise Unanswered
+            raise CannotEvaluate
         if (residuals := store.at(x)) is None:
             missing = core.archive.fun_at(x)
             residuals = np.full(store.length or self._curve.ydata.size, missing)
@@ -215,7 +215,7 @@ class FitRun:
             squares + min(TIE * squares, curve_tolerance(fit.residuals) ** 2 / 4) + floor**2
         ) / 2
         with np.errstate(all="ignore"):
-            others = Equivalents(
+            others = EquivalentValues(
                 self.starts.axes, fit.residuals + data, fit.jacobian, self._guess, self._box
             )
         kinds = [others.aliases, *[others.places, others.mirrors, others.angles] * is_drawn]

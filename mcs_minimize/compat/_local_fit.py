@@ -33,8 +33,8 @@ def keywords_of(method: str) -> set[str]:
     return set(inspect.signature(leastsq if method == "lm" else least_squares).parameters)
 
 
-class Unanswered(Exception):
-    """Ends SciPy's fit, which has asked for what cannot be had."""
+class CannotEvaluate(Exception):
+    """Ends SciPy's fit when a point that it asks for cannot be evaluated."""
 
 
 class LocalFit:
@@ -57,14 +57,14 @@ class LocalFit:
         return len(self._asked)
 
     def run(self, answer: Callable[[Vector], tuple[Vector, Matrix | None]]) -> Fitted | None:
-        """Return None if it breaks down, as on an overflow."""
+        """Return the fit, or None if SciPy's method breaks down, as on an overflow."""
         self._answer = answer
         try:
             with np.errstate(all="ignore"):
                 fitted = self._minpack() if self._method == "lm" else self._trust_region()
-        except (Unanswered, ArithmeticError, ValueError) as error:
-            # One that comes before any point is about the keywords.
-            if error is self._escaped or not (self._asked or isinstance(error, Unanswered)):
+        except (CannotEvaluate, ArithmeticError, ValueError) as error:
+            # An error raised before any evaluation is about the keywords.
+            if error is self._escaped or not (self._asked or isinstance(error, CannotEvaluate)):
                 raise
             return None
         return fitted if math.isfinite(fitted.cost + fitted.x.sum()) else None
@@ -91,7 +91,7 @@ class LocalFit:
 
     def _jacobian(self, x: Vector) -> Matrix:
         if (jacobian := self._ask(x)[1]) is None:
-            raise Unanswered
+            raise CannotEvaluate
         return jacobian.copy()
 
     def _ask(self, x: Vector) -> tuple[Vector, Matrix | None]:
@@ -100,7 +100,7 @@ class LocalFit:
             with np.errstate(**self._state):
                 return self._answer(x)
         except (ArithmeticError, ValueError) as error:
-            self._escaped = error  # the run's own, which is not SciPy's breakdown
+            self._escaped = error  # raised by our own run, so not a breakdown of SciPy's method
             raise
 
 
@@ -123,7 +123,7 @@ def covariance(jacobian: Matrix, allows_singular: bool) -> Matrix | None:
     """Return the inverse of JᵀJ; if that is singular, its pseudo-inverse or None."""
     if not np.isfinite(jacobian).all():
         return None
-    # Parameters of very different sizes must not pass for a loss of rank.
+    # Scale the columns, so that parameters of very different sizes do not look like rank loss.
     norms = np.linalg.norm(jacobian, axis=0)
     for units in (np.where(norms > 0, norms, 1.0), np.ones_like(norms)):
         _, values, axes = svd(jacobian / units, full_matrices=False)

@@ -15,7 +15,7 @@ from ._arguments import listed
 
 
 def with_functions(polish: Callable[..., Any], core: Core) -> Callable[..., Any]:
-    """Return `polish`, with constraints that read what the objective has given at a point."""
+    """Wrap `polish`, so that its constraints look up the values that the objective returned."""
     problem, archive = core.problem, core.archive
     if not (problem.constraints.with_objective and isinstance(archive, ConstrainedArchive)):
         return polish

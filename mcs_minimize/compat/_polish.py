@@ -16,7 +16,7 @@ from ..solver import Core
 
 
 class Polish:
-    """Calls ``polish(func, x, bounds=, constraints=)`` with a `func` that tells the core.
+    """Calls ``polish(func, x, bounds=, constraints=)`` with a `func` that reports to the core.
 
     So its evaluations are counted and recorded, stay inside the bounds, and become the answer
     only if they are feasible, whatever the function reports. As in SciPy, they come on top of the

@@ -16,7 +16,7 @@ from ..options.scipy_keywords import whole_budget
 from ..problem import Problem
 from ..result import RunView
 from ._arguments import accepts, check_callback, wants_result
-from ._callbacks import obey
+from ._callbacks import call_and_stop_if_asked
 from ._success import energies
 
 MOST_MEMBERS, MOST_NUMBERS = 10**6, 10**8  # of a population, which every result holds
@@ -91,11 +91,11 @@ class Generations(Observer):
         if self._wants_result:
             result = run.intermediate_result()
             self._add_fields(result, run)
-            obey(self._callback, intermediate_result=result)
+            call_and_stop_if_asked(self._callback, intermediate_result=result)
         elif self._wants_convergence:
-            obey(self._callback, run.x, run.convergence)
+            call_and_stop_if_asked(self._callback, run.x, run.convergence)
         else:
-            obey(self._callback, run.x)
+            call_and_stop_if_asked(self._callback, run.x)
 
     def _add_fields(self, result: OptimizeResult, run: RunView) -> None:
         result["nit"] = self._count

@@ -1,4 +1,4 @@
-"""What the span and the spacing of an x axis allow: places, widths, frequencies and aliases."""
+"""The locations, widths and frequencies that the range and spacing of the x data can resolve."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,24 +8,24 @@ from scipy.fft import next_fast_len
 
 from ..arrays import Matrix, Vector
 
-WIDEST = 3.0  # spans
+WIDEST = 3.0  # the largest width, as a multiple of the range of x
 OVERSAMPLING, MOST_CELLS = 8, 2**20  # of the periodogram
-BEYOND_NYQUIST = 2.0  # by which uneven samples widen the band
-MOST_TONES = 6
+BEYOND_NYQUIST = 2.0  # the factor by which uneven samples widen the frequency band
+MOST_PEAKS = 6
 ON_THE_GRID = 1e-6  # share of the step
-SMOOTH = 2.5  # standard errors of the correlation between neighbours
+SMOOTH = 2.5  # residuals are smooth if neighbours correlate by this many standard errors
 MOST_AXES = 8
 
 
-class Tones(NamedTuple):
+class SpectralPeaks(NamedTuple):
     """The highest peaks of a periodogram."""
 
     frequencies: Vector  # angular
-    shares: Vector  # of the signal, that each explains
+    shares: Vector  # the share of the signal that each peak explains
 
 
 class Sampling:
-    """One coordinate of the samples. A signal of another length tells it nothing."""
+    """One coordinate of the x data. A signal with another number of samples is ignored."""
 
     def __init__(self, x: Vector) -> None:
         self._x, self._order, distinct = x, np.argsort(x, kind="stable"), np.unique(x)
@@ -44,7 +44,7 @@ class Sampling:
             self._fastest = min(BEYOND_NYQUIST * self._fastest, math.pi / self.step)
 
     def places(self, rng: np.random.Generator, shape: Any, signal: Vector | None) -> Matrix:
-        """Draw near the samples, and more often where the signal stands out."""
+        """Draw locations near the samples, more often where the signal is far from its median."""
         odds = np.full(len(self._x), 1 / len(self._x))
         if signal is not None and signal.shape == odds.shape:
             sizes = (signal - np.median(signal)) ** 2
@@ -55,9 +55,9 @@ class Sampling:
     def widths(self, rng: np.random.Generator, shape: Any) -> Matrix:
         return np.asarray(self._finest * (WIDEST * self.span / self._finest) ** rng.random(shape))
 
-    def tones(self, signal: Vector) -> Tones:
-        """Find the frequencies that stand out, within the band that the samples resolve."""
-        none = Tones(np.zeros(0), np.zeros(0))
+    def tones(self, signal: Vector) -> SpectralPeaks:
+        """Find the highest peaks of the periodogram, within the band that the samples resolve."""
+        none = SpectralPeaks(np.zeros(0), np.zeros(0))
         if signal.shape != self._x.shape:
             return none
         centred = self._offsets / self.span - (self._offsets / self.span).mean()
@@ -72,11 +72,11 @@ class Sampling:
         frequencies = math.tau * np.fft.rfftfreq(size, cell)
         peaks = 1 + np.flatnonzero((shares[1:-1] > shares[:-2]) & (shares[1:-1] >= shares[2:]))
         peaks = peaks[frequencies[peaks] <= self._fastest]
-        peaks = peaks[np.argsort(-shares[peaks])[:MOST_TONES]]
-        return Tones(frequencies[peaks], np.minimum(shares[peaks], 1.0))
+        peaks = peaks[np.argsort(-shares[peaks])[:MOST_PEAKS]]
+        return SpectralPeaks(frequencies[peaks], np.minimum(shares[peaks], 1.0))
 
     def is_smooth(self, residuals: Vector) -> bool:
-        """Tell whether neighbours are more alike than those of noise would be."""
+        """Tell whether neighbouring residuals are more correlated than noise would be."""
         if residuals.shape != self._x.shape:
             return False
         ordered = residuals[self._order]
@@ -85,7 +85,7 @@ class Sampling:
 
 @np.errstate(all="ignore")
 def samplings_of(xdata: Any, count: int) -> list[Sampling]:
-    """Return the coordinates of `count` samples, or their numbers if x holds no such thing."""
+    """Return the coordinates of `count` samples, or their indices if `xdata` holds none."""
     try:
         table = np.asarray(xdata)
     except (TypeError, ValueError):

@@ -19,7 +19,7 @@ from ..options import read_options, waits
 from ..options.scipy_keywords import read_mapping, whole_budget
 from ..solver import Core, Setup
 from ._arguments import read_problem, target_options, warn_of_callables
-from ._callbacks import unheeded
+from ._callbacks import ignoring_the_answer
 from ._errors import with_scipys_errors
 from ._shgo_sample import count_asked, sample_in_stages
 from ._success import advise
@@ -95,7 +95,7 @@ def shgo(
     wait = waits.for_samples(size, variables) if count else waits.for_few_samples(variables)
     settings = read_options(None, {**_take_settings(given, iteration), "tol": TOL})
     settings = replace(settings, all_minima=bool(sample), _sample=sample, _wait=wait)
-    watchers = unheeded(callback)
+    watchers = ignoring_the_answer(callback)
     unused = {f"options[{key!r}]": value for key, value in given.items()}
     warn_of_callables({"sampling_method": sampling_method, **unused}, local)
 

@@ -1,4 +1,4 @@
-"""Where a fit without bounds may start. Its data are all that tells the parameters' sizes."""
+"""Draws starting points for a fit without bounds, where only the data suggest any scale."""
 
 import math
 
@@ -7,9 +7,9 @@ from numpy.linalg import norm
 
 from ..arrays import Mask, Matrix, Vector
 from ._curve import Curve
-from ._sampling import Sampling, Tones, samplings_of
+from ._sampling import Sampling, SpectralPeaks, samplings_of
 
-# The kinds of parameter, and how often each is drawn while nothing speaks for any.
+# The kinds of parameter, and the prior weight with which each is drawn.
 KINDS = {
     "place": 4.0,
     "width": 4.0,
@@ -24,9 +24,10 @@ KINDS = {
     "near the guess": 2.0,
     "near the like": 0.0,
 }
-PER_TONE = 10.0  # more for "tone", if the strongest one explains all
-# How a model may state an angular frequency: as a factor times it, or over it.
-TONE_FORMS = np.array(
+# Weight added to "tone" (a frequency) if the highest peak explains the whole signal.
+PER_TONE = 10.0
+# How a model may express an angular frequency w: the parameter is factor * w**power.
+FREQUENCY_FORMS = np.array(
     [  # the factor, the power, and the share of the draws
         [1, 1, 0.3],  # sin(w x)
         [1 / math.tau, 1, 0.27],  # sin(2 pi f x)
@@ -37,15 +38,18 @@ TONE_FORMS = np.array(
         [math.pi, -1, 0.05],
     ]
 )
-SAMPLES = 48  # of each kind, which show how likely it is to give some value
-AS_THE_LIKE, NEAR_THE_LIKE = 2.0, 0.25  # odds for the kinds of a given value, and for its own size
+SAMPLES = 48  # draws of each kind, to estimate its density at a given value
+# The weight, relative to the prior, of the kinds that are likely to give a reference value; and,
+# beside those kinds, the weight of a draw near that value itself.
+LIKELY_KINDS_WEIGHT, NEAR_REFERENCE_WEIGHT = 2.0, 0.25
 SHARED = 0.3  # share of the draws whose parameters all stem from one place and one width
-ROUNDING = 1e-10  # share of the data
-TRUSTED_REACH = 1e3  # times the size of a parameter in a good fit from the user's own guess
+RESIDUAL_ROUNDING = 1e-10  # residuals below this share of the data's norm are rounding error
+# After a good fit from the user's guess, draws stay within this many times each parameter's size.
+TRUSTED_REACH = 1e3
 
 
 class Starts:
-    """Draws each parameter as a place on the x axis, a width, a rate, a frequency, and so on."""
+    """Draws each parameter as a location on the x axis, a width, a rate, a frequency, and so on."""
 
     def __init__(self, curve: Curve, box: Matrix, guess: Vector | None) -> None:
         self._curve, (self._lower, self._upper), self._guess = curve, box.T, guess
@@ -65,47 +69,52 @@ class Starts:
             self._local_cost = residuals.dot(residuals) / 2
         if self.explains_the_data(residuals):
             self._local = x
-            # A model that was written for its guess may take for ever far from there.
+            # A model that was written for its guess may be extremely slow far from there.
             if self._guess is not None:
                 sizes = np.maximum(np.abs(x), np.abs(self._guess))
                 self._ceiling = TRUSTED_REACH * np.where(sizes > 0, sizes, 1.0)
 
     def is_plausible(self, residuals: Vector) -> bool:
-        """Tell whether a fit explains the data, or is no better than a fair one of SciPy's."""
+        """Tell whether a fit explains the data, or is no better than SciPy's acceptable one."""
         is_scipys = 0 <= self._local_cost * (1 - 1e-4) < residuals.dot(residuals) / 2
         return is_scipys or self.explains_the_data(residuals)
 
     def note_sizes(self, x: Vector, found: Mask) -> None:
-        """Let draws go by the sizes at which some parameters were found to matter."""
+        """Use the magnitudes at which the `found` parameters affect the curve in later draws."""
         self._sizes = np.where(found, x, self._sizes)
 
     def plain_points(self, rng: np.random.Generator) -> Matrix:
-        """Give all parameters one kind. A peak is then wide or a decay slow, but is not gone."""
+        """Return starts whose parameters all have one kind, so that no term of the model vanishes.
+
+        A peak is then wide, or a decay slow.
+        """
         axis, spread = self.axes[0], rng.uniform(0.5, 1, len(self._lower))
         places = axis.places(rng, spread.shape, None)
         points = [places, axis.span * spread, spread / axis.largest, spread]
         first = np.reshape([] if self._local is None else self._local, (-1, len(spread)))
         return np.vstack([first, self._inside(rng, np.array(points))])
 
-    def draw(self, rng: np.random.Generator, likes: Matrix, unexplained: Vector | None) -> Matrix:
-        """Return a point for each row of `likes`, whose kinds it tends to have."""
-        count, n = likes.shape
+    def draw(
+        self, rng: np.random.Generator, references: Matrix, unexplained: Vector | None
+    ) -> Matrix:
+        """Draw a point for each row of `references`, favouring the kinds of its values."""
+        count, n = references.shape
         signal = self._curve.whitened_data if unexplained is None else unexplained
         axis = self.axes[rng.integers(len(self.axes))]
         tones = axis.tones(signal)
         table = self._table(rng, (count + SAMPLES, n), axis, signal, tones)
         table, samples = table[:, :count], table[:, count:]
-        table[-1] = likes * 3 ** rng.normal(size=likes.shape)
+        table[-1] = references * 3 ** rng.normal(size=references.shape)
         prior = np.array(list(KINDS.values()))[:, np.newaxis, np.newaxis]
         prior[list(KINDS).index("tone")] += PER_TONE * tones.shares.max(initial=0.0)
         prior /= prior.sum()
-        # The density of each kind at the like, from the distance to its third nearest sample.
-        gaps = np.abs(samples[:, np.newaxis] - likes[:, np.newaxis])
+        # Estimate each kind's density at the reference value from its third nearest sample.
+        gaps = np.abs(samples[:, np.newaxis] - references[:, np.newaxis])
         odds = np.nan_to_num(prior / np.sort(gaps, axis=2)[:, :, 2], posinf=0)
         odds = np.nan_to_num(odds / odds.sum(axis=0))
-        odds[-1] = NEAR_THE_LIKE
-        odds = (prior + AS_THE_LIKE * odds) * self._allows(table)
-        kinds = (odds.cumsum(axis=0) < rng.random(likes.shape) * odds.sum(axis=0)).sum(axis=0)
+        odds[-1] = NEAR_REFERENCE_WEIGHT
+        odds = (prior + LIKELY_KINDS_WEIGHT * odds) * self._allows(table)
+        kinds = (odds.cumsum(axis=0) < rng.random(references.shape) * odds.sum(axis=0)).sum(axis=0)
         points = np.take_along_axis(table, np.minimum(kinds, len(KINDS) - 1)[np.newaxis], 0)[0]
         return self._inside(rng, points)
 
@@ -115,7 +124,7 @@ class Starts:
         shape: tuple[int, int],
         axis: Sampling,
         signal: Vector,
-        tones: Tones,
+        tones: SpectralPeaks,
     ) -> Matrix:
         """Return values of each of the `KINDS`, in their order."""
 
@@ -133,7 +142,9 @@ class Starts:
         frequencies = 1 / widths
         if len(odds := tones.shares**2):
             frequencies = rng.choice(tones.frequencies, shape, p=odds / odds.sum())
-        factors, powers, _ = TONE_FORMS.T[:, rng.choice(len(TONE_FORMS), shape, p=TONE_FORMS[:, 2])]
+        factors, powers, _ = FREQUENCY_FORMS.T[
+            :, rng.choice(len(FREQUENCY_FORMS), shape, p=FREQUENCY_FORMS[:, 2])
+        ]
         y = self._curve.ydata.ravel()
         heights = np.where(signs(0.5) < 0, rng.choice(y, shape), np.ptp(y) * signs(0.3))
         return np.array(
@@ -171,15 +182,15 @@ class Starts:
         return np.where(is_kept, points, others)
 
     def explains_the_data(self, residuals: Vector) -> bool:
-        """Tell whether a fit leaves less than half of the data, and that like noise."""
+        """Tell whether the residuals look like noise, and hold at most half the data's variance."""
         return not self._is_large(residuals) and not self.is_smooth(residuals)
 
     def leaves_a_pattern(self, residuals: Vector) -> bool:
-        """Tell whether a fit does neither."""
+        """Tell whether the residuals are correlated, and hold over half the data's variance."""
         return self._is_large(residuals) and self.is_smooth(residuals)
 
     def is_smooth(self, residuals: Vector) -> bool:
-        is_real = bool(norm(residuals) > ROUNDING * self.size)
+        is_real = bool(norm(residuals) > RESIDUAL_ROUNDING * self.size)
         return is_real and any(axis.is_smooth(residuals) for axis in self.axes)
 
     def _is_large(self, residuals: Vector) -> bool:

@@ -17,7 +17,9 @@ from ..problem.outcome import Order
 
 # What another machine's rounding may change: shares of the residuals, and of the data.
 OF_RESIDUALS, OF_DATA = 1e-7, 1e-11
-REPEATS, SCATTERS = 5, 10  # of a noisy model: the calls that show its scatter, and what is allowed
+# For a noisy model: the calls made to measure its scatter, and the multiple of that scatter by
+# which the residuals may differ.
+REPEATS, SCATTERS = 5, 10
 UNCHECKED = (
     "curve_fit called f at a point for which checkpoint {!r} holds residuals, to see whether that "
     "file belongs to this fit."
@@ -29,8 +31,9 @@ def check_stored_fit(
 ) -> Stage | None:
     """Raise unless the best stored residuals can be reproduced.
 
-    Unlike a digest of the data, this serves for any ``xdata``, and tells of a changed model too.
-    If the model only fails, return a stage that ends the run with its error, and so with a result.
+    Unlike a hash of the data, this works for any ``xdata``, and also detects a changed model. If
+    the model raises an error, return a stage that ends the run with it, so that the error carries a
+    result.
     """
     path, problem = options.checkpoint, functions.problem
     if path is None:
@@ -46,8 +49,10 @@ def check_stored_fit(
     old = np.asarray(stored.residuals[best])
     rounding = OF_RESIDUALS * norm(old) + OF_DATA * size
     # The stored calls count in the budget and are not made, so these may take their place.
-    with open_workers(functions, workers, False, options) as crew:
-        verdict = _reproduces(crew, stored.x[best], old, rounding, options, min(REPEATS, len(rows)))
+    with open_workers(functions, workers, False, options) as opened:
+        verdict = _reproduces(
+            opened, stored.x[best], old, rounding, options, min(REPEATS, len(rows))
+        )
     if isinstance(verdict, Failure):
         error = verdict.error
 
@@ -65,13 +70,13 @@ def check_stored_fit(
 
 
 def _reproduces(
-    crew: Workers, x: Vector, old: Vector, rounding: float, options: Options, tries: int
+    opened: Workers, x: Vector, old: Vector, rounding: float, options: Options, tries: int
 ) -> bool | Failure:
     fresh = list[Vector]()
     retries = max(options.retries, REPEATS if options.on_error == "skip" else 0)
     while len(fresh) < tries:
-        crew.submit([Order(x.copy())])
-        _, answer = crew.collect()
+        opened.submit([Order(x.copy())])
+        _, answer = opened.collect()
         if isinstance(answer, Failure):
             if isinstance(answer.error, KeyboardInterrupt) or not retries:
                 return answer

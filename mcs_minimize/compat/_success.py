@@ -22,8 +22,8 @@ def energies(result: OptimizeResult) -> Vector:
 def accept_if_settled(result: OptimizeResult, n: int, slack: float = 0.0) -> None:
     """Count a run that spent its budget as converged, if its last part gained no more than `slack`.
 
-    SciPy's solvers declare convergence as soon as they have closed in on one minimum. MCS goes
-    on to look for a better one, and a budget that cuts that short is no failure by their measure.
+    SciPy's solvers stop as soon as they have converged to one minimum. MCS goes on to look for a
+    better one, and a budget that cuts that short is no failure by their measure.
     """
     values = energies(result)
     wait = max(SETTLED_PER_VARIABLE * max(n, 1), len(values) // 4)

@@ -1,4 +1,4 @@
-"""The order of the work, and the `Uncertainty` that can be made of it at any moment."""
+"""Runs the steps of the error analysis, and builds an `Uncertainty` from what is known so far."""
 
 import math
 from typing import Any
@@ -14,17 +14,18 @@ from .coordinates import HORIZON, Coordinates
 from .curvature import Curvature, measure_curvature
 from .derived import DerivedProfile
 from .doubts import NOT_COMPUTED, RIVAL_FLAG, Verdict, estimate, judge, open_end, widths_of
-from .equivalents import Equivalents
-from .evaluation import Evaluations, Sample, Task, one, together
+from .equivalents import EquivalentMinima
+from .evaluation import Sample, SampleEvaluator, Task, one, together
 from .hints import read_hints
 from .profiles import Profiles
 from .quantities import Quantity
 from .refit import Point, Refit
 from .variance import row_weights
 
-MISMATCH = 0.1  # the rise at the result itself that shows another function
+MISMATCH = 0.1  # a larger rise at result.x means that `fun` is not the function that was minimized
 UNLIKELY = 100  # the factor by which one draw of the noise may fall short of its usual size
-BETTER = 0.01  # the fall that makes a point better; a tenth of a standard error gives half of it
+# The decrease for a point to count as better; a tenth of a standard error gives half of it.
+BETTER = 0.01
 TOO_ROUGH = 0.02  # noise, as a share of the threshold, that spoils the second digit of an interval
 # In a covariance this stands for a variance that is not finite. Unlike infinity, it drops out of
 # a propagated error that does not depend on it.
@@ -36,7 +37,7 @@ class Analysis:
 
     def __init__(
         self,
-        calls: Evaluations,
+        calls: SampleEvaluator,
         result: Any,
         outline: Outline,
         quantile: float,
@@ -49,8 +50,8 @@ class Analysis:
         self.varies, self.real = varies, varies & ~outline.integers
         bounds = np.column_stack([outline.lower, outline.upper])
         self._limits = np.where(varies[:, None], bounds, x[:, None])
-        self.is_endless = means_no_bound(bounds) & (np.abs(bounds) / 10 > np.abs(x[:, None]))
-        self.is_endless &= varies[:, None]
+        self.is_unbounded = means_no_bound(bounds) & (np.abs(bounds) / 10 > np.abs(x[:, None]))
+        self.is_unbounded &= varies[:, None]
         self.bounds = self._within(np.where(self.real, FARTHEST_HORIZON, 0.0))
         self.noise = float(result.get("noise", 0.0)) / calls.scale.unit
         self.curvature: Curvature | None = None
@@ -78,11 +79,11 @@ class Analysis:
             yield from self._derive()
 
     def _within(self, horizons: Vector) -> Matrix:
-        """Return the bounds, with a horizon for each missing one. That is always far beyond x."""
+        """Return the bounds, with each missing one replaced by a finite limit far beyond x."""
         x = self.outline.x
         horizons = np.maximum(horizons, HORIZON * np.maximum(np.abs(x), self.outline.integers))
         ends = np.clip(np.outer(horizons, [-1, 1]), *self._limits.T[..., None])
-        return np.where(self.is_endless, ends, self._limits)
+        return np.where(self.is_unbounded, ends, self._limits)
 
     def _profile_all(
         self, centre: Sample, hinted: Matrix, known: tuple[Matrix, Vector]
@@ -91,20 +92,20 @@ class Analysis:
         assert curvature
         spread = curvature.spread
         sizes = np.nan_to_num([curvature.widths, 1e-3 * spread], posinf=0.0).max(axis=0)
-        # A variable that is zero and has no effect has no size, and then any will do.
+        # A variable that is zero and has no effect has no scale, so 1 is as good as any.
         self.bounds = self._within(HORIZON * np.where((sizes > 0) | (x != 0), sizes, 1.0))
         coordinates = Coordinates(x, self.bounds, self.outline.integers, curvature)
         refit = Refit(self.calls, coordinates, self.noise, self.real, self.quantile**2 / 2)
         origin = Point(centre, 0.0, coordinates.convert(curvature.model, x))
-        # An error bar is symmetric in the coordinates, and so may reach over decades.
+        # An error bar is symmetric in the transformed coordinates, and so may span decades.
         strides = self.quantile * spread / coordinates.stretch(x)
         ends = np.transpose([coordinates.moved(x, way * strides) for way in (-1, 1)])
         reach = np.where(np.isnan(hinted), ends - x[:, None], hinted)
-        equivalents = Equivalents(refit, origin, spread < np.inf)
+        equivalents = EquivalentMinima(refit, origin, spread < np.inf)
         axes = np.flatnonzero(self.varies).tolist()
         self.profiles = Profiles(refit, origin, axes, reach, known, equivalents)
         yield from self.profiles.run()
-        if (better := self.better()) is not None:  # then report the bottom of its valley
+        if (better := self.better()) is not None:  # then report the local minimum near it
             yield from refit.settle(better, origin.model, None)
 
     def _derive(self) -> Task[None]:
@@ -121,14 +122,14 @@ class Analysis:
                 profile = DerivedProfile(quantity, profiles, linear, parameters, names)
                 self.derived[quantity.name] = yield from profile.run()
 
-        # Bands go first, so that a budget which the numbers spend does not lose them.
+        # Bands cost no calls and go first, so that they are not lost if the budget runs out.
         ordered = sorted(self.quantities, key=lambda each: not each.shape)
         yield from together(map(derive, ordered), self.calls.width)
 
     def _centre(self) -> Task[Sample]:
         """Return the sample of the result, and make sure that `fun` is what it came from.
 
-        The next floating-point number serves for that, and also shows the noise of rounding.
+        It is evaluated at the next floating-point number, which also shows the rounding noise.
         """
         x = self.outline.x
         nudged = (np.where(self.real, np.nextafter(x, end), x) for end in self.bounds.T[::-1])
@@ -136,7 +137,8 @@ class Analysis:
             if (sample := (yield from one(point))).has_value:
                 break
         best, sign, unit = self.calls.scale
-        # Where a model meets its data, its own error is all the cost, and may differ by as much.
+        # If a model fits its data exactly, the cost is only the model's numerical error, which may
+        # differ by as much between calls.
         slack = (
             MISMATCH + 6 * self.noise + abs(best) / unit * (0.01 if self.outline.is_fit else 1e-12)
         )
@@ -147,7 +149,7 @@ class Analysis:
                 "function, args and loss that were minimized. If its values are noisy, minimize "
                 "it with noisy=True"
             )
-        # The search may only have guessed at its noise, and real noise shows here as well.
+        # The search's estimate of the noise may be a guess. Real noise shows in this sample too.
         self.noise = float(np.clip(self.noise, abs(sample.rise) / 2, UNLIKELY * abs(sample.rise)))
         return sample._replace(x=x)
 
@@ -200,7 +202,7 @@ class Analysis:
         outline, profiles, n = self.outline, self.profiles, len(self.varies)
         std = np.where(self.varies, np.nan, 0.0)
         if self.curvature is not None:
-            # A bound can hide a flat valley, unless profiles are there to show it.
+            # A bound can hide a flat direction, unless there are profiles to reveal it.
             std[self.real] = self.curvature.std(on_bounds=self.method == "profile")[self.real]
         verdicts = [[NOT_COMPUTED if varies else Verdict()] * 2 for varies in self.varies]
         intervals = np.where(self.varies[:, None], np.nan, self.bounds)
@@ -214,8 +216,8 @@ class Analysis:
                 verdicts[i] = [judge(profiles, i, side, outline.names, widths) for side in (0, 1)]
                 if any(not each.is_reached and each != NOT_COMPUTED for each in verdicts[i]):
                     std[i] = np.inf
-        is_endless = self.is_endless & (intervals == self.bounds)
-        intervals = np.where(is_endless, [-np.inf, np.inf], intervals)
+        is_unbounded = self.is_unbounded & (intervals == self.bounds)
+        intervals = np.where(is_unbounded, [-np.inf, np.inf], intervals)
         remarks = [["held as chosen"] * bool(each) for each in outline.choices & outline.free]
         for i in np.flatnonzero(profiles.widened if profiles else []).tolist():
             remarks[i].append(RIVAL_FLAG)
@@ -247,7 +249,7 @@ class Analysis:
                 "x0=errors.better."
             )
         if self.noise > TOO_ROUGH * self.quantile**2 / 2:
-            # Only a repeat could tell noise from steps, or from a solver's error.
+            # Only a repeated call could tell noise from steps, or from an inner solver's error.
             sentences.append(
                 f"The values jump by about {self.noise * unit:.2g} between points that are all but "
                 "equal, so the errors are rough."

@@ -1,7 +1,7 @@
 """Propagates the covariance to a derived quantity, without a call of `fun`.
 
-That is exact for a linear function of a linear fit. Where the profiles have shown that the
-covariance tells too little of a parameter, their points widen the band or leave it open.
+That is exact for a linear function of a linear fit. Where the profiles show that the covariance
+describes a parameter poorly, their points widen the band or leave it open.
 """
 
 import math
@@ -18,8 +18,8 @@ from .quantities import Quantity
 STEP = 0.01  # share of the steps of the curvature's differences
 GRADIENT_ERROR = 1e-6
 USED = 1e-3  # share of its error by which a parameter must move an entry, to count at all
-FOLLOWS = 0.95  # the correlation from which an entry is all but a function of one parameter
-ESCAPES = 1.5  # times its error bar that an entry must move along an open profile
+FOLLOWS = 0.95  # the correlation above which an entry is practically a function of one parameter
+ESCAPES = 1.5  # an entry is open if it moves this many error bars along an open profile
 
 
 class Propagation:
@@ -37,8 +37,9 @@ class Propagation:
         self._parameters, self._profiles = parameters, profiles
         self._x = np.array([each.value for each in parameters])
         self._cov = curvature.cov_on_bounds if profiles else curvature.cov
-        # The covariance holds a variable on its bound, or with no effect, but it is not known.
-        held = curvature.is_lost | (curvature.is_touched & bool(profiles))
+        # The covariance treats a variable on its bound, or with no effect, as fixed. Its value is
+        # still uncertain, so its width is added.
+        held = curvature.is_undetermined | (curvature.is_on_bound & bool(profiles))
         widths = np.where(curvature.widths < np.inf, curvature.widths, self._cov.scales)
         self._root = np.hstack([self._cov.root, np.diag(widths)[:, held]])
         self._held, self._is_flat = held, self._cov.std(np.eye(len(held))) == np.inf
@@ -47,7 +48,7 @@ class Propagation:
         return quantity.slopes(self._x, STEP * self._curvature.steps, self._bounds)
 
     def std(self, slopes: Matrix) -> Vector:
-        """Return the standard errors; infinite for an entry that changes along a flat valley."""
+        """Return the standard errors; infinite for an entry that changes along a flat direction."""
         is_flat = self._cov.std(slopes, GRADIENT_ERROR) == np.inf
         return np.where(is_flat, np.inf, np.linalg.norm(slopes @ self._root, axis=1))
 
@@ -97,13 +98,13 @@ class Propagation:
         return np.asarray(follows | (is_used[:, None] & escapes))
 
     def _widened(self, quantity: Quantity, ends: Matrix, std: Vector, profiles: Profiles) -> Matrix:
-        """Make a band span the profiles that are flagged, the rivals, and the other integers."""
+        """Widen a band to cover the flagged profiles, the rival minima and other integer values."""
         whole = profiles.coordinates.integers
         for axis in profiles.axes:
             if not (whole[axis] or self._parameters[axis].doubts):
                 continue
             for point in profiles.within([axis]):
-                # At a minimum of its own, the real variables have the rest of the threshold.
+                # At a separate minimum, the real variables may use up the rest of the threshold.
                 is_a_minimum = whole[axis] or any(point is each for each in profiles.rivals)
                 room = max(self._quantile**2 - 2 * point.rise, 0.0) if is_a_minimum else 0.0
                 value, reach = quantity(point.x), math.sqrt(room) * np.nan_to_num(std, posinf=0.0)

@@ -7,17 +7,18 @@ import numpy as np
 from ..arrays import Mask, Matrix, Vector
 from .curvature import Curvature, Model
 
-HORIZON = 1e6  # times its size or its width: how far a variable is followed with no bound
+HORIZON = 1e6  # a variable with no bound is followed to this many times its size or its width
 WIDE = 100  # the ratio of its bounds from which a variable spans decades
-LOOSE = 0.03  # the relative error from which logarithms make a difference
+LOOSE = 0.03  # the relative error above which logarithms make a difference
 DEEPEST = 1e-9  # share of a variable down to which it is followed in logarithms, towards zero
 
 
 class Coordinates:
-    """``asinh(x / knee)`` for a variable that may range over decades, and else `x` itself.
+    """``asinh(x / threshold)`` for a variable that may range over decades, and else `x` itself.
 
-    Points stay in the user's variables, so that they keep every digit. Only moves are measured
-    in these coordinates, and `lengths` says what a long one is.
+    That is linear below the variable's linear threshold, and logarithmic above it. Points stay in
+    the user's variables, so that they keep every digit. Only moves are measured in these
+    coordinates, and `lengths` holds the size of a long move in each.
     """
 
     def __init__(self, x: Vector, bounds: Matrix, integers: Mask, curvature: Curvature) -> None:
@@ -32,39 +33,46 @@ class Coordinates:
         # One that lies higher, and cannot reach zero, is logarithmic all the way to its bound.
         floor = np.fmax(np.where(has_one_sign, nearer, 0.0), DEEPEST * np.abs(x))
         may_vanish = (np.abs(x) < widths) | (floor > nearer) | ~has_one_sign
-        knees = np.where(may_vanish & (widths < np.inf), widths, floor)
-        self.knees = np.where(knees > 0, knees, further / 10)
+        linear_thresholds = np.where(may_vanish & (widths < np.inf), widths, floor)
+        self.linear_thresholds = np.where(linear_thresholds > 0, linear_thresholds, further / 10)
         ranges = self.upper - self.lower
         lengths = np.minimum(np.where(std > 0, 30 * std, np.inf), ranges)
         self.lengths = np.where(self.is_logarithmic | (ranges == 0), 1.0, lengths)
 
-    def extended(self, limit: float, knee: float, length: float) -> "Coordinates":
-        """Return these with one more variable, within ±`limit`. With a `knee` it is logarithmic."""
+    def extended(self, limit: float, linear_threshold: float, length: float) -> "Coordinates":
+        """Return these coordinates with one more variable, within ±`limit`.
+
+        It is logarithmic if `linear_threshold` is positive.
+        """
         other = copy.copy(self)
         added = {
             "lower": -limit,
             "upper": limit,
             "integers": False,
-            "is_logarithmic": knee > 0,
-            "knees": knee or length,
-            "lengths": 1.0 if knee > 0 else length,
+            "is_logarithmic": linear_threshold > 0,
+            "linear_thresholds": linear_threshold or length,
+            "lengths": 1.0 if linear_threshold > 0 else length,
         }
         for name, entry in added.items():
             setattr(other, name, np.append(getattr(self, name), entry))
         return other
 
     def stretch(self, x: Vector) -> Vector:
-        """Return how fast each variable changes with its coordinate."""
-        return np.where(self.is_logarithmic, np.hypot(x, self.knees), 1.0)
+        """Return the derivative of each variable with respect to its coordinate."""
+        return np.where(self.is_logarithmic, np.hypot(x, self.linear_thresholds), 1.0)
 
     def between(self, x: Vector, y: Vector | Matrix) -> Vector:
         """Return the move from `x` to `y`."""
-        logarithmic = np.arcsinh(y / self.knees) - np.arcsinh(x / self.knees)
+        logarithmic = np.arcsinh(y / self.linear_thresholds) - np.arcsinh(
+            x / self.linear_thresholds
+        )
         return np.where(self.is_logarithmic, logarithmic, y - x)
 
     def moved(self, x: Vector, move: Vector) -> Vector:
-        """Return the nearest allowed point to where a move leads; on a bound, if it aims at one."""
-        logarithmic = self.knees * np.sinh(np.arcsinh(x / self.knees) + move)
+        """Return `x` after a move, clipped to the bounds and rounded where it is an integer."""
+        logarithmic = self.linear_thresholds * np.sinh(
+            np.arcsinh(x / self.linear_thresholds) + move
+        )
         y = np.where(self.is_logarithmic, logarithmic, x + move)
         y = np.where(move <= (1 - 1e-9) * self.between(x, self.lower), self.lower, y)
         y = np.where(move >= (1 - 1e-9) * self.between(x, self.upper), self.upper, y)

@@ -14,14 +14,16 @@ from .evaluation import Sample, Samples, Task, together
 from .hints import Hints
 from .stencil import Stencil, fit_stencil, noise_near, probe
 
-# The rise that a difference aims at. Residuals are differenced once, and a value twice.
+# The rise that a finite-difference step should cause. Residuals need only first differences, but a
+# scalar value needs second differences, and so longer steps.
 AIM_OF_A_FIT, AIM_OF_A_VALUE, HIGHEST_AIM = 1e-4, 2e-3, 0.5
-SIGNAL = 1000  # times the noise, that a difference should be
+SIGNAL = 1000  # a difference should be this many times the noise
 FIRST_STEP = 1e-3  # share of a variable's size
-PRESSING = 1.0  # the slope, per standard error, from which a limit holds its variable
+# A bound or constraint is binding if its multiplier, per standard error, exceeds this.
+BINDING_MULTIPLIER = 1.0
 # The least relative errors of the entries of a Jacobian and a Hessian.
 JACOBIAN_ERROR, HESSIAN_ERROR = 1e-9, 1e-4
-DOMINANT = 100  # times a variance, that flat directions must add to leave it undetermined
+DOMINANT = 100  # a variance is undetermined if flat directions add this many times as much
 
 
 @dataclass
@@ -35,7 +37,7 @@ class Model:
 
 @dataclass
 class Covariance:
-    """That of the variables, as ``root @ root.T``, but for some directions that are `flat`."""
+    """The covariance of the variables, ``root @ root.T``, apart from the `flat` directions."""
 
     root: Matrix
     flat: Matrix  # in its columns
@@ -53,14 +55,14 @@ class Covariance:
 
 @dataclass
 class Curvature:
-    """What the neighbourhood of the result shows, in the user's variables."""
+    """The derivatives and covariances at the result, in the user's variables."""
 
     model: Model
-    cov: Covariance  # in which only a bound that presses hard holds its variable
-    cov_on_bounds: Covariance  # in which every bound that is touched does
-    is_pressed: Mask
-    is_touched: Mask
-    is_lost: Mask  # the real variables that have no effect, or that a bound presses
+    cov: Covariance  # with a variable fixed only if its bound is binding
+    cov_on_bounds: Covariance  # with every variable that lies on a bound fixed
+    is_binding: Mask
+    is_on_bound: Mask
+    is_undetermined: Mask  # the real variables that have no effect, or whose bound is binding
     steps: Vector  # of the differences
     widths: Vector  # the moves of each variable alone that cause a rise of a half; or infinite
     noise: float  # of the rise
@@ -68,12 +70,12 @@ class Curvature:
     def std(self, on_bounds: bool) -> Vector:
         """Return the standard errors; infinite where the curvature determines none."""
         std = (self.cov_on_bounds if on_bounds else self.cov).std(np.eye(len(self.steps)))
-        return np.where(self.is_lost | (self.is_touched & on_bounds), np.inf, std)
+        return np.where(self.is_undetermined | (self.is_on_bound & on_bounds), np.inf, std)
 
     @property
     def spread(self) -> Vector:
-        """The standard errors, with its width for a variable that a bound holds."""
-        return np.where(self.is_pressed, self.widths, self.std(on_bounds=False))
+        """The standard errors, but the width for a variable whose bound is binding."""
+        return np.where(self.is_binding, self.widths, self.std(on_bounds=False))
 
 
 class Spectrum(NamedTuple):
@@ -100,7 +102,10 @@ class Spectrum(NamedTuple):
 def measure_curvature(
     calls: Samples, centre: Sample, real: Mask, bounds: Matrix, hints: Hints, weights: Vector
 ) -> Task[Curvature]:
-    """Difference along the `real` variables. `weights` are those of a fit's rows under its loss."""
+    """Measure the curvature by finite differences along the `real` variables.
+
+    `weights` are those of a fit's residuals under its loss.
+    """
     n = len(centre.x)
     stencils, aim, noises = yield from _along_the_axes(centre, real, bounds, hints)
     axes, lines = list(stencils), list(stencils.values())
@@ -108,7 +113,7 @@ def measure_curvature(
     steps, widths, is_seen = np.zeros(n), np.full(n, np.inf), np.zeros(n, dtype=bool)
     jacobian = np.zeros((len(centre.residuals), n))
     for i, line in stencils.items():
-        steps[i], is_seen[i] = abs(line.a), not line.is_faint
+        steps[i], is_seen[i] = abs(line.a), not line.is_too_weak
         model.gradient[i], model.normals[:, i] = line.slope("rise"), line.slope("constraints")
         jacobian[:, i] = line.slope("residuals")
         if is_seen[i]:
@@ -116,8 +121,8 @@ def measure_curvature(
             widths[i] = 1 / (slope + math.sqrt(slope**2 + bend))
 
     # From here on lengths are counted in steps, so that all entries have like sizes and errors.
-    limits = _limits(calls, centre, model, steps, bounds, aim)
-    moving, scales = is_seen & ~limits.is_pressed, steps / math.sqrt(2 * aim)
+    limits = _active_set(calls, centre, model, steps, bounds, aim)
+    moving, scales = is_seen & ~limits.is_binding, steps / math.sqrt(2 * aim)
     basis = np.eye(n)[:, moving]
     if len(limits.normals) and moving.any():
         basis = basis @ null_space(limits.normals[:, moving])
@@ -136,11 +141,12 @@ def measure_curvature(
             basis.T @ (model.hessian * np.outer(scales, scales)) @ basis
         )
         directions, error = basis @ vectors, HESSIAN_ERROR + 2 * noises[0] / aim
-        # Along a valley the entries cancel and their errors do not, so measure there again.
+        # Along a nearly flat direction the entries cancel but their errors do not, so take
+        # differences along those directions too.
         weak = values < min(DOMINANT * error, 0.1)
-        valleys = directions[:, weak] * steps[:, None]
-        block = yield from _along_valleys(
-            centre, valleys, values[weak], limits.multipliers, bounds, aim
+        weak_directions = directions[:, weak] * steps[:, None]
+        block = yield from _along_weak_directions(
+            centre, weak_directions, values[weak], limits.multipliers, bounds, aim
         )
         change = directions[:, weak] @ (block - np.diag(values[weak])) @ directions[:, weak].T
         model.hessian += np.nan_to_num(change / np.outer(scales, scales), posinf=0.0)
@@ -148,16 +154,16 @@ def measure_curvature(
         directions[:, weak] = directions[:, weak] @ turn
         spectrum = Spectrum(values, directions, error)
 
-    is_touched = real & limits.is_touched
-    covariances = spectrum.inverse(scales), spectrum.holding(is_touched).inverse(scales)
-    flags = limits.is_pressed, is_touched, real & ~moving
+    is_on_bound = real & limits.is_on_bound
+    covariances = spectrum.inverse(scales), spectrum.holding(is_on_bound).inverse(scales)
+    flags = limits.is_binding, is_on_bound, real & ~moving
     return Curvature(model, *covariances, *flags, steps, widths, float(noises[0]))
 
 
 def _along_the_axes(
     centre: Sample, real: Mask, bounds: Matrix, hints: Hints
 ) -> Task[tuple[dict[int, Stencil], float, Vector]]:
-    """Return a stencil for each variable that allows one, their aim, and the noise."""
+    """Return a stencil for each variable that allows one, their target rise, and the noise."""
     x, (lower, upper), is_fit = centre.x, bounds.T, len(centre.residuals) > 0
     axes, units = np.flatnonzero(real).tolist(), np.eye(len(x))
     # Only a first guess: the search for a stencil covers fifty decades either way.
@@ -186,19 +192,23 @@ def _along_the_axes(
     return stencils, aim, noises
 
 
-class Limits(NamedTuple):
+class ActiveSet(NamedTuple):
     """The constraints and bounds at the result."""
 
     multipliers: Vector  # of the constraints
     normals: Matrix  # of those that bind
-    is_touched: Mask  # the variables on a bound
-    is_pressed: Mask  # and those that it binds
+    is_on_bound: Mask  # the variables on a bound
+    is_binding: Mask  # those whose bound is binding
 
 
-def _limits(
+def _active_set(
     calls: Samples, centre: Sample, model: Model, steps: Vector, bounds: Matrix, aim: float
-) -> Limits:
-    """A limit that is merely touched does not bind: behind it, the data may determine nothing."""
+) -> ActiveSet:
+    """Find the active constraints and bounds, and their multipliers.
+
+    One with a small multiplier does not count as binding: beyond it, the data may determine
+    nothing.
+    """
     x, count = centre.x, len(centre.constraints)
     rows = np.vstack([model.normals * steps, -np.eye(len(x)), np.eye(len(x))])
     lengths = np.linalg.norm(rows, axis=1)
@@ -212,14 +222,14 @@ def _limits(
         least = np.where(equal[touched], -np.inf, 0.0)
         slopes = model.gradient * steps
         forces[touched] = lsq_linear(rows[touched].T, -slopes, (least, np.inf), method="bvls").x
-    binds = touched & (equal | (forces > PRESSING * math.sqrt(2 * aim)))
+    binds = touched & (equal | (forces > BINDING_MULTIPLIER * math.sqrt(2 * aim)))
     multipliers = np.where(touched, forces / lengths, 0.0)[:count]
     on_bounds = (each[count:].reshape(2, -1).any(axis=0) for each in (touched, binds))
-    return Limits(multipliers, rows[:count][binds[:count]], *on_bounds)
+    return ActiveSet(multipliers, rows[:count][binds[:count]], *on_bounds)
 
 
 def _hessian(lines: list[Stencil], multipliers: Vector, bounds: Matrix) -> Task[Matrix]:
-    """Return the second derivatives of the Lagrangian along and across some stencils."""
+    """Return the Hessian of the Lagrangian in the directions of the given stencils."""
 
     def height(sample: Sample) -> float:
         return sample.rise + float(multipliers @ sample.constraints)
@@ -252,25 +262,31 @@ def _hessian(lines: list[Stencil], multipliers: Vector, bounds: Matrix) -> Task[
     return hessian
 
 
-def _along_valleys(
-    centre: Sample, valleys: Matrix, values: Vector, multipliers: Vector, bounds: Matrix, aim: float
+def _along_weak_directions(
+    centre: Sample,
+    weak_directions: Matrix,
+    values: Vector,
+    multipliers: Vector,
+    bounds: Matrix,
+    aim: float,
 ) -> Task[Matrix]:
-    """Return the Hessian in the basis of the columns of `valleys`, in units of twice the aim."""
+    """Return the Hessian in the basis of the columns of `weak_directions`, over ``2 * aim``."""
 
     def bend(line: Stencil) -> np.float64:
         return np.float64(line.curvature("rise") + multipliers @ line.curvature("constraints"))
 
-    def measure(valley: Vector, value: float) -> Task[tuple[Stencil, np.float64] | None]:
+    def measure(direction: Vector, value: float) -> Task[tuple[Stencil, np.float64] | None]:
         step = 1 / math.sqrt(max(abs(value), HESSIAN_ERROR))
-        line = yield from fit_stencil(centre, valley, step, aim, 0.0, bounds)
-        if line is None or line.is_faint:
+        line = yield from fit_stencil(centre, direction, step, aim, 0.0, bounds)
+        if line is None or line.is_too_weak:
             return None
-        half = yield from probe(centre, valley, abs(line.a) / 2, *bounds.T)
-        # A straight line climbs the wall of a curved valley, at the fourth power of its length.
+        half = yield from probe(centre, direction, abs(line.a) / 2, *bounds.T)
+        # A straight line leaves a curved valley, which adds a rise of fourth order in the step.
+        # Richardson extrapolation removes it.
         at_zero = bend(line) if half is None else (4 * bend(half) - bend(line)) / 3
         return (line, at_zero) if at_zero / bend(line) > 0.1 else None
 
-    found = yield from together(map(measure, valleys.T, values))
+    found = yield from together(map(measure, weak_directions.T, values))
     firm = {k: each for k, each in enumerate(found) if each is not None}
     block, lines = np.zeros((len(values), len(values))), [line for line, _ in firm.values()]
     block[np.ix_(list(firm), list(firm))] = yield from _hessian(lines, multipliers, bounds)

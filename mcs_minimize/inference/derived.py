@@ -17,15 +17,15 @@ from .bands import Propagation
 from .coordinates import HORIZON, Coordinates
 from .curvature import Model
 from .doubts import DIRECTIONS, RIVAL_FLAG, Verdict, estimate, judge, open_end, widths_of
-from .equivalents import Equivalents
+from .equivalents import EquivalentMinima
 from .evaluation import Sample, Samples, Task, answered_by, one
 from .profiles import Profiles
 from .quantities import Quantity
 from .refit import LEAST_DAMPING, Point, Refit
 
 TOLERANCE = 1e-4  # of the constraint, in standard errors
-LOOSE = 0.3  # the relative error from which a number of one sign is followed by its logarithm
-MOST_WITNESSES = 300  # known points at which the number is computed
+LOOSE = 0.3  # the relative error above which a number of one sign is profiled in logarithms
+MOST_KNOWN_POINTS = 300  # known points at which the number is computed
 # Newton's method on the constraint: its limits, and the share of the misfit that a step may leave.
 MOST_STEPS, MOST_HALVINGS, PROGRESS = 30, 20, 0.95
 
@@ -39,9 +39,12 @@ class ProjectingRefit(Refit):
 
     def misfit(self, x: Vector) -> float:
         """Return the constraint, in standard errors however far t has come from the result."""
-        value, knee = self.quantity(x[:-1]).item(), self.coordinates.knees[-1]
+        value, linear_threshold = (
+            self.quantity(x[:-1]).item(),
+            self.coordinates.linear_thresholds[-1],
+        )
         if self.coordinates.is_logarithmic[-1]:
-            return math.asinh(value / knee) - math.asinh(x[-1] / knee)
+            return math.asinh(value / linear_threshold) - math.asinh(x[-1] / linear_threshold)
         return float((value - x[-1]) / self.width)
 
     def answer(self, points: list[Vector]) -> Task[list[Sample]]:
@@ -81,7 +84,7 @@ class ProjectingRefit(Refit):
         return Sample(x, math.inf, np.empty(0), constraints)
 
     def _newton(self, x: Vector, model: Model, free: Mask) -> tuple[Vector, float] | None:
-        """Return a point with a smaller misfit, by the step that the model finds cheapest."""
+        """Take a Newton step on the constraint, of least norm in the metric of the Hessian."""
         normals = model.normals * self.calls.equal[:, None]  # the other equalities stay met
         normals[0], misfit = self.normal(x, model, free), self.misfit(x)
         level, aims = Model(np.zeros(len(x)), model.hessian, normals), np.zeros(len(normals))
@@ -115,7 +118,9 @@ class DerivedProfile:
         self._quantile = math.sqrt(2 * profiles.refit.threshold)
         points, rises = profiles.accounted_for()
         own = len(profiles.within())
-        rows = np.r_[: min(own, len(points)), own : len(points) : len(points) // MOST_WITNESSES + 1]
+        rows = np.r_[
+            : min(own, len(points)), own : len(points) : len(points) // MOST_KNOWN_POINTS + 1
+        ]
         points = np.column_stack([points[rows], [quantity(x).item() for x in points[rows]]])
         has_value = np.isfinite(points[:, -1])
         self._known: tuple[Matrix, Vector] = points[has_value], rises[rows][has_value]
@@ -129,8 +134,8 @@ class DerivedProfile:
         profiles, axis = self._profiles(refit), len(parents.origin.x)
         yield from answered_by(refit.answer, profiles.run())
         interval = profiles.intervals()[axis]
-        is_endless = np.abs(interval) == refit.coordinates.upper[axis]
-        interval = np.where(is_endless, [-np.inf, np.inf], interval)
+        is_unbounded = np.abs(interval) == refit.coordinates.upper[axis]
+        interval = np.where(is_unbounded, [-np.inf, np.inf], interval)
         verdicts = [self._judge(profiles, side) for side in (0, 1)]
         std = self._std if all(each.is_reached for each in verdicts) else math.inf
         remarks = [RIVAL_FLAG] * bool(profiles.widened[axis])
@@ -140,15 +145,15 @@ class DerivedProfile:
         parent, value, std = self._parents.refit, self._value, self._std
         values = np.append(self._known[0][:, -1], value)
         moves = np.abs(values - value)[values != value]
-        # Where the slopes mislead, the points of the other profiles show the size of an error.
+        # Where the linearized error is misleading, the other profiles' points show its size.
         usual = float(np.median(moves)) / self._quantile if len(moves) else abs(value) or 1.0
         width = std if usual / 100 < std < math.inf else usual
         has_one_sign = bool((np.sign(values) == np.sign(value)).all() and value)
-        knee = width if std == math.inf else 0.0
+        linear_threshold = width if std == math.inf else 0.0
         if has_one_sign and max(width, std) > LOOSE * abs(value):
-            knee = float(np.abs(values).min()) / 100
+            linear_threshold = float(np.abs(values).min()) / 100
         limit = max(HORIZON * max(abs(value), width), 10 * np.abs(values).max())
-        coordinates: Coordinates = parent.coordinates.extended(limit, knee, 30 * width)
+        coordinates: Coordinates = parent.coordinates.extended(limit, linear_threshold, 30 * width)
         calls = parent.calls
         tolerances = np.r_[TOLERANCE, np.broadcast_to(calls.tolerance, len(calls.equal))]
         samples = Samples(np.r_[True, calls.equal], np.r_[False, calls.keep], tolerances, 2)
@@ -166,16 +171,17 @@ class DerivedProfile:
         origin = Point(refit.extended(parent.sample, x), 0.0, model)
         strides = self._quantile * refit.width / refit.coordinates.stretch(x)
         reach = np.transpose([refit.coordinates.moved(x, way * strides) - x for way in (-1, 1)])
-        # The known points lie within the parameters' intervals, so none of them is a repeat.
+        # The known points lie within the parameters' intervals, so none of them is an equivalent
+        # minimum. Dropping the residuals turns off the comparison of curves.
         bare = origin._replace(sample=origin.sample._replace(residuals=np.empty(0)))
-        equivalents = Equivalents(refit, bare, refit.real)
+        equivalents = EquivalentMinima(refit, bare, refit.real)
         return Profiles(refit, origin, [len(x) - 1], reach, self._known, equivalents)
 
     def _judge(self, profiles: Profiles, side: int) -> Verdict:
         axis = len(self._names)
         end = profiles.ends[axis, side]
         if end.cause == "constraint" and end.point.sample.constraints[0] > TOLERANCE:
-            # No parameters give a value beyond. If the profile is still low, that is its range.
+            # No parameters give a more extreme value, so the number's own range ends here.
             return open_end(f"not determined {DIRECTIONS[side]}")
         widths = np.append(widths_of(self._parents), 0.0)
         return judge(profiles, axis, side, [*self._names, self._quantity.name], widths)

@@ -9,7 +9,7 @@ from ..arrays import Vector
 from ..result.outline import SIDES
 from ..result.uncertainty import Estimate
 from .profiles import Profiles
-from .walk import End
+from .walk import IntervalEnd
 
 DIRECTIONS = ("below", "above")
 CAUSES = {
@@ -18,18 +18,19 @@ CAUSES = {
     "no value": "no value found beyond the {side} end",
     "unsettled": "{side} end uncertain: its refit did not converge",
 }
-# Only a bound closes an interval if its force, over the width of its own variable's interval, is
-# worth this many thresholds. For two variables, that is a correlation of about 0.98.
+# An interval is closed only because of another variable's bound if that bound's multiplier, times
+# the width of its own variable's interval, exceeds this many thresholds. For two variables, that is
+# a correlation of about 0.98.
 LEVERAGE = 10
-WIDEST = 5.0  # of a logarithm that counts in this, since an interval down to zero has no end
+WIDEST = 5.0  # caps the width of a logarithmic interval, which is infinite if it reaches zero
 MOVED_FAR = 0.4  # share of the threshold: this moves an end by about a tenth of the interval
-LOPSIDED = 2  # the factor by which an end may differ from that of an error bar, unremarked
+LOPSIDED = 2  # an end is flagged if it differs by more than this factor from that of an error bar
 LOPSIDED_FLAG = "far from a parabola: quote the interval"
 RIVAL_FLAG = "interval spans a rival minimum"
 
 
 class Verdict(NamedTuple):
-    """On one end of an interval."""
+    """What is known about one end of an interval."""
 
     doubt: str = ""
     is_closed: bool = True  # the data have set it
@@ -50,16 +51,18 @@ def judge(profiles: Profiles, axis: int, side: int, names: list[str], widths: Ve
     if end.cause != "data":
         return open_end(CAUSES[end.cause].format(way=DIRECTIONS[side], side=SIDES[side]))
     refit, count = profiles.refit, len(end.point.sample.constraints)
-    forces, yields = refit.forces(end.point, axis)
+    forces, compliances = refit.forces(end.point, axis)
     if (other := _closing(profiles, end, axis, forces[:count], widths)) is not None:
         return open_end(f"not determined {DIRECTIONS[side]}, but for the range of {names[other]}")
 
-    # A limit moves an end if it holds the rise up by more, or by less, than at the result.
+    # A bound or constraint moves an end if it adds more, or less, to the rise there than it does at
+    # the result.
     both = np.array([forces, refit.forces(profiles.origin, axis)[0]])
-    # Along a logarithm, a slope mostly fades within one power of e, as towards an asymptote.
+    # In a logarithmic coordinate a slope usually dies out within a factor of e, as towards an
+    # asymptote, so the effect is at most the multiplier.
     is_logarithmic = np.r_[np.zeros(count, dtype=bool), profiles.coordinates.is_logarithmic]
     at_the_end, at_the_result = np.minimum(
-        both**2 * yields / 2, np.where(is_logarithmic, np.abs(both), np.inf)
+        both**2 * compliances / 2, np.where(is_logarithmic, np.abs(both), np.inf)
     )
     effects = np.abs(at_the_end - at_the_result)
     effects[:count][refit.calls.equal] = 0.0
@@ -81,7 +84,7 @@ def widths_of(profiles: Profiles) -> Vector:
 
 
 def _closing(
-    profiles: Profiles, end: End, axis: int, multipliers: Vector, widths: Vector
+    profiles: Profiles, end: IntervalEnd, axis: int, multipliers: Vector, widths: Vector
 ) -> int | None:
     """Return the variable without whose bound the profile would have stayed flat, if any."""
     point, coordinates, threshold = end.point, profiles.coordinates, profiles.refit.threshold
@@ -95,8 +98,8 @@ def _closing(
     return int(forces.argmax()) if forces.max() > LEVERAGE * threshold * overshoot else None
 
 
-def _stopped_integers(profiles: Profiles, end: End, axis: int) -> list[int]:
-    """Return the integers that have run to a bound. They have no slope to show its force."""
+def _stopped_integers(profiles: Profiles, end: IntervalEnd, axis: int) -> list[int]:
+    """Return the integer variables that have moved to a bound. They have no multipliers."""
     x, coordinates = end.point.x, profiles.coordinates
     is_at_a_bound = (x == coordinates.lower) | (x == coordinates.upper)
     has_a_range = coordinates.integers & (coordinates.upper > coordinates.lower + 1)

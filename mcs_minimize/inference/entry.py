@@ -23,7 +23,7 @@ from ..result import attach_result
 from ..result.outline import Outline
 from ..result.uncertainty import Uncertainty
 from .analysis import Analysis
-from .evaluation import BudgetSpent, Evaluations, Scale
+from .evaluation import BudgetSpent, SampleEvaluator, Scale
 from .quantities import read_quantities
 from .variance import residual_variance
 
@@ -117,7 +117,7 @@ def uncertainty(
             interval has shape (2,) for a number, and (m, 2) for an array of m entries.
         profiles, threshold
             For each parameter its ``values``, the ``rise`` of χ² at each, the points ``x``, and
-            the ``branch`` or valley of each; and the rise at which an interval ends.
+            the ``branch`` (basin) of each; and the rise at which an interval ends.
         better : ndarray or None
             A better point than ``result.x``, if one was met.
         nfev, message
@@ -181,16 +181,18 @@ def uncertainty(
         bar = ProgressBar(settings).open("uncertainty") if settings.progress else None
         if bar is not None:
             stack.callback(bar.close)
-        crew = stack.enter_context(open_workers(functions, workers, vectorized, settings))
+        opened = stack.enter_context(open_workers(functions, workers, vectorized, settings))
         on_call = bar.update if bar is not None else lambda: None
-        calls = Evaluations(
-            problem, Scale(outline.best, outline.sign, unit), settings, crew, on_call
+        calls = SampleEvaluator(
+            problem, Scale(outline.best, outline.sign, unit), settings, opened, on_call
         )
         if outline.is_fit:
             calls.size = len(result.fun)
         elif not problem.constraints.nonlinear and not result.get("noise"):
             history = outline.history
-            calls.paid_for = dict(zip(map(np.ndarray.tobytes, history.x), history.fun, strict=True))
+            calls.known_values = dict(
+                zip(map(np.ndarray.tobytes, history.x), history.fun, strict=True)
+            )
         analysis = Analysis(calls, result, outline, quantile, method, quantities)
         try:
             calls.run(analysis.run())

@@ -1,4 +1,4 @@
-"""Recognises the minima that are a fit already counted, with another sign, period or order."""
+"""Recognises minima that repeat a known fit with another sign, period or order of terms."""
 
 from collections.abc import Callable
 
@@ -11,15 +11,17 @@ from ..result.equivalence import SAME_CURVE, exchange, same_curve
 from .evaluation import Sample, Task, answered_by, one
 from .refit import Point, Refit
 
-EQUAL = 0.01  # the rise within which a minimum is as deep as the result
-BASIN = 4  # thresholds: up to this rise, the model of a minimum says which points belong to it
+EQUAL = 0.01  # a minimum is as good as the result if its rise is below this
+# A point belongs to a minimum if the quadratic model there predicts a rise of less than this many
+# thresholds.
+BASIN = 4
 
 
-class Equivalents:
+class EquivalentMinima:
     """The `minima` found to repeat another, and the `exchanges` of terms that repeat the result.
 
-    The curvature at the `origin` has `determined` some of the variables. A function with no
-    residuals has no curve, so only its exchanges are recognised.
+    `determined` marks the variables that the curvature at the `origin` determines. A function with
+    no residuals has no curve, so only its exchanges (permutations) are recognised.
     """
 
     def __init__(self, refit: Refit, origin: Point, determined: Mask) -> None:
@@ -29,39 +31,39 @@ class Equivalents:
         self.minima: list[Point] = []
         self.exchanges: list[NDArray[np.intp]] = []
 
-    def learn_exchange(self, bottom: Point) -> bool:
+    def learn_exchange(self, minimum: Point) -> bool:
         """Tell whether a minimum is the result with its terms in an order not seen before."""
-        if not abs(bottom.rise) < EQUAL:
+        if not abs(minimum.rise) < EQUAL:
             return False
-        if self._has_curve and not self._agree(self._origin.sample, bottom.sample):
+        if self._has_curve and not self._agree(self._origin.sample, minimum.sample):
             return False
-        order = exchange(self._origin.x, bottom.x)
+        order = exchange(self._origin.x, minimum.x)
         if order is None or any((order == old).all() for old in self.exchanges):
             return False
         self.exchanges.append(order)
         return True
 
     def original(
-        self, bottom: Point, counted: list[Point], is_inside: Callable[[Vector], bool]
+        self, minimum: Point, counted: list[Point], is_inside: Callable[[Vector], bool]
     ) -> Task[Point | None]:
-        """Return the point that a minimum beyond the intervals only repeats, if there is one.
+        """Return the point to which a minimum outside the intervals is equivalent, if any.
 
         It may be the result, one of the minima `counted`, or any point inside the intervals, since
-        a bound may have cut off the bottom of the repeat. Or it may be a new rival, which has the
-        signs of the result.
+        a bound may have cut off the equivalent minimum. Or it may be a new rival minimum, with the
+        same signs as the result.
         """
         if not self._has_curve:
             return None
-        known = (p for p in [self._origin, *counted] if self._agree(p.sample, bottom.sample))
-        found = next(known, None) or (yield from self._fitted_to(bottom.sample, is_inside))
+        known = (p for p in [self._origin, *counted] if self._agree(p.sample, minimum.sample))
+        found = next(known, None) or (yield from self._fitted_to(minimum.sample, is_inside))
         if found is not None:
-            # All the points of a flat valley give one curve, but they do widen the intervals. A
-            # symmetry needs no move along that valley.
-            x = np.where(self._determined, bottom.x, np.copysign(found.x, bottom.x))
-            found = found if (yield from self._repeats(x, bottom)) else None
+            # All the points along a flat direction give one curve, but they must widen the
+            # intervals. A true symmetry needs no move along that direction.
+            x = np.where(self._determined, minimum.x, np.copysign(found.x, minimum.x))
+            found = found if (yield from self._repeats(x, minimum)) else None
         else:
-            found = yield from self._with_signs_of_the_result(bottom)
-        self.minima += [] if found is None else [bottom]
+            found = yield from self._with_signs_of_the_result(minimum)
+        self.minima += [] if found is None else [minimum]
         return found
 
     def cover(self, points: Matrix) -> Mask:
@@ -97,19 +99,19 @@ class Equivalents:
         is_found = is_inside(end.x) and self._agree(sample, target)
         return Point(sample, sample.rise, end.model) if is_found else None
 
-    def _with_signs_of_the_result(self, bottom: Point) -> Task[Point | None]:
-        x = bottom.x
+    def _with_signs_of_the_result(self, minimum: Point) -> Task[Point | None]:
+        x = minimum.x
         for i in np.flatnonzero(np.sign(x) * np.sign(self._origin.x) < 0).tolist():
-            if (yield from self._repeats(flipped := moved(x, i, -x[i]), bottom)):
+            if (yield from self._repeats(flipped := moved(x, i, -x[i]), minimum)):
                 x = flipped
-        if x is bottom.x:
+        if x is minimum.x:
             return None
         return (yield from self._refit.settle((yield from one(x)), self._origin.model, None))
 
-    def _repeats(self, x: Vector, bottom: Point) -> Task[bool]:
+    def _repeats(self, x: Vector, minimum: Point) -> Task[bool]:
         coordinates = self._refit.coordinates
         sample = yield from one(np.clip(x, coordinates.lower, coordinates.upper))
-        return self._refit.calls.is_feasible(sample) and self._agree(bottom.sample, sample)
+        return self._refit.calls.is_feasible(sample) and self._agree(minimum.sample, sample)
 
     def _agree(self, sample: Sample, other: Sample) -> bool:
         # Residuals are in standard deviations here, even if the data have no noise.

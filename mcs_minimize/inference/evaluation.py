@@ -1,4 +1,4 @@
-"""Evaluates the points that the parts ask for, once each and within the budget."""
+"""Evaluates the points that the tasks ask for, once each and within the budget."""
 
 import math
 from collections import deque
@@ -64,8 +64,8 @@ class Samples:
         return sample.has_value and bool(self.are_met(sample.constraints).all())
 
 
-class Evaluations(Samples):
-    """The user's functions as the parts see them, and the record of what they gave."""
+class SampleEvaluator(Samples):
+    """Calls the user's functions for the tasks, and records the samples."""
 
     def __init__(
         self,
@@ -83,7 +83,8 @@ class Evaluations(Samples):
         self._options, self._workers, self._on_call = options, workers, on_call
         self._budget = options.for_dimension(max(problem.space.n, 1)).maxfev
         self.nfev = self.failures = 0
-        self.paid_for: dict[bytes, float] = {}  # values of the search, where they say all
+        # The search's values, where a value is all that is needed.
+        self.known_values: dict[bytes, float] = {}
         self.size: int | None = None  # the number of residuals
         self._with_residuals: deque[bytes] = deque()
 
@@ -101,8 +102,8 @@ class Evaluations(Samples):
         for key, x in {x.tobytes(): x for x in points}.items():
             if key in self.samples:
                 continue
-            if key in self.paid_for:
-                self._enter(x, Outcome(self.paid_for[key]))
+            if key in self.known_values:
+                self._enter(x, Outcome(self.known_values[key]))
             elif (self._linear(x)[self.problem.constraints.linear_keep] > 0).any():
                 self._enter(x, NOT_CALLED)
             else:
@@ -142,11 +143,11 @@ class Evaluations(Samples):
         return again
 
     def _salvage(self) -> None:
-        """Keep the values that are in, and count the calls that will give none."""
+        """Keep the values that have arrived, and count the calls that will give none."""
         for order, answer in self._workers.abandon():
             self._count(answer)
             if not isinstance(answer, Failure):
-                with suppress(BadReturnError):  # the first error is the one to tell
+                with suppress(BadReturnError):  # only the first error is raised
                     self._enter(order.x, answer)
 
     def _count(self, answer: Outcome | Failure) -> None:

@@ -1,11 +1,11 @@
-"""What the search has already paid for, and so need not be measured again."""
+"""Estimates taken from the search's own evaluations, so that they need not be measured again."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
-from .evaluation import Evaluations
+from .evaluation import SampleEvaluator
 
 LEAST_ROOT = 1e-3  # standard errors: nearer points show only noise
 
@@ -16,11 +16,16 @@ class Hints(NamedTuple):
     widths: Vector  # the standard error of each variable, were the others known
     reach: Matrix  # the offsets of the ends of each interval
     noise: float = 0.0  # of the rise, at least
-    shows_noise: bool = False  # and there is no more
+    shows_noise: bool = False  # whether `noise` is a full estimate, so that it need not be measured
 
 
 def read_hints(
-    result: Any, calls: Evaluations, varies: Mask, points: Matrix, rises: Vector, quantile: float
+    result: Any,
+    calls: SampleEvaluator,
+    varies: Mask,
+    points: Matrix,
+    rises: Vector,
+    quantile: float,
 ) -> Hints:
     """Read a fit's Jacobian, and the search's feasible `points` if one variable alone varies."""
     n = len(varies)
@@ -43,5 +48,5 @@ def read_hints(
         return Hints(widths, reach)
     widths[axis] = np.nanmean(np.abs(reach[axis])) / quantile
     close = rises[known][np.abs(offsets) < LEAST_ROOT * widths[axis]]
-    # Equal values tell nothing of noise, since they may lie on one step.
+    # Equal values say nothing about noise, since the function may be piecewise constant.
     return Hints(widths, reach, float(np.ptp(np.r_[0.0, close])) / 3, len(np.unique(close)) > 3)

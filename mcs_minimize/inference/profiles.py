@@ -1,4 +1,4 @@
-"""All the profiles of a result: walks from it, and from whatever is found beyond their ends."""
+"""Computes all the profiles: from the result, and from any good point found beyond their ends."""
 
 import math
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from ..result.uncertainty import Profile
-from .equivalents import Equivalents
+from .equivalents import EquivalentMinima
 from .evaluation import Task, one, together
 from .refit import Point, Refit
-from .walk import End, Walk
+from .walk import IntervalEnd, Walk
 
 WAYS = (-1, 1)
 BEYOND = 5e-3  # share of its width by which a point must lie outside an interval to widen it
-MOST_CHALLENGES = 5
-FAR = 1.5  # lengths between two points from which the ends are challenged
+MOST_RECHECKS = 5
+FAR = 1.5  # the ends are checked again from a point this many lengths from earlier starts
 
 
 class Profiles:
@@ -33,7 +33,7 @@ class Profiles:
         axes: list[int],
         reach: Matrix,
         known: tuple[Matrix, Vector],
-        equivalents: Equivalents,
+        equivalents: EquivalentMinima,
     ) -> None:
         self.refit, self.coordinates, self.origin = refit, refit.coordinates, origin
         self.axes, self._known, self.equivalents = axes, known, equivalents
@@ -43,32 +43,32 @@ class Profiles:
         longest = coordinates.lengths * np.where(coordinates.is_logarithmic, 1.0, 0.25)
         strides = np.where(strides > 0, np.minimum(strides, longest), longest)
         self._strides = np.where(coordinates.integers, 1.0, strides)
-        self.ends: dict[tuple[int, int], End] = {}
+        self.ends: dict[tuple[int, int], IntervalEnd] = {}
         self.branches: list[list[list[Point]]] = [[] for _ in range(n)]  # each from one start
         self.widened = np.zeros(n, dtype=bool)  # by a rival minimum
         self.rivals: list[Point] = []
-        self._outposts = [origin.x]
-        self._dismissed: set[bytes] = set()  # points that are no witnesses
+        self._recheck_starts = [origin.x]  # the points from which the ends were found or checked
+        self._dismissed: set[bytes] = set()  # points that must not widen the intervals
 
     def run(self) -> Task[None]:
         sides = [(axis, side) for axis in self.axes for side in (0, 1)]
         yield from self._walk(self.origin, sides)
-        rounds = 4 * len(self.axes) + 2 * MOST_CHALLENGES
-        # A model with a period may repeat a minimum any number of times, and that takes no round.
+        rounds = 4 * len(self.axes) + 2 * MOST_RECHECKS
+        # A periodic model may repeat a minimum any number of times, so repeats cost no round.
         while (rounds := rounds - 1) + len(self.equivalents.minima) >= 0:
             if self._is_refuted():
                 return
-            points, rises = self._witnesses()
+            points, rises = self._points_beyond_ends()
             if len(points):
                 yield from self._follow_up(points[rises.argmin()], sides)
-            elif (outpost := self._next_outpost()) is not None:
-                yield from self._challenge(outpost)
+            elif (far_point := self._next_recheck_start()) is not None:
+                yield from self._recheck_ends(far_point)
             else:
                 return
-        points, _ = self._witnesses()
-        for axis, side in self._passed_by(points):
+        points, _ = self._points_beyond_ends()
+        for axis, side in self._ends_exceeded_by(points):
             value = points[:, axis].max() if side else points[:, axis].min()
-            self.ends[axis, side] = End(float(value), "unsettled", self.origin)
+            self.ends[axis, side] = IntervalEnd(float(value), "unsettled", self.origin)
 
     def intervals(self) -> Matrix:
         """Return the ends, with NaN for each that is not known yet."""
@@ -79,7 +79,7 @@ class Profiles:
         return intervals
 
     def profile(self, axis: int) -> Profile:
-        """Return the points of all the branches, but for those that another passes beneath."""
+        """Return the points of all the branches, except where another branch is lower."""
         tables = []
         for number, branch in enumerate(self.branches[axis]):
             rows = sorted(
@@ -127,7 +127,7 @@ class Profiles:
 
         yield from together((walk(*each) for each in sides), self.refit.calls.width)
 
-    def _follow(self, start: Point, axis: int, side: int, limit: float) -> Task[End]:
+    def _follow(self, start: Point, axis: int, side: int, limit: float) -> Task[IntervalEnd]:
         branches = self.branches[axis]
         if not branches or branches[-1][0] is not start:
             branches.append([start])
@@ -135,47 +135,47 @@ class Profiles:
         return walk.run(self._strides[side, axis], limit)
 
     def _follow_up(self, x: Vector, sides: list[tuple[int, int]]) -> Task[None]:
-        """Find the valley of a point beyond the ends, and walk on from there."""
+        """Minimize from a point beyond the ends, and continue the profiles from that minimum."""
         refit, model = self.refit, self.origin.model
         earlier, sample = len(refit.calls.samples), (yield from one(x))
         if not (refit.calls.is_feasible(sample) and sample.rise < refit.threshold):
-            self._dismissed.add(x.tobytes())  # a lucky value, which has not come back
+            self._dismissed.add(x.tobytes())  # a noisy value that was not reproduced
             return
-        bottom = yield from refit.settle(sample, model, None)
-        if self.equivalents.learn_exchange(bottom):
+        minimum = yield from refit.settle(sample, model, None)
+        if self.equivalents.learn_exchange(minimum):
             return
-        if bottom.rise < math.inf and self._passed_by(bottom.x[None]):
+        if minimum.rise < math.inf and self._ends_exceeded_by(minimum.x[None]):
             # Each whole number has a minimum of its own, which a symmetry may repeat as well.
             integers = np.flatnonzero(self.coordinates.integers).tolist()
             counted = [*self.rivals, *self.within(integers)]
-            original = yield from self.equivalents.original(bottom, counted, self._is_inside)
+            original = yield from self.equivalents.original(minimum, counted, self._is_inside)
             if original is not None:
                 self._dismissed |= {x.tobytes(), *list(refit.calls.samples)[earlier:]}
                 if self._is_inside(original.x):
                     return
-                bottom, sample, x = original, original.sample, original.x
-        if bottom.rise < math.inf and (passed := self._passed_by(bottom.x[None])):
+                minimum, sample, x = original, original.sample, original.x
+        if minimum.rise < math.inf and (passed := self._ends_exceeded_by(minimum.x[None])):
             before, whole = self.intervals(), self.coordinates.integers
-            # Each whole number within its interval has a minimum of its own, and that is no rival.
-            is_a_neighbour = (bottom.x != self.origin.x)[whole].any() and not any(
+            # Each integer value within its interval has its own minimum, which is not a rival.
+            is_a_neighbour = (minimum.x != self.origin.x)[whole].any() and not any(
                 whole[axis] for axis, _ in passed
             )
-            for axis, side in passed:  # back towards the rest, to show the ridge between them
-                back = yield from self._follow(bottom, axis, 1 - side, before[axis, side])
+            for axis, side in passed:  # back towards the interval, to show the barrier between
+                back = yield from self._follow(minimum, axis, 1 - side, before[axis, side])
                 if back.cause != "bound" and not is_a_neighbour:
                     self.widened[axis] = True
-                    self.rivals += [] if self.rivals and self.rivals[-1] is bottom else [bottom]
-            yield from self._walk(bottom, sides)
-        for axis, side in self._passed_by(x[None]):
+                    self.rivals += [] if self.rivals and self.rivals[-1] is minimum else [minimum]
+            yield from self._walk(minimum, sides)
+        for axis, side in self._ends_exceeded_by(x[None]):
             start = yield from refit.settle(sample, model, axis)
             start = start if start.rise <= sample.rise else Point(sample, sample.rise, model)
             yield from self._walk(start, [(axis, side)])
 
-    def _next_outpost(self) -> Point | None:
-        """Return the point within the threshold that is furthest from those used, if it is far."""
-        if len(self._outposts) > MOST_CHALLENGES:
+    def _next_recheck_start(self) -> Point | None:
+        """Return the point on an open profile that is furthest from earlier starts, if far."""
+        if len(self._recheck_starts) > MOST_RECHECKS:
             return None
-        coordinates, used = self.coordinates, np.array(self._outposts)
+        coordinates, used = self.coordinates, np.array(self._recheck_starts)
         lengths = coordinates.lengths * np.where(coordinates.is_logarithmic, 1.0, 0.2)
 
         def distance(point: Point) -> float:
@@ -185,21 +185,26 @@ class Profiles:
         unbounded = sorted({axis for (axis, _), end in self.ends.items() if end.cause == "bound"})
         points = [point for axis in unbounded for each in self.branches[axis] for point in each]
         inside = [point for point in points if point.rise < self.refit.threshold / 2]
-        outpost = max(inside, key=lambda point: (distance(point), point.x.tobytes()), default=None)
-        return outpost if outpost is not None and distance(outpost) > FAR else None
+        far_point = max(
+            inside, key=lambda point: (distance(point), point.x.tobytes()), default=None
+        )
+        return far_point if far_point is not None and distance(far_point) > FAR else None
 
-    def _challenge(self, outpost: Point) -> Task[None]:
-        """Refit at each end from far along a plateau, to leave a witness if that does better.
+    def _recheck_ends(self, far_point: Point) -> Task[None]:
+        """Refit at each end, starting from a point far along a plateau.
 
-        A refit cannot feel its way across a plateau, such as the rate of a term that has vanished.
+        A local refit cannot cross a plateau, such as that in the rate of a term that has vanished.
+        If this one does better, it leaves a sample beyond the end, which `run` then follows up.
         """
         refit, coordinates = self.refit, self.coordinates
-        self._outposts.append(outpost.x)
+        self._recheck_starts.append(far_point.x)
 
-        def challenge(axis: int, side: int, end: End) -> Task[Point]:
+        def recheck(axis: int, side: int, end: IntervalEnd) -> Task[Point]:
             # The step that led from the result to the end may serve from here too.
-            shifted = coordinates.moved(outpost.x, coordinates.between(self.origin.x, end.point.x))
-            guesses = [outpost.x.copy(), shifted]
+            shifted = coordinates.moved(
+                far_point.x, coordinates.between(self.origin.x, end.point.x)
+            )
+            guesses = [far_point.x.copy(), shifted]
             beyond = coordinates.moved(
                 self.intervals()[:, side], 1.1 * WAYS[side] * self._margins()
             )
@@ -210,9 +215,9 @@ class Profiles:
 
         causes = ("data", "unsettled")
         ends = sorted((place, end) for place, end in self.ends.items() if end.cause in causes)
-        yield from together((challenge(*place, end) for place, end in ends), refit.calls.width)
+        yield from together((recheck(*place, end) for place, end in ends), refit.calls.width)
 
-    def _witnesses(self) -> tuple[Matrix, Vector]:
+    def _points_beyond_ends(self) -> tuple[Matrix, Vector]:
         """Return the points within the threshold that the intervals do not account for."""
         calls = self.refit.calls
         highest = self.refit.threshold - 3 * self.refit.tolerance(self.refit.threshold)
@@ -228,9 +233,9 @@ class Profiles:
         return points[is_new], rises[is_new]
 
     def _is_inside(self, x: Vector) -> bool:
-        return not self._passed_by(x[None])
+        return not self._ends_exceeded_by(x[None])
 
-    def _passed_by(self, points: Matrix) -> list[tuple[int, int]]:
+    def _ends_exceeded_by(self, points: Matrix) -> list[tuple[int, int]]:
         sides, axes = np.nonzero(self._excess(points).any(axis=1))
         return list(zip(axes.tolist(), sides.tolist(), strict=True))
 

@@ -1,4 +1,4 @@
-"""The user's derived quantities: checked before `fun` is called, and then called with care."""
+"""The user's derived quantities: checked before `fun` is called, and guarded against errors."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -125,7 +125,7 @@ def read_quantities(
 
 
 def _accepts(fun: Callable[..., Any], args: tuple[Any, ...]) -> bool:
-    """Tell whether a function has room for the `args` of `fun`. It need not take them."""
+    """Tell whether a function accepts the `args` of `fun`. It need not take them."""
     try:
         inspect.signature(fun).bind(None, *args)
     except TypeError:

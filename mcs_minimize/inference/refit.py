@@ -1,7 +1,7 @@
-"""Fits the other variables anew while one is held: sequential quadratic programming, damped.
+"""Refits the other variables while one is fixed, by damped sequential quadratic programming.
 
-It needs few calls because it begins with the curvature of a neighbouring point, and because it
-knows what a rise means, and so how little precision an interval needs.
+It needs few calls because it starts from the Hessian of a neighbouring point, and because the
+objective is a log-likelihood, which shows how little precision an interval needs.
 """
 
 import math
@@ -20,15 +20,18 @@ from .stencil import probe
 
 # Shares of the threshold: the error allowed at it, and per unit of distance from it.
 TOLERANCE, TOLERANCE_AFAR = 1e-3, 0.02
-# BFGS is slow to notice a curvature that fades, and may then foresee this many times too little.
-DISTRUST = 30
-NEAR_ENOUGH = 20  # tolerances that a refit may fall short by, and still tell an end to 1%
-BOTTOM = 2e-5  # the error allowed in the rise of a rival minimum
+# BFGS adapts slowly to a falling curvature, and may underestimate the remaining decrease by this
+# factor.
+BFGS_SAFETY = 30
+NEAR_ENOUGH = 20  # a refit within this many tolerances of its minimum still gives an end to 1%
+MINIMUM_TOLERANCE = 2e-5  # the error allowed in the rise of a rival minimum
 LEAST_DAMPING = 1e-3  # the curvature over a variable's length that keeps steps finite
 RIDGE = 1e-13  # share of the diagonal that keeps a Hessian positive through rounding
-LONGEST = 2.0  # step in a logarithm
-ROUGH = 1e-6  # the noise from which forward differences will not do
-FAINT = 1e-3  # share of a tolerance
+LONGEST = 2.0  # the longest step in a logarithmic coordinate
+ROUGH = 1e-6  # the noise above which central differences are needed
+NEGLIGIBLE_EFFECT = (
+    1e-3  # a multiplier whose effect is below this share of the tolerance is ignored
+)
 MOST_TRIALS, MOST_CORRECTIONS = 7, 3
 
 
@@ -36,7 +39,7 @@ class Point(NamedTuple):
     """The end of a refit."""
 
     sample: Sample
-    rise: float  # that of the sample, less what the model still promises; infinite if none
+    rise: float  # the sample's, less the decrease that the model predicts; infinite if it has none
     model: Model
     is_settled: bool = True
     obstacle: str = ""  # why there is no rise
@@ -51,9 +54,9 @@ class Point(NamedTuple):
         return math.sqrt(2 * max(self.rise, 0.0))
 
 
-class Step(NamedTuple):
+class QPStep(NamedTuple):
     move: Vector
-    change: float  # of the rise, as the model has it
+    change: float  # of the rise, as the model predicts it
     size: float  # the greater of that change and the curvature's part in it
     multipliers: Vector  # of the constraints
     on_bounds: Vector  # and those of the lower bounds of the free variables, then of the upper
@@ -76,27 +79,30 @@ class Refit:
     def settle(
         self, here: Sample, model: Model, held: int | None, is_rough: bool = False
     ) -> Task[Point]:
-        """Descend from a sample, given the model of a point nearby; roughly, if only to scout."""
+        """Minimize from a sample, with the variable `held` fixed.
+
+        `model` is that of a nearby point. With `is_rough`, the tolerance is looser.
+        """
         free = self._free(held)
         if not here.has_value or not free.any():
             return self._as_it_is(here, model)
-        is_central, is_misled, damping = self.noise > ROUGH, False, LEAST_DAMPING
+        is_central, needs_bfgs, damping = self.noise > ROUGH, False, LEAST_DAMPING
         weights = np.zeros(len(here.constraints))  # of their violations, in the merit
         last: tuple[Sample, Vector] | None = None
         for _ in range(20 + 5 * int(free.sum())):
             # Under constraints, the next prediction needs the held variable's effect on them.
             axes = self.real if len(weights) else free
             older, model = model, (yield from self.linearize(here, model, axes, is_central))
-            if last is not None and (is_misled or not len(here.residuals)):
+            if last is not None and (needs_bfgs or not len(here.residuals)):
                 model.hessian = self._updated(older, model, here, *last, free)
             full = self._step(here.x, here.constraints, model, free, LEAST_DAMPING)
             if full is None:
                 return self._as_it_is(here, model)
             tolerance = self.tolerance(here.rise)
             if not (is_rough or len(here.residuals)):
-                tolerance = max(tolerance / DISTRUST, 2 * self.noise)
-            if held is None:  # the aim is a valley's very bottom, so as to recognise it
-                tolerance = max(BOTTOM, self.noise)
+                tolerance = max(tolerance / BFGS_SAFETY, 2 * self.noise)
+            if held is None:  # find the minimum precisely, so that it can be recognised
+                tolerance = max(MINIMUM_TOLERANCE, self.noise)
             if full.size <= tolerance:
                 return Point(here, here.rise + full.change, model)
             needed = 2 * np.abs(full.multipliers) + self._least_weights(model)
@@ -108,21 +114,22 @@ class Refit:
                     break
                 is_central, last, damping = True, None, LEAST_DAMPING
                 continue
-            surprise = abs(trial.rise - here.rise - full.change)
-            # A short step that went as foretold needs no further gradient to confirm it.
-            is_foretold = full.size < 1 and surprise <= min(tolerance, full.size / 10)
-            if is_foretold and self._is_close(trial, full):
+            model_error = abs(trial.rise - here.rise - full.change)
+            # A short step that went as predicted needs no further gradient to confirm it.
+            is_as_predicted = full.size < 1 and model_error <= min(tolerance, full.size / 10)
+            if is_as_predicted and self._is_close(trial, full):
                 slopes = model.hessian @ self.coordinates.between(here.x, trial.x)
                 return Point(trial, trial.rise, replace(model, gradient=model.gradient + slopes))
-            # Gauss and Newton leave out a term that large residuals make felt, even near the end.
-            is_misled = full.size < 1 and (is_misled or surprise > full.size / 4)
+            # The Gauss-Newton Hessian omits a term that matters for large residuals, even near the
+            # minimum. If its predictions fail, switch to BFGS updates.
+            needs_bfgs = full.size < 1 and (needs_bfgs or model_error > full.size / 4)
             here, last = trial, (here, full.multipliers)
         is_near = full.size <= NEAR_ENOUGH * self.tolerance(here.rise) if full else False
         is_settled = is_near and self.calls.is_feasible(here)
         return self._as_it_is(here, model)._replace(is_settled=is_settled)
 
     def linearize(self, here: Sample, near: Model, axes: Mask, is_central: bool) -> Task[Model]:
-        """Measure the derivatives along some axes. A value's Hessian stays that of `near`."""
+        """Measure the derivatives along some axes. Without residuals, keep `near`'s Hessian."""
         coordinates, indices = self.coordinates, np.flatnonzero(axes).tolist()
         stretch, n = coordinates.stretch(here.x), len(axes)
         widths = 1 / np.sqrt(near.hessian.diagonal() + 1 / coordinates.lengths**2)
@@ -144,7 +151,7 @@ class Refit:
         return Model(np.nan_to_num(here.residuals) @ jacobian, hessian, normals)
 
     def predicted(self, near: Point, move: Vector, held: int) -> Vector:
-        """Return the point nearest to a move, as the model measures, that keeps to the limits."""
+        """Project a move onto the bounds and linearized constraints, in the model's metric."""
         model, coordinates = near.model, self.coordinates
         free = self._free(held)
         aimed = coordinates.moved(near.x, move)
@@ -157,13 +164,13 @@ class Refit:
         return aimed
 
     def tangent(self, near: Point, held: int, distance: float) -> Vector:
-        """Return the move of all variables that the model advises, when one must move so far."""
+        """Return the move along the profile's tangent when `held` moves by `distance`."""
         model, move = near.model, np.where(np.arange(len(near.x)) == held, distance, 0.0)
         free = self._free(held)
         pushed = replace(model, gradient=model.gradient + model.hessian @ move)
         constraints = near.sample.constraints + model.normals @ move
         step = self._step(near.x, constraints, pushed, free, LEAST_DAMPING)
-        # What is left to gain at `near` itself is no part of the tangent.
+        # The step that remains to be taken at `near` itself is not part of the tangent.
         anyway = self._step(near.x, near.sample.constraints, model, free, LEAST_DAMPING)
         return move + step.move - anyway.move if step and anyway else move
 
@@ -178,25 +185,26 @@ class Refit:
         return sample
 
     def forces(self, point: Point, held: int) -> tuple[Vector, Vector]:
-        """Return the multipliers of the limits at a point, and how much each limit would yield.
+        """Return the multipliers of the limits at a point, and the compliance of each.
 
         The limits are the constraints, and then the bounds of each variable: positive for a lower
-        bound. Without its limit, the rise would be lower by ``multiplier² * yield / 2``.
+        bound. The compliance is ``aᵀ H⁻¹ a`` for a limit with normal ``a``. Without that limit, the
+        rise would be lower by ``multiplier² * compliance / 2``.
         """
         model, free, count = point.model, self._free(held), len(point.sample.constraints)
-        forces, yields = np.zeros((2, count + len(free)))
+        forces, compliances = np.zeros((2, count + len(free)))
         if step := self._step(point.x, point.sample.constraints, model, free, LEAST_DAMPING):
             forces[:count] = step.multipliers
             forces[count:][free] = np.subtract(*step.on_bounds.reshape(2, -1))
             normals = np.vstack([model.normals, np.eye(len(free))])[:, free]
             hessian = self._damped(model, free, LEAST_DAMPING)
-            yields = (normals.T * np.linalg.solve(hessian, normals.T)).sum(axis=0)
+            compliances = (normals.T * np.linalg.solve(hessian, normals.T)).sum(axis=0)
             if not len(point.sample.residuals):
-                # BFGS knows the direction of a flat valley only roughly, so some of the slope that
-                # a refit has left across the valley seems to press along it.
+                # BFGS knows a flat direction only roughly, so part of the gradient that the refit
+                # left across it appears as a false multiplier along it.
                 alone = forces**2 * (normals**2 / hessian.diagonal()).sum(axis=1) / 2
-                forces[alone < FAINT * self.tolerance(self.threshold)] = 0.0
-        return forces, yields
+                forces[alone < NEGLIGIBLE_EFFECT * self.tolerance(self.threshold)] = 0.0
+        return forces, compliances
 
     def _trial(self, x: Vector, model: Model, free: Mask) -> Task[Sample]:
         """Evaluate a point that a step or a guess has led to."""
@@ -243,12 +251,13 @@ class Refit:
             if not length or step.size < tolerance / 10:
                 break
             damping = max(5 * damping, 2 * float(step.move @ model.hessian @ step.move) / length)
-            share /= 1 if self.calls.is_feasible(here) else 2  # damping cannot shorten a repair
+            # Damping does not shorten a step that restores feasibility.
+            share /= 1 if self.calls.is_feasible(here) else 2
         return None, damping
 
     def _step(
         self, x: Vector, constraints: Vector, model: Model, free: Mask, damping: float
-    ) -> Step | None:
+    ) -> QPStep | None:
         """Minimize the damped model within the bounds and the linearized constraints."""
         coordinates, count = self.coordinates, int(free.sum())
         if not count:
@@ -257,9 +266,9 @@ class Refit:
         below = coordinates.between(x, coordinates.lower)[free]
         above = coordinates.between(x, coordinates.upper)[free]
         residuals = np.concatenate([constraints, below, -above])
-        # What no free variable affects cannot be mended, and needs no mending if it is met.
-        is_moot = ~model.normals[:, free].any(axis=1) & self.calls.are_met(constraints)
-        residuals[: len(constraints)][is_moot] = 0.0
+        # A constraint that is met, and that no free variable affects, can be ignored.
+        is_irrelevant = ~model.normals[:, free].any(axis=1) & self.calls.are_met(constraints)
+        residuals[: len(constraints)][is_irrelevant] = 0.0
         equal = np.concatenate([self.calls.equal, np.zeros(2 * count, dtype=bool)])
         move, is_a_repair = np.zeros(len(x)), not self.calls.are_met(constraints).all()
         for _ in range(12):
@@ -273,7 +282,7 @@ class Refit:
             damping *= 5
         bend = float(move @ model.hessian @ move) / 2
         change = float(model.gradient @ move) + bend
-        return Step(
+        return QPStep(
             move, change, max(abs(change), bend), *np.split(multipliers, [len(constraints)])
         )
 
@@ -308,7 +317,7 @@ class Refit:
     def _updated(
         self, old: Model, new: Model, here: Sample, last: Sample, multipliers: Vector, free: Mask
     ) -> Vector:
-        """Return the Hessian of the Lagrangian, with what the last step has shown."""
+        """Return the BFGS update of the Lagrangian's Hessian for the last step."""
         change = new.gradient - old.gradient + multipliers @ (new.normals - old.normals)
         move, block = self.coordinates.between(last.x, here.x), np.ix_(free, free)
         hessian = np.diag(old.hessian.diagonal())
@@ -320,14 +329,15 @@ class Refit:
         spans: Vector = np.abs(model.normals) @ self.coordinates.lengths
         return 1 / (spans + 1e-300)
 
-    def _is_close(self, sample: Sample, step: Step) -> bool:
+    def _is_close(self, sample: Sample, step: QPStep) -> bool:
         """Tell whether the constraints are met, as nearly as matters to the rise."""
         if self.calls.is_feasible(sample):
             return True
         violations = self.calls.violations(sample.constraints)
-        is_priced = (step.multipliers != 0) | self.calls.are_met(sample.constraints)
+        has_multiplier = (step.multipliers != 0) | self.calls.are_met(sample.constraints)
         return bool(
-            is_priced.all() and np.abs(step.multipliers) @ violations < self.tolerance(sample.rise)
+            has_multiplier.all()
+            and np.abs(step.multipliers) @ violations < self.tolerance(sample.rise)
         )
 
     def _as_it_is(self, sample: Sample, model: Model) -> Point:

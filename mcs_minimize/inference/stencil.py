@@ -1,4 +1,4 @@
-"""Finds steps that suit the likelihood along a line, and the noise in its values.
+"""Chooses finite-difference steps for the likelihood along a line, and estimates its noise.
 
 A step is sized by the rise that it causes, never by the bounds or by the size of a variable. So
 it is a fixed share of a standard error, over any number of decades.
@@ -14,12 +14,14 @@ from .evaluation import Sample, Task
 
 SLACK = 16  # the factor by which a step's rise may miss its aim
 MOST_TRIES = 14
-STEEPEST = 5.0  # the most that a step may change the value, on the slope behind a bound
+STEEPEST = 5.0  # the largest change of the value over one step, as on a steep slope at a bound
 SATURATED = 1.7  # a response that grows by less, when its step doubles, is levelling off
 NEGLIGIBLE = np.array([5e-8, 1e-5])  # noise that changes no step: of the rise, and the residuals
-MOST_ZOOMS, PERSISTS = 6, 30  # noise is what that many zooms lower by no more than this factor
-SMOOTH, LOST = 1 / 8, 1e-4  # what one zoom may leave of it: if it is smooth; if it misses the step
-# The two third differences of five values with a jump between each pair of them, of length one.
+MOST_ZOOMS, PERSISTS = 6, 30  # it is noise if that many zooms lower it by at most this factor
+# The share of the estimate left after one zoom: if the function is smooth, and if the zoom has
+# missed the jump.
+SMOOTH, LOST = 1 / 8, 1e-4
+# The two third differences of five values, for a jump in each of the four gaps; normalized.
 JUMPS = np.array([[1, 0], [-2, 1], [1, -2], [0, 1]]) / np.sqrt([[1], [5], [5], [1]])
 
 
@@ -31,7 +33,7 @@ class Stencil(NamedTuple):
     b: float
     at_a: Sample
     at_b: Sample
-    is_faint: bool = False  # no step within reach had the effect that was aimed at
+    is_too_weak: bool = False  # no step within reach had the effect that was aimed at
 
     def slope(self, field: str) -> Vector:
         """Return the derivative of a field of the samples, from the parabola through them."""
@@ -108,8 +110,8 @@ def fit_stencil(
             steepness = SLACK * (abs(stencil.at_a.rise - centre.rise) / STEEPEST) ** 2
             excess = max(stencil.effect() / aim, steepness)
             # Where the values change in steps, no length may meet the aim. Then too long is better.
-            if found is None or found.is_faint or excess >= 1 / SLACK:
-                found = stencil._replace(is_faint=excess < 1 / SLACK)
+            if found is None or found.is_too_weak or excess >= 1 / SLACK:
+                found = stencil._replace(is_too_weak=excess < 1 / SLACK)
         if least <= excess <= SLACK or step == (longest if excess < 1 else shortest):
             break
         too_short, too_long = (step, too_long) if excess < 1 else (too_short, step)
@@ -120,12 +122,12 @@ def fit_stencil(
 
 
 def noise_near(centre: Sample, offset: Vector, lower: Vector, upper: Vector) -> Task[Vector]:
-    """Return the noise of the rise, and the length of that of the residuals. Steps count as noise.
+    """Return the noise of the rise, and the norm of the residuals' noise. Jumps count as noise.
 
-    Third differences along a line are free of the slope and the curvature. The first line spans
-    the whole `offset`, so that it crosses any step which a difference does. Each further one is
+    Third differences along a line are free of the slope and the curvature. The first line spans the
+    whole `offset`, so that it crosses any jump that a finite difference would. Each further one is
     the roughest quarter of the last. That lowers the third differences of a smooth function
-    64-fold, and leaves those of noise and of a step as they were.
+    64-fold, and leaves those of noise and of a jump as they were.
     """
 
     def along(start: float, length: float) -> Task[tuple[Vector, Vector]]:
@@ -153,9 +155,10 @@ def noise_near(centre: Sample, offset: Vector, lower: Vector, upper: Vector) -> 
             if noise[guide] > LOST * lasting[-1][guide]:
                 break
         lasting = [*lasting, noise] if noise[guide] > SMOOTH * lasting[-1][guide] else [noise]
-    # The longest lines cross the most steps. But what falls all the way is a kink.
+    # Prefer the longest lines, which cross the most jumps. But an estimate that falls with every
+    # zoom comes from a kink, not from noise.
     lasting = [each for each in lasting if each[guide] <= PERSISTS * noise[guide]]
     noise = np.sqrt(np.mean(np.square(lasting[:2]), axis=0))
-    if guide:  # the many residuals show the noise of the rise more surely than it does itself
+    if guide:  # the many residuals estimate the noise of the rise better than its own values do
         noise[0] = max(noise[0], noise[1] * math.sqrt(np.square(centre.residuals).mean()))
     return np.asarray(noise)

@@ -50,7 +50,7 @@ def residual_variance(
     if is_absolute:
         return 1.0, 0, []
     nominal = max(NOMINAL * min(size, worst or size), LEAST_NOMINAL * size)
-    # If the only point that is known meets the data exactly, nothing tells of any size.
+    # If the only known point fits the data exactly, there is no scale to go by.
     return (nominal or NOMINAL) ** 2, count - fitted, [NO_NOISE]
 
 

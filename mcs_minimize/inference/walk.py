@@ -1,6 +1,6 @@
-"""Follows one profile one way, until it crosses the threshold or something stops it.
+"""Follows one profile in one direction, until it crosses the threshold or something stops it.
 
-The root of the rise is nearly straight in the variable, so secants find the crossing at once.
+The square root of the rise is nearly linear in the variable, so the secant method converges fast.
 """
 
 import math
@@ -13,14 +13,16 @@ from .evaluation import Sample, Task
 from .refit import Point, Refit
 
 MOST_POINTS = 60
-GROWTH, FASTER = 3.0, 15  # of the stride on a flat profile; it rises after every so many points
-WALL = 3.0  # times the threshold's root: no secant describes a profile that has risen so far
+# The stride grows by this factor on a flat profile, and by one more such factor after every so many
+# points.
+GROWTH, FASTER = 3.0, 15
+SECANT_LIMIT = 3.0  # above this many times the threshold's root, a secant is not reliable
 NEAR = 0.02  # share of the threshold's root within which the crossing may be interpolated
 # Shares of the distance from the result: the most to interpolate over, and a sharp edge's width.
 CORRECTION, EDGE = 0.015, 2e-3
 
 
-class End(NamedTuple):
+class IntervalEnd(NamedTuple):
     """Where a walk has ended, and why."""
 
     value: float
@@ -40,19 +42,19 @@ class Walk:
         self.refit, self.coordinates = refit, refit.coordinates
         self.axis, self.way, self.start, self.origin, self.trail = axis, way, start, origin, trail
         self.goal = math.sqrt(2 * refit.threshold)
-        self.is_whole = bool(self.coordinates.integers[axis])
+        self.is_integer = bool(self.coordinates.integers[axis])
         self.inside = [start]  # the points within the threshold, in order
         self.outside: Point | None = None  # the nearest one known to lie beyond it
         self._first_stride = 0.0  # in the user's variable
 
-    def run(self, stride: float, limit: float) -> Task[End]:
+    def run(self, stride: float, limit: float) -> Task[IntervalEnd]:
         """Walk with this first stride, no further than the value `limit`."""
         axis, previous, successes = self.axis, self.start, 0
         self._first_stride = abs(self._value_at(stride) - self.start.x[axis])
         position, furthest = stride, self._position_of(limit)
         for _ in range(MOST_POINTS):
             if self.way * (limit - self.inside[-1].x[axis]) <= 0:
-                return End(limit, "bound", self.inside[-1])
+                return IntervalEnd(limit, "bound", self.inside[-1])
             value = limit if position >= furthest else self._value_at(position)
             point = yield from self._reach(value)
             if point.root <= self.goal:
@@ -71,7 +73,7 @@ class Walk:
                 self._advance_to(point)
             position = self._next(previous, point, successes)
             previous = point if point.rise < math.inf else previous
-        return End(float(self.inside[-1].x[axis]), "unsettled", self.inside[-1])
+        return IntervalEnd(float(self.inside[-1].x[axis]), "unsettled", self.inside[-1])
 
     def _advance_to(self, point: Point) -> None:
         if point.x[self.axis] == self.inside[-1].x[self.axis]:
@@ -85,70 +87,75 @@ class Walk:
         if self.outside is None:
             stride = low - self._position(self.inside[max(len(self.inside) - 2, 0)])
             longest = low + GROWTH ** (1 + successes // FASTER) * max(stride, low / 10)
-            return self._whole(aim if low < aim < longest else longest, low, math.inf)
+            return self._rounded(aim if low < aim < longest else longest, low, math.inf)
         high = self._position(self.outside)
         if not low < aim < high:
-            if successes >= 2 and not self.is_whole:
-                # Nothing here foretells the point beyond: its refit may have begun too far away.
+            if successes >= 2 and not self.is_integer:
+                # These points do not explain the one outside. Its refit may have started too far
+                # away, so try there again.
                 self.outside = None
                 return high + 0.03 * (high - low)
             aim = self._secant(self.inside[-1], self.outside)
             share = (aim - low) / (high - low) if successes == 0 and aim > low else 0.5
             aim = low + min(max(share, 0.25), 0.9) * (high - low)
-        elif max(previous.root, point.root) > WALL * self.goal:
+        elif max(previous.root, point.root) > SECANT_LIMIT * self.goal:
             aim = max(aim, low + 0.25 * (high - low))
-        return self._whole(aim, low, high)
+        return self._rounded(aim, low, high)
 
-    def _whole(self, position: float, low: float, high: float) -> float:
-        return min(max(round(position), low + 1), high - 1) if self.is_whole else position
+    def _rounded(self, position: float, low: float, high: float) -> float:
+        return min(max(round(position), low + 1), high - 1) if self.is_integer else position
 
     def _secant(self, one: Point, other: Point) -> float:
-        """Return the position at which the line through two roots meets the threshold's."""
+        """Return the position where the secant through two points reaches the threshold."""
         here, there = self._position(one), self._position(other)
         if here == there or not 0 < (slope := (other.root - one.root) / (there - here)) < math.inf:
             return math.nan
         return there + (self.goal - other.root) / slope
 
-    def _crossing(self, previous: Point, point: Point) -> End | None:
+    def _crossing(self, previous: Point, point: Point) -> IntervalEnd | None:
         """Return the end of the interval, if a point is near enough to tell it."""
         is_within_noise = abs(point.rise - self.refit.threshold) <= 2 * self.refit.noise
-        if self.is_whole or not (is_within_noise or abs(point.root / self.goal - 1) <= NEAR):
+        if self.is_integer or not (is_within_noise or abs(point.root / self.goal - 1) <= NEAR):
             return None
         here = self._position(point)
         aim = here if is_within_noise else self._secant(previous, point)
         if math.isnan(aim) or not self._is_short(here, aim, CORRECTION):
             return None
-        return End(self._value_at(aim), _cause(point), point)
+        return IntervalEnd(self._value_at(aim), _cause(point), point)
 
-    def _edge(self, first_stride: float) -> End | None:
+    def _edge(self, first_stride: float) -> IntervalEnd | None:
         """Return the end of the interval, if no room is left between the inside and the outside."""
         if (beyond := self.outside) is None:
             return None
         low, high = self._position(self.inside[-1]), self._position(beyond)
-        if self.is_whole:
+        if self.is_integer:
             is_sharp = high - low <= 1
         else:
             is_sharp = high <= EDGE**2 * first_stride or self._is_short(low, high, EDGE)
         if not is_sharp:
             return None
-        # If the others have leapt too, the refit has lost the valley, as at a pole.
+        # If other variables have jumped too, the refit has left the profile, as at a pole.
         near, coordinates = self.inside[-1], self.coordinates
-        has_leapt = (
+        has_jumped = (
             np.abs(coordinates.between(near.x, beyond.x)[coordinates.is_logarithmic]) > 1
         ).any()
-        is_lost = (
-            has_leapt and not (self.is_whole or beyond.obstacle) and beyond.root > WALL * self.goal
+        has_left_profile = (
+            has_jumped
+            and not (self.is_integer or beyond.obstacle)
+            and beyond.root > SECANT_LIMIT * self.goal
         )
-        return End(float(near.x[self.axis]), "unsettled" if is_lost else _cause(beyond), beyond)
+        return IntervalEnd(
+            float(near.x[self.axis]), "unsettled" if has_left_profile else _cause(beyond), beyond
+        )
 
     def _is_short(self, here: float, there: float, share: float) -> bool:
-        """Tell whether a gap is small beside the interval, and beside the value over decades."""
+        """Tell whether a gap is small relative to the interval, and in the logarithm if used."""
         one, other = self._value_at(here), self._value_at(there)
         if self.coordinates.is_logarithmic[self.axis] and abs(here - there) > 2 * share:
             return False
         rounding = 4 * np.spacing(abs(one))
-        valley = max(abs(one - self.start.x[self.axis]), self._first_stride)
-        return bool(abs(one - other) <= share * min(abs(one - self.origin), valley) + rounding)
+        travelled = max(abs(one - self.start.x[self.axis]), self._first_stride)
+        return bool(abs(one - other) <= share * min(abs(one - self.origin), travelled) + rounding)
 
     def _reach(self, value: float) -> Task[Point]:
         """Return the profile's point at a value, from the best of a few guesses at it."""
@@ -165,7 +172,7 @@ class Walk:
         return (yield from refit.settle(best, near.model, self.axis))
 
     def _guesses(self, value: float) -> list[Vector]:
-        """A valley may be straight in the coordinates, in the variables, or in their logarithms."""
+        """Extrapolate the profile linearly: in the coordinates, the variables and their logs."""
         coordinates, axis, refit = self.coordinates, self.axis, self.refit
         near, target = self.inside[-1], self.inside[-1].x.copy()
         target[axis] = value

@@ -13,7 +13,7 @@ class Boxes:
     """The boxes that were not split: their corners `lower` and `upper`, within `bounds`."""
 
     def __init__(self, log: BoxLog, problem: Problem) -> None:
-        # The log only grows, so its length is a snapshot; the corners wait until they are wanted.
+        # The log only grows, so its length is a snapshot. The corners are computed on demand.
         self._log, self._count = log, len(log)
         self._free = np.flatnonzero(problem.free)
         self._limits = problem.space.lower, problem.space.upper

@@ -9,7 +9,7 @@ from ..arrays import Vector
 STAYED = 1e-3  # share of its size within which a variable has not moved
 ARRIVED = 1e-2  # share of its move within which a variable has taken the value of another
 SAME_CURVE = 0.05  # the distance between two curves, in standard deviations of one residual
-ROUNDING = 1e-7  # the same distance for data with no noise, as a share of the curve's length
+SAME_EXACT_CURVE = 1e-7  # the same distance for data with no noise, as a share of the curve's norm
 
 
 def curve_tolerance(residuals: Vector) -> float:
@@ -28,7 +28,7 @@ def same_curve(residuals: Vector, others: Vector, parameters: int, floor: float)
 
 
 def exchange(x: Vector, other: Vector) -> NDArray[np.intp] | None:
-    """Return the order in which the entries of `other` are those of `x`, if they need one."""
+    """Return the permutation that turns `other` into `x`; None if none does or is needed."""
     with np.errstate(all="ignore"):
         moves = np.abs(other - x)
         differs = np.abs(x[:, None] - other) > ARRIVED * moves

@@ -10,14 +10,14 @@ from scipy.optimize import OptimizeResult
 from ..archive import Archive
 from ..arrays import Mask, Matrix, Vector
 from ..fitting import Fit
-from .equivalence import ROUNDING, same_curve
+from .equivalence import SAME_EXACT_CURVE, same_curve
 
 NEARBY = 0.05  # share of the scale
 # Under noise, slopes come from the latest points within this share of the scale and this many
 # standard deviations of the best cost, and must be known to within this share of their size.
 MOST_POINTS, REACH, RISE, MOST_ERROR = 200, 0.25, 20, 0.3
 MOST_COMPARED = 10  # curves
-SINGULAR = 1e-6  # a singular value of a Jacobian whose columns have length one
+SINGULAR = 1e-6  # below this, a singular value of a Jacobian with unit columns counts as zero
 
 
 def add_residuals(result: OptimizeResult, fit: Fit) -> None:
@@ -51,7 +51,7 @@ def add_derivatives(result: OptimizeResult, fit: Fit) -> None:
 def mark_equivalent_minima(result: OptimizeResult, fit: Fit) -> None:
     """Note in the history which of the minima give the same curve as a better one."""
     archive = fit.archive
-    floor = ROUNDING * min(model_sizes(result)) * math.sqrt(len(result["fun"]))
+    floor = SAME_EXACT_CURVE * min(model_sizes(result)) * math.sqrt(len(result["fun"]))
     curves: list[Vector] = []
     is_equivalent = np.zeros(len(result["xl"]), dtype=bool)
     for row, x in enumerate(result["xl"][:, archive.problem.free]):
@@ -84,8 +84,9 @@ def _undetermined(jacobian: Matrix, fit: Fit) -> Mask:
 def model_sizes(result: Any) -> tuple[float, float]:
     """Return two estimates of the size of a fit's curve, as a root mean square; zero if unknown.
 
-    The first is its change with the logarithms of the parameters, and so tells how rounding moves
-    it; a far origin makes that too large. The second is the worst misfit, which wide bounds do.
+    The first is the curve's change with the logarithms of the parameters, and so shows how rounding
+    moves it; a parameter with a large offset inflates it. The second is the worst misfit of the
+    run; wide bounds inflate that.
     """
     history, x, count = result["history"], result["x"], len(result["fun"])
     known = np.isfinite(history.fun)
@@ -119,7 +120,10 @@ def _softened_jacobian(fit: Fit, rates: Vector) -> Matrix:
 
 
 def _regressed_slopes(archive: Archive) -> Matrix | None:
-    """Fit a plane to each residual, with a row for each real variable. Differences show noise."""
+    """Estimate the Jacobian by linear regression, as differences would show only noise.
+
+    The result has a row for each real variable.
+    """
     (points, costs), space, best = archive.rows(), archive.space, archive.best_x
     points = points[costs < archive.best_fun + RISE * archive.noise][:, archive.problem.free]
     reach = np.where(space.integers, 0.0, REACH * space.scale_at(best))

@@ -10,9 +10,10 @@ from ..archive.constrained import Trial
 # A point is much better by this share of the best value, and of the objective's spread.
 MUCH_BETTER = 0.01
 JUST_OUTSIDE = 0.05  # share of each constraint's spread
-# What the violation would buy at an ordinary rate is no news: a search that ends on a constraint
-# always leaves such points. The gain must be this many times more, with both in their spreads.
-BARGAIN = 30.0
+# A gain in proportion to the violation is not worth reporting: a search that ends on a constraint
+# always leaves such points. The gain must be this many times the violation, with each measured
+# relative to its spread.
+LEAST_GAIN_RATIO = 30.0
 
 
 def remark_on_a_near_miss(archive: Archive) -> str:
@@ -27,7 +28,11 @@ def remark_on_a_near_miss(archive: Archive) -> str:
     @np.errstate(all="ignore")
     def surplus(trial: Trial) -> float:
         miss = float((archive.violations(trial.levels) / archive.spreads).max(initial=0.0))
-        return least - trial.objective - BARGAIN * miss * spread if 0 < miss <= JUST_OUTSIDE else 0
+        return (
+            least - trial.objective - LEAST_GAIN_RATIO * miss * spread
+            if 0 < miss <= JUST_OUTSIDE
+            else 0
+        )
 
     near = max((t for t in archive.trials.values() if t.objective < bar), key=surplus, default=None)
     if near is None or not surplus(near) > 0:

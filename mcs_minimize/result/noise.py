@@ -1,8 +1,8 @@
-"""What a result says of noise, and how noise is noticed in a run that repeats no point.
+"""What a result says of noise, and how noise is detected in a run that repeats no point.
 
-Finite differences leave huddles of points so close that a smooth function is a plane on each.
-What departs from that plane is noise, unless a kink could explain it: and a kink's slopes would
-show further out as well.
+Finite differences leave clusters of points so close together that a smooth function is linear on
+each. A departure from linearity is noise, unless a kink could explain it; but the slopes of a kink
+would also show further from the cluster.
 """
 
 from itertools import islice
@@ -15,12 +15,12 @@ from ..arrays import Matrix, Vector
 from ..search import Texture
 
 LOWEST_ROWS = 2000  # of the archive that are looked at
-HUDDLE = 1e-6  # share of the scale
-MOST_HUDDLES = 15
-FURTHER_OUT = 300  # times a huddle's radius
-STEEPER = 30  # than any slope out there, which a departure from the plane must be
-LEVELS = 0.01  # share of the gaps that evenly spread values would leave
-ROUNDING = 1e-11  # share of the values' size that is not worth the name of noise
+CLUSTER_SIZE = 1e-6  # share of the scale
+MOST_CLUSTERS = 15
+FURTHER_OUT = 300  # points this many cluster radii away show the surrounding slopes
+STEEPER = 30  # a departure from linearity must be this many times steeper than those slopes
+LEVELS = 0.01  # values are quantized if their median gap is below this share of an even spacing
+VALUE_ROUNDING = 1e-11  # scatter below this share of the values' size is rounding error, not noise
 AGREEING, AGREEMENT = 3, 1e-3  # that many values, within this share of the noise
 HARMLESS = 1e-8  # share of the way from a typical value to the best
 JITTER = 1e-3  # share of that and of the best value, below which only its last digits are blurred
@@ -53,7 +53,7 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
     offsets = points[rows][:, archive.problem.free] - archive.best_x
     noise = noticed_noise(offsets / archive.space.scale_at(archive.best_x), values[rows])
     noise = noise or texture.jitter  # a search that has noticed it takes few differences
-    if not noise > ROUNDING * (abs(archive.best_value) + gap) or _is_resolved(values, noise):
+    if not noise > VALUE_ROUNDING * (abs(archive.best_value) + gap) or _is_resolved(values, noise):
         return ""
     result.update(noise=noise, fun_std=noise)
     if texture.is_repeatable and not texture.is_smooth:
@@ -71,7 +71,7 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
 def _is_resolved(values: Vector, noise: float) -> bool:
     """Tell whether the lowest values agree far more closely than such noise would let them.
 
-    A function then only varies fast beside the ranges of its variables, and is smooth close up.
+    The function then only varies fast relative to the variables' ranges, and is locally smooth.
     """
     lowest = np.unique(values[np.isfinite(values)])[:AGREEING]
     return len(lowest) == AGREEING and bool(np.ptp(lowest) < AGREEMENT * noise)
@@ -80,31 +80,31 @@ def _is_resolved(values: Vector, noise: float) -> bool:
 def remark_on_roughness(archive: Archive, texture: Texture) -> str:
     """Return a sentence on steps or jitter, where they have kept the search from going finer."""
     if texture.jitter and not _is_resolved(archive.sign * archive.rows()[1], texture.jitter):
-        sight = f"jitter by about {texture.jitter:.2g} between points that are all but equal"
+        symptom = f"jitter by about {texture.jitter:.2g} between points that are all but equal"
     elif texture.steps:
-        sight = "change in steps, as where an input or an output is rounded"
+        symptom = "change in steps, as where an input or an output is rounded"
     else:
         return ""
-    return f" The values {sight}, so x was not refined below that scale."
+    return f" The values {symptom}, so x was not refined below that scale."
 
 
 def noticed_noise(points: Matrix, values: Vector) -> float:
-    """Return the standard deviation that most of the lowest huddles show, or else zero."""
-    huddles = sorted(_huddles(points), key=lambda rows: values[rows].min())
-    verdicts = (_is_noisy(points, values, rows) for rows in huddles[: 10 * MOST_HUDDLES])
-    votes = list(islice((each for each in verdicts if each is not None), MOST_HUDDLES))
+    """Return the standard deviation that most of the lowest clusters show, or else zero."""
+    clusters = sorted(_clusters(points), key=lambda rows: values[rows].min())
+    verdicts = (_is_noisy(points, values, rows) for rows in clusters[: 10 * MOST_CLUSTERS])
+    votes = list(islice((each for each in verdicts if each is not None), MOST_CLUSTERS))
     if 2 * sum(votes) <= len(votes):
         return 0.0
-    # The first point of a huddle was chosen for its low value; the others were not.
-    probes = [values[rows[1:]] for rows in huddles[:MOST_HUDDLES] if len(rows) > 2]
+    # The first point of a cluster was chosen for its low value; the others were not.
+    probes = [values[rows[1:]] for rows in clusters[:MOST_CLUSTERS] if len(rows) > 2]
     squares = sum(float(each.var()) * len(each) for each in probes)
     return float(np.sqrt(squares / sum(len(each) - 1 for each in probes)))
 
 
-def _huddles(points: Matrix) -> list[np.ndarray]:
+def _clusters(points: Matrix) -> list[np.ndarray]:
     """Return the rows of each group of points that share a tiny cell."""
     n = points.shape[1]
-    cells = np.rint(points / HUDDLE) @ np.sqrt(np.arange(2, n + 2) + np.pi)
+    cells = np.rint(points / CLUSTER_SIZE) @ np.sqrt(np.arange(2, n + 2) + np.pi)
     order = cells.argsort(kind="stable")
     starts = np.flatnonzero(np.diff(cells[order], prepend=np.nan, append=np.nan) != 0)
     large = np.flatnonzero(np.diff(starts) > n)
@@ -112,13 +112,13 @@ def _huddles(points: Matrix) -> list[np.ndarray]:
 
 
 def _is_noisy(points: Matrix, values: Vector, rows: np.ndarray) -> bool | None:
-    """Tell whether a huddle is far rougher than its surroundings; None if it cannot show that."""
+    """Tell whether a cluster is far rougher than its surroundings; None if it cannot show that."""
     offsets = points[rows] - points[rows[0]]
     if len(rows) < points.shape[1] + 3:
         return None
     radius = float(np.median(np.linalg.norm(offsets[1:], axis=1)))
     rises = values[rows] - values[rows[0]]
-    if not 0 < radius < 2 * HUDDLE:
+    if not 0 < radius < 2 * CLUSTER_SIZE:
         return None
     if np.median(np.diff(np.sort(rises))) <= LEVELS * np.ptp(rises) / len(rises):
         return False  # the values keep to a few levels, as at a step

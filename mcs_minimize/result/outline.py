@@ -78,14 +78,14 @@ class Outline:
     def moves(self, points: Matrix) -> Mask:
         """Tell for each entry of some points whether it differs noticeably from that of `x`."""
         sizes = np.minimum(np.abs(self.x), self.upper - self.lower)
-        # A variable that is as good as zero has no size, but the search's moves along it have.
+        # A variable that is practically zero has no scale, so use that of the search's moves.
         rows = np.vstack([self.x, self.history.x[:: len(self.history) // MOST_ROWS + 1]])
         long_moves = np.quantile(np.abs(rows - self.x), 0.9, axis=0)
         nothing = np.where((self.lower <= 0) & (self.upper >= 0), 1e-8 * long_moves, 0.0)
         return np.abs(points - self.x) > MOVED * sizes + nothing
 
     def _guess_statement(self, result: Any) -> Statement:
-        """Earlier releases stored none, but their evaluations give most of it away."""
+        """Infer the statement from the evaluations, since earlier releases stored none."""
         history = self.history
         # Many real variables start on whole numbers, but none stays on them for long.
         integers = ~(history.x % 1).any(axis=0) & (len(history) > 4 * len(self.x) + 4)
@@ -127,7 +127,7 @@ def locate(result: OptimizeResult, problem: Problem) -> None:
         result["params"] = variables.params(x)
 
 
-def pressed_sides(outline: Outline) -> NDArray[np.int_]:
+def notable_active_bounds(outline: Outline) -> NDArray[np.int_]:
     """Return `active_mask` without the variables for which a bound is nothing to remark on."""
     is_switch = outline.integers & (outline.upper <= outline.lower + 1)
     return np.where(outline.free & ~is_switch, outline.active_mask, 0)
@@ -135,7 +135,7 @@ def pressed_sides(outline: Outline) -> NDArray[np.int_]:
 
 def remark_on_bounds(outline: Outline) -> str:
     """Return the sentences that name the variables on a bound, each with a leading space."""
-    words, sides = "", pressed_sides(outline)
+    words, sides = "", notable_active_bounds(outline)
     for mark, side in zip((-1, 1), SIDES, strict=True):
         names = [printable(outline.names[i]) for i in np.flatnonzero(sides == mark)]
         if len(names) == 1:

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from ..problem.errors import printable
 from .evidence import in_words, is_stated_in
-from .outline import MOST_NAMED, SIDES, Outline, pressed_sides, remark_on_bounds
+from .outline import MOST_NAMED, SIDES, Outline, notable_active_bounds, remark_on_bounds
 from .rivals import Rivals
 from .uncertainty import Estimate, Uncertainty
 
@@ -198,7 +198,7 @@ def _other_minima(outline: Outline, errors: Uncertainty | None, rivals: Rivals) 
 def _flags(outline: Outline, errors: Uncertainty | None, rivals: Rivals, i: int) -> Iterator[str]:
     if not outline.free[i]:
         yield "fixed"
-    if side := pressed_sides(outline)[i]:
+    if side := notable_active_bounds(outline)[i]:
         yield f"on its {SIDES[int(side > 0)]} bound"
     if errors is not None:
         yield from errors.doubts[i]

@@ -1,4 +1,4 @@
-"""Sorts the other minima of a result into rivals, worse ones, and the same fit over again."""
+"""Sorts a result's other minima into rivals (nearly as good), worse ones and equivalent fits."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from .equivalence import exchange
 from .outline import Outline
 from .uncertainty import Uncertainty
 
-NEARLY = 0.01  # share of the best value, where nothing says what a difference means
+NEARLY = 0.01  # share of the best value, used when there is no statistical scale for a difference
 TIE = 1e-6  # share of a typical gap between the best value and those of the search
 SAME_RIVAL = 0.05  # share of each interval
 
@@ -20,7 +20,7 @@ class Rivals:
 
     Those that are the same fit as the best one are no rivals: they have like terms exchanged, or
     are listed as `equivalent`. `next_gap` is that of the best minimum beyond the limit, and
-    `every` has all the other minima with their gaps. A gap up to `tie` is none.
+    `every` has all the other minima with their gaps. A gap up to `tie` counts as zero.
     """
 
     @np.errstate(all="ignore")
@@ -43,7 +43,7 @@ class Rivals:
         if errors is not None and len(met := errors.equivalent):
             low, high = errors.intervals.T
             has_same_curve |= is_near & ((points < low) | (points > high)).any(axis=1)
-        # All the points of a flat valley give one curve, and that is a doubt worth a flag.
+        # All the points along a flat direction give one curve, which is worth a flag.
         is_flat = outline.history.undetermined
         moves[has_same_curve] &= False if is_flat is None else is_flat
         is_same = is_exchange | (has_same_curve & ~moves.any(axis=1))
@@ -63,7 +63,7 @@ class Rivals:
 
 
 def _tie(outline: Outline) -> float:
-    """Return the gap between two values that the last digits of a search may leave."""
+    """Return the difference between two values that imprecise convergence can explain."""
     gaps = np.abs(outline.history.fun[np.isfinite(outline.history.fun)] - outline.best)
     if not len(gaps):
         return 0.0

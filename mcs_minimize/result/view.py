@@ -33,7 +33,7 @@ from .outline import (
 from .rivals import Rivals
 
 NOTE = "The result so far is attached to this exception as .mcs_result."
-# The endings that leave open whether x is the best there is.
+# The reasons to stop that leave open whether x is the global minimum.
 UNPROVEN = {
     MESSAGES[status]
     for status in (Status.CONVERGED, Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS, Status.MAX_TIME)
@@ -76,7 +76,7 @@ class RunView:
 
     @property
     def convergence(self) -> float:
-        """How far the stopping rule has run, from 0 to 1."""
+        """The progress towards the stopping rule, from 0 to 1."""
         static = self.search.static_sweeps / self.search.options.static_limit
         return min(max(static, self._stopping.patience.share_spent()), 1.0)
 

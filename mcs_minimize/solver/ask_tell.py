@@ -1,4 +1,4 @@
-"""The core's public face: it checks what it is told, and copes with points that never return."""
+"""The ask-and-tell interface: it checks what it is told, and copes with points never told."""
 
 import math
 import warnings
@@ -102,7 +102,7 @@ class MCSSolver:
         self._screens = any(
             part.fun is not None and part.limits.keep.any() for part in self._constraints.nonlinear
         ) and not (self._constraints.with_objective and reason)
-        self._measured: dict[bytes, ConstraintValues] = {}  # at points that passed the screen
+        self._measured: dict[bytes, ConstraintValues] = {}  # at points that passed `_screen`
         self._has_finished = False
         self._holds_the_file = True
         with ExitStack() as files:
@@ -222,17 +222,17 @@ class MCSSolver:
                 outcomes = [Outcome(values[row], told[row]) for row in rows]
             else:
                 outcomes = [Outcome(values[row], self._measure(points[row])) for row in rows]
-            orders, news = core.orders_for(list(asked)), []
+            orders, entries = core.orders_for(list(asked)), []
             with self._calling_user_code():
                 for row, outcome in zip(rows, outcomes, strict=True):
                     order = Order(points[row], orders[row].wants_slopes)
                     outcome = core.problem.with_slopes(order, outcome, gradients[row])
                     told_at = points[row] if is_rounded[row, 0] else None
-                    news.append((asked[row], outcome._replace(told_at=told_at)))
+                    entries.append((asked[row], outcome._replace(told_at=told_at)))
                 if core.journal:
                     core.journal.file.expect(len(core.rounds.out))
-                    core.journal.store_or_raise(news)
-                for point, outcome in news:
+                    core.journal.store_or_raise(entries)
+                for point, outcome in entries:
                     core.take(point, outcome, to_keep=False)
             with self._running():
                 core.write_off(core.rounds.overdue())
@@ -272,10 +272,10 @@ class MCSSolver:
         likely = [*core.rounds.out, *waiting[: max(core.rounds.batch_size, len(keys))]]
         untold = [*likely, *waiting, *sorted(core.written_off)]
         groups = [[key for key in group if key not in exact] for group in (likely, untold)]
-        is_the_habit = core.rounded.is_the_habit()
+        caller_rounds = core.rounded.caller_rounds()
         for row, key in enumerate(keys):
-            # From somebody who tells all the digits, a known point is only a repeat.
-            is_a_repeat = (key in core.archive.values or key in exact) and not is_the_habit
+            # If the caller does not round, a known point is only a repeat.
+            is_a_repeat = (key in core.archive.values or key in exact) and not caller_rounds
             is_exact = exact.get(key) == row
             if is_a_repeat or (is_exact and key not in core.rounds.waiting):
                 continue
@@ -288,7 +288,7 @@ class MCSSolver:
         return asked
 
     def _new_rows(self, points: Matrix, asked: Matrix, values: list[float]) -> list[int]:
-        """Return which points are news. To tell an exact value again is harmless."""
+        """Return the rows that hold new information. To tell an exact value again is harmless."""
         archive, rounded = self._core.archive, self._core.rounded
         rows, told = [], dict[bytes, float]()
         if archive.is_noisy:
@@ -335,7 +335,7 @@ class MCSSolver:
             raise
 
     def _screen(self) -> None:
-        """Answer for the next points for as long as they break a keep_feasible constraint."""
+        """Skip the next points, without handing them out, while they break ``keep_feasible``."""
         core = self._core
         while self._screens and core.rounds.waiting and not self.done:
             point = core.problem.expand(next(iter(core.rounds.waiting.values())))
@@ -361,7 +361,7 @@ class MCSSolver:
 
     @contextmanager
     def _holding_the_file(self) -> Iterator[None]:
-        """Outside a ``with`` block nobody need close the solver, so it locks only as it works."""
+        """Lock the checkpoint for one call: outside a ``with`` block, `close` may never come."""
         held = self._holds_the_file
         self._claim_the_file()
         try:

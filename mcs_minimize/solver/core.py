@@ -1,7 +1,7 @@
-"""One run, as a machine that others turn: `hand_out` points, `take` their outcomes, `advance`.
+"""One run, driven by its caller: `hand_out` points, `take` their outcomes, and `advance`.
 
-Its state follows from the outcomes taken, and their order, alone. So a run is resumed by taking
-the stored outcomes again.
+Its state depends only on the outcomes taken and their order. So a run is resumed by taking the
+stored outcomes again.
 """
 
 import mmap
@@ -29,7 +29,7 @@ from .failed_points import Arrival, FailedPoints
 from .rounded import Rounded
 from .setup import Setup
 
-MOST_IN_A_BATCH = 100_000  # a round is made whole before any of it is evaluated
+MOST_IN_A_BATCH = 100_000  # a whole round is generated before any of it is evaluated
 MOST_EMPTY_ROUNDS = 5000  # in a row: budgets alone cannot end a run that evaluates nothing
 RESERVE = 2**26  # bytes, mapped and never touched, that make room for a result when memory runs out
 
@@ -58,7 +58,8 @@ class Core:
             raise ValueError(f"batch_size is {batch_size}, but the limit is {MOST_IN_A_BATCH}")
         varies = options.init_method == "random" and not options.repeatable
         seed = draw_seed(setup.rng, varies)
-        make_list(problem, options, np.random.default_rng(seed))  # a bad one opens no file
+        # So that a bad list fails before any file is opened.
+        make_list(problem, options, np.random.default_rng(seed))
         self._warm_start = WarmStart(setup.warm_start, problem, options.noisy)
         self.journal = None
         if options.checkpoint is not None:
@@ -77,12 +78,12 @@ class Core:
         self.stop: Stop | None = None
         self.best_at_stop = self.archive.best_x
         self._budget = int(min(options.maxfev, sys.maxsize))
-        self._observers = watchers = Observers(list(setup.observers))
+        self._observers = observers = Observers(list(setup.observers))
         # Most of the default search's evaluations belong to no box, so each round is a step too.
         steps = [Observer.on_step] if options.additions.rounds_as_steps else []
-        self._on_round = watchers.signal(Observer.on_round, *steps)
+        self._on_round = observers.signal(Observer.on_round, *steps)
         hooks = Observer.on_step, Observer.on_split, Observer.on_iteration
-        events = Events(self._calibrate, *map(watchers.signal, hooks))
+        events = Events(self._calibrate, *map(observers.signal, hooks))
         self.fit = Fit(self.archive) if problem.loss else None
         extension = self.fit.extension() if self.fit else None
         self._search = Search(self.archive, options, seed, events, extension)
@@ -91,26 +92,27 @@ class Core:
         self.patience = self._stopping.patience
         self.rounds = Rounds(self._search, batch_size)
         self._failed_points = FailedPoints(self.archive, self.rounds)
-        self.view = watchers.view = RunView(
+        self.view = observers.view = RunView(
             self._progress, self._stopping, self._failed_points.failed, self.fit
         )
 
         self._is_vectorized = vectorized
         self._sorts_rounds = in_step and batch_size > 1
-        # A lone worker takes a whole request at once, unless the run may end or show in its middle.
-        is_watched = watchers.needs_every_point if vectorized else bool(self._on_round)
-        outlives_failures = options.on_error == "skip" or options.retries > 0
-        interruptible = is_watched or outlives_failures or self._stopping.may_strike_at_any_point
+        # A single worker takes a whole request at once, unless the run may stop or be observed in
+        # the middle of it.
+        is_watched = observers.needs_every_point if vectorized else bool(self._on_round)
+        survives_failures = options.on_error == "skip" or options.retries > 0
+        interruptible = is_watched or survives_failures or self._stopping.may_strike_at_any_point
         takes_it_whole = workers == batch_size == 1 and not interruptible
         self.points_per_call = sys.maxsize if takes_it_whole else batch_size
         self._arrived: dict[bytes, Arrival] = {}
-        self._whole_rows = 0  # those of the archive whose entry no exception has cut short
+        self._whole_rows = 0  # the rows of the archive that were entered completely
         self.written_off: set[bytes] = set()
         self.rounded = Rounded(self.archive)
         self.wants_slopes = False  # at every point, for a local method that is not the search's
 
     def start(self, measure: Measure) -> None:
-        """Make the first round, and go through the evaluations that are already paid for."""
+        """Make the first round, and replay the evaluations of the warm start and checkpoint."""
         stored = self.journal.take_stored() if self.journal else []
         self.view.stored_calls = sum(outcome.value is not None for _, outcome in stored)
         self.view.passed_over = self._warm_start.passed_over
@@ -128,7 +130,7 @@ class Core:
         self._replay(given, are_warm_start=True)
         self.advance()
         self._replay(stored, are_warm_start=False)
-        # The rest of a round that was cut short waits for its turn, unless it settles the matter.
+        # The stored part of an unfinished round waits for the rest, unless it ends the run.
         values = (self.archive.to_minimize(o.value) for _, o, _ in self._arrived.values())
         if self.room() <= 0 or any(value <= self._stopping.good_enough for value in values):
             self.advance()
@@ -137,7 +139,11 @@ class Core:
         """Return how many more points the budget allows to be handed out."""
         spent = self.archive.nfev + len(self._arrived) + len(self.written_off)
         return (
-            self._budget - spent - self._failed_points.calls - len(self.rounds.out) - self._owed()
+            self._budget
+            - spent
+            - self._failed_points.calls
+            - len(self.rounds.out)
+            - self._reserved_calls()
         )
 
     def hand_out(self, count: int) -> list[Vector]:
@@ -156,7 +162,7 @@ class Core:
         """Act on what was taken, and hand out points until `batch_size` of them are out."""
         rounds, points = self.rounds, list[Vector]()
         while free := rounds.batch_size - len(rounds.out):
-            # Points are made only as they can be handed out, so each knows the latest values.
+            # Points are generated only when they can be handed out, so each uses the latest values.
             self.advance(ahead=0 if rounds.waiting else free)
             if self.stop or not (more := self.hand_out(free)):
                 break
@@ -183,7 +189,7 @@ class Core:
         return was_asked
 
     def take_and_retry(self, point: Vector, failed: Outcome) -> None:
-        """Take a failure that is not the last word: the point is the next to be handed out."""
+        """Take a failure that will be retried: the point is the next to be handed out."""
         if self.journal:
             self.journal.store(point, failed)
         self._failed_points.put_back(point[self.problem.free], failed)
@@ -199,18 +205,18 @@ class Core:
         """
         rounds, stopping = self.rounds, self._stopping
         try:
-            has_news = self._enter_arrived()
+            has_new_points = self._enter_arrived()
             while self.stop is None:
-                if has_news:
+                if has_new_points:
                     if self._on_round:
                         self._on_round()
                     stopping.after_points()
                 if ahead or rounds.is_over():
                     self._gather(ahead or rounds.batch_size)
                 stopping.before_points(
-                    len(self.written_off) + self._failed_points.calls + self._owed()
+                    len(self.written_off) + self._failed_points.calls + self._reserved_calls()
                 )
-                if not (has_news := self.archive.withholds_points and self._withhold()):
+                if not (has_new_points := self.archive.withholds_points and self._withhold()):
                     break
                 ahead = 0
         except Stop as stop:
@@ -219,7 +225,7 @@ class Core:
     def measure_jacobian(self) -> Job:
         """Return the job that completes the result of a fit."""
         assert self.fit
-        # Not at the best point of now: in a resumed run, that may be one of these very probes.
+        # Not at the current best point: in a resumed run, that may be one of the difference points.
         return self.fit.measure_jacobian(self._search, self.best_at_stop)
 
     def check_the_wait(self) -> None:
@@ -271,8 +277,8 @@ class Core:
         attach_result(error, result := self.result(is_last), advice)
         return result
 
-    def _owed(self) -> int:
-        """Return 1 while the search must leave a call for the residuals of a given best point."""
+    def _reserved_calls(self) -> int:
+        """Return 1 if a call must be reserved for the residuals at a warm start's best point."""
         archive = self.archive
         if not (archive.given and self.problem.loss and archive.best_value < np.inf) or self.stop:
             return 0
@@ -327,7 +333,7 @@ class Core:
         if self._sorts_rounds and len(arrived) > 1:
             arrived = {key: arrived[key] for key in self.rounds.latest if key in arrived} | arrived
             self._arrived = arrived
-        has_news = bool(arrived)
+        has_new_points = bool(arrived)
         archive, stopping, failed_points = self.archive, self._stopping, self._failed_points
         for key, (x, outcome, was_asked) in list(arrived.items()):
             if outcome.failure is not None or failed_points.failed or failed_points.to_retry:
@@ -350,12 +356,13 @@ class Core:
                 if not archive.is_calibrated and archive.count > 2 * archive.space.n:
                     archive.calibrate()  # or a stored point could not meet the target
                     stopping.note_best()
-        return has_news
+        return has_new_points
 
     def _gather(self, size: int) -> None:
         rounds, stopping = self.rounds, self._stopping
         if self._is_vectorized and self.archive.counts_rules:
-            size = min(size, WIDEST_WALK)  # no worker is idle, and other points would be wasted
+            # No worker would be idle, and more points would be wasted.
+            size = min(size, WIDEST_WALK)
         for _ in range(MOST_EMPTY_ROUNDS + 1):
             raise_if_interrupted()  # a replay calls no user code, and may be long
             self.check_the_wait()
@@ -365,7 +372,7 @@ class Core:
         raise stopping.exhausted("The search finds no new point to try.")
 
     def _withhold(self) -> bool:
-        """Answer for the points that break a linear keep_feasible constraint, if any does."""
+        """Enter, unevaluated, any waiting points that break a linear keep_feasible constraint."""
         waiting = list(self.rounds.waiting.items())
         # The run may end before the later points of a request, so they wait their turn.
         for key, x in waiting[: self.rounds.batch_size] if self._stopping.has_goal else waiting:
@@ -384,5 +391,5 @@ class Core:
 def _set_aside(size: int) -> mmap.mmap:
     try:
         return mmap.mmap(-1, size)
-    except OSError:  # under so tight a limit the run needs all that there is
+    except OSError:  # under so tight a memory limit, nothing can be spared
         return mmap.mmap(-1, 1)

@@ -1,7 +1,7 @@
-"""The core's book of failed evaluations.
+"""The core's record of failed evaluations.
 
-The search meets each point once. So the failed tries at a point wait here, and enter the archive
-together with its last.
+The search receives one outcome for each point. So the failed tries at a point are kept here, and
+enter the archive together with its last try.
 """
 
 from collections.abc import Container
@@ -74,7 +74,7 @@ class FailedPoints:
         return tried.was_asked
 
     def give_up(self, but_for: Container[bytes]) -> dict[bytes, Arrival]:
-        """Make the latest try at each point its last."""
+        """Stop retrying: return the latest try at each point as its final outcome."""
         last = {}
         for key, (x, was_asked, outcomes) in self.to_retry.items():
             if outcomes and key not in but_for:

@@ -1,4 +1,4 @@
-"""Points that are told as they were set or written down: rounded.
+"""Handles points that are told with fewer digits than they were asked with.
 
 Such a point answers the one that was asked for, and the search knows only that. The result and the
 checkpoint show the point that was really measured.
@@ -17,7 +17,7 @@ from ..result.outline import locate
 
 FARTHEST = 0.1  # share of the scale by which rounding may move a variable
 DIGITS = 12  # a number that needs more was not rounded, unless by a program that prints 15
-# Of several points that round to one, the first is meant, unless it is much the farther.
+# Of several points that round to the one told, the first is meant, unless it is much farther.
 TIE, TIE_AS_SHARE = 1.5, 1e-3
 
 
@@ -54,7 +54,7 @@ def _resolutions(number: float) -> tuple[float, float]:
 
 
 class Rounded:
-    """The rows of the archive that were measured beside their points."""
+    """The rows of the archive whose values were measured at a rounded point."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
@@ -69,7 +69,7 @@ class Rounded:
         self.told.setdefault(key, []).append((outcome.value, point))
         self.values[point.tobytes()] = outcome.value
 
-    def is_the_habit(self) -> bool:
+    def caller_rounds(self) -> bool:
         """Tell whether the latest point was rounded, or looks so."""
         points, _ = self._archive.rows()
         latest = points[-1:].ravel().tolist()
