@@ -20,7 +20,7 @@ from .execution.calls import Functions
 from .execution.driver import Evaluate, solve
 from .solver import Core, Setup
 
-# The endings that are failures to a client, and yet allow a further evaluation.
+# The reasons to stop that a client takes for failures, but that allow a further evaluation.
 CUT_SHORT = {Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS, Status.DIVISION_COMPLETE}
 GRADIENT_SHARE = 0.25  # the most of a budget that a gradient may take
 
@@ -36,7 +36,7 @@ def solve_and_close(
     options, space = setup.options, setup.problem.space
     budget = options.for_dimension(space.n).maxfev
     axes = np.flatnonzero(~space.integers).tolist()
-    # The published method makes no such evaluation, and a resumed run would stumble on it.
+    # The published method makes no such evaluation, and it would disturb a resumed run.
     if not axes or budget == 1 or options.preset == "nag" or options.checkpoint:
         return solve_for_client(functions, setup, **where)
     wants_jac = wants_jac and len(axes) <= GRADIENT_SHARE * budget
@@ -48,7 +48,8 @@ def solve_and_close(
         archive, status = core.archive, core.stop and core.stop.status
         if not (archive.best_is_feasible and math.isfinite(archive.best_value)):
             return
-        # A probe would leave an equality, and might pass for a better point within its tolerance.
+        # A difference step would violate an equality, and might be taken for a better point if it
+        # stays within the tolerance.
         has_equalities = isinstance(archive, ConstrainedArchive) and archive.equal.any()
         if wants_jac and not has_equalities and status in {*CUT_SHORT, Status.CONVERGED}:
             fields["jac"] = np.full(len(core.problem.free), np.nan)
@@ -83,7 +84,7 @@ def _with_budget(setup: Setup, maxfev: float) -> Setup:
 
 
 def _slopes(core: Core, evaluate: Evaluate, axes: list[int], budget: float) -> Vector:
-    """Return one-sided differences at the best point along `axes`; NaN where neither side does."""
+    """Return one-sided differences at the best point along `axes`; NaN if both sides fail."""
     slopes, reserve = (
         np.full(core.problem.space.n, np.nan),
         budget - core.archive.nfev - core.room(),

@@ -1,10 +1,10 @@
-"""Holds Ctrl-C back until a run can take it.
+"""Defers Ctrl-C until a run can handle it safely.
 
-Python raises `KeyboardInterrupt` between any two steps. Within an executor that may leave a lock
-taken for good, within the search it leaves a record half written, and within a finalizer the
-exception is dropped. So a run holds it back, except while it calls the user's code or waits.
+Python raises `KeyboardInterrupt` between any two bytecodes. Within an executor that may leave a
+lock held for ever, within the search it leaves a record half written, and within a finalizer the
+exception is dropped. So a run defers it, except while it calls the user's code or waits.
 
-Only Python's own handler is stood in for, as `asyncio.run` does, and only in the main thread.
+Only Python's default handler is replaced, as `asyncio.run` does, and only in the main thread.
 """
 
 import os
@@ -18,13 +18,13 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-PATIENCE = 1.0  # seconds that a press must have waited, for another to be raised wherever it falls
+PATIENCE = 1.0  # seconds that a Ctrl-C may be pending before a second one is raised immediately
 SIGNALS = tuple(signal.Signals)
 
 
 class _State(threading.local):
     is_held = False
-    pressed_at: float | None = None  # of the press that waits
+    pressed_at: float | None = None  # the time of the pending Ctrl-C
 
 
 _state = _State()
@@ -34,13 +34,13 @@ if sys.platform != "win32":  # a forked child is no part of the run
 
 @contextmanager
 def holding_interrupts() -> Iterator[None]:
-    """Hold Ctrl-C back within the block. One that still waits at its end is raised there."""
+    """Defer Ctrl-C within the block. One that is still pending at its end is raised there."""
     was_held, is_interrupted = _state.is_held, False
     try:
         _state.is_held = True
         with ExitStack() as stack:
             if threading.current_thread() is threading.main_thread():
-                _stand_in(stack)
+                _install_handlers(stack)
             yield
     except KeyboardInterrupt:
         is_interrupted = True
@@ -52,7 +52,7 @@ def holding_interrupts() -> Iterator[None]:
 
 
 def interruptibly(function: Callable[..., T], *args: Any) -> T:
-    """Call a function that Ctrl-C may cut short, unless a press is waiting already."""
+    """Call a function that Ctrl-C may interrupt. A pending Ctrl-C is raised first."""
     was_held = _state.is_held
     try:
         _state.is_held = False
@@ -77,29 +77,29 @@ def _on_signal(*_: object) -> None:
         raise_if_interrupted()
 
 
-def _stand_in(stack: ExitStack) -> None:
-    """Take the signals that mean Ctrl-C, and the interrupts that Python could not raise."""
+def _install_handlers(stack: ExitStack) -> None:
+    """Install handlers for Ctrl-C, and for interrupts that Python could not raise."""
     report, owner = sys.unraisablehook, threading.get_ident()
 
-    def rescue(lost: Any) -> None:
+    def catch_lost_interrupt(lost: Any) -> None:
         if lost.exc_type is KeyboardInterrupt and threading.get_ident() == owner:
             _state.pressed_at = time.monotonic()
         else:
             report(lost)
 
-    def stand_down() -> None:
+    def restore_handlers() -> None:
         nonlocal owner
         owner = -1
-        # What the user's code has put in our place meanwhile stays.
-        if sys.unraisablehook is rescue:
+        # Keep any handler that the user's code has installed in the meantime.
+        if sys.unraisablehook is catch_lost_interrupt:
             sys.unraisablehook = report
         for number in numbers:
             if signal.getsignal(number) is _on_signal:
                 signal.signal(number, signal.default_int_handler)
 
     numbers = [each for each in SIGNALS if signal.getsignal(each) is signal.default_int_handler]
-    stack.callback(stand_down)
-    sys.unraisablehook = rescue
+    stack.callback(restore_handlers)
+    sys.unraisablehook = catch_lost_interrupt
     with suppress(ValueError):  # only the main interpreter handles signals
         for number in numbers:
             signal.signal(number, _on_signal)

@@ -133,7 +133,7 @@ def minimize_mcs(
         xl, funl
             `x`, then the other distinct local minima found, best first; and their values.
         confirmations, searches
-            How many further local searches, started far apart, led to the valley of `x`; and the
+            How many further local searches, started far apart, led to the basin of `x`; and the
             value that each local search led to, as ``searches["fun"]``.
         noise, fun_std
             The standard deviation of one value, and the standard error of `fun`; 0 without noise.

@@ -45,7 +45,7 @@ Point = dict[str, Any]  # as the solver asks for it
 # Optuna stores a parameter only once it is suggested. So a trial first notes the key of its whole
 # point under this name, for other processes to see.
 CLAIM = "mcs_minimize:point"
-PAUSE = 0.005  # seconds, at most, after the first clash of two claims; it doubles with each
+PAUSE = 0.005  # seconds, at most, after two processes first claim one point; it doubles each time
 MOST_REPEATS = 200  # points in a row that earlier trials answer, before one is drawn at random
 NOT_FOR_A_STUDY = {
     "task": "the study has a direction",
@@ -144,7 +144,7 @@ class MCSSampler(BaseSampler):
             return {}
         with self._lock:
             search, trials = self._search, _trials_of(study)
-            if search is None or not search.is_of(study, search_space, trials):
+            if search is None or not search.belongs_to(study, search_space, trials):
                 search = _Search(study, search_space, trials, self._seed, self._options)
             self._search = search
             params = search.claim(study, trial, trials)
@@ -238,8 +238,11 @@ class _Search:
         self._values: dict[str, float] = {}
         self._asked: dict[str, Point] = {}  # and not yet told
 
-    def is_of(self, study: Study, space: Space, trials: list[FrozenTrial]) -> bool:
-        """Go by the trials, since a new study may have the name of an old one."""
+    def belongs_to(self, study: Study, space: Space, trials: list[FrozenTrial]) -> bool:
+        """Tell whether this search belongs to the study.
+
+        That is judged by the trials, since a new study may have the name of an old one.
+        """
         stamps = {each.number: _stamp(each) for each in trials if each.number in self._learnt}
         return (study.direction, space, stamps) == (self._direction, self._space, self._learnt)
 
@@ -284,10 +287,10 @@ class _Search:
             self._free_key(running)  # to recognize the trial, if a search like this one chose it
         self._learnt[trial.number] = _stamp(trial)
         point, value = self._asked.pop(key, None) or point, _value_of(trial)
-        self._asked.pop(claimed, None)  # even if the trial has strayed from it
+        self._asked.pop(claimed, None)  # even if the trial evaluated another point
         old = self._values.get(key)
-        is_news = old is None or (math.isfinite(value) and not math.isfinite(old))
-        if key and (is_news or self._is_noisy):
+        is_new_value = old is None or (math.isfinite(value) and not math.isfinite(old))
+        if key and (is_new_value or self._is_noisy):
             self._values[key] = value
             if point:
                 self.solver.tell(point, value)
@@ -327,8 +330,8 @@ class _Search:
 class _Axis:
     """A distribution as an entry of `bounds`. A range with a step is the count of its steps.
 
-    The search takes whole steps on a plain axis alone. So if it `may_round`, an integer that is
-    meant by its logarithm is a real variable to the search.
+    The search handles integers only on a linear scale. So if `may_round`, an integer on a log scale
+    is a real variable to the search, and is rounded afterwards.
     """
 
     def __init__(self, distribution: BaseDistribution, may_round: bool) -> None:
@@ -337,7 +340,7 @@ class _Axis:
         self.is_log = self.is_whole = self._rounds = False
         self._step = None
         if isinstance(distribution, CategoricalDistribution):
-            place = distribution.to_internal_repr  # which is one for equal values
+            place = distribution.to_internal_repr  # which is the same for equal values
             self.bounds = Choice(c for i, c in enumerate(distribution.choices) if place(c) == i)
             return
         assert isinstance(distribution, FloatDistribution | IntDistribution)

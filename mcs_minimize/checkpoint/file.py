@@ -67,13 +67,14 @@ class LockedFile:
     def __init__(self, path: str) -> None:
         self.path = path
         self._place = os.path.abspath(path)  # the objective may change the working directory
-        self.size = self._size_when_released = 0  # in bytes, of the sound part
-        self._may_be_torn = False  # beyond the sound part; that is cut off before the next write
+        self.size = self._size_when_released = 0  # in bytes, of the intact part
+        # A partial record may follow the intact part; it is cut off before the next write.
+        self._may_be_torn = False
         self._is_synced = True
         self._synced = self._round_began = time.monotonic()
         self._writes = deque([self._synced], maxlen=1)  # the times of the latest ones
         try:
-            # Unbuffered, so that a record is the system's to keep as soon as it is written.
+            # Unbuffered, so that a record survives this process as soon as it is written.
             self._file = io.FileIO(path, "a+")
         except OSError as error:
             raise ValueError(
@@ -118,7 +119,7 @@ class LockedFile:
             self._writes = deque([self._writes[0]] * more + list(self._writes), maxlen=count)
 
     def append(self, text: bytes) -> None:
-        """Write `text` after the sound part of the file: all of it, or none."""
+        """Write `text` after the intact part of the file: all of it, or none."""
         end = self._file.seek(0, os.SEEK_END)
         if end < self.size or (end > self.size and not self._may_be_torn):
             raise self._changed()

@@ -56,11 +56,11 @@ class Record(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """What is sound in a file."""
+    """The intact part of a file."""
 
     header: Header | None  # None if the writer was killed before it was complete
     records: list[Record]
-    size: int  # in bytes; anything after it is torn
+    size: int  # in bytes; anything after it is a partial write
 
 
 def encode_header(header: Header) -> bytes:
@@ -89,7 +89,7 @@ def encode_record(record: Record) -> bytes:
 
 
 def decode(file: BinaryIO, name: str) -> Contents:
-    """Read a whole file, passing over a torn end and raising ValueError for any other fault."""
+    """Read a whole file. Ignore a partial last record; raise ValueError for any other fault."""
     signature = file.readline(64)
     if signature != SIGNATURE and SIGNATURE.startswith(signature):
         return Contents(None, [], 0)

@@ -47,7 +47,7 @@ class Journal:
             if stored is None:
                 self.file.append(encode_header(header))
             elif difference := _difference(stored, header):
-                raise self._foreign(difference)
+                raise self._wrong_problem_error(difference)
             elif stored.noisy and not noisy:
                 raise ValueError(
                     f"checkpoint {self.file.path!r} holds repeated values; resume with noisy=True"
@@ -56,7 +56,7 @@ class Journal:
             self.seed = (stored or header).seed
             self._stored = self._usable(records)
             holds_a_value = any(r.fun is not None and r.failure is None for r in records)
-            self._proven = (
+            self._size_to_keep = (
                 self.file.size if holds_a_value else self.file.size_of_lines(HEADER_LINES)
             )
             self._numbers = sum(map(_numbers_in, records))
@@ -72,7 +72,7 @@ class Journal:
         return stored
 
     def store(self, x: Vector, outcome: Outcome) -> None:
-        """Write an evaluation. An error waits for `check`, so that the round is seen through."""
+        """Write an evaluation. An error is deferred to `check`, so that the round can finish."""
         # After Ctrl-C it may be given again. A point that no function has seen is no evaluation.
         if outcome is not self._latest and outcome is not NOT_CALLED:
             text = encode_record(self._record(x, outcome))
@@ -119,7 +119,7 @@ class Journal:
     def drop_the_failures(self) -> None:
         """Drop this run's records, none of which has a value; and all, if no earlier one has."""
         self._unwritten = b""
-        self.file.cut_to(self._proven)
+        self.file.cut_to(self._size_to_keep)
 
     def check(self) -> None:
         """End a round: raise the error of the latest write, if it failed."""
@@ -145,7 +145,7 @@ class Journal:
         ]
 
     def _outcome(self, record: Record) -> Outcome | None:
-        """Judge a record by today's constraint limits, which need not be those of its own run."""
+        """Apply the current constraint limits to a record, whose own run may have had others."""
         if record.failure is not None:
             return Outcome(record.fun, failure=record.failure)
         told_at = None if record.asked is None else record.x
@@ -157,14 +157,14 @@ class Journal:
         try:
             measured = self._problem.constraints.levels(record.constraints)
         except ValueError as error:
-            raise self._foreign(
+            raise self._wrong_problem_error(
                 f"its constraint values do not fit these limits ({error})"
             ) from None
         if record.fun is None and not measured.forbid_objective():
             return None
         return outcome._replace(constraints=measured._replace(slopes=record.slopes))
 
-    def _foreign(self, difference: str) -> ValueError:
+    def _wrong_problem_error(self, difference: str) -> ValueError:
         return ValueError(
             f"checkpoint {self.file.path!r} belongs to another problem: {difference}; "
             "give each problem a file of its own, and pass this one as warm_start if it still holds"

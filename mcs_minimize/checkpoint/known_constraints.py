@@ -1,4 +1,4 @@
-"""Matches the constraint values of a warm start with today's constraints.
+"""Matches the constraint values of a warm start with the current constraints.
 
 A function can be called again. Values that came with the objective's cannot be, so they must be
 found among the stored ones, whatever the order of the list was.
@@ -29,16 +29,16 @@ def judged(
     parts = constraints.nonlinear
     called = [i for i, part in enumerate(parts) if part.fun is not None]
     # A function that has changed, or changed places, would let an infeasible point win.
-    probe = max(reversed(range(len(points))), key=lambda row: _is_telling(stored[row]))
+    probe = max(reversed(range(len(points))), key=lambda row: _identifies_functions(stored[row]))
     measured = measure([points[probe]]) if called else []
     columns: dict[int, int] = {}  # for each constraint, the place of its stored values
-    if measured and (today := measured[0].constraints):
+    if measured and (current := measured[0].constraints):
         for i in called:
             alike = [
-                k for k, values in enumerate(stored[probe]) if _agree(today.returned[i], values)
+                k for k, values in enumerate(stored[probe]) if _agree(current.returned[i], values)
             ]
             columns |= {i: alike[0]} if len(alike) == 1 else {}
-    is_current = all(i in columns and _has_digits(stored[probe][columns[i]]) for i in called)
+    is_current = all(i in columns and _is_informative(stored[probe][columns[i]]) for i in called)
     if constraints.with_objective:
         columns |= _columns_of_the_objective(columns, len(stored[probe]), old, constraints)
     if is_current:
@@ -81,14 +81,17 @@ def _columns_of_the_objective(
     return dict(zip(now, columns, strict=True))
 
 
-def _is_telling(returned: Returned) -> bool:
-    """Tell whether these values tell the functions apart, and from any that have changed."""
+def _identifies_functions(returned: Returned) -> bool:
+    """Tell whether these values distinguish the functions, and would reveal a changed one."""
     are_distinct = not any(_agree(a, b) for a, b in combinations(returned, 2))
-    return are_distinct and all(map(_has_digits, returned))
+    return are_distinct and all(map(_is_informative, returned))
 
 
-def _has_digits(values: Vector) -> bool:
-    """Zero, NaN and infinity are what very different functions give over whole regions."""
+def _is_informative(values: Vector) -> bool:
+    """Tell whether any value is finite and not zero.
+
+    Very different functions agree on zero, NaN or infinity over whole regions.
+    """
     return bool(values[np.isfinite(values)].any())
 
 

@@ -1,4 +1,4 @@
-"""Matches a warm start with today's variables by what its points mean."""
+"""Matches the points of a warm start with the current variables, by names and choices."""
 
 import copy
 from collections.abc import Sequence
@@ -83,7 +83,7 @@ def _translated(
     bounds: Matrix,
     problem: Problem,
 ) -> Matrix:
-    """Put the columns in today's order, and the choices in today's numbering."""
+    """Put the columns in the current order, and the choices in the current numbering."""
     variables, order = problem.variables, list(range(points.shape[1]))
     if has_names := bool(names and variables.names):
         variables.check_names(dict.fromkeys(names), "warm_start", variables.names)
@@ -117,7 +117,7 @@ def _is_index_into(labels: Sequence[str], span: tuple[float, ...]) -> bool:
 
 
 def _refuse_values_as_indices(given: Any, problem: Problem) -> None:
-    """An array holds a choice's index. A number that is none, but is a value, shows a mistake."""
+    """Raise if an array holds a choice's value where its index belongs."""
     points, size = read_reals(given), len(problem.lower)
     if points is None or not points.size or points.size % size:
         return

@@ -51,7 +51,7 @@ class WarmStart:
             problem.constraints.require_functions(", since warm_start does not hold its values")
 
     def hand_over(self, measure: Measure) -> list[tuple[Vector, Outcome]]:
-        """Return the evaluations, once, with what today's constraints give at their points."""
+        """Return the evaluations, once, with the current constraints' values at their points."""
         rows, self._rows, problem = self._rows, [], self._problem
         evaluations = [(x, Outcome(value)) for x, value, _ in rows]
         sound = [i for i, row in enumerate(rows) if not _has_failed(row)]
@@ -92,7 +92,7 @@ def _rows(tables: list[Evaluations], problem: Problem, noisy: bool) -> list[Row]
 
 
 def _has_failed(row: Row) -> bool:
-    """Tell whether no function gave anything at a point, so that none should meet it again."""
+    """Tell whether every function failed at a point, so that none is called there again."""
     _, value, returned = row
     return bool(returned) and math.isnan(value) and all(np.isnan(each).all() for each in returned)
 

@@ -1,4 +1,4 @@
-"""One call of `curve_fit` as one run: SciPy's fit, the starts, the search, and a last look."""
+"""One call of `curve_fit` as one run: SciPy's fit, a multistart, the search, and final checks."""
 
 import math
 import time
@@ -25,15 +25,20 @@ from ._starts import Starts
 from ._verdict import better, condition_of, same_variances
 
 T = TypeVar("T")
-SHARE_FOR_STARTS = 0.75  # of the budget that SciPy's fit has left
-SHARE_OF_THE_WAIT = 0.85  # that the starts get, before the general search takes over
-SHARE_BEFORE_SIZES = 0.4  # and before the sizes of parameters with no effect are looked for
-# A parameter runs away if it grows by this factor, during so many evaluations for each parameter
-# that gain nothing which counts.
-RUNNING_AWAY, IN_VAIN = 1.5, 500
-NOISY_DRAWS, NOISY_SHARE = 100, 0.25  # for each parameter, and at most this share of the budget
-TIE, EXACT = 1e-5, 1e-7  # between aliases: shares of the cost, and of the data
-VAGUE, ILL_CONDITIONED = 3.0, 1e6  # a relative standard error, and a condition number
+SHARE_FOR_STARTS = 0.75  # the multistart's share of the budget that SciPy's fit has left
+# The multistart's share of the stopping rule's wait, before the general search takes over.
+SHARE_OF_THE_WAIT = 0.85
+# After this share, look for magnitudes at which parameters with no effect start to matter.
+SHARE_BEFORE_SIZES = 0.4
+# A parameter diverges if it grows by this factor during this many evaluations per parameter that
+# bring no significant gain.
+DIVERGENT_GROWTH, CALLS_WITHOUT_GAIN = 1.5, 500
+# Under noise: the draws for each parameter, and their largest share of the budget.
+NOISY_DRAWS, NOISY_SHARE = 100, 0.25
+# Tolerances for equally good fits: shares of the cost, and of the data's norm.
+TIE, EXACT = 1e-5, 1e-7
+# A parameter is ill determined above this relative standard error, or this condition number.
+LARGE_RELATIVE_ERROR, ILL_CONDITIONED = 3.0, 1e6
 MOST_REFITS = 4
 CUT_SHORT = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.MAX_ITERATIONS, Status.USER_STOP}
 
@@ -41,8 +46,8 @@ CUT_SHORT = {Status.MAX_EVALUATIONS, Status.MAX_TIME, Status.MAX_ITERATIONS, Sta
 class FitRun:
     """The stages before and after the search. Each evaluates through the core.
 
-    None depends on more than the residuals that it has asked for. So in a resumed run it asks for
-    the same points again, and finds them paid for.
+    Each stage depends only on the residuals that it has asked for. So in a resumed run it asks for
+    the same points again, and finds them in the checkpoint.
     """
 
     _core: Core
@@ -81,14 +86,14 @@ class FitRun:
     def beforehand(self, core: Core, evaluate: Evaluate) -> None:
         self._core, self._evaluate = core, evaluate
         self._search = SeparableSearch(core.archive, self.starts, core.seed)
-        if self._has_forgotten(self._scipys.start):
-            return  # a fit too large to be stored whole carries on from its best point
+        if self._lacks_residuals(self._scipys.start):
+            return  # the fit was too large to store all residuals, so resume from its best point
         budget = core.room() + core.archive.nfev
         if not self._options.noisy:  # or SciPy's differences would show only the noise
             self._fit_locally()
             self.local_took_all = self._scipys.points >= budget
         if self.is_open:
-            self._do(self._from_the_starts(budget - self._scipys.points), ends_with_the_run=True)
+            self._do(self._multistart(budget - self._scipys.points), ends_with_the_run=True)
             try:  # only now does a resumed run know which wait applies
                 core.check_the_wait()
             except Stop as stop:
@@ -107,22 +112,26 @@ class FitRun:
             fit = fit if same_variances(fit.jacobian, other.jacobian) else other
         space = core.problem.space
         is_far_out = np.abs(fit.x) > 0.99 * np.maximum(space.upper, -space.lower)
-        self.runaways = space.open & (is_far_out | self._grown_in_vain(fit))
+        self.runaways = space.open & (is_far_out | self._grown_without_gain(fit))
         self.best = fit = self._preferred(review, fit, is_drawn=is_new and self.is_open)
         if self.is_open and (suspects := _ill_determined(fit)):
             found = self._do(review.runaways(fit.x, suspects))
             if found is not None and found.any():
                 self.runaways = found
 
-    def _grown_in_vain(self, fit: Fitted) -> Mask:
-        """Tell which parameters a long last search has carried outwards, to no distinct minimum."""
+    def _grown_without_gain(self, fit: Fitted) -> Mask:
+        """Tell which parameters grew, to no distinct minimum, in a long stretch with no gain."""
         core, gain, x = self._core, self._core.patience.last_gain(), fit.x
-        is_long = self._options.tol > 0 and core.archive.count - gain.spent > IN_VAIN * len(x)
+        is_long = (
+            self._options.tol > 0 and core.archive.count - gain.spent > CALLS_WITHOUT_GAIN * len(x)
+        )
         has_stalled = not core.view.search.evidence.best_is_smooth
-        is_vague = has_stalled | np.isin(range(len(x)), _ill_determined(fit))
-        return np.asarray(is_long & is_vague & (np.abs(x) > RUNNING_AWAY * np.abs(gain.x)))
+        is_ill_determined = has_stalled | np.isin(range(len(x)), _ill_determined(fit))
+        return np.asarray(
+            is_long & is_ill_determined & (np.abs(x) > DIVERGENT_GROWTH * np.abs(gain.x))
+        )
 
-    def _from_the_starts(self, budget: int) -> Task[None]:
+    def _multistart(self, budget: int) -> Task[None]:
         local, guess, count = self.local, self._guess, len(self._box)
         if self._options.noisy:
             yield from self._search.sample(int(min(NOISY_DRAWS * count, NOISY_SHARE * budget)))
@@ -144,7 +153,7 @@ class FitRun:
         yield from search.run(guesses, most, partial(self._has_time_left, SHARE_OF_THE_WAIT))
 
     def _has_time_left(self, share: float, residuals: Vector | None) -> bool:
-        """Tell whether the starts may go on, given the residuals of a best fit that is settled."""
+        """Tell whether the multistart may go on, given the residuals of its best settled fit."""
         core = self._core
         is_plausible = residuals is not None and self.starts.is_plausible(residuals)
         core.view.search.evidence.leaves_only_noise = is_plausible
@@ -166,21 +175,21 @@ class FitRun:
             if time.perf_counter() >= self._deadline and core.archive.values:
                 raise CannotEvaluate
             evaluate_new(core, self._evaluate, [x])
-        if self._has_forgotten(x):
+        if self._lacks_residuals(x):
             raise CannotEvaluate
         if (residuals := store.at(x)) is None:
             missing = core.archive.fun_at(x)
             residuals = np.full(store.length or self._curve.ydata.size, missing)
         return residuals, store.jacobian_at(x)
 
-    def _has_forgotten(self, x: Vector) -> bool:
+    def _lacks_residuals(self, x: Vector) -> bool:
         archive = self._core.archive
         return (
             archive.values.get(x.tobytes(), math.inf) < math.inf and archive.residuals.at(x) is None
         )
 
     def _do(self, task: Task[T], ends_with_the_run: bool = False) -> T | None:
-        """Return what a task does, or None if it is cut short."""
+        """Run a task, and return its result, or None if it is cut short."""
         returned = list[T]()
 
         def recorded() -> Task[None]:
@@ -196,7 +205,7 @@ class FitRun:
         return returned[0] if returned else None
 
     def _measured(self, review: Review, fit: Fitted, x: Vector) -> Fitted:
-        """Return a fit moved to `x`, with a Jacobian that holds however its columns cancel."""
+        """Return the fit at `x`, with a Jacobian accurate even if its columns nearly cancel."""
         if (found := self._do(review.jacobian(x))) is None or not np.isfinite(found[0]).all():
             return fit
         (residuals, jacobian), loss = found, self._core.problem.loss
@@ -206,7 +215,11 @@ class FitRun:
         return Fitted(x, cost, residuals, jacobian, fit.message, fit.code, {}, is_scipys=False)
 
     def _preferred(self, review: Review, fit: Fitted, is_drawn: bool) -> Fitted:
-        """Choose among equal fits. One that `is_drawn` may have any sign, phase or origin."""
+        """Choose among equivalent fits, such as those with aliased frequencies.
+
+        If the fit `is_drawn`, that is, comes from a random start, its signs, phases and origins are
+        arbitrary, and are normalized too.
+        """
         data, squares = self._curve.whitened_data, fit.residuals.dot(fit.residuals)
         if fit.residuals.size != data.size or data.size < 2:
             return fit
@@ -241,7 +254,7 @@ class FitRun:
 
 @np.errstate(all="ignore")
 def _ill_determined(fit: Fitted) -> list[int]:
-    """Return the parameters whose very size is in doubt, the worst first."""
+    """Return the parameters whose order of magnitude is uncertain, the worst first."""
     if not np.isfinite(fit.jacobian).all():
         return []
     inverse = covariance(fit.jacobian, allows_singular=False)
@@ -250,7 +263,9 @@ def _ill_determined(fit: Fitted) -> list[int]:
     if inverse is not None:
         variance = squares / max(len(fit.residuals) - len(fit.x), 1)
         shares = np.sqrt(variance * inverse.diagonal()) / np.abs(fit.x)
-    # A value that is as good as zero has a large relative error too.
+    # A parameter that is practically zero has a large relative error too, so exclude it.
     matters = np.linalg.norm(fit.jacobian * fit.x, axis=0) > math.sqrt(squares)
-    is_suspect = matters & ((shares > VAGUE) | (condition_of(fit.jacobian) > ILL_CONDITIONED))
+    is_suspect = matters & (
+        (shares > LARGE_RELATIVE_ERROR) | (condition_of(fit.jacobian) > ILL_CONDITIONED)
+    )
     return [i for i in np.argsort(-shares).tolist() if is_suspect[i]]

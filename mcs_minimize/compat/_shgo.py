@@ -95,11 +95,11 @@ def shgo(
     wait = waits.for_samples(size, variables) if count else waits.for_few_samples(variables)
     settings = read_options(None, {**_take_settings(given, iteration), "tol": TOL})
     settings = replace(settings, all_minima=bool(sample), _sample=sample, _wait=wait)
-    watchers = ignoring_the_answer(callback)
+    callbacks = ignoring_the_answer(callback)
     unused = {f"options[{key!r}]": value for key, value in given.items()}
     warn_of_callables({"sampling_method": sampling_method, **unused}, local)
 
-    observers = [*report_observers(settings), *watchers]
+    observers = [*report_observers(settings), *callbacks]
     setup, where = Setup(problem, settings, observers), AsInSciPy(workers)
     result = solve_for_client(functions, setup, workers=where, afterwards=_onto_near_bounds)
     result["success"] |= result["status"] in LIMITS

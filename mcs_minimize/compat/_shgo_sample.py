@@ -9,7 +9,8 @@ from ..arrays import Matrix
 from ..options.scipy_keywords import whole_budget
 
 DEFAULT_N = 100
-OVERSAMPLING = 2  # where our points are not SciPy's, a well that its own hit must not slip through
+# Where our points differ from SciPy's, take more, so as not to miss a basin that it would hit.
+OVERSAMPLING = 2
 MOST_PER_VARIABLE = 2500  # rounded up to a power of two, they leave half of the default budget
 MOST_VARIABLES_FOR_CORNERS = 6  # with more, the corners would cost more than a search
 FIRST_STAGE = 64  # points

@@ -1,4 +1,4 @@
-"""The one way to evaluate more after the search has stopped."""
+"""Evaluates further points after the search has stopped."""
 
 import math
 import time

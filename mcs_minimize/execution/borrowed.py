@@ -12,10 +12,13 @@ from ..problem.outcome import FAILED, Order, Outcome
 from .transport import Evaluator, RemoteCall
 from .workers import Failure, Reply, overrun
 
-PULSE = 0.5  # seconds between looks at the running calls
-NAP = 0.05  # seconds of one wait. That takes the futures' locks, so Ctrl-C must not cut it short
-# A call times itself, but cannot while the objective holds the GIL. So we give up on it too, and
-# much later: a process pool calls a task running while it still waits its turn, or for a process.
+POLL_INTERVAL = 0.5  # seconds between checks of the running calls
+WAIT_SLICE = (
+    0.05  # seconds of one wait, which holds the futures' locks and so must not be interrupted
+)
+# A call enforces its own timeout, but cannot while the objective holds the GIL. So we also give up
+# on it here, but much later: a process pool reports a task as running while it is still queued, or
+# waiting for a process to start.
 TIMEOUTS_TO_WAIT, SECONDS_TO_START = 3, 10.0
 
 
@@ -40,8 +43,8 @@ class ExecutorWorkers:
     def collect(self) -> Reply:
         while (future := next(filter(Future.done, self._orders), None) or self._stuck()) is None:
             raise_if_interrupted()
-            wait(self._orders, NAP, return_when=FIRST_COMPLETED)
-        raise_if_interrupted()  # the same press may have reached the call, whose point is blameless
+            wait(self._orders, WAIT_SLICE, return_when=FIRST_COMPLETED)
+        raise_if_interrupted()  # Ctrl-C may have reached the call too; its point has not failed
         answer = self._answer(future) if future.done() else self._give_up(future)
         self._deadlines.pop(future, None)
         return self._orders.pop(future), answer
@@ -64,7 +67,7 @@ class ExecutorWorkers:
         """Return a call that should long have timed itself out."""
         now, deadlines = time.monotonic(), self._deadlines
         if self._evaluator.timeout < math.inf and now >= self._next_look:
-            self._next_look = now + PULSE
+            self._next_look = now + POLL_INTERVAL
             for future in self._orders:
                 if future not in deadlines and self._is_running(future):
                     deadlines[future] = (

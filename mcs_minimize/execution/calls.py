@@ -34,12 +34,12 @@ class Functions:
         self.problem = problem
         self.jac = problem.jac
         self.constraints = problem.constraints if problem.constraints.nonlinear else None
-        self._riders = problem.constraints.with_objective
+        self._returned_constraints = problem.constraints.with_objective
         if type(fun).__name__ == "MemoizeJac":
             # For jac=True, SciPy's minimize wraps the objective in a cache of one point. Threads
             # would share that, and it drops the values of constraints.
             self.fun, self.jac = problem.variables.adapt(vars(fun)["fun"]), True
-        self._returns_several = self.jac is True or bool(self._riders)
+        self._returns_several = self.jac is True or bool(self._returned_constraints)
 
     def __call__(self, order: Order) -> Outcome:
         """Evaluate one point; each function gets a copy of its own."""
@@ -62,7 +62,7 @@ class Functions:
             return self._outcome(order, measured, returned, None)
         value, slopes, entries = self._take_apart(returned)
         if entries and measured:
-            pairs = zip(self._riders, entries, strict=True)
+            pairs = zip(self._returned_constraints, entries, strict=True)
             given = [part.read(entry).ravel() for part, entry in pairs]
             measured = self.problem.constraints.completed(measured, given)
         return self._outcome(order, measured, value, slopes)
@@ -94,7 +94,7 @@ class Functions:
         if callable(self.jac) and any(orders[i].wants_slopes for i in allowed):
             slopes = self.jac(points.T.copy(), *self.args)
         slopes = self.problem.variables.slopes(slopes, axis=-2)
-        pairs = zip(self._riders, entries, strict=False)
+        pairs = zip(self._returned_constraints, entries, strict=False)
         tables = [part.read_columns(entry, len(points)) for part, entry in pairs]
         answers = self._outcomes_of_columns(points, values, slopes)
         for row, (i, each) in enumerate(zip(allowed, answers, strict=True)):
@@ -109,15 +109,15 @@ class Functions:
         # An array of residuals that happened to be of that length would be misread.
         is_table = isinstance(returned, np.ndarray) and returned.ndim and first == 1
         if isinstance(returned, tuple | list) or (is_table and not self.problem.loss):
-            if len(returned) == first + len(self._riders):
+            if len(returned) == first + len(self._returned_constraints):
                 return returned[0], returned[1] if first == 2 else None, list(returned[first:])
         elif returned is np.ma.masked or (
             isinstance(returned, float) and not math.isfinite(returned)
         ):
             return returned, None, ()  # no value here, and so nothing else
-        names = [*self.returns[:first], *(part.limits.name for part in self._riders)]
+        names = [*self.returns[:first], *(part.limits.name for part in self._returned_constraints)]
         reasons = ["jac=True"] * (first - 1) + ["constraints that have fun=None"] * len(
-            self._riders
+            self._returned_constraints
         )
         raise BadReturnError(
             f"fun returned {reprlib.repr(returned)}; with {' and '.join(dict.fromkeys(reasons))} "

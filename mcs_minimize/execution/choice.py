@@ -39,29 +39,29 @@ def open_workers(
     is_number = isinstance(workers, Real) and not isinstance(workers, bool)
     is_count = is_number and float(workers).is_integer()
     if is_count and workers == 1:
-        return _at_work(_alone(functions, vectorized, options))
+        return _deferring_interrupts(_single_worker(functions, vectorized, options))
     if is_count:
-        chosen = _own(functions, int(workers), options.eval_timeout)
+        chosen = _own_pool(functions, int(workers), options.eval_timeout)
     else:
         evaluator = Evaluator(functions, options.eval_timeout)
-        chosen = _borrowed(evaluator, workers, options.asynchronous, kind_of_map)
+        chosen = _users_pool(evaluator, workers, options.asynchronous, kind_of_map)
     if vectorized:
         warnings.warn(
             "workers overrides vectorized=True: the functions get one point at a time",
             UserWarning,
             stacklevel=4,
         )
-    return _at_work(chosen)
+    return _deferring_interrupts(chosen)
 
 
 @contextmanager
-def _at_work(chosen: AbstractContextManager[Workers]) -> Iterator[Workers]:
-    """From their start to their end, it is the workers that let Ctrl-C through."""
+def _deferring_interrupts(chosen: AbstractContextManager[Workers]) -> Iterator[Workers]:
+    """Defer Ctrl-C while the workers are open. They let it through where that is safe."""
     with holding_interrupts(), chosen as workers:
         yield workers
 
 
-def _alone(
+def _single_worker(
     functions: Functions, vectorized: bool, options: Options
 ) -> AbstractContextManager[Workers]:
     is_timed = options.eval_timeout < math.inf
@@ -71,11 +71,11 @@ def _alone(
             "so it cannot be combined with vectorized=True"
         )
     if is_timed:  # only a process can be killed
-        return _own(functions, 1, options.eval_timeout)
+        return _own_pool(functions, 1, options.eval_timeout)
     return nullcontext(Vectorized(functions) if vectorized else InPlace(functions))
 
 
-def _own(functions: Functions, count: int, timeout: float) -> AbstractContextManager[Workers]:
+def _own_pool(functions: Functions, count: int, timeout: float) -> AbstractContextManager[Workers]:
     if count < 1 and count != -1:
         raise ValueError(f"workers is {count}; it must be {KINDS}")
     if count > MOST_WORKERS:
@@ -84,7 +84,7 @@ def _own(functions: Functions, count: int, timeout: float) -> AbstractContextMan
     return open_pool(Evaluator(functions), size, timeout)
 
 
-def _borrowed(
+def _users_pool(
     evaluator: Evaluator, workers: Any, asynchronous: bool, kind_of_map: type[MapWorkers]
 ) -> AbstractContextManager[Workers]:
     # `executor.map` stands for its executor, whose futures tell of each point as it finishes.
@@ -121,7 +121,7 @@ def _borrowed(
 
 
 def _is_a(thing: object, path: str) -> bool:
-    """Test for a class of another package, which whoever holds an instance has imported."""
+    """Test for a class of another package without importing it. An instance implies that."""
     module, _, name = path.rpartition(".")
     return isinstance(thing, getattr(sys.modules.get(module), name, ()))
 

@@ -23,13 +23,13 @@ from .transport import Evaluator, RemoteCall
 from .workers import Failure, overrun
 
 
-def _once(errand: RemoteCall, x: Vector, name: str) -> Any:
+def _once(remote_call: RemoteCall, x: Vector, name: str) -> Any:
     """Evaluate a point, unless that was begun before."""
     permit = Event(name)
     if not permit.is_set():
         return None
     permit.clear()
-    return errand(x)
+    return remote_call(x)
 
 
 class DaskWorkers(ExecutorWorkers):
@@ -69,7 +69,7 @@ class DaskWorkers(ExecutorWorkers):
         return self._ask(self._permits[future].is_set) is False
 
     def _give_up(self, future: Future[Any]) -> Failure:
-        """Restart its worker, which answers nobody and would sit on every task that it is sent."""
+        """Restart the task's worker, which is unresponsive and would block any further task."""
         key = self._permits.pop(future).name
 
         async def restart(dask_scheduler: Any) -> bool:
@@ -91,7 +91,7 @@ class DaskWorkers(ExecutorWorkers):
                 lost = SimpleNamespace(address="one that has since left")
                 raise KilledWorker(self._permits[future].name, lost, self._allowed_deaths)
         except KilledWorker as error:
-            # Dask also blames the tasks that only waited on that worker.
+            # Dask also fails the tasks that were only queued on that worker.
             was_called = self._has_begun(future)
             retries = max(self._allowed_deaths, 0 if was_called else 1)
             answer = Failure(error, was_called, least_retries=retries)
@@ -111,7 +111,7 @@ class DaskWorkers(ExecutorWorkers):
         return not is_unused
 
     def _ask(self, question: Callable[[], Any]) -> Any:
-        """Return the scheduler's answer, or None if it is gone. The futures then tell of that."""
+        """Return the scheduler's answer, or None if it is gone. The futures then report that."""
         with contextlib.suppress(Exception):
             return question() if self._client.status == "running" else None
 

@@ -35,10 +35,12 @@ def solve(
     options, result = setup.options, None
     try:
         with ExitStack() as stack:
-            crew = stack.enter_context(open_workers(functions, workers, vectorized, options))
-            in_step, is_vectorized = not options.asynchronous, isinstance(crew, Vectorized)
-            core = Core(setup, stack, workers=crew.size, in_step=in_step, vectorized=is_vectorized)
-            driver = Driver(core, crew, setup)
+            opened = stack.enter_context(open_workers(functions, workers, vectorized, options))
+            in_step, is_vectorized = not options.asynchronous, isinstance(opened, Vectorized)
+            core = Core(
+                setup, stack, workers=opened.size, in_step=in_step, vectorized=is_vectorized
+            )
+            driver = Driver(core, opened, setup)
             try:
                 driver.run(beforehand, afterwards)
                 result = core.result(is_last=True)
@@ -64,7 +66,7 @@ class Driver:
         self._search = self._asynchronously if options.asynchronous else self._in_rounds
         self._is_remote = not isinstance(workers, InPlace | Vectorized)
         self.policy = FailurePolicy(core, setup, self._is_remote)
-        self._in_hand: Reply | None = None  # collected, and not yet the core's
+        self._collected: Reply | None = None  # collected, and not yet passed to the core
         if core.journal:
             core.journal.file.expect(workers.size)
 
@@ -107,7 +109,7 @@ class Driver:
                 core.journal.check()
 
     def _evaluate(self, points: list[Vector]) -> None:
-        """Evaluate a round. Its retries come last, so that timing decides nothing."""
+        """Evaluate a round. Its retries come last, so that the run does not depend on timing."""
         core, started = self._core, self._clock()
         try:
             while points:
@@ -125,16 +127,16 @@ class Driver:
         return measure(points, workers, lambda: self._checked(workers.collect()), self.policy, size)
 
     def _collect(self) -> None:
-        self._in_hand = self._workers.collect()
-        order, answer = self._checked(self._in_hand)
+        self._collected = self._workers.collect()
+        order, answer = self._checked(self._collected)
         if isinstance(answer, Failure):
-            self._in_hand = None
+            self._collected = None
             self.policy.settle(order.x, answer)
         else:
-            self._in_hand = order, answer
+            self._collected = order, answer
             self.policy.has_had_a_value |= answer.value is not None
             self._core.take(order.x, answer)
-            self._in_hand = None
+            self._collected = None
 
     def _checked(self, reply: Reply) -> Reply:
         """Compare the lengths of an answer with those of the others, which no worker knows."""
@@ -154,8 +156,8 @@ class Driver:
         return reply
 
     def _salvage(self) -> None:
-        """Keep the values that are in, and count the calls that will give none."""
-        replies = [*filter(None, [self._in_hand]), *self._workers.abandon()]
+        """Keep the values that have arrived, and count the calls that will give none."""
+        replies = [*filter(None, [self._collected]), *self._workers.abandon()]
         for order, answer in map(self._checked, replies):
             if order.only:
                 continue  # no evaluation, but a warm start's constraints

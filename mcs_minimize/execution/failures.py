@@ -12,7 +12,7 @@ from ..problem.outcome import FAILED, Outcome
 from ..solver import Core, Setup
 from .workers import Failure
 
-# A run that begins with this many failures has met a bug, not a few bad points.
+# A run that begins with this many failures has a bug, not a few bad points.
 MOST_FAILURES_AT_START = 36
 LONGEST_REASON = 1000  # characters; an error may quote a program's whole log
 HOW_TO_SKIP = 'Set the option on_error="skip" to go on past the points that fail.'
@@ -34,12 +34,13 @@ class FailurePolicy:
         self._how_to_skip = HOW_TO_SKIP if setup.takes_options else ""
         self._is_remote = is_remote
         self._first: BaseException | None = None
-        self._held_back: list[tuple[Vector, BaseException]] = []  # for the sake of a retry
+        # Errors not raised because a retry is due.
+        self._held_back: list[tuple[Vector, BaseException]] = []
         self._fresh: list[bytes] = []  # the failures before the first value, a point for each
         self.has_had_a_value = False  # from a call of this run: stored ones prove nothing
         self._constraints_have_answered = False  # at a point of the warm start
         self._constraint_errors: list[BaseException] = []  # before that
-        self.advice = ""  # for whoever meets the exception that ends the run
+        self.advice = ""  # added to the exception that ends the run
 
     def settle(self, point: Vector, failure: Failure) -> None:
         """Tell the core of a failure, and raise its error if that ends the run."""
@@ -70,7 +71,7 @@ class FailurePolicy:
                 self._give_up(self._first, ALL_FAILED)
 
     def settle_constraints(self, answer: Outcome | Failure, tries: int) -> Outcome | None:
-        """Judge a call of the constraints alone, after `tries` others. None asks for another."""
+        """Handle a call of the constraints alone, after `tries` others. None asks for a retry."""
         if not isinstance(answer, Failure):
             self._constraints_have_answered = True
             return answer
@@ -113,7 +114,7 @@ class FailurePolicy:
         return is_common and math.isfinite(view.archive.best_fun)
 
     def _drop_the_failures(self) -> None:
-        if self._core.journal:  # or the mended objective would never see these points
+        if self._core.journal:  # or the corrected objective would never see these points
             self._core.journal.drop_the_failures()
 
     def _give_up(self, error: BaseException, advice: str) -> NoReturn:
@@ -125,11 +126,11 @@ class FailurePolicy:
 
 
 def _ends_the_run(failure: Failure) -> bool:
-    """Tell whether a failure is one that no option may pass over."""
-    is_an_accident = isinstance(failure.error, Exception | SystemExit)
+    """Tell whether a failure ends the run whatever the options say."""
+    is_ordinary_error = isinstance(failure.error, Exception | SystemExit)
     return (
         failure.is_fatal
-        or not is_an_accident
+        or not is_ordinary_error
         or isinstance(failure.error, Stop | ChangedLengthError)
     )
 

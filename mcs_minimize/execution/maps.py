@@ -25,7 +25,7 @@ class AsInSciPy(NamedTuple):
 
 
 class MapWorkers:
-    """Maps the whole evaluation over the points. The answers are not the map's to read."""
+    """Maps the whole evaluation over the points. The map must pass the answers on unread."""
 
     def __init__(self, evaluator: Evaluator, mapper: Mapper, size: int) -> None:
         self.size = size
@@ -43,10 +43,10 @@ class MapWorkers:
     def abandon(self) -> list[Reply]:
         return list(self._replies) if self._are_ready else []
 
-    def _map(self, errand: RemoteCall, orders: list[Order]) -> Iterator[tuple[Order, Any]]:
-        answers = interruptibly(self._mapper, errand, [order.x.copy() for order in orders])
+    def _map(self, remote_call: RemoteCall, orders: list[Order]) -> Iterator[tuple[Order, Any]]:
+        answers = interruptibly(self._mapper, remote_call, [order.x.copy() for order in orders])
         if not isinstance(answers, Iterable):
-            raise self._misfit()
+            raise self._bad_map_error()
         # An iterator may evaluate on demand, so it is not read beyond a failure.
         self._are_ready = not isinstance(answers, Iterator)
         return self._paired(orders, iter(answers))
@@ -55,16 +55,16 @@ class MapWorkers:
         for order in orders:
             answer = next(answers, _END)
             if answer is _END or (order is orders[-1] and next(answers, _END) is not _END):
-                raise self._misfit()
+                raise self._bad_map_error()
             yield order, answer
 
     def _checked(self, reply: tuple[Order, Any]) -> Reply:
         if not isinstance(reply[1], Outcome | Failure):
             self._are_ready = False
-            raise self._misfit()
+            raise self._bad_map_error()
         return reply
 
-    def _misfit(self) -> TypeError:
+    def _bad_map_error(self) -> TypeError:
         return TypeError(
             f"workers is {self._mapper!r}; called as workers(func, points), it must return "
             "func(x) for each point, unchanged and in order, as the built-in map does"
@@ -98,13 +98,13 @@ class NumberWorkers(MapWorkers):
             except Exception as error:
                 return order, Failure(error)
 
-        errand = NumberErrand(self._evaluator, [Order(orders[0].x, only="objective")])
-        mapped = map(read, self._map(errand, list(due)) if due else ())
-        # In the order asked, on which the run of a lone worker depends.
+        remote_call = ObjectiveCall(self._evaluator, [Order(orders[0].x, only="objective")])
+        mapped = map(read, self._map(remote_call, list(due)) if due else ())
+        # Reply in the order asked, on which a run with a single worker depends.
         self._replies = ((o, settled[o]) if o in settled else next(mapped) for o in orders)
 
 
-class NumberErrand(RemoteCall):
+class ObjectiveCall(RemoteCall):
     def __call__(self, point: Any) -> Any:
         returned = super().__call__(point)
         return NoNumber(returned) if isinstance(returned, Failure) else returned
@@ -113,7 +113,7 @@ class NumberErrand(RemoteCall):
 class NoNumber:
     """Carries an exception through a map, so that the round's other values are not lost.
 
-    A map that takes it for a number meets the exception, as it would with SciPy's solvers.
+    A map that uses it as a number gets the exception, as it would with SciPy's solvers.
     """
 
     def __init__(self, failure: Failure) -> None:
@@ -132,7 +132,7 @@ def is_like_map(workers: Any) -> bool:
         inspect.signature(workers).bind(None, None)
     except TypeError:
         return False
-    except ValueError:  # some built-in functions do not tell
+    except ValueError:  # some built-in functions have no signature
         pass
     return True
 

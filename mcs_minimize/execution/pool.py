@@ -27,7 +27,9 @@ from .serving import serve
 from .transport import Evaluator
 from .workers import Failure, Reply, overrun
 
-PULSE = 0.5  # seconds between looks at a process whose end of the pipe others may hold open
+POLL_INTERVAL = (
+    0.5  # seconds between checks for a dead process, whose pipe its children may keep open
+)
 MOST_WORKERS = 61 if sys.platform == "win32" else 4096  # Windows waits on no more pipes
 DIED_AT_START = (
     "before it was ready. Unless processes are forked, as on Linux before Python 3.14, the script "
@@ -63,7 +65,7 @@ class Worker:
         with contextlib.suppress(ConnectionError):  # a death is reported by `receive`
             self.pipe.send_bytes(message)
 
-    def has_news(self) -> bool:
+    def has_replied_or_died(self) -> bool:
         """Tell whether it has answered, or died."""
         try:
             return not self.process.is_alive() or bool(self.pipe.poll())
@@ -77,7 +79,7 @@ class Worker:
                 return self.pipe.recv()
         raise EOFError
 
-    def obituary(self) -> BrokenProcessPool:
+    def death_error(self) -> BrokenProcessPool:
         code, when = self.process.exitcode, DIED_AT_START
         if self.order is not None:
             cause = signal.strsignal(-code) if code < 0 else None
@@ -103,13 +105,13 @@ class Pool:
         self._workers: list[Worker] = []
         self._queue: deque[Order] = deque()
         self._replies: deque[Reply] = deque()
-        self._guardian = ProcessReaper()
+        self._reaper = ProcessReaper()
 
     def start(self) -> None:
         """Start the workers, and wait until each has loaded the evaluator."""
-        self._hire()
+        self._start_workers()
         while not all(worker.is_ready for worker in self._workers):
-            self._listen()
+            self._wait_for_workers()
 
     def submit(self, orders: list[Order]) -> None:
         self._queue += orders
@@ -118,7 +120,7 @@ class Pool:
     def collect(self) -> Reply:
         while not self._replies:
             self._dispatch()
-            self._listen()
+            self._wait_for_workers()
         return self._replies.popleft()
 
     def abandon(self) -> list[Reply]:
@@ -132,25 +134,25 @@ class Pool:
 
     def close(self) -> None:
         try:
-            self._dismiss(self._workers)
+            self._stop_workers(self._workers)
         finally:
-            self._guardian.close()
+            self._reaper.close()
 
-    def _hire(self) -> None:
-        """Fill the vacant places."""
+    def _start_workers(self) -> None:
+        """Start workers until the pool is full."""
         first, threads = len(self._workers), max(1, usable_cores() // self.size)
         while len(self._workers) < self.size:
             self._workers.append(Worker(self._context, threads))
-            self._guardian.watch(worker.process.pid for worker in self._workers)
+            self._reaper.watch(worker.process.pid for worker in self._workers)
         # Sent only now, so that the workers start side by side however large the evaluator is.
         for worker in self._workers[first:]:
             worker.send(self._packed)
 
-    def _dismiss(self, leaving: list[Worker]) -> None:
+    def _stop_workers(self, leaving: list[Worker]) -> None:
         self._workers = [worker for worker in self._workers if worker not in leaving]
         busy = [worker.process for worker in leaving if worker.order is not None]
         end_groups([worker.process for worker in leaving], busy)
-        self._guardian.watch(worker.process.pid for worker in self._workers)
+        self._reaper.watch(worker.process.pid for worker in self._workers)
         for worker in leaving:
             worker.pipe.close()
 
@@ -163,29 +165,29 @@ class Pool:
                 worker.deadline = time.monotonic() + self._timeout
                 worker.send(pickle.dumps(worker.order))
         if self._queue:
-            self._hire()
+            self._start_workers()
 
-    def _listen(self) -> None:
+    def _wait_for_workers(self) -> None:
         """Wait a while for workers to answer, die or overrun, and deal with those that do."""
-        patience = min(worker.deadline for worker in self._workers) - time.monotonic()
+        time_left = min(worker.deadline for worker in self._workers) - time.monotonic()
         pipes = [worker.pipe for worker in self._workers]
-        interruptibly(wait, pipes, min(max(patience, 0.0), PULSE))
+        interruptibly(wait, pipes, min(max(time_left, 0.0), POLL_INTERVAL))
         for worker in self._workers:
-            if worker.has_news():
-                self._hear(worker)
+            if worker.has_replied_or_died():
+                self._read_reply(worker)
             elif worker.order is not None and time.monotonic() >= worker.deadline:
                 self._replies.append((worker.order, overrun(self._timeout, "killed")))
-                self._dismiss([worker])
+                self._stop_workers([worker])
 
-    def _hear(self, worker: Worker) -> None:
+    def _read_reply(self, worker: Worker) -> None:
         try:
             answer = worker.receive()
         except EOFError:
             worker.process.join(GRACE)  # for its own exit code
-            self._dismiss([worker])
+            self._stop_workers([worker])
             if worker.is_ready and worker.order is None:
-                return  # it died at rest, and no point is to blame
-            answer = Failure(worker.obituary())
+                return  # it died while idle, so no point has failed
+            answer = Failure(worker.death_error())
         if worker.order is not None:
             self._replies.append((worker.order, answer))
         elif answer is not None:
@@ -203,7 +205,7 @@ def open_pool(evaluator: Evaluator, size: int, timeout: float) -> Iterator[Pool]
 
 @contextlib.contextmanager
 def _even_as_a_daemon() -> Iterator[None]:
-    """A worker of another pool may have no children, lest they be orphaned. Ours never are."""
+    """Let a daemon process start workers. That is forbidden to avoid orphans; ours never are."""
     caller = multiprocessing.current_process()
     if was_daemon := caller.daemon:
         caller.daemon = False

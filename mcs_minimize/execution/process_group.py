@@ -43,7 +43,7 @@ class ProcessReaper:
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,  # out of reach of a signal to our whole group
             )
-        _guardians.add(self)
+        _reapers.add(self)
 
     def watch(self, pids: Iterable[int]) -> None:
         """Name all the workers. One that is still starting has no group yet."""
@@ -51,7 +51,7 @@ class ProcessReaper:
             with contextlib.suppress(OSError):
                 self._shell.stdin.write(b" ".join(b"-%d %d" % (pid, pid) for pid in pids) + b"\n")
 
-    def let_go(self) -> None:
+    def close_input(self) -> None:
         if self._shell and self._shell.stdin:
             self._shell.stdin.close()
 
@@ -59,16 +59,16 @@ class ProcessReaper:
         if self._shell:
             self._shell.kill()
             self._shell.wait()
-        self.let_go()
+        self.close_input()
 
 
 # A forked child shares the shell's input, and would hold it open after the parent was killed.
-_guardians: weakref.WeakSet[ProcessReaper] = weakref.WeakSet()
+_reapers: weakref.WeakSet[ProcessReaper] = weakref.WeakSet()
 
 
-def _let_go_in_child() -> None:
-    for guardian in list(_guardians):
-        guardian.let_go()
+def _close_inputs_in_child() -> None:
+    for reaper in list(_reapers):
+        reaper.close_input()
 
 
 class Process(NamedTuple):
@@ -92,7 +92,7 @@ if sys.platform == "win32":
             worker.join()
 
 else:
-    os.register_at_fork(after_in_child=_let_go_in_child)
+    os.register_at_fork(after_in_child=_close_inputs_in_child)
 
     def lead_a_group() -> None:
         os.setsid()  # a mere group would be suspended whenever it touched the terminal
@@ -119,7 +119,7 @@ else:
     def _have_members(groups: set[int]) -> bool:
         if living := _living():
             return any(process.group in groups for process in living)
-        # Without /proc a zombie passes for a member, which costs no more than the grace.
+        # Without /proc a zombie counts as a member, which costs at most the grace period.
         for group in groups:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(group, 0)

@@ -1,4 +1,4 @@
-"""The life of a worker process that we start. To start quickly, it imports no SciPy."""
+"""The main loop of a worker process that we start. To start quickly, it imports no SciPy."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from threadpoolctl import ThreadpoolController
 
 from .process_group import GRACE, lead_a_group
-from .transport import Evaluator, TravellingFailure
+from .transport import Evaluator, PicklableFailure
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -46,7 +46,7 @@ def serve(pipe: Connection, threads: int) -> None:
         try:
             evaluator.unpack()
         except TypeError as error:
-            pipe.send(TravellingFailure(error))
+            pipe.send(PicklableFailure(error))
             return
         _cap_threads(threads)  # after unpacking, which loads the objective's libraries
         reply = None

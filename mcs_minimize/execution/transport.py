@@ -46,7 +46,7 @@ class Evaluator:
         try:
             functions = self.unpack()
         except TypeError as error:
-            return TravellingFailure(error, was_called=False, is_fatal=True)
+            return PicklableFailure(error, was_called=False, is_fatal=True)
         if self.timeout == math.inf:
             return _attempt(functions, order)
         answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -77,7 +77,7 @@ class Evaluator:
         return self._packed
 
     def unpack(self) -> Functions:
-        """Load the functions. This waits for a call, as a pool can hang on a task that fails to."""
+        """Load the functions at the first call, as a pool can hang if unpickling a task fails."""
         if self._functions is None:
             try:
                 self._functions = pickle.loads(self.pack())
@@ -108,10 +108,10 @@ def _attempt(functions: Functions, order: Order) -> Any:
     try:  # an executor may call this in the thread of the run
         return interruptibly(functions.objective if order.only == "objective" else functions, order)
     except BaseException as error:
-        return TravellingFailure(error, order.has_reached_the_objective)
+        return PicklableFailure(error, order.has_reached_the_objective)
 
 
-class TravellingFailure(Failure):
+class PicklableFailure(Failure):
     """A failure that survives pickling, whatever its exception holds."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -119,11 +119,11 @@ class TravellingFailure(Failure):
         trace = "".join(traceback.format_exception(error))
         attributes = {name: _portable(value) for name, value in vars(error).items()}
         parts = type(error), tuple(_portable(arg) for arg in error.args), attributes
-        return _arrive, (_packed(parts), _packed(Recipe(error)), trace, *self[1:])
+        return _rebuild_failure, (_packed(parts), _packed(OwnPickling(error)), trace, *self[1:])
 
 
-class Recipe(NamedTuple):
-    """Pickles an exception by its own rules, which importing Dask overrides for the worse."""
+class OwnPickling(NamedTuple):
+    """Pickles an exception by its own `__reduce__`, bypassing the handlers that Dask installs."""
 
     error: BaseException
 
@@ -131,7 +131,7 @@ class Recipe(NamedTuple):
         return self.error.__reduce__()
 
 
-def _arrive(parts: bytes, recipe: bytes, trace: str, *verdict: Any) -> Failure:
+def _rebuild_failure(parts: bytes, recipe: bytes, trace: str, *verdict: Any) -> Failure:
     error: BaseException = RuntimeError("a worker raised an exception that could not be sent back")
     with contextlib.suppress(Exception):
         # Without the constructor, as that of many exceptions does not take their own ``args``.

@@ -16,8 +16,8 @@ class Failure(NamedTuple):
 
     error: BaseException
     was_called: bool = True  # False if the objective was not reached
-    is_fatal: bool = False  # the workers are at fault, not the point, so no option may pass it over
-    least_retries: int = 0  # that the workers grant, whatever the option says
+    is_fatal: bool = False  # the workers failed, not the point, so no option can skip it
+    least_retries: int = 0  # the retries that the workers allow, whatever the option says
 
 
 Reply: TypeAlias = tuple[Order, Outcome | Failure]

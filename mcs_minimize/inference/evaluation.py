@@ -131,9 +131,9 @@ class SampleEvaluator(Samples):
             if not isinstance(answer, Failure):
                 self._enter(order.x, answer)
                 continue
-            is_an_accident = isinstance(answer.error, Exception | SystemExit)
+            is_ordinary_error = isinstance(answer.error, Exception | SystemExit)
             goes_on = may_retry or self._options.on_error == "skip"
-            if answer.is_fatal or not (is_an_accident and goes_on):
+            if answer.is_fatal or not (is_ordinary_error and goes_on):
                 raise answer.error
             if may_retry:
                 again.append(order.x)

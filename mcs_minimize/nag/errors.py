@@ -81,7 +81,7 @@ class NagCallbackTerminateWarning(_Coded, RuntimeWarning):
 
 @contextmanager
 def coded(code: str) -> Iterator[None]:
-    """Give this code to any complaint about input that the solver's own checks raise."""
+    """Give this code to any error about input that the solver's own checks raise."""
     try:
         yield
     except NagValueError:

@@ -175,7 +175,7 @@ def handle_set_quadobj(
 
 
 def _quietly(formula: Callable[[Vector], Any]) -> Callable[[Vector], float]:
-    """Far out in an unbounded box a formula may overflow, which the search knows how to read."""
+    """Silence NumPy's warnings: a formula may overflow far out, and the search handles that."""
 
     def value(x: Vector) -> float:
         with np.errstate(all="ignore"):

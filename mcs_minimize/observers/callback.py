@@ -22,7 +22,7 @@ def callback_observers(callback: Callable[..., Any] | None, options: Options) ->
     """Return what calls `callback` as often as the options say."""
     if callback is None:
         return []
-    call = partial(_obey, _adapt(callback))
+    call = partial(_call_and_stop_if_asked, _adapt(callback))
     if options.monitor_frequency:
         return [EveryFewSteps(call, options.monitor_frequency)]
     return [AtIntervals(call) if options.additions.rounds_as_steps else EveryIteration(call)]
@@ -67,7 +67,7 @@ class EveryFewSteps(Observer):
             self._call(run)
 
 
-def _obey(ask: Callable[[RunView], Any], run: RunView) -> None:
+def _call_and_stop_if_asked(ask: Callable[[RunView], Any], run: RunView) -> None:
     try:
         answer = ask(run)
     except StopIteration:
@@ -86,7 +86,7 @@ def _adapt(callback: Callable[..., Any]) -> Callable[[RunView], Any]:
         raise TypeError(f"callback must be callable or None, but it is {callback!r}")
     try:
         signature = inspect.signature(callback)
-    except (TypeError, ValueError):  # some built-in functions do not tell
+    except (TypeError, ValueError):  # some built-in functions have no signature
         return lambda run: callback(_point(run))
 
     def accepts(*args: Any, **keywords: Any) -> bool:

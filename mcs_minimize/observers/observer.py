@@ -13,7 +13,8 @@ from ..search import Signal
 class Observer:
     """Watches a run, and may end it by raising `Stop`. Only overridden hooks are called."""
 
-    needs_every_point = True  # if it listens to rounds: even where that narrows vectorized calls
+    # If it observes rounds: even where that makes vectorized calls smaller.
+    needs_every_point = True
 
     def on_start(self, run: RunView) -> None:
         """The input has been checked, and nothing is evaluated yet."""
@@ -55,7 +56,7 @@ class Observers:
         )
 
     def signal(self, *hooks: Any) -> Signal:
-        """Return what tells the observers that override these hooks, if any does."""
+        """Return a function that calls these hooks of the observers that override them, if any."""
         calls = [
             getattr(observer, hook.__name__)
             for hook in hooks

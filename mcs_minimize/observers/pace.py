@@ -3,15 +3,16 @@
 from ..result import RunView
 from .observer import Observer
 
-# About two steps of a local search, but not so often that a log of few variables runs away.
+# The evaluations between reports: about two steps of a local search, but enough to keep the log
+# short when there are few variables.
 PACE_PER_VARIABLE, SHORTEST_PACE = 2, 10
 
 
 class Paced(Observer):
     """Reports whenever the run has gone on for some evaluations without a report.
 
-    Splits and sweeps make a poor clock for the default search: most of its evaluations belong to
-    no box, and a short run may end inside its opening local search.
+    Splits and sweeps measure the default search's progress poorly: most of its evaluations belong
+    to no box, and a short run may end inside its first local search.
     """
 
     needs_every_point = False

@@ -32,7 +32,7 @@ class ProgressBar(Observer):
 
     def open(self, title: str, initial: int = 0) -> Any:
         """Draw the bar, and return it."""
-        # miniters=1: after some fast evaluations, tqdm would otherwise sit out many slow ones.
+        # miniters=1: after some fast evaluations, tqdm would otherwise skip many slow ones.
         self._bar = self._new_bar(
             total=self._total, initial=initial, desc=title, unit=" evaluations", miniters=1
         )

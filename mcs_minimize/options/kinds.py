@@ -330,7 +330,7 @@ class PerVariable(Kind):
 
 
 class Coordinate(Kind):
-    """An entry of a custom list. The search judges it, since only the search knows the bounds."""
+    """An entry of a custom list. The search checks it, since only the search knows the bounds."""
 
     @property
     def allowed(self) -> str:

@@ -1,4 +1,4 @@
-"""What becomes of the keywords of SciPy's global solvers in a call that was only renamed."""
+"""Handles the keywords of SciPy's global solvers, for calls that only changed the name."""
 
 import math
 import sys

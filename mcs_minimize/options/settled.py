@@ -76,8 +76,8 @@ class Options:
     tol: float = 0.0
     atol: float = 0.0
     all_minima: bool = False
-    # What the drop-ins make of their caller's arguments: a wait in place of the usual one, and the
-    # points among which `all_minima` looks, as shares of the box and in stages.
+    # Set by the drop-in solvers from their caller's arguments: a wait in place of the usual one,
+    # and the sample from which `all_minima` starts, as shares of the box and in stages.
     _wait: Wait | None = None
     _sample: tuple[NDArray[np.float64], ...] = field(default=(), compare=False)
 

@@ -25,7 +25,7 @@ from .kinds import (
 EPSILON = 2.0**-53  # NAG's machine precision is the unit roundoff: half of NumPy's eps.
 NAG_INFINITY = sys.float_info.max**0.25
 STANDARD_OUTPUT, NO_OUTPUT = 6, -1
-AUTOMATIC = 0  # How NAG shows a limit that waits for the number of variables.
+AUTOMATIC = 0  # How NAG shows a limit that depends on a number of variables not yet known.
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
-"""How many evaluations without a gain end a run: one row for each kind, with n variables."""
+"""The *wait* of the stopping rule: how many evaluations without a gain end a run.
+
+Each function gives the wait for one kind of problem, with n variables.
+"""
 
 import math
 from typing import NamedTuple
 
-MOST_BASIC_WAITS = 6  # that the minima found can add up to
+MOST_BASIC_WAITS = 6  # the term for the minima found is at most this many times the basic one
 
 
 class Wait(NamedTuple):
@@ -31,7 +34,7 @@ def for_values(n: int) -> Wait:
 
 
 def for_gradients(n: int) -> Wait:
-    """Each local search costs a fraction of one on values."""
+    """With gradients, a local search costs far fewer evaluations."""
     return Wait(150 * _size(n), 2, 45, 4, 2 / 3)
 
 
@@ -51,7 +54,7 @@ def for_a_fit(n: int) -> Wait:
 
 
 def for_a_plausible_fit(n: int) -> Wait:
-    """For one that leaves only noise, or a mixture whose components were all moved in vain."""
+    """For a fit that leaves only noise, or a mixture that no move of a component improved."""
     return Wait(150 * _size(n), 1, 0, 4, 1 / 3)
 
 
@@ -70,5 +73,5 @@ def for_few_samples(n: int) -> Wait:
 
 
 def for_samples(count: int, n: int) -> Wait:
-    """For `shgo` with `count` samples, which have had most of the effort by then."""
+    """For `shgo` with `count` samples, which take most of the effort themselves."""
     return Wait(count / 2 + 20 * n, advice="raise n or iters")

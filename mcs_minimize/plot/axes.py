@@ -16,17 +16,22 @@ from ..result.outline import Outline
 
 LARGEST = 1e300  # matplotlib's own arithmetic overflows near the largest float
 MARGIN = 0.025  # share of a range, by which points on a bound stay in sight
-CROWDED = 0.03  # share of an axis that is too little for what matters most
+# An axis is made logarithmic if the important values fill less than this share of it.
+CROWDED = 0.03
 MOST_DECADES = 12  # of values on a logarithmic axis
-FINEST = 1e-4  # share of the best value below which a difference from it is not drawn out
+FINEST = 1e-4  # differences from the best value below this share of it are not resolved
 MOST_TICKS = 9
 
 
 class AxisScale(NamedTuple):
-    """The span of a variable's axis, which is logarithmic beyond `knee` if that is finite."""
+    """The span and the scale of a variable's axis.
+
+    The scale is linear up to `linear_threshold` and logarithmic beyond: zero gives a log axis, and
+    infinity a linear one.
+    """
 
     span: Vector
-    knee: float = math.inf
+    linear_threshold: float = math.inf
 
     def grid(self, count: int, margin: float = 0.0) -> Vector:
         """Return positions that look evenly spaced."""
@@ -35,26 +40,32 @@ class AxisScale(NamedTuple):
         return self.outward(np.linspace(low - spare, high + spare, count))
 
     def inward(self, values: Vector) -> Vector:
-        if self.knee == 0:
+        if self.linear_threshold == 0:
             return np.log(values)
-        return values if self.knee == math.inf else np.arcsinh(values / self.knee)
+        return (
+            values
+            if self.linear_threshold == math.inf
+            else np.arcsinh(values / self.linear_threshold)
+        )
 
     def outward(self, places: Vector) -> Vector:
-        if self.knee == 0:
+        if self.linear_threshold == 0:
             return np.exp(places)
-        return places if self.knee == math.inf else self.knee * np.sinh(places)
+        return (
+            places if self.linear_threshold == math.inf else self.linear_threshold * np.sinh(places)
+        )
 
     def apply(self, ax: Axes, letter: str) -> None:
         set_scale = getattr(ax, f"set_{letter}scale")
-        if self.knee == 0:
+        if self.linear_threshold == 0:
             set_scale("log")
-        elif self.knee < math.inf:
-            set_scale("asinh", linear_width=self.knee, subs=None)
+        elif self.linear_threshold < math.inf:
+            set_scale("asinh", linear_width=self.linear_threshold, subs=None)
         ax.set(**{f"{letter}lim": tuple(self.grid(2, MARGIN))})
 
 
-def ruler_over(span: Vector, focus: Vector, least: float) -> AxisScale:
-    """Return a linear ruler, unless that crowds the `focus` against zero.
+def scale_over(span: Vector, focus: Vector, least: float) -> AxisScale:
+    """Return a linear scale, unless that squeezes the `focus` against zero.
 
     `least` is the smallest size worth telling from zero, if the span reaches that.
     """
@@ -66,13 +77,13 @@ def ruler_over(span: Vector, focus: Vector, least: float) -> AxisScale:
     return AxisScale(span, 10.0 ** math.floor(math.log10(max(least, widest / 10**MOST_DECADES))))
 
 
-def ruler_for(outline: Outline, axis: int) -> AxisScale:
-    """Return the ruler of a variable: its bounds or, lacking one, where the search was."""
+def scale_for(outline: Outline, axis: int) -> AxisScale:
+    """Return the scale of a variable: over its bounds or, lacking one, where the search was."""
     bounds, history, best = outline.bounds[axis], outline.history, outline.x[axis]
     visited = np.append(history.x[:, axis], best).clip(-LARGEST, LARGEST)
     # A search with no bound sends a few points very far out, so go by the bulk of them.
     bulk = np.append(np.quantile(visited, [0.1, 0.9]), visited[-1])
-    # A huge bound that the search has taken for none would shrink it all to one pixel.
+    # A huge bound that the search treated as infinite would shrink the data to one pixel.
     reach = np.clip(np.abs(bulk).max() / UNIT_SHARE, HUGE, FARTHEST_HORIZON)
     known = np.append(bulk, bounds[np.abs(bounds) < reach])
     low, high = known.min(), known.max()
@@ -81,12 +92,12 @@ def ruler_for(outline: Outline, axis: int) -> AxisScale:
     span = span if span[0] < span[1] else span + np.array([-spare, spare])
     if span[0] > 0 and span[1] > span[0] * 1e4:
         return AxisScale(span, 0.0)
-    # An answer of zero is no sign of decades, and one in the middle of a range is in no corner.
+    # An answer of zero, or one in the middle of the range, gives no reason for logarithms.
     is_one_sided = min(np.abs(span)) <= abs(best) or span[0] > 0
     is_zero = abs(best) < 1e-8 * np.ptp(span / 2)
     if outline.integers[axis] or is_zero or not is_one_sided:
         return AxisScale(span)
-    return ruler_over(span, visited[-1:], abs(best) / 100)
+    return scale_over(span, visited[-1:], abs(best) / 100)
 
 
 def scale_values(ax: Axes, values: Vector, outline: Outline, share: float = 0.25) -> None:
@@ -106,28 +117,28 @@ def scale_values(ax: Axes, values: Vector, outline: Outline, share: float = 0.25
         return
     # Values far beyond the bulk would take all the room, even in logarithms.
     highest = min(gaps[-1], 1e4 * max(np.quantile(gaps, 0.75), abs(best)))
-    knee = 10.0 ** math.floor(math.log10(max(gaps[0], highest / 10**MOST_DECADES)))
-    ruler = AxisScale(np.array([0.0, highest]), knee)
-    ax.set_yscale(GapScale(best, sign, ruler))
-    ax.set_ylim(*sorted(best + sign * ruler.grid(2, 0.04)), auto=None)
+    linear_threshold = 10.0 ** math.floor(math.log10(max(gaps[0], highest / 10**MOST_DECADES)))
+    scale = AxisScale(np.array([0.0, highest]), linear_threshold)
+    ax.set_yscale(GapScale(best, sign, scale))
+    ax.set_ylim(*sorted(best + sign * scale.grid(2, 0.04)), auto=None)
 
 
 class GapScale(FuncScale):
     """Logarithmic in the distance from the best value. The data keep their own values."""
 
-    def __init__(self, best: float, sign: float, ruler: AxisScale) -> None:
-        self._best, self._sign, self._ruler = best, sign, ruler
+    def __init__(self, best: float, sign: float, scale: AxisScale) -> None:
+        self._best, self._sign, self._axis_scale = best, sign, scale
         super().__init__(None, (self._inward, self._outward))
 
     def _inward(self, values: Any) -> Any:
-        return self._ruler.inward(values - self._best)
+        return self._axis_scale.inward(values - self._best)
 
     @np.errstate(over="ignore")
     def _outward(self, places: Any) -> Any:
-        return self._best + self._ruler.outward(places)
+        return self._best + self._axis_scale.outward(places)
 
     def set_default_locators_and_formatters(self, axis: Any) -> None:
-        axis.set_major_locator(Decades(self._best, self._sign, self._ruler.knee))
+        axis.set_major_locator(Decades(self._best, self._sign, self._axis_scale.linear_threshold))
         axis.set_major_formatter(Gaps(self._best))
         axis.set_minor_locator(NullLocator())
 
@@ -150,15 +161,19 @@ class Gaps(Formatter):
 class Decades(Locator):
     """Ticks at the best value, and at powers of ten away from it."""
 
-    def __init__(self, best: float, sign: float, knee: float) -> None:
-        self._best, self._sign, self._knee = best, sign, knee
+    def __init__(self, best: float, sign: float, linear_threshold: float) -> None:
+        self._best, self._sign, self._linear_threshold = best, sign, linear_threshold
 
     def __call__(self) -> Sequence[float]:
         assert self.axis is not None
         furthest = max(
-            np.abs(np.subtract(self.axis.get_view_interval(), self._best)).max(), self._knee
+            np.abs(np.subtract(self.axis.get_view_interval(), self._best)).max(),
+            self._linear_threshold,
         )
-        first, last = round(math.log10(self._knee)), math.floor(math.log10(min(furthest, LARGEST)))
+        first, last = (
+            round(math.log10(self._linear_threshold)),
+            math.floor(math.log10(min(furthest, LARGEST))),
+        )
         powers = range(last, first - 1, -((last - first) // MOST_TICKS + 1))
         gaps = [10.0**power for power in powers if power > first or powers.step == -1]
         return [self._best, *(self._best + self._sign * gap for gap in gaps)]

@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ..arrays import Vector
 from ..result.uncertainty import Profile, Uncertainty
-from .axes import AxisScale, as_text, ruler_over
+from .axes import AxisScale, as_text, scale_over
 
 PANEL = (2.9, 2.2)  # inches
 HEIGHT = 1.6  # of a panel, in thresholds
@@ -86,21 +86,23 @@ def _new_panels(count: int) -> NDArray[Any]:
 def _draw(ax: Axes, errors: Uncertainty, i: int) -> None:
     profile, best, threshold = errors.profiles[i], errors.x[i], errors.threshold
     ends = np.where(np.isfinite(errors.intervals[i]), errors.intervals[i], profile.values[[0, -1]])
-    ruler = _ruler(ends, best, errors.bounds[i], profile)
+    scale = _panel_scale(ends, best, errors.bounds[i], profile)
     is_whole = len(profile.values) > 1 and not (profile.values % 1).any()
     if is_whole:
-        ruler = AxisScale(profile.values[[0, -1]])
+        scale = AxisScale(profile.values[[0, -1]])
     for branch in () if is_whole else np.unique(profile.branch):
-        rows = (profile.branch == branch) & ((profile.values > 0) | (ruler.knee > 0))
-        ax.plot(*_curve(profile.values[rows], profile.rise[rows], ruler), **CURVE)
+        rows = (profile.branch == branch) & ((profile.values > 0) | (scale.linear_threshold > 0))
+        ax.plot(*_curve(profile.values[rows], profile.rise[rows], scale), **CURVE)
     ax.plot(profile.values, profile.rise, label="profile", **POINTS)
     ax.plot(best, 0.0, label="best point", clip_on=False, zorder=3, **BEST)
     ax.axvspan(*ends, label="interval", **BAND)
     ax.axhline(threshold, label=f"{100 * errors.level:.4g}%", **LEVEL)
-    ruler.apply(ax, "x")
-    if ruler.knee == math.inf:
+    scale.apply(ax, "x")
+    if scale.linear_threshold == math.inf:
         ax.xaxis.set_major_locator(MaxNLocator(4, integer=is_whole))
-    elif ruler.knee == 0 and ruler.span[1] < 50 * ruler.span[0]:  # too few powers of ten
+    elif (
+        scale.linear_threshold == 0 and scale.span[1] < 50 * scale.span[0]
+    ):  # too few powers of ten
         ax.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
     lowest = min(profile.rise.min(), 0.0) - 0.05 * threshold
@@ -109,25 +111,25 @@ def _draw(ax: Axes, errors: Uncertainty, i: int) -> None:
     ax.set_title(as_text(doubts), fontsize="small", color="tab:red")
 
 
-def _ruler(ends: Vector, best: float, bounds: Vector, profile: Profile) -> AxisScale:
-    """Return a ruler that reaches a little beyond the interval, as far as the bounds allow."""
+def _panel_scale(ends: Vector, best: float, bounds: Vector, profile: Profile) -> AxisScale:
+    """Return a scale that reaches a little beyond the interval, as far as the bounds allow."""
     if not ends[0] < ends[1]:
         return AxisScale(best + np.array([-1.0, 1.0]) * (1e-3 * abs(best) or 1.0))
     if ends[0] > 0 and ends[1] > DECADES * ends[0]:
-        ruler = AxisScale(ends, 0.0)
+        scale = AxisScale(ends, 0.0)
     else:  # an interval that reaches zero may span decades too
         sizes = np.abs(profile.values[(profile.rise < 1) & (profile.values != 0)])
-        ruler = ruler_over(ends, np.array([best]), sizes.min(initial=abs(best)))
-        ruler = ruler if len(sizes) > 4 else AxisScale(ends)
-    return ruler._replace(span=np.clip(ruler.grid(2, 0.12), *bounds))
+        scale = scale_over(ends, np.array([best]), sizes.min(initial=abs(best)))
+        scale = scale if len(sizes) > 4 else AxisScale(ends)
+    return scale._replace(span=np.clip(scale.grid(2, 0.12), *bounds))
 
 
-def _curve(values: Vector, rises: Vector, ruler: AxisScale) -> tuple[Vector, Vector]:
-    """Interpolate the root of the rise, signed by its side of the bottom: it is nearly straight."""
-    places, first = np.unique(ruler.inward(values), return_index=True)
+def _curve(values: Vector, rises: Vector, scale: AxisScale) -> tuple[Vector, Vector]:
+    """Interpolate the signed square root of the rise, which is nearly linear."""
+    places, first = np.unique(scale.inward(values), return_index=True)
     if len(places) < 2:
         return values, rises
-    rises, grid = rises[first], np.union1d(ruler.inward(ruler.grid(200)), places)
+    rises, grid = rises[first], np.union1d(scale.inward(scale.grid(200)), places)
     grid = grid[(places[0] <= grid) & (grid <= places[-1])]
     roots = np.sqrt(rises - rises.min()) * np.sign(places - places[rises.argmin()])
-    return ruler.outward(grid), rises.min() + PchipInterpolator(places, roots)(grid) ** 2
+    return scale.outward(grid), rises.min() + PchipInterpolator(places, roots)(grid) ** 2

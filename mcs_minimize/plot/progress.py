@@ -1,4 +1,4 @@
-"""How a search has fared: its best value over time, and where its local searches ended."""
+"""The progress of a search: its best value over time, and where its local searches ended."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,7 @@ from .axes import as_text, drawable, new_axes, scale_values, usable
 ENDS: dict[str, Any] = {"marker": "o", "markersize": 5, "color": "tab:blue"}
 LEVEL: dict[str, Any] = {"color": "0.6", "linewidth": 0.8, "label": "best value"}
 LEFT: dict[str, Any] = {"marker": "v", "markersize": 4, "color": "0.5", "mfc": "none"}
-EARLY = 0.1  # a run whose gains end within this share of its length gets a logarithmic count
+EARLY = 0.1  # if the last gain comes within this share of the run, the x axis is logarithmic
 
 
 def plot_convergence(
@@ -131,7 +131,7 @@ def _best_so_far(outline: Outline) -> Vector:
 
 
 def _gains_early(best: Vector) -> bool:
-    """Tell whether the last gain that matters comes so early that it would hug the axis."""
+    """Tell whether the last gain that matters comes too early to be seen on a linear axis."""
     known = np.flatnonzero(np.isfinite(best))
     if not len(known):
         return False

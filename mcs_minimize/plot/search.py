@@ -18,11 +18,11 @@ from ..problem import Problem
 from ..problem.loss import Loss
 from ..problem.outcome import Order
 from ..result.outline import Outline
-from .axes import AxisScale, as_text, drawable, new_axes, ruler_for, scale_values, usable
+from .axes import AxisScale, as_text, drawable, new_axes, scale_for, scale_values, usable
 
 GRID_POINTS = {1: 400, 2: 80}  # per axis, by the number of variables drawn
 MOST_CHOICES = 12  # that are named along an axis
-CROWD = 2000  # more marks than this would blot the picture out, and bloat a vector file
+MOST_MARKS = 2000  # more marks than this would hide the picture, and bloat a vector file
 
 BOXES: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0.4, "zorder": 1.5}
 POINTS: dict[str, Any] = {"marker": ".", "markersize": 6, "color": "black", "mew": 0}
@@ -80,13 +80,13 @@ def plot_search(
     shown = _choose_variables(variables, outline)
     if fun is not None and not callable(fun):
         raise TypeError(f"fun must be callable or None, but it is {fun!r}")
-    rulers = [ruler_for(outline, axis) for axis in shown]
-    view = np.array([ruler.span for ruler in rulers])
-    sample = None if fun is None else _sample(fun, args, result, shown, rulers)
+    scales = [scale_for(outline, axis) for axis in shown]
+    view = np.array([scale.span for scale in scales])
+    sample = None if fun is None else _sample(fun, args, result, shown, scales)
 
     ax = ax or new_axes()
-    for ruler, axis, letter in zip(rulers, shown, "xy", strict=False):
-        ruler.apply(ax, letter)
+    for scale, axis, letter in zip(scales, shown, "xy", strict=False):
+        scale.apply(ax, letter)
         ax.set(**{f"{letter}label": as_text(outline.names[axis])})
         if choice := outline.variables.choices.get(axis):
             count = len(choice.values)
@@ -98,7 +98,7 @@ def plot_search(
         _draw_plane(ax, result, shown, view, sample)
 
     # loc="best" takes seconds with many points. What matters is to leave the best one uncovered.
-    best_is_left = result.x[shown[0]] < rulers[0].grid(3)[1]
+    best_is_left = result.x[shown[0]] < scales[0].grid(3)[1]
     ax.legend(loc="upper right" if best_is_left else "upper left", fontsize="small")
     return ax
 
@@ -123,12 +123,12 @@ def _sample(
     args: tuple[Any, ...],
     result: OptimizeResult,
     shown: list[int],
-    rulers: list[AxisScale],
+    scales: list[AxisScale],
 ) -> list[Matrix]:
     """Return the coordinates of a grid through the best point, followed by the values on it."""
     ticks = []
-    for axis, ruler in zip(shown, rulers, strict=True):
-        positions = ruler.grid(GRID_POINTS[len(shown)])
+    for axis, scale in zip(shown, scales, strict=True):
+        positions = scale.grid(GRID_POINTS[len(shown)])
         lower, upper = result.boxes.bounds[axis]
         if not (result.history.x[:, axis] % 1).any():  # it may be an integer variable
             positions, lower, upper = np.rint(positions), np.ceil(lower), np.floor(upper)
@@ -170,9 +170,9 @@ def _cut_boxes(result: OptimizeResult, shown: list[int], view: Matrix) -> tuple[
 
 def _thinned(style: dict[str, Any], count: int) -> dict[str, Any]:
     """Return `style` with marks and lines fine enough for so many of them."""
-    if count <= CROWD:
+    if count <= MOST_MARKS:
         return style
-    shrink = (CROWD / count) ** 0.4
+    shrink = (MOST_MARKS / count) ** 0.4
     sizes = {name: shrink * style[name] for name in ("markersize", "linewidth") if name in style}
     return style | sizes | {"rasterized": True}
 

@@ -23,7 +23,7 @@ from .spelling import Spellings, is_missing
 MOST_VALUES = 100_000
 LONGEST_LABEL = 200  # characters
 # The parts of a repr that differ from one process, or machine, to the next.
-WHEREABOUTS = re.compile(r" at 0x[0-9a-fA-F]+| from '[^']*'(?=>)")
+PROCESS_SPECIFIC = re.compile(r" at 0x[0-9a-fA-F]+| from '[^']*'(?=>)")
 
 
 class Choice:
@@ -64,13 +64,13 @@ class Choice:
         self.is_ordered = all(map(_is_a_number, given))
         self.was_sorted = self.is_ordered and sorted(given) not in (given, given[::-1])
         self.values: tuple[Any, ...] = tuple(sorted(given) if self.was_sorted else given)
-        self.labels = tuple(map(_label, self.values))  # what a checkpoint knows the values by
+        self.labels = tuple(map(_label, self.values))  # these identify the values in a checkpoint
         self._places: dict[str, list[int]] = {}
         for index, (value, label) in enumerate(zip(self.values, self.labels, strict=True)):
-            namesakes = self._places.setdefault(label, [])
-            if any(_are_equal(value, self.values[other]) for other in namesakes):
+            same_label = self._places.setdefault(label, [])
+            if any(_are_equal(value, self.values[other]) for other in same_label):
                 raise ValueError(f"Choice holds {brief(value)} twice; its values must be distinct")
-            namesakes.append(index)
+            same_label.append(index)
 
     def __repr__(self) -> str:
         return f"Choice({list(self.values)!r})"
@@ -82,17 +82,17 @@ class Choice:
         """Return a value as a table or a picture shows it."""
         value = self.values[index]
         name = getattr(value, "__name__", None)
-        return name if isinstance(name, str) else WHEREABOUTS.sub("", str(value))
+        return name if isinstance(name, str) else PROCESS_SPECIFIC.sub("", str(value))
 
     def index(self, value: Any) -> int | None:
         """Return the index of a value in `values`, or None if it is not among them."""
         values, value = self.values, _plain(value)
-        namesakes = self._places.get(label := _label(value), [])
-        for index in chain(namesakes, range(len(values))):
+        same_label = self._places.get(label := _label(value), [])
+        for index in chain(same_label, range(len(values))):
             if _are_equal(value, values[index]):
                 return index
-        if len(namesakes) == 1 and "<" not in label:
-            return namesakes[0]  # a copy of an object that shows all it holds
+        if len(same_label) == 1 and "<" not in label:
+            return same_label[0]  # a copy of an object whose repr shows all its contents
         return next((i for i, each in enumerate(values) if _is_written_as(each, value)), None)
 
     def meant_by(self, cell: Any, place: str) -> Any:
@@ -116,7 +116,7 @@ class Choice:
             found = self._places.get(label, [])
             if not found and (value := _literal(label)) is not label:  # as 2 has become 2.0
                 found = self._with_the_number(value)
-            # Values that look alike are known by their places alone, which are no longer sure.
+            # Values with equal labels differ only in position, which may have changed.
             places.append(found[0] if len(found) == counts[label] == 1 else None)
         return places
 
@@ -158,7 +158,7 @@ def _label(value: Any) -> str:
     if isinstance(value, set | frozenset):
         text = f"{{{', '.join(sorted(map(_label, value)))}}}"
     else:
-        text = repr(value) if isinstance(value, str) else WHEREABOUTS.sub("", repr(value))
+        text = repr(value) if isinstance(value, str) else PROCESS_SPECIFIC.sub("", repr(value))
     if traits := _traits(value):
         text += f" {_checksum(repr(traits))}"
     return text if len(text) <= LONGEST_LABEL else f"{text[:LONGEST_LABEL]}... {_checksum(text)}"

@@ -76,7 +76,7 @@ def _function(fun: Any, name: str) -> Callable[..., Any] | None:
 
 
 def _jacobian(jac: Any) -> Callable[..., Any] | None:
-    """SciPy also lets it be the name of a kind of difference, which is ours to choose."""
+    """Return `jac` if it is callable. SciPy also allows the name of a difference scheme."""
     return jac if callable(jac) else None
 
 

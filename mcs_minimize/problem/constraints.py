@@ -1,6 +1,6 @@
-"""Constraints, whatever form they were given in, as levels.
+"""Constraints in a standard form, as *levels* c(x), whatever form they were given in.
 
-A level is at most zero when its inequality is met, and zero when its equality is. A value
+An inequality is met if its level is at most zero, and an equality if its level is zero. A value
 with two finite limits gives two levels, and an infinite limit gives none.
 """
 
@@ -299,7 +299,7 @@ class Constraints:
             raise
 
     def linear_inequalities_hold(self, x: Vector) -> bool:
-        """Tell that as the user would compute it, which may round in another way than `matrix`."""
+        """Check them as the user would compute them, which may round differently from `matrix`."""
         linear = (part for part in self.parts if isinstance(part, Linear))
         return all(
             (part.sides.equal | (part.sides.levels(part.coefficients @ x) <= 0)).all()
@@ -323,7 +323,7 @@ class Constraints:
 
 
 def _is_bare_nan(values: Vector) -> bool:
-    """That is the natural way to say that a whole vector has no value."""
+    """Tell whether this is a single NaN, which stands for a whole vector with no value."""
     return values.size == 1 and bool(np.isnan(values[0]))
 
 

@@ -1,4 +1,4 @@
-"""The complaints about what the user has given, and how a message quotes it."""
+"""The errors and warnings about the user's input, and how a message quotes that input."""
 
 import sys
 import warnings
@@ -31,5 +31,5 @@ class BadReturnError(TypeError, ValueError):
 class ChangedLengthError(BadReturnError):
     """A function returned another number of values than before.
 
-    Nothing tells which number is the wrong one, so no option may pass this over.
+    There is no way to tell which number is wrong, so no option can skip this error.
     """

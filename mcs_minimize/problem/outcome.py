@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     failure: str | None = None  # the reason, if a function raised, died or ran out of time
     residuals: Vector | None = None  # of a fit, if their cost, the `value`, is finite
     jacobian: Matrix | None = None  # of the residuals, for every variable
-    told_at: Vector | None = None  # where it was measured, if that was the point rounded
+    told_at: Vector | None = None  # the rounded point at which it was measured, if it was rounded
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ class Problem:
             lower[self.free], upper[self.free], self.integers[self.free], infinite_bound
         )
         self.log_scale = _spread_over(log_scale, self.free, variables)
-        # Of the free variables: the indices whose neighbours are no more alike than any others.
+        # Which free variables are unordered choices, whose neighbouring indices are unrelated.
         self.unordered: Mask = np.isin(np.flatnonzero(self.free), variables.unordered)
         self.has_fixed = not self.free.all()
         self._fixed_values = lower
@@ -114,10 +114,11 @@ class Problem:
         return np.where(self.integers, 0.0, np.where(x + offsets > self.upper, -offsets, offsets))
 
     def _units(self) -> Vector:
-        """Return the sizes that the call itself gives to variables with a huge bound, or none.
+        """Return the typical size of each variable that has a huge bound or none.
 
-        A huge bound is meant, unless programs write it for "no bound" or it dwarfs a guess. With
-        `log_scale` it always is. A large guess is a size, but a tiny one may only keep off zero.
+        A huge bound gives the size, unless it is a number that programs write for "no bound" or is
+        far larger than the guess. With `log_scale` it always does. Otherwise a large guess gives
+        the size. A tiny guess does not, since it may have been chosen only to avoid zero.
         """
         guess = np.zeros(self.space.n) if self.x0 is None else np.abs(self.x0[self.free])
         far = np.maximum(np.abs(self.lower), np.abs(self.upper))[self.free]

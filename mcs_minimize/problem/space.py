@@ -13,11 +13,12 @@ from ..arrays import Mask, Matrix, Vector, all_of
 # A search with no bound gives up at the first of these, about the fourth root of the largest float.
 # No search goes beyond the second, where squares overflow.
 HORIZON, FARTHEST_HORIZON = 1e77, 1e150
-# A bound from this size on may stand for "no bound". It does not if the variable's unit, or its
-# other bound, is at least this share of it.
+# A bound of at least HUGE may stand for "no bound". It does not if the variable's unit is at least
+# UNIT_SHARE of it, or its other bound is at least END_SHARE of it.
 HUGE, UNIT_SHARE, END_SHARE = 1e20, 1e-6, 1e-12
-# That a search keeps from a bound, as a share of the range or of the bound itself. It outlasts a
-# caller's rounding to single precision, and a transform such as lmfit's sine, which squares it.
+# The distance that a search keeps from a bound, as a share of the range or of the bound itself. It
+# survives a caller's rounding to single precision, and a transform such as lmfit's sine, which
+# squares it.
 MARGIN = 2e-7
 LIMITS = (
     *("lower", "upper", "outer_lower", "outer_upper", "core_lower", "core_upper"),
@@ -62,7 +63,7 @@ class Space:
     is lost near zero. The search is free of units because it measures lengths in `scale`.
 
     A variable with no bound has no range to give it a scale, and takes that from `units`.
-    Without an `infinite_bound`, a huge bound counts as none while it dwarfs that unit.
+    Without an `infinite_bound`, a huge bound counts as none if it is far larger than that unit.
     """
 
     def __init__(
@@ -96,13 +97,14 @@ class Space:
         below, above = np.maximum(horizons, far_from_it)
         self.lower = np.where(self.open_below, np.maximum(lower, -below), lower)
         self.upper = np.where(self.open_above, np.minimum(upper, above), upper)
-        # An open range that ends sooner than any horizon ends at a bound like any other.
+        # A side with no bound whose limit is below HUGE is treated like any other bound.
         endless_below = self.open_below & (self.lower <= -HUGE)
         endless_above = self.open_above & (self.upper >= HUGE)
         self._horizon_below = np.where(endless_below, 0.999 * self.lower, -np.inf)
         self._horizon_above = np.where(endless_above, 0.999 * self.upper, np.inf)
 
-        # The core is the part that is searched first: all of a finite range, else a safe piece.
+        # The core is the part that is searched first: all of a finite range, and a part of moderate
+        # size of an infinite one.
         self.origin = np.clip(0.0, self.lower, self.upper)
         self.core_lower, self.core_upper = self.lower.copy(), self.upper.copy()
         for axis in np.flatnonzero(self.open):
@@ -198,7 +200,7 @@ class Space:
         return np.where(self.open, np.maximum(self.scale, 2 * np.abs(x)), self.scale)
 
     def widths_at(self, x: Vector) -> Vector:
-        """Return the same, but never less than the whole of a finite range."""
+        """Return `scale_at`, but never less than the whole of a finite range."""
         return np.asarray(np.maximum(self.scale_at(x), self.core_upper - self.core_lower))
 
     def at_least_a_unit(self, lengths: Vector) -> Vector:

@@ -19,7 +19,7 @@ class Spellings:
     def find(self, cell: Any) -> list[int]:
         """Return the indices of the texts that are most like `cell`. Several are an ambiguity."""
         forms = list(enumerate(_forms(str(cell))))
-        # A number has lost its spelling: 1.1 may have been "1.10".
+        # A cell that was read as a number has lost its spelling: 1.1 may have been "1.10".
         for form in forms[-1:] if isinstance(cell, int | float) else forms:
             if form in self._places:
                 return self._places[form]

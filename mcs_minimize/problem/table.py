@@ -47,7 +47,8 @@ def tidied(
     spellings, headers, rows = Spellings(wanted), dict[tuple[Any, ...], list[Any]](), []
     for label, given in zip(*table, strict=True):
         place = f"row {label!r} of {what}"
-        # That is where DictReader puts them. A decimal comma would have shifted the other cells.
+        # DictReader puts surplus cells under the key None. A decimal comma causes them, and shifts
+        # the other cells.
         if isinstance(spare := given.get(None), list) and not all(map(is_missing, spare)):
             header = brief([key for key in given if key is not None])
             raise ValueError(f"{place} has more cells than the header {header}: {brief(spare)}")
