@@ -67,7 +67,10 @@ class Rounds:
     def gather(self, size: int) -> None:
         """Make the next round, of about `size` points, from the jobs that go first."""
         archive, search, out = self._archive, self._search, self.out
-        jobs = self._jobs = [job for job in self._jobs if job.advance(archive)]
+        # One job may change the transform, and the others must then record no point in the old one.
+        jobs = self._jobs = [
+            job for job in self._jobs if self._is_outdated(job) or job.advance(archive)
+        ]
         while (urgent := search.urgent_job()) and not urgent.start(archive):
             pass
         if urgent:
@@ -98,9 +101,12 @@ class Rounds:
     def _drop_outdated(self) -> None:
         """End the jobs that work in the coordinates of an earlier transform."""
         self._transform = self._search.transform
-        for job in [job for job in self._jobs if job.transform not in (None, self._transform)]:
+        for job in [job for job in self._jobs if self._is_outdated(job)]:
             job.close()
             self._jobs.remove(job)
+
+    def _is_outdated(self, job: Job) -> bool:
+        return job.transform not in (None, self._search.transform)
 
     def _not_out(self, job: Job) -> dict[bytes, Vector]:
         return {key: x for key, x in job.missing.items() if key not in self.out}

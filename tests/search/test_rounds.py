@@ -7,6 +7,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from benchmarks.classic import NINE, PEAKS, peaks
+from benchmarks.problems.base import Case
+from benchmarks.problems.textbook import textbook_problem
 from mcs_minimize import Status, minimize_mcs
 
 BOX = PEAKS.bounds
@@ -83,3 +85,14 @@ def test_a_round_that_cannot_be_filled_goes_as_it_is(pair, whole, preset):
     result = minimize_mcs(np.sum, [pair], integrality=whole, batch_size=64, preset=preset)
     assert result.success
     assert result.x == [1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("instance", range(5, 9))
+def test_searches_under_way_do_not_outlast_a_change_of_scales(instance):
+    """One that ends in the same round must not record a minimum in the earlier coordinates."""
+    case = Case("ackley", 5, instance)
+    problem = textbook_problem(case)
+    result = minimize_mcs(problem.fun, problem.bounds, batch_size=75, rng=case.seed, maxfev=6000)
+    assert set(result.searches["fun"]) <= set(result.history.fun)
+    assert result.funl.tolist() == [problem.fun(x) for x in result.xl]
