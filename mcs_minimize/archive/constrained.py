@@ -11,12 +11,14 @@ from ..problem import Outcome, Problem
 from ..problem.constraints import ConstraintValues, stacked
 from .store import Archive
 
-# Violating a constraint by its whole spread costs this many spreads of the objective: much while
-# no feasible point is known, and then little, so that the search can cut across corners.
+# Violating a constraint by its spread (the typical distance between its values) costs this many
+# spreads of the objective: much while no feasible point is known, and then little, so that the
+# search can take short cuts through infeasible regions.
 FIRST_PENALTY, PENALTY = 10.0, 1.0
-# The same within the tolerance. It is more than a multiplier is likely to be, in these units.
-HANDICAP = 1e3
-MOST_ALLOWED = 2  # broken rules that a count may allow, and yet be told from a smooth constraint
+# The penalty for a violation within the tolerance. It exceeds any likely Lagrange multiplier, in
+# these units.
+TOLERANCE_PENALTY = 1e3
+MOST_SLACK_VALUES = 2  # a constraint with more distinct negative values than this is not a count
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -52,10 +54,11 @@ class ConstrainedArchive(Archive):
         self._tolerance = tolerance
         self.is_calibrated = False
         self.knows_sizes = not constraints.nonlinear
-        self._standing = (math.inf, math.inf)
+        self._best_rank = (math.inf, math.inf)
         self._feasible: set[bytes] = set()
         self._rows: list[bytes] = []  # the key of each
-        self._row_is_feasible = np.empty(0, dtype=bool)  # of those that a result has shown
+        # of the rows that a result has already reported
+        self._row_is_feasible = np.empty(0, dtype=bool)
         self._row_values = [np.empty((0, 0)) for _ in constraints.nonlinear]  # likewise
         self._kept_matrix = constraints.matrix[self.keep]
         self._kept_offset = constraints.offset[self.keep]
@@ -64,10 +67,10 @@ class ConstrainedArchive(Archive):
 
     @property
     def counts_rules(self) -> bool:
-        """Whether some constraint on whole numbers seems to count broken rules, or to flag them.
+        """Whether a constraint of an integer problem seems to count or flag broken rules.
 
-        Such a one keeps to a few values, and hardly shows by how much it is met. The verdict rests
-        on a power of two of trials, so that it does not depend on when it is asked for.
+        Such a constraint takes few distinct values, and hardly shows any slack. The test uses the
+        first 2**k trials, so that its answer does not depend on when it is called.
         """
         size = 1 << len(self.trials).bit_length() >> 1
         if self.space.has_integers and size > self._counts_rules[0]:
@@ -111,7 +114,7 @@ class ConstrainedArchive(Archive):
             self.objective_spread = _spread(objectives)
             self._unscaled = np.isfinite(table).sum(axis=0) < min(2, len(table))
             self.tolerances = self._asked_tolerances()
-            self._standing, self._feasible = (math.inf, math.inf), set()
+            self._best_rank, self._feasible = (math.inf, math.inf), set()
             self._row_is_feasible = np.empty(0, dtype=bool)
             self.best_is_feasible = False
             for key, trial in self.trials.items():
@@ -189,27 +192,27 @@ class ConstrainedArchive(Archive):
         largest = math.inf if is_blank or math.isnan(largest) else largest
 
         if feasible:
-            value = trial.objective + self._handicap(trial)
+            value = trial.objective + self._tolerance_penalty(trial)
         else:
             value = math.inf if is_blank and called else self._merit(trial, violations)
         self.values[key] = value
         # Points with a value come first, and among those the feasible ones.
         has_value = trial.objective < math.inf
-        standing = (0, value) if feasible and has_value else (3 - has_value - called, largest)
-        if (standing[0], standing[1] + self.lead * (standing[0] == 0)) >= self._standing:
+        rank = (0, value) if feasible and has_value else (3 - has_value - called, largest)
+        if (rank[0], rank[1] + self.lead * (rank[0] == 0)) >= self._best_rank:
             return False
         self.best_fun = self.fun_at(trial.x)  # first, as Ctrl-C may come with any call
-        self._standing, self.best, self.maxcv = standing, trial, largest
+        self._best_rank, self.best, self.maxcv = rank, trial, largest
         self.best_x, self.best_value, self.best_is_feasible = trial.x, value, feasible
         return True
 
     def _make_best(self, key: bytes, x: Vector) -> None:
-        self._standing = (math.inf, math.inf)
+        self._best_rank = (math.inf, math.inf)
         with np.errstate(all="ignore"):
             self._rank(key, self.trials[key])
 
-    def _handicap(self, trial: Trial) -> float:
-        """Return more than a point can have gained by missing inequalities within the tolerance."""
+    def _tolerance_penalty(self, trial: Trial) -> float:
+        """Return a penalty above any gain from violating inequalities within the tolerance."""
         if not self.insists_on_inequalities:
             return 0.0
         missed = np.where(self.equal, 0.0, np.maximum(trial.levels, 0.0))
@@ -220,7 +223,9 @@ class ConstrainedArchive(Archive):
         if holds or not math.isfinite(trial.objective):
             return 0.0
         excess = float((missed / self.spreads).sum())
-        return HANDICAP * (self.objective_spread * (excess + EPSILON) + math.ulp(trial.objective))
+        return TOLERANCE_PENALTY * (
+            self.objective_spread * (excess + EPSILON) + math.ulp(trial.objective)
+        )
 
     def _merit(self, trial: Trial, violations: Vector) -> float:
         """Return the value that guides the search through infeasible points."""
@@ -229,7 +234,7 @@ class ConstrainedArchive(Archive):
         # However weak the penalty, no infeasible point may look better than the best feasible one.
         floor = self.best_value if self.best_is_feasible else -math.inf
         if trial.fun is None:
-            level = self.best_value if self._standing[0] < 2 else 0.0
+            level = self.best_value if self._best_rank[0] < 2 else 0.0
         else:
             level = max(trial.objective, floor) if floor < math.inf else trial.objective
         excess = self.excess(trial)
@@ -256,7 +261,7 @@ class ConstrainedArchive(Archive):
 
 def _is_a_count(levels: Vector) -> bool:
     distinct = np.unique(levels := levels[np.isfinite(levels)])
-    shows_slack = np.count_nonzero(distinct < 0) > MOST_ALLOWED
+    shows_slack = np.count_nonzero(distinct < 0) > MOST_SLACK_VALUES
     return bool((distinct > 0).any()) and 2 * len(distinct) < len(levels) and not shows_slack
 
 

@@ -1,4 +1,4 @@
-"""The archive of a noisy objective: each point has a mean, and the best point is a belief."""
+"""The archive of a noisy objective: each point has a mean, and the best point is an estimate."""
 
 import math
 from collections import Counter
@@ -10,16 +10,19 @@ from .readings import Mean, Readings, Scatter
 from .store import Archive
 
 CLEAR_LEAD = 3.5  # standard deviations by which a value must beat the best to take its place
-DOUBT = 2  # standard errors by which a mean may flatter its point
-FEW = 8  # degrees of freedom with no scatter, after which a run need not wait for more
-PROOFS = 2  # values that a mean must have more than, to meet a target or count as a gain
+CONFIDENCE = 2  # standard errors by which a mean may be too low by chance
+FREEDOM_IF_EXACT = (
+    8  # degrees of freedom with no scatter, after which the objective counts as exact
+)
+LEAST_REPEATS = 2  # a mean needs more values than this to meet a target or count as a gain
 
 
 class NoisyArchive(Archive):
-    """A point becomes the best by a clear lead, or when the search has come to `believe` in it.
+    """A point becomes the best by a clear lead, or when the search selects it with `believe`.
 
-    Whatever values make a point the best, or keep it so, are chosen for being low. So every other
-    one that it gives afterwards is kept out of those decisions, and `best_fun` is their mean.
+    The values that make a point the best, or keep it so, are biased low by that selection. So every
+    second value that it gives afterwards is held out of all decisions, and `best_fun` is the mean
+    of the held-out values.
     """
 
     is_noisy = True
@@ -29,22 +32,22 @@ class NoisyArchive(Archive):
         self.readings = Readings()
         self.tries = Counter[bytes]()  # outcomes of each point, with a value or without
         self.believed: bytes | None = None
-        self._afterwards = Mean()  # of the point believed in
-        self._keeps_the_next = True
+        self._held_out = Mean()  # the held-out values of the selected point
+        self._holds_out_next = True
         self._rows_read = 0
         self._scatter = Scatter()
 
     @property
     def is_exact(self) -> bool:
         has_an_answer = self.best_is_feasible and math.isfinite(self.best_value)
-        return not has_an_answer or (not self.noise and self._scatter.freedom >= FEW)
+        return not has_an_answer or (not self.noise and self._scatter.freedom >= FREEDOM_IF_EXACT)
 
     @property
     def proven_value(self) -> float:
-        is_proven = self._best_is_measured() and self._afterwards.count > (
-            PROOFS if self.noise else 0
+        is_proven = self._best_is_measured() and self._held_out.count > (
+            LEAST_REPEATS if self.noise else 0
         )
-        return self._afterwards.value if is_proven else math.inf
+        return self._held_out.value if is_proven else math.inf
 
     @property
     def best_std(self) -> float:
@@ -55,19 +58,22 @@ class NoisyArchive(Archive):
     def enter(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         self.tries[key] += 1
         if outcome.value is None and key in self.readings.all:
-            return False  # a repeat was given up for lost
+            return False  # a repeated evaluation was abandoned
         return super().enter(key, x, outcome)
 
     def weigh_unasked(self, key: bytes, x: Vector) -> bool:
-        """No duel will weigh the repeats of an earlier run, so the point that is surest wins."""
+        """Compare a point of a warm start with the best one, by upper confidence bounds.
+
+        Resampling never compares the repeated evaluations of an earlier run, so it is done here.
+        """
         best, repeats = self.best_x.tobytes(), self.readings.repeats
-        if key == best or repeats.get(key, Mean()).count < PROOFS or not self.is_feasible(x):
+        if key == best or repeats.get(key, Mean()).count < LEAST_REPEATS or not self.is_feasible(x):
             return False
         new, old = repeats[key], repeats.get(best) or self.readings.heard.get(best)
-        doubt = DOUBT * self.scatter_near(x).deviation
+        margin = CONFIDENCE * self.scatter_near(x).deviation
         if old is None or self.best_value == -math.inf:
             return False
-        if new.value + doubt / math.sqrt(new.count) >= old.value + doubt / math.sqrt(old.count):
+        if new.value + margin / math.sqrt(new.count) >= old.value + margin / math.sqrt(old.count):
             return False
         self.believe(x)
         return True
@@ -81,20 +87,20 @@ class NoisyArchive(Archive):
     def believe(self, x: Vector) -> None:
         """Make a point that has a value the best, whatever values others have given."""
         if (key := x.tobytes()) != self.believed:
-            self.believed, self._afterwards, self._keeps_the_next = key, Mean(), True
+            self.believed, self._held_out, self._holds_out_next = key, Mean(), True
         self._make_best(key, x)
         self._assess_best()
 
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         value, was_best = self.to_minimize(outcome.value), key == self.best_x.tobytes()
         if math.isfinite(value) and self._rows_read < self.count:  # not twice, after `retract`
-            is_kept_back = key == self.believed and self._keeps_the_next
-            self.readings.add(key, value, is_heard=not is_kept_back)
+            is_held_out = key == self.believed and self._holds_out_next
+            self.readings.add(key, value, is_heard=not is_held_out)
             self._rows_read = self.count
             if key == self.believed:
-                self._keeps_the_next = not is_kept_back
-            if is_kept_back:
-                self._afterwards.add(value)
+                self._holds_out_next = not is_held_out
+            if is_held_out:
+                self._held_out.add(value)
         if (mean := self.readings.all.get(key)) and value > -math.inf:
             outcome = outcome._replace(value=self.sign * mean.value)
         self.lead = CLEAR_LEAD * self.noise
@@ -109,11 +115,11 @@ class NoisyArchive(Archive):
         return is_best
 
     def _best_is_measured(self) -> bool:
-        return self._afterwards.count > 0 and self.believed == self.best_x.tobytes()
+        return self._held_out.count > 0 and self.believed == self.best_x.tobytes()
 
     def _estimate(self) -> Mean:
         if self._best_is_measured():
-            return self._afterwards
+            return self._held_out
         key = self.best_x.tobytes()
         return self.readings.repeats.get(key) or self.readings.all[key]
 

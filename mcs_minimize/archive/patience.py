@@ -1,4 +1,4 @@
-"""The rule that ends a run: a wait during which no gain counts."""
+"""The stopping rule: a run ends after a number of evaluations (the wait) with no real gain."""
 
 import math
 from bisect import bisect_right
@@ -16,7 +16,8 @@ LEAST_GAIN = 1e-8
 # and change a variable by more than this share of its size or, near zero, of its scale.
 LEAST_MOVE, LEAST_MOVE_NEAR_ZERO = 1e-7, 1e-13
 GAIN_FROM_VIOLATION = 1e-7  # share of a value that may be gained by just missing the constraints
-AS_GOOD_MINIMA = 4  # within the tolerance of the best value: they are worth one confirmation
+# this many minima within the tolerance of the best value count as one confirmation
+AS_GOOD_MINIMA = 4
 AFTER_A_GIVEN_BEST = 0.25  # share of the basic wait left to improve on a best point that was given
 
 
@@ -24,16 +25,16 @@ AFTER_A_GIVEN_BEST = 0.25  # share of the basic wait left to improve on a best p
 class Evidence:
     """What the local searches have shown of the function."""
 
-    ends: int = 0  # of searches, resumed ones included
+    ends: int = 0  # local searches that have ended, resumed ones included
     minima: list[float] = field(default_factory=list)  # their values, ascending and each once
     listed: int = 0  # the most minima that were known at once, while the caller wanted them all
     confirmations: int = 0  # further searches, begun independently, that reached the best value
-    ruggedness: float = 0.5  # the share of the latest hops that have ended at a new minimum
+    ruggedness: float = 0.5  # the share of the latest basin hops that ended at a new minimum
     best_is_smooth: bool = False  # the search that found the best point did not stall
-    best_is_vetted: bool = False  # every component of a sum was moved, in vain
+    best_is_vetted: bool = False  # moving each component of a sum brought no gain
     leaves_only_noise: bool = False  # the residuals of the best fit show no pattern
-    jitter: float = 0.0  # of the values: a smaller gain is luck
-    typical: float = math.inf  # a value that blind draws reach, if most values are far above it
+    jitter: float = 0.0  # the numerical noise in the values: a smaller gain is chance
+    typical: float = math.inf  # a value that random points reach, if most values are far above it
 
 
 class Improvement(NamedTuple):
@@ -53,7 +54,7 @@ class Patience:
         self._given_best = -math.inf  # when the best of them came, plus those that followed it
         self._listed, self._last_new_minimum = 0, 0.0
         self._row = self._current_row()
-        self._wait = self._deadline = min(self._row.basic, 1.0)  # worked out anew when reached
+        self._wait = self._deadline = min(self._row.basic, 1.0)  # recomputed when it is reached
 
     @property
     def _spent(self) -> float:
@@ -71,7 +72,7 @@ class Patience:
             improvements.append(Improvement(self._spent, archive.best_x, value))
 
     def note_unasked(self, is_best: bool) -> None:
-        """Count others' points as time waited, but let the search try to improve on their best."""
+        """Count given points as time waited, but leave the search time to improve on the best."""
         self._given += 1
         if is_best:
             self._given_best = self._spent
@@ -114,7 +115,7 @@ class Patience:
 
     @np.errstate(all="ignore")
     def last_gain(self, least_gain: float | None = None) -> Improvement:
-        """Return when the run first came so near to its best value, or to its best point."""
+        """Return the first improvement that is as good as the best, or at the same point."""
         if not self._improvements:
             return Improvement(0.0, self._archive.best_x, math.inf)
         best, scale = self._improvements[-1], self._archive.space.scale
@@ -160,7 +161,8 @@ class Patience:
         row = options._wait if options._wait and has_an_answer else self._usual_row()
         if archive.counts_rules and options.additions.annealing:
             row = waits.for_counted_rules(row, has_an_answer)
-        # An earlier run's confirmations are not known, and it must not be made all over again.
+        # The confirmations of an earlier run are unknown. Shorten the wait, so that a warm start
+        # does not repeat that whole run.
         if self._given >= self._length_of_a_run and not (options._wait and has_an_answer):
             row = row._replace(basic=min(row.basic, self._length_of_a_run))
         as_good = bisect_right(self._evidence.minima, archive.best_value + self._tolerance())

@@ -57,10 +57,11 @@ class Mean:
 
 
 class Readings:
-    """The finite values of each point, as to be minimized.
+    """The finite values of each point, with the sign that is minimized.
 
-    Decisions go by the values that were `heard`, which are `all` but those kept for an estimate. A
-    point draws attention by a low first value, so only the `repeats` among them judge it fairly.
+    `all` has every value. Decisions use `heard`, which omits those held out for an unbiased
+    estimate. A point is evaluated again because its first value was low, so `repeats` omits that
+    biased value too.
     """
 
     def __init__(self) -> None:
@@ -70,16 +71,16 @@ class Readings:
         self._repeated: dict[bytes, None] = {}  # the point that was repeated last comes last
 
     def add(self, key: bytes, value: float, is_heard: bool) -> None:
-        books = [self.all, self.heard] if is_heard else [self.all]
+        tables = [self.all, self.heard] if is_heard else [self.all]
         if key in self.all:
             self._repeated[key] = self._repeated.pop(key, None)
-            books += [self.repeats] * is_heard
-        for book in books:
-            book.setdefault(key, Mean()).add(value)
+            tables += [self.repeats] * is_heard
+        for table in tables:
+            table.setdefault(key, Mean()).add(value)
 
     @np.errstate(all="ignore")
     def scatter_near(self, x: Vector, scale: Vector) -> Scatter:
-        """Pool the scatter of the nearest repeated points, as far as it is of one size."""
+        """Pool the scatter of the nearest repeated points whose variances agree (an F-test)."""
         pooled, keys = Scatter(), list(islice(reversed(self._repeated), LATEST))
         points = np.frombuffer(b"".join(keys)).reshape(len(keys), len(x))
         for place in np.abs((points - x) / scale).sum(axis=1).argsort(kind="stable"):

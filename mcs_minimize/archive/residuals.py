@@ -1,4 +1,4 @@
-"""The residuals of a fit, as many of them as memory can well hold."""
+"""The residuals of a fit, stored up to a limit on memory."""
 
 from collections import OrderedDict
 
@@ -9,7 +9,7 @@ from ..problem.errors import ChangedLengthError
 MOST_NUMBERS = 2**23  # 64 MiB, of the residuals and again of the user's Jacobians
 # What is kept however large: the probes of two central differences, and a step's few trials.
 LEAST_PER_VARIABLE, LEAST_JACOBIANS = 4, 5
-SHARE_AT_ONCE = 8  # a round brings in no more than one part in so many of the most
+SHARE_AT_ONCE = 8  # the residuals of one round take at most MOST_NUMBERS divided by this
 
 
 class Residuals:
@@ -22,8 +22,8 @@ class Residuals:
     def __init__(self, problem: Problem) -> None:
         self.length: int | None = None
         self._columns = 1 + len(problem.lower) if problem.jac else 1
-        self._vectors = _Shelf(LEAST_PER_VARIABLE * (problem.space.n + 1))
-        self._jacobians = _Shelf(LEAST_JACOBIANS)
+        self._vectors = _ArrayCache(LEAST_PER_VARIABLE * (problem.space.n + 1))
+        self._jacobians = _ArrayCache(LEAST_JACOBIANS)
 
     def check(self, residuals: Vector) -> None:
         """Raise unless there are as many residuals as before."""
@@ -56,7 +56,7 @@ class Residuals:
         return self._jacobians.get(x.tobytes())
 
 
-class _Shelf(OrderedDict[bytes, Matrix]):
+class _ArrayCache(OrderedDict[bytes, Matrix]):
     """Arrays of one size. When it is full the oldest goes, unless that is the best point's."""
 
     def __init__(self, least: int = 0) -> None:

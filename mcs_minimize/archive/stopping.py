@@ -13,7 +13,7 @@ WITHHELD_FOR_FREE, WITHHELD_PER_EVALUATION = 1000, 10
 
 
 class Stopping:
-    """Watches the archive for a reason to stop: a limit, a target, or a want of progress."""
+    """Checks the archive for a reason to stop: a limit, a target, or a lack of progress."""
 
     def __init__(self, archive: Archive, evidence: Evidence, options: Options) -> None:
         self._archive = archive
@@ -50,7 +50,7 @@ class Stopping:
         return self.patience.is_over()
 
     def before_points(self, written_off: int) -> None:
-        """Stop at a limit. The points `written_off` were handed out, and never told."""
+        """Stop at a limit. `written_off` counts points handed out whose values never came."""
         archive = self._archive
         if archive.nfev + written_off >= self.maxfev or len(archive.uncalled) > self._most_withheld:
             self.check_best()
@@ -61,7 +61,7 @@ class Stopping:
             raise Stop(Status.MAX_TIME)
 
     def check_best(self) -> None:
-        """Stop if a new best point meets the goal, or shows that there is no end."""
+        """Stop if a new best point meets the goal, or shows that the problem is unbounded."""
         archive, is_new, self._has_new_best = self._archive, self._has_new_best, False
         if not (is_new and archive.best_is_feasible):
             return

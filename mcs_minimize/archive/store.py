@@ -18,7 +18,7 @@ class Archive:
     """
 
     withholds_points = False
-    insists_on_inequalities = False  # to miss one within the tolerance is a handicap
+    insists_on_inequalities = False  # a violation within the tolerance is penalized too
     prefers_bounds = False  # of two equal values, the one on more of the bounds is the better
     is_noisy = False  # a point may be evaluated again
     noise = 0.0  # the standard deviation of a value near the best point, as far as repeats show it
@@ -30,11 +30,11 @@ class Archive:
         self.space = problem.space
         self.sign = problem.sign
         self.values: dict[bytes, float] = {}  # to be minimized; infinite where there is none
-        self.uncalled: set[bytes] = set()  # keys of the values that no row stands behind
+        self.uncalled: set[bytes] = set()  # keys of points for which the objective was not called
         self.gradients: dict[bytes, Vector] = {}  # of `values`, where the user gave them
         self.residuals = Residuals(problem)  # of a fit
         self.count = 0  # of the rows
-        self.warm_keys: set[bytes] = set()  # keys of the rows that this run did not pay for
+        self.warm_keys: set[bytes] = set()  # keys of the rows that came from a warm start
         self.given = 0  # the number of those rows
         self.best_x: Vector = problem.space.origin
         self.best_value = math.inf  # as the search sees it
@@ -53,7 +53,7 @@ class Archive:
 
     @property
     def proven_value(self) -> float:
-        """The best value, if it cannot be luck; or else infinity."""
+        """The best value, or infinity if it may be due to noise."""
         return self.best_value
 
     @property
@@ -67,7 +67,7 @@ class Archive:
             self.uncalled.add(key)
         else:
             if self.uncalled:
-                self.uncalled.discard(key)  # it was given up for lost, and has come after all
+                self.uncalled.discard(key)  # it was abandoned, but its value has arrived after all
             if (row := self.count) == len(self._funs):
                 self._make_room()
             self._points[row] = self.problem.expand(x) if self.problem.has_fixed else x
@@ -80,11 +80,14 @@ class Archive:
         return self._rank_new(key, x, outcome)
 
     def retract(self, rows: int) -> None:
-        """Keep so many rows. An exception cut short the entry of the rest, which is repeated."""
+        """Keep only the first `rows` rows. An exception interrupted the entry of the others.
+
+        They will be entered again.
+        """
         self.count = rows
 
     def weigh_unasked(self, key: bytes, x: Vector) -> bool:
-        """Tell whether a point that was entered unasked becomes the best on a second look."""
+        """Tell whether a point that the search did not ask for should now become the best."""
         return False
 
     def rows(self) -> tuple[Matrix, Vector]:
@@ -136,7 +139,7 @@ class Archive:
         shape = rows, len(self.problem.lower)
         try:
             self._points.resize(shape)  # in place, so that the points are never held twice
-        except ValueError:  # a result is looking at them
+        except ValueError:  # a result holds a view of them
             points = np.empty(shape)
             points[: self.count] = self._points[: self.count]
             self._points = points
@@ -146,7 +149,7 @@ class Archive:
         fun = outcome.value
         value = self.values[key] = self.to_minimize(fun)
         is_better = value < self.best_value - self.lead or (
-            value == self.best_value and self._has_landed(x)
+            value == self.best_value and self._is_best_moved_to_bounds(x)
         )
         if fun is not None and (is_better or not self.best_is_feasible):
             self.best_x, self.best_value, self.best_fun = x, value, fun
@@ -157,7 +160,7 @@ class Archive:
     def _make_best(self, key: bytes, x: Vector) -> None:
         self.best_x, self.best_value, self.best_fun = x, self.values[key], self.fun_at(x)
 
-    def _has_landed(self, x: Vector) -> bool:
+    def _is_best_moved_to_bounds(self, x: Vector) -> bool:
         """Tell whether `x` is the best point, moved from a margin onto the bounds."""
         if not self.prefers_bounds:
             return False

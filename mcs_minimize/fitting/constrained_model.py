@@ -1,4 +1,4 @@
-"""The model of a Gauss-Newton step that keeps to the linear constraints exactly."""
+"""The model of a Gauss-Newton step that satisfies the linear constraints exactly."""
 
 import math
 
@@ -38,7 +38,7 @@ class ConstrainedModel(LinearModel):
         )
 
     def step_inside(self) -> Vector:
-        """Return the shortest step onto the right side of every constraint."""
+        """Return the shortest step that satisfies every constraint."""
         self._damped = self._unit
         return self._solve(np.zeros(len(self._unit)))
 
@@ -51,7 +51,7 @@ class ConstrainedModel(LinearModel):
             length = math.sqrt(step.dot(step))
             if 0 < length <= RADIUS_SLACK * radius:
                 return step
-            # This much more would be just enough if the step kept its direction.
+            # This much more damping would be just enough if the step kept its direction.
             direction = step[self._free] / (length or 1.0)
             rise = float(direction @ self._damped @ direction) * (length / radius - 1)
             damping += max(rise, 2 * damping, least)

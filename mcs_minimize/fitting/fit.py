@@ -77,5 +77,5 @@ class Fit:
 
 
 def _has_negative_ranges(context: SourceContext) -> bool:
-    """Amplitudes of one sign cannot cancel."""
+    """Tell whether a variable may be negative, since amplitudes of one sign cannot cancel."""
     return bool((context.known.problem.space.lower < 0).any())

@@ -17,30 +17,37 @@ from .jacobian import JacobianMemory, Jacobians, Measured
 from .levenberg_marquardt import LinearModel
 from .tether import Tether
 
-BOLDNESS = 2  # times the first radius of a search that knows only the cost
+RADIUS_FACTOR = 2  # the first trust radius, relative to that of a search on values alone
 FAIR = 0.4  # share of the predicted gain that makes a step good enough
-WORTH_A_SECANT = 0.1  # share of the cost that a step on updated slopes must promise
-# Steps on updated slopes go on past so many that were poor, unless the cost rises by this factor.
-MOST_MISSES, ASTRAY = 2, 10
+# share of the cost that a step with a Broyden update must be predicted to gain
+WORTH_A_SECANT = 0.1
+# Steps with Broyden updates end after more than this many poor ones, or when the cost rises by this
+# factor.
+MOST_MISSES, DIVERGING = 2, 10
 MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
-OWN_PATHS = 3  # a variable's scale is at least this many times the way that it has come
-REIN_IN, LET_OUT = 0.5, 1.5  # factors on the scale of a variable that swings, and one that does not
-# Shares: of the way to a bound that a step may go, unless the bound is at hand; and of the scale.
-STEP_BACK, AT_HAND, LEAST_ROOM = 0.9, 1e-3, 1e-6
-MOST_REPORTS_OUTSIDE = 6  # of the nonlinear constraints, which the steps know nothing of
-# A search is left if this many times its gain over so many Jacobians would not make it the best.
-HOPE, LOOK_BACK = 5, 3
+SCALE_PER_DISTANCE = 3  # a variable's scale is at least this many times its distance from the start
+# factors on the scale of a variable that oscillates, and of one that does not
+SHRINK, GROW = 0.5, 1.5
+STEP_BACK = 0.9  # share of the distance to a bound that a step may cover
+NEAR_BOUND = 1e-3  # share of the scale within which a step may go all the way to a bound
+LEAST_ROOM = 1e-6  # floor on the relative distance to a bound in Coleman and Li's scaling
+# iterations that may violate the nonlinear constraints, which the steps ignore
+MOST_INFEASIBLE_STEPS = 6
+# A search is abandoned if OPTIMISM times its gain over the last LOOK_BACK Jacobians would not make
+# it the best.
+OPTIMISM, LOOK_BACK = 5, 3
 NEARLY_AS_GOOD = 1.25  # times the best cost
 # Predicted gains as shares of the cost, from the last few steps down to what rounding hides.
-CLOSING_IN, AT_MINIMUM, SETTLED, ROUNDING = 1e-2, 1e-6, 1e-9, 1e-15
-# Steps as shares of each variable's reach: so short that only bad slopes can fail, and negligible.
+CLOSING_IN, AT_MINIMUM, SETTLED, MACHINE_PRECISION = 1e-2, 1e-6, 1e-9, 1e-15
+# Steps as shares of each variable's reach: one so short that it fails only if the Jacobian is
+# wrong, and one that is negligible.
 SHORT, NEGLIGIBLE = 1e-5, 1e-10
 
 
 class FitPoint(NamedTuple):
     x: Vector
     value: float  # as the archive ranks it, which under constraints need not be the cost
-    residuals: Vector  # with those of the tether, while it is taut
+    residuals: Vector  # including those of the tether, while it is active
     cost: float
 
 
@@ -65,9 +72,11 @@ class GaussNewton:
             if quality := (yield from descent.advance()):
                 return descent.end(quality)
             if not known.is_feasible(descent.here.x):
-                if (outside := outside + 1) == MOST_REPORTS_OUTSIDE:
+                if (outside := outside + 1) == MOST_INFEASIBLE_STEPS:
                     break
-            elif not descent.tether.is_taut and monitor.pauses(descent.here.x, descent.here.value):
+            elif not descent.tether.is_active and monitor.pauses(
+                descent.here.x, descent.here.value
+            ):
                 return descent.end(Quality.PAUSED)
         return descent.end(Quality.ROUGH)
 
@@ -84,9 +93,13 @@ class _GaussNewtonDescent:
         self.space, self.start, self.known, self.monitor = space, start, known, monitor
         self.limits, self.memory = method.limits, method.memory
         self.scale = self._lengths = self._first_scale = space.scale_at(start.x)
-        self._reins, self._latest, self._last_move = np.ones(space.n), start.x, np.zeros(space.n)
-        self.radius = BOLDNESS * start.radius
-        self.has_given = known.has_gradients
+        self._scale_factors, self._latest, self._last_move = (
+            np.ones(space.n),
+            start.x,
+            np.zeros(space.n),
+        )
+        self.radius = RADIUS_FACTOR * start.radius
+        self.has_user_jacobian = known.has_gradients
         self.jacobians = Jacobians(space, known, self.memory, start.x, self.scale)
         self.costs: list[float] = []  # at each point where the Jacobian was measured
         self.tether = Tether(start.x, space.widths_at(start.x), start.is_tethered)
@@ -99,7 +112,7 @@ class _GaussNewtonDescent:
             model = self._constrained_model(self.limits, x, nothing, nothing[0])
             (value,) = yield [x := self.space.snap(x + model.step_inside() * self.scale)]
         start = self._point(x, value)
-        if start is None or (self.has_given and self.known.jacobian_at(x) is None):
+        if start is None or (self.has_user_jacobian and self.known.jacobian_at(x) is None):
             (value,) = yield [x := self.jacobians.beside(x)]
             start = self._point(x, value) or start
         if start:
@@ -112,34 +125,39 @@ class _GaussNewtonDescent:
 
     def measure(self) -> Task[None]:
         x, value, residuals, _ = self.here
-        self.here = _, _, residuals, cost = self._weighed(x, value, self.tether.take_off(residuals))
+        self.here = _, _, residuals, cost = self._with_tether(
+            x, value, self.tether.deactivate(residuals)
+        )
         # A variable that has outgrown its scale would be held to tiny steps.
-        self._lengths = np.maximum(self._lengths, OWN_PATHS * np.abs(x - self.start.x))
-        if self.known.noise:  # repeats have shown it, so fine differences would show nothing else
+        self._lengths = np.maximum(self._lengths, SCALE_PER_DISTANCE * np.abs(x - self.start.x))
+        if self.known.noise:  # repeats have shown noise, which would swamp fine differences
             self.jacobians.widen(x)
         jacobian = yield from self.jacobians.at(x, residuals, self._lengths)
-        self._offer(jacobian)
+        self._keep_jacobian(jacobian)
         self.costs.append(cost)
-        if self.tether.still_holds:
+        if self.tether.has_strength_left:
             room = (np.array([self.space.lower, self.space.upper]) - x) / self._lengths
             free = LinearModel(jacobian, residuals, *room)
             self.tether.tighten(cost, free.gain(free.step_within(1.0)))
-            self.here = self._weighed(x, value, residuals)
+            self.here = self._with_tether(x, value, residuals)
             jacobian = self.tether.with_slopes(jacobian, self._lengths)
-        # One that swings to and fro curves more than the Jacobian tells, and holds the others back.
+        # A variable that oscillates has more curvature than the Jacobian shows, and would keep the
+        # trust region small for the others.
         move, is_damped = x - self._latest, len(self.costs) > 1 and self.model.damping > 0
-        swings = (move * self._last_move < 0) & is_damped
-        self._reins = np.where(swings, REIN_IN * self._reins, np.minimum(LET_OUT * self._reins, 1))
+        oscillates = (move * self._last_move < 0) & is_damped
+        self._scale_factors = np.where(
+            oscillates, SHRINK * self._scale_factors, np.minimum(GROW * self._scale_factors, 1)
+        )
         self._latest, self._last_move = x, move
         # Coleman and Li's scaling slows a variable down as it nears a bound.
         falls = jacobian @ self.here.residuals > 0
         room = np.where(falls, x - self.space.lower, self.space.upper - x)
-        factors = self._reins * np.sqrt(np.clip(room / self._lengths, LEAST_ROOM, 1))
+        factors = self._scale_factors * np.sqrt(np.clip(room / self._lengths, LEAST_ROOM, 1))
         self.scale = self._lengths * factors
         jacobian *= factors[:, np.newaxis]
         self._linearize(jacobian)
 
-    def _offer(self, jacobian: Matrix) -> None:
+    def _keep_jacobian(self, jacobian: Matrix) -> None:
         """Keep a Jacobian for the result, if it is complete and at the lowest point so far."""
         (x, value, _, _), lowest, known = self.here, self.memory.lowest, self.known
         is_complete = len(self.space.movable) + known.problem.space.integers.sum() == len(x)
@@ -156,8 +174,8 @@ class _GaussNewtonDescent:
             if quality := self._reason_to_leave(step, predicted):
                 return quality
             # Where the model fits exactly, even the last digits of a parameter gain much.
-            least = NEGLIGIBLE if predicted < CLOSING_IN * here.cost else ROUNDING
-            if not predicted > ROUNDING * here.cost or self._is_within(step, least):
+            least = NEGLIGIBLE if predicted < CLOSING_IN * here.cost else MACHINE_PRECISION
+            if not predicted > MACHINE_PRECISION * here.cost or self._is_within(step, least):
                 break
             there = yield from self._corrected_point(step, predicted)
             ratio = self._move(there, predicted)
@@ -167,16 +185,16 @@ class _GaussNewtonDescent:
                 if is_in_doubt and self._is_within(step, SHORT):
                     break
             if ratio > 0:
-                if not self.has_given:
-                    yield from self._coast(here, misses=int(ratio <= FAIR))
+                if not self.has_user_jacobian:
+                    yield from self._broyden_steps(here, misses=int(ratio <= FAIR))
                 return None
-        if self.tether.is_taut:
-            self.tether.let_go()
+        if self.tether.is_active:
+            self.tether.release()
             return None
-        return (yield from self._verdict())
+        return (yield from self._refine_or_end())
 
-    def _coast(self, old: FitPoint, misses: int) -> Task[None]:
-        """Go on with Broyden's updates, one evaluation to a step. A poor step also teaches."""
+    def _broyden_steps(self, old: FitPoint, misses: int) -> Task[None]:
+        """Continue with Broyden updates, at one evaluation a step. Rejected steps update too."""
         worth, new = WORTH_A_SECANT * (old.cost - self.here.cost), self.here
         for _ in range(MOST_TRIES):
             jacobian, step = self.model.jacobian, (new.x - old.x) / self.scale
@@ -192,7 +210,7 @@ class _GaussNewtonDescent:
             if (ratio := self._move(there, predicted)) > FAIR:
                 self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
             misses += ratio <= FAIR
-            if there is None or misses > MOST_MISSES or there.cost > ASTRAY * old.cost:
+            if there is None or misses > MOST_MISSES or there.cost > DIVERGING * old.cost:
                 return
             new = there
 
@@ -225,9 +243,9 @@ class _GaussNewtonDescent:
 
     def _point(self, x: Vector, value: float) -> FitPoint | None:
         residuals = self.known.residuals_at(x)
-        return None if residuals is None else self._weighed(x, value, residuals)
+        return None if residuals is None else self._with_tether(x, value, residuals)
 
-    def _weighed(self, x: Vector, value: float, residuals: Vector) -> FitPoint:
+    def _with_tether(self, x: Vector, value: float, residuals: Vector) -> FitPoint:
         residuals = self.tether.with_residuals(residuals, x)
         return FitPoint(x, value, residuals, float(residuals.dot(residuals)) / 2)
 
@@ -248,9 +266,9 @@ class _GaussNewtonDescent:
         )
 
     def _room_at(self, x: Vector) -> tuple[Vector, Vector]:
-        """A step goes most of the way to a bound that is not yet near: on it a term may be dead."""
+        """Return limits on the step that stop short of far bounds, where a term may vanish."""
         room = np.array([self.space.lower - x, self.space.upper - x])
-        room *= np.where(np.abs(room) > AT_HAND * self._first_scale, STEP_BACK, 1.0) / self.scale
+        room *= np.where(np.abs(room) > NEAR_BOUND * self._first_scale, STEP_BACK, 1.0) / self.scale
         return room[0], room[1]
 
     def _is_within(self, step: Vector, share: float) -> bool:
@@ -259,31 +277,31 @@ class _GaussNewtonDescent:
     def _reason_to_leave(self, step: Vector, predicted: float) -> Quality | None:
         """Tell whether the search heads for a known minimum, or is not going to be the best."""
         x, cost, monitor = self.here.x, self.costs[-1], self.monitor
-        sees_the_bottom = self.model.damping == 0
-        if sees_the_bottom and monitor.heads_for_known(x, cost, x + step * self.scale):
+        is_undamped = self.model.damping == 0
+        if is_undamped and monitor.heads_for_known(x, cost, x + step * self.scale):
             return Quality.KNOWN
-        if sees_the_bottom and not self.tether.is_taut:
+        if is_undamped and not self.tether.is_active:
             if predicted < SETTLED * cost and monitor.is_beaten(x, cost):
                 return Quality.CLOSE
             # A fit that is nearly as good as the best is finished, so that the result can list it.
-            is_outclassed = monitor.is_beaten(x, (cost - HOPE * predicted) / NEARLY_AS_GOOD)
+            is_outclassed = monitor.is_beaten(x, (cost - OPTIMISM * predicted) / NEARLY_AS_GOOD)
             if is_outclassed or predicted < CLOSING_IN * cost:
                 return Quality.ROUGH if is_outclassed else None
         if len(self.costs) > LOOK_BACK:
             gain = self.costs[-1 - LOOK_BACK] - cost
             first, second, third = self.costs[-3:]
-            is_waking = second - third > first - second
-            if not is_waking and monitor.is_beaten(x, cost - HOPE * gain):
+            is_accelerating = second - third > first - second
+            if not is_accelerating and monitor.is_beaten(x, cost - OPTIMISM * gain):
                 return Quality.ROUGH
         return None
 
-    def _verdict(self) -> Task[Quality | None]:
+    def _refine_or_end(self) -> Task[Quality | None]:
         """When no step gains, either improve the differences or say how the search ends."""
         (x, _, residuals, cost), model = self.here, self.model
         step = model.step_within(1.0)
         at_minimum = model.gain(step) <= AT_MINIMUM * cost or self._is_within(step, 10 * NEGLIGIBLE)
         is_beaten = self.monitor.is_beaten(x, cost)
-        is_final = (at_minimum and self.has_given) or (
+        is_final = (at_minimum and self.has_user_jacobian) or (
             is_beaten and self.memory.spacing is not None
         )
         if not is_final and (yield from self.jacobians.sharpen(x, residuals)):

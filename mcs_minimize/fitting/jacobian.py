@@ -20,7 +20,7 @@ NOISE_SPACING = 1e-5  # curvature does not show in fourth differences this fine
 
 
 class Measured(NamedTuple):
-    """The derivatives of the softened residuals at a point, with a row for each variable."""
+    """The Jacobian of the residuals as the loss transforms them, with a row for each variable."""
 
     x: Vector
     value: float
@@ -39,7 +39,7 @@ class Jacobians:
     """Measures the slopes of the residuals, with a row for each variable.
 
     A probe moves its variable by a share of its `reach`: the distance over which that variable
-    would change the residuals by as much as the model itself is worth.
+    would change the residuals by the size of the model's own values.
     """
 
     def __init__(
@@ -54,7 +54,7 @@ class Jacobians:
         self.reach = _first_reach(x, scale)
 
     def beside(self, x: Vector) -> Vector:
-        """Return a point that differs from `x` by next to nothing."""
+        """Return a point that differs from `x` by a negligible amount."""
         axis = self._space.movable.item(0)
         return moved(x, axis, self._positions(x, 1e-3 * FINEST_SPACING).item(axis))
 
@@ -76,13 +76,13 @@ class Jacobians:
         return jacobian
 
     def widen(self, x: Vector) -> None:
-        """Take the widest spacing, and forget the reach that finer ones have shown."""
+        """Switch to the widest spacing, and discard the reach estimated with finer ones."""
         if self._spacing < WIDEST_SPACING:
             self._spacing = self._memory.spacing = WIDEST_SPACING
             self.reach = _first_reach(x, self._scale)
 
     def sharpen(self, x: Vector, residuals: Vector) -> Task[bool]:
-        """Change to better differences, and tell whether there are any."""
+        """Switch to more accurate differences. Return False if there are none left to try."""
         if self._central:
             return False
         if not (yield from self._allow_for_noise(x, residuals)):
@@ -97,8 +97,10 @@ class Jacobians:
         rows = [row for row in map(self._known.residuals_at, points) if row is not None]
         if len(rows) < len(points) or not self._size:
             return False
-        wobble = residuals - 4 * rows[0] + 6 * rows[1] - 4 * rows[2] + rows[3]
-        noise = math.sqrt(wobble.dot(wobble) / 70) / self._size  # 70 = 1 + 4² + 6² + 4² + 1
+        fourth_difference = residuals - 4 * rows[0] + 6 * rows[1] - 4 * rows[2] + rows[3]
+        noise = (
+            math.sqrt(fourth_difference.dot(fourth_difference) / 70) / self._size
+        )  # 70 = 1 + 4² + 6² + 4² + 1
         spacing = min(max(math.sqrt(noise), FINEST_SPACING), WIDEST_SPACING)
         was_too_fine = spacing > 3 * self._spacing
         self._spacing = self._memory.spacing = spacing
@@ -126,7 +128,8 @@ class Jacobians:
         norms = np.sqrt(np.einsum("ij,ij->i", jacobian, jacobian))
         if not all_of(usable := norms < math.inf):
             jacobian[~usable] = norms[~usable] = 0.0
-        # The largest term sets the rounding error, but may be only a position far from zero.
+        # The largest term sets the rounding error, but may be large only because a position is far
+        # from zero. So take its geometric mean with the median term.
         misfit = math.sqrt(residuals.dot(residuals))
         terms = sorted((norms * np.abs(x / self._scale)).tolist())
         largest, typical = (max(misfit, terms[i]) for i in (-1, (len(terms) - 1) // 2))

@@ -51,10 +51,10 @@ class LinearModel:
         return self._solve(gradient)
 
     def corrected(self, step: Vector, there: Vector, goal: float) -> Vector | None:
-        """If the valley has curved away from a step, solve again for the residuals found `there`.
+        """Return a second-order correction of a step, given the residuals `there` at its end.
 
-        The damping stays. Return None unless the new step is like the old one, and promises a cost
-        below `goal`.
+        The damping stays. Return None unless the new step is near the old one and its predicted
+        cost is below `goal`.
         """
         bent = there - step.dot(self.jacobian)
         other = self._solve(self.jacobian.dot(bent)[self._free])

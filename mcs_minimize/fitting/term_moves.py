@@ -1,4 +1,4 @@
-"""Finds the terms of a fit from its residuals, and places one where they call for it."""
+"""Finds the terms of a fit from its residuals, and moves one to where it reduces them most."""
 
 import math
 from itertools import combinations, permutations
@@ -80,9 +80,9 @@ class ByResiduals:
         return self._space.snap(transform.inward(exchanged))
 
     def _relabellings(self, x: Vector, value: float) -> Task[list[Vector]]:
-        """Where a bound holds a term back, return the same curve under other values.
+        """Where a term is stuck at a bound, return other values that give the same curve.
 
-        A phase may go on from its opposite bound, and a like term may have more room.
+        A phase may continue from its opposite bound, and a similar term may have wider bounds.
         """
         space, terms = self._space, self._linearity.terms
         near = AT_A_BOUND * space.scale_at(x)

@@ -17,11 +17,12 @@ from .separable.linearity import Term
 from .separable.probe import Probe, lengths_of
 
 SPACING = 1e-4  # of the differences, as a share of each variable's length
-# Shares of a squared length. They keep the slopes from being trusted over long steps, a curve that
-# is nearly in the model already from counting as new, and equal curves from being singular.
-DAMPING, NEARLY_KNOWN, RIDGE = 1e-4, 1e-3, 1e-10
-APART = 0.25  # share of their curve by which each variable sets the halves of a term apart
-FADED = 0.3  # share of its promised size below which a term would lose its place again
+# Regularizations, as shares of a squared norm.
+DAMPING = 1e-4  # keeps the slopes from being trusted over long steps
+NEARLY_KNOWN = 1e-3  # keeps a curve that is nearly in the model already from counting as new
+RIDGE = 1e-10  # keeps equal curves from making the system singular
+APART = 0.25  # when a term is split, each shape moves enough to change its curve by this share
+FADED = 0.3  # a term below this share of its predicted size would vanish again in the descent
 
 
 class Place(NamedTuple):
@@ -67,7 +68,7 @@ class Tangent:
         return bool(curve.var() > self.residuals.var())
 
     def with_split(self, spare: Term, host: Term, rng: np.random.Generator) -> Vector:
-        """Return the point at which a spare term and its host share the host's curve."""
+        """Return the point at which the `host` term is split in two, using the `spare` term."""
         x = self.x
         reach = np.linalg.norm(self._curve_of(host)) / lengths_of(self.slopes)
         apart = APART * np.fmin(reach, self._lengths) * rng.choice([-1, 1], len(x))
@@ -79,18 +80,18 @@ class Tangent:
     def best_of(self, points: Matrix, term: Term, linear: Mask) -> Task[Vector | None]:
         """Return the point whose term explains the most, with the best amplitudes for it."""
         # The term's present curve is among the slopes, so it is not drawn back to where it is.
-        news_in = _Projection(self.slopes)
-        unexplained, best = news_in(self.residuals), None
+        orthogonal_part = _Projection(self.slopes)
+        unexplained, best = orthogonal_part(self.residuals), None
         batch = self.probe.at_once
         for inner in np.split(points, range(batch, len(points), batch)):
             some = np.array(list(map(self._known.transform.outward, inner)))
             curves = yield from self._changes_at(some)
             curves += self._curve_of(term)
-            news = news_in(curves)
-            pulls = news @ unexplained
-            squares = lengths_of(news) ** 2 + NEARLY_KNOWN * lengths_of(curves) ** 2
-            factors = np.clip(-pulls / squares, *self._allowed_factors(some, term))
-            gains = np.nan_to_num(-factors * (2 * pulls + factors * squares))
+            novel = orthogonal_part(curves)
+            overlaps = novel @ unexplained
+            squares = lengths_of(novel) ** 2 + NEARLY_KNOWN * lengths_of(curves) ** 2
+            factors = np.clip(-overlaps / squares, *self._allowed_factors(some, term))
+            gains = np.nan_to_num(-factors * (2 * overlaps + factors * squares))
             if gains[i := gains.argmax()] > (best.gain if best else 0.0):
                 best = Place(gains[i], some[i], curves[i].copy(), factors[i])
         if best is None or not term.amplitudes.any():
@@ -111,8 +112,8 @@ class Tangent:
         room = np.minimum(space.lower - x, 0)[linear], np.maximum(space.upper - x, 0)[linear]
         solved = x.copy()
         solved[linear] += solve_box_qp(rows @ (self.residuals + change), gram, *room)
-        size, promised = solved[own] @ rows[own[linear]], place.factor * place.curve
-        if np.linalg.norm(size) < FADED * np.linalg.norm(promised):
+        size, predicted = solved[own] @ rows[own[linear]], place.factor * place.curve
+        if np.linalg.norm(size) < FADED * np.linalg.norm(predicted):
             solved[own] = place.factor * x[own]  # it gains only once the shapes adjust too
         return solved
 

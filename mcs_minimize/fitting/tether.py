@@ -1,8 +1,8 @@
-"""Springs that hold the first steps of a fit near its start, and slacken (Tikhonov continuation).
+"""A fading penalty on the distance of a fit from its start (Tikhonov continuation).
 
 Far from a good fit, the quickest gain is to switch off the terms that are in the wrong place. Their
-variables then have no effect, and nothing ever brings them back. A spring holds each variable
-until the data pull at it, and returns one that they have let go.
+variables then have no effect, so the terms never come back. The penalty keeps each variable near
+its start unless the data determine it, and returns one that has lost its effect.
 """
 
 import math
@@ -11,44 +11,47 @@ import numpy as np
 
 from ..arrays import Matrix, Vector
 
-# With every variable a whole range from the start, the springs cost this share of what is at
-# stake: at first, as a factor from one Jacobian to the next, and when they are let go.
-FIRST_PULL, FADING, LAST_PULL = 1.0, 0.6, 0.02
-# At stake is this many times the gain in sight. The cost is no measure: a likelihood has an offset.
-IN_SIGHT = 3
+# With every variable a whole range from the start, the penalty is a weight times the attainable
+# gain. These are the first weight, its factor per Jacobian, and the weight at which it is dropped.
+FIRST_WEIGHT, DECAY, LAST_WEIGHT = 1.0, 0.6, 0.02
+# The attainable gain is taken as this many times the predicted one. The cost itself is no measure
+# of it, as a likelihood has an offset.
+GAIN_FACTOR = 3
 
 
 class Tether:
-    """While it `is_taut`, each spring is one more residual."""
+    """The penalty. While it `is_active`, it adds one residual for each variable."""
 
     def __init__(self, anchor: Vector, ranges: Vector, holds: bool) -> None:
         self._anchor, self._ranges = anchor, ranges
-        self._pull = FIRST_PULL * holds  # for the next Jacobian
+        self._weight = FIRST_WEIGHT * holds  # for the next Jacobian
         self._stiffness = np.zeros(0)
 
     @property
-    def is_taut(self) -> bool:
+    def is_active(self) -> bool:
         return bool(len(self._stiffness))
 
     @property
-    def still_holds(self) -> bool:
-        return self._pull > LAST_PULL
+    def has_strength_left(self) -> bool:
+        return self._weight > LAST_WEIGHT
 
-    def tighten(self, cost: float, gain_in_sight: float) -> None:
-        stake = min(cost, IN_SIGHT * gain_in_sight) if gain_in_sight > 0 else 0.0
-        self._stiffness = math.sqrt(2 * self._pull * stake / len(self._ranges)) / self._ranges
-        self._pull *= FADING
+    def tighten(self, cost: float, predicted_gain: float) -> None:
+        attainable = min(cost, GAIN_FACTOR * predicted_gain) if predicted_gain > 0 else 0.0
+        self._stiffness = (
+            math.sqrt(2 * self._weight * attainable / len(self._ranges)) / self._ranges
+        )
+        self._weight *= DECAY
 
-    def take_off(self, residuals: Vector) -> Vector:
-        """Return the residuals without those of the springs, which are slack from now on."""
+    def deactivate(self, residuals: Vector) -> Vector:
+        """Switch the penalty off until the next `tighten`, and strip its residuals."""
         count, self._stiffness = len(residuals) - len(self._stiffness), np.zeros(0)
         return residuals[:count]
 
-    def let_go(self) -> None:
-        self._pull = 0.0
+    def release(self) -> None:
+        self._weight = 0.0
 
     def with_residuals(self, residuals: Vector, x: Vector) -> Vector:
-        if not self.is_taut:
+        if not self.is_active:
             return residuals
         return np.concatenate([residuals, self._stiffness * (x - self._anchor)])
 

@@ -1,4 +1,4 @@
-"""Carries on a fit that creeps or has stalled, with the amplitudes of its terms solved for."""
+"""Continues a fit that is slow or has stalled, with the amplitudes of its terms solved for."""
 
 import math
 
@@ -12,7 +12,7 @@ from .separable.projection import Projection
 
 
 class VariableProjection(Source):
-    """Amplitudes that are huge or cancel bend a valley, which is straight in the shapes alone."""
+    """Huge or cancelling amplitudes make a curved valley, which eliminating them straightens."""
 
     prior_cost = 10.0
 
@@ -22,7 +22,8 @@ class VariableProjection(Source):
 
     def suitability(self) -> float:
         known, end = self.known, self.minima.basket.best()
-        # A mixture that creeps mostly lacks a term, and moving one is the better bet.
+        # A mixture that progresses slowly mostly has a misplaced term, so moving one is more
+        # promising.
         if not self._linearity.linear.any() or self._linearity.is_a_mixture:
             return 0.0
         if end is None or end.converged or known.problem.constraints or known.noise:

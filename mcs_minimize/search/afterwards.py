@@ -20,11 +20,11 @@ class Afterwards:
         self._search, self._archive = search, search.archive
 
     def gradient(self, slopes: Vector, axes: list[int]) -> Job:
-        """Fill in the user's own function's slopes at the best point, off the bounds."""
+        """Return a job that fills `slopes` with the objective's gradient at the best point."""
         archive, space = self._archive, self._archive.space
         x, fun, scale = archive.best_x, archive.best_fun, space.scale_at(archive.best_x)
         # Near zero a step is SciPy's, unless the variable's units make that too long or too short.
-        least = np.clip(1.0, 1e-4 * np.minimum(scale, self._search.transform.knees), scale)
+        least = np.clip(1.0, 1e-4 * np.minimum(scale, self._search.transform.thresholds), scale)
         steps = np.minimum(STEP * np.maximum(np.abs(x), least), scale / 4)
 
         def rise_at(probe: Vector) -> Vector | None:

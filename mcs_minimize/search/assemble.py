@@ -31,10 +31,11 @@ from .schedule import Schedule
 from .sources import SOURCES, TREE, SourceRow, is_a_design
 from .tree.sweep import Tree
 
-PATIENCE = 3  # pairs of reports before a search that creeps is first paused
-# Factors on that with each pause. A fit resumes at full speed, where BFGS must find its stride.
+PATIENCE = 3  # pairs of progress reports before a slow search is first paused
+# Factors on that after each pause. A fit resumes at full speed, whereas BFGS needs some steps to
+# regain it.
 BACKING_OFF, FIT_BACKING_OFF = 8, 2
-WORTH_A_PAUSE = 1.0  # the prior_reward of moving a component, where there are no residuals
+WORTH_A_PAUSE = 1.0  # without residuals, pause only if moving a component has a higher prior reward
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Parts:
     minima: Minima
     tree: Tree
     local: LocalSearches
-    searching: Account  # for the local searches that no explorer pays for
+    searching: Account  # for the local searches that are not charged to a source
     wide: WideStart | None
     mlsl: MLSL | None
     bayesian: BayesianOptimization
@@ -93,7 +94,7 @@ class Assembly:
             Monitor(options.local_maxiter, options.local_tol),
             options.additions.early_termination,
             lambda pauses: self._reports_before_a_pause(pauses, built[ComponentMoves]),
-            options.additions.tether and known.transform.is_mostly_bent,
+            options.additions.tether and known.transform.is_mostly_logarithmic,
         )
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)

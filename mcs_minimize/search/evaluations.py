@@ -47,7 +47,7 @@ class Evaluations:
 
     @property
     def best_x(self) -> Vector:
-        """The very same array for as long as the point is the best."""
+        """The best point. It is the same array object for as long as that point is the best."""
         if self._best[0] is not (point := self._archive.best_x):
             self._best = point, self.transform.recall(point)
         return self._best[1]
@@ -71,7 +71,7 @@ class Evaluations:
 
     @property
     def may_be_noisy(self) -> bool:
-        """Whether the user has said so, and repeats have not shown otherwise."""
+        """Whether the user has declared noise, and repeats have not shown otherwise."""
         return not self._archive.is_exact
 
     @property
@@ -96,7 +96,7 @@ class Evaluations:
         return values[values < math.inf]
 
     def nearest(self, x: Vector, count: int, metric: Matrix | None = None) -> tuple[Matrix, Vector]:
-        """Return the nearest points at which the objective is finite, and it as to be minimized."""
+        """Return the nearest points with finite values, and those values, signed to minimize."""
         points, funs = self.rows()
         points, funs = points[np.isfinite(funs)], funs[np.isfinite(funs)]
         offsets = (points - x) / self.space.scale_at(x)
@@ -105,7 +105,7 @@ class Evaluations:
         return points[order], funs[order]
 
     def rows(self, which: slice | np.ndarray = slice(None)) -> tuple[Matrix, Vector]:
-        """Return the points of some evaluations, and the objective there, as to be minimized."""
+        """Return the points of some evaluations, and their values, signed to minimize."""
         points, funs = (table[which] for table in self._archive.rows())
         return self.transform.inward(points[:, self.problem.free]), self._archive.sign * funs
 
@@ -129,7 +129,7 @@ class Evaluations:
         return self._archive.residuals.at(self.transform.outward(x))
 
     def residuals_at(self, x: Vector) -> Vector | None:
-        """Return the residuals, softened so that their squares add up to twice the cost."""
+        """Return the residuals, transformed so that their squares add up to twice the cost."""
         residuals, loss = self.plain_residuals_at(x), self.problem.loss
         return None if residuals is None or loss is None else loss.softened(residuals)
 
@@ -138,7 +138,7 @@ class Evaluations:
         return self._archive.residuals.batch()
 
     def jacobian_at(self, x: Vector) -> Matrix | None:
-        """Return the user's own derivatives of the softened residuals, if they are sound."""
+        """Return the user's Jacobian of the transformed residuals, if it is finite."""
         point, store, loss = self.transform.outward(x), self._archive.residuals, self.problem.loss
         residuals, jacobian = store.at(point), store.jacobian_at(point)
         if residuals is None or jacobian is None or loss is None:

@@ -1,4 +1,4 @@
-"""The moments of a search that can be watched. The search knows nothing of who watches."""
+"""The events of a search that can be observed. The search knows nothing of the observers."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +7,7 @@ Signal = Callable[[], None] | None
 
 
 class Events(NamedTuple):
-    """What to call at each moment; None where nobody listens, so that it costs nothing."""
+    """What to call at each event; None where nothing listens, so that it costs nothing."""
 
     scales_known: Callable[[], None]  # the first points are in, and can calibrate the constraints
     step: Signal = None

@@ -126,7 +126,7 @@ class Job:
 Plan: TypeAlias = Generator[Job | None, None, Any]
 
 
-def until_idle(*books: Account | Tally) -> Plan:
-    """Wait until the jobs on these books have ended."""
-    while any(book.running for book in books):
+def until_idle(*counters: Account | Tally) -> Plan:
+    """Wait until the jobs of these accounts or tallies have ended."""
+    while any(counter.running for counter in counters):
         yield None

@@ -12,7 +12,8 @@ from .jobs import Job, Plan, Task, until_idle
 from .tree.init import complete_list, initialize
 from .tree.init_list import InitList
 
-SURVEYED = 0.03  # share of the scale within which a survey has found its best valley
+# share of the scale: how closely a survey is taken to have located its best minimum
+SURVEYED = 0.03
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Stage:
 
     def prepare(self) -> Plan:
         """Yield the evaluations that come before the list's own. Repeating this costs nothing."""
-        yield from self._amid_draws(self._complete_the_list())
+        yield from self._with_filled_rounds(self._complete_the_list())
 
     def _initialize(self) -> Plan:
         archive, parts, minima = self.archive, self.parts, self.parts.minima
@@ -76,11 +77,11 @@ class Stage:
         if self.options._survey:
             yield from self._survey()
         elif parts.descends_first and not minima.evidence.ends:
-            yield from self._amid_draws(self._descend_from_the_start())
+            yield from self._with_filled_rounds(self._descend_from_the_start())
         if parts.descends_first and not self.is_sampling:
             yield from parts.schedule.turns()
-        yield from self._amid_draws(self._evaluate_the_list())
-        # A point that was given or searched for may lie at the very bottom, and is no reference.
+        yield from self._with_filled_rounds(self._evaluate_the_list())
+        # A point that was given or searched for may be a minimum, and so is no typical value.
         is_deep = parts.descends_first or minima.evidence.ends or minima.has_given_points
         minima.measure_from(self.sweeps.best_value if is_deep else archive.best_value)
         self.sweeps.best_value = archive.best_value
@@ -126,8 +127,8 @@ class Stage:
         if self.parts.wide:
             self.parts.wide.weigh(tree.spans)
 
-    def _amid_draws(self, task: Task[None]) -> Plan:
-        """The initialization asks for few points at a time; scattered ones fill up its rounds."""
+    def _with_filled_rounds(self, task: Task[None]) -> Plan:
+        """Run a task of the initialization, and fill its small rounds with MLSL's points."""
         parts = self.parts
         yield Job(task, parts.tree.account)
         while parts.tree.account.running:

@@ -78,7 +78,7 @@ class Progress:
         return self._search.minima.confirmations()
 
     def searches(self) -> NDArray[Any]:
-        """Return a row for each local search, best first, with the value of its valley."""
+        """Return a row for each local search, best first, with the value of its basin."""
         outward, ends = self._search.transform.outward, self._search.minima.ends_of_searches()
         return np.array(
             [(self.archive.fun_at(outward(end.x)), end.converged) for end in ends], SEARCH

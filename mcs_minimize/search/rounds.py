@@ -1,7 +1,7 @@
 """Gathers the points that the jobs ask for into rounds, and tracks them until they are told.
 
 With a batch size of one, each job ends before the next begins. With more, new jobs start while the
-round has room. So do they when points are wanted while earlier ones are still out.
+round has room. They also start when more points are wanted while earlier ones are still out.
 """
 
 from itertools import islice
@@ -14,7 +14,7 @@ from .stages import Search
 
 TRIES_PER_POINT = 8  # jobs that may be started for each place in a round
 TRIES_AHEAD = 50  # the same while points are out, when many jobs only wait for those
-# A point is overdue when this many others were handed out after it for each that is still out.
+# A point is overdue once this many later points have been handed out for each point still out.
 OVERTAKERS = 6
 LARGEST_SERIAL = 64  # points in a round without batches: a run converges only between rounds
 
@@ -54,7 +54,7 @@ class Rounds:
         return list(chosen.values())
 
     def tick_off(self, key: bytes) -> bool:
-        """Stop waiting for a point, and tell whether the search was."""
+        """Stop waiting for a point, and tell whether the search was waiting for it."""
         return self.out.pop(key, None) is not None or self.waiting.pop(key, None) is not None
 
     def overdue(self) -> list[bytes]:
@@ -92,7 +92,7 @@ class Rounds:
             if new.start(archive):
                 jobs.append(new)
                 wanted |= self._not_out(new) if out else new.missing
-        # A lone worker gains nothing from small rounds, and a vectorized one would lose.
+        # A single worker gains nothing from small rounds, and a vectorized objective would lose.
         most = size if self.batch_size > 1 else max(size, LARGEST_SERIAL)
         if len(wanted) > most:
             wanted = dict(islice(wanted.items(), most))

@@ -1,4 +1,4 @@
-"""Shares the evaluations among the sources, by what each has lately found for its cost."""
+"""Shares the evaluations among the sources, by each one's recent reward per evaluation."""
 
 import math
 from collections.abc import Iterator
@@ -9,19 +9,19 @@ from .explore.source import Source
 from .jobs import Account, Job, Task
 from .minima.record import Minima
 
-# What counts as lately: this share of the run so far, and so many evaluations for each variable.
+# Rewards and costs decay over this multiple of the evaluations so far, plus this many per variable.
 MEMORY, LEAST_MEMORY = 1.5, 100
-MOST_REWARD = 3.0  # that a source holds in credit, so that none can starve the others
+MOST_REWARD = 3.0  # cap on a source's accumulated reward, so that none can starve the others
 TREE_PRIOR_COST = 2.0
 
 
 @dataclass
 class Performance:
-    """What a source has lately found and spent."""
+    """A source's recent reward and cost."""
 
     reward: float = 0.0
     cost: float = 0.0
-    counted: int = 0  # the points of its account that `cost` has taken in
+    counted: int = 0  # the points of its account that `cost` already includes
 
     def expected_yield(self, prior_reward: float, prior_cost: float) -> float:
         return (prior_reward + self.reward) / (prior_cost + self.cost)

@@ -23,11 +23,11 @@ from .explore.source import Source, SourceContext
 
 
 class Priors(NamedTuple):
-    """What a source is expected to find before it has shown anything, in new best values.
+    """A source's prior reward in each kind of run, where a new best value counts 1.
 
     With 0 it gets no turn. In a plain box the minima tend to be many, or their basins small. On
     logarithmic scales, and for the long steps of a fit, they are few and wide. Hops and scans pay
-    where whole steps get stuck, and hops also where a gradient makes them cheap. Under constraints
+    where integer steps get stuck, and hops also where gradients make them cheap. Under constraints
     most drawn points are infeasible, and only a local search gets past that.
     """
 
@@ -49,7 +49,7 @@ class Priors(NamedTuple):
             return self.fit if context.is_a_fit else self.gradient
         if is_a_design(context):
             return self.constraints
-        if known.transform.is_mostly_bent:
+        if known.transform.is_mostly_logarithmic:
             return self.logarithms
         return self.integers if known.space.has_integers else self.plain
 
@@ -106,6 +106,6 @@ SOURCES = (
         needs_local_searches=False,
     ),
     SourceRow(CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), "cma_es", needs_local_searches=False),
-    # It waits until a constraint shows itself as a count, and then little else is of use.
+    # It is idle until a constraint is seen to count broken rules, and then little else is of use.
     SourceRow(Annealing, Priors.of(100.0), "annealing", needs_local_searches=False),
 )

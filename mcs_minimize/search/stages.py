@@ -48,7 +48,7 @@ class Search:
         # A `patience` of the user's own is an exact count, unless some gains are left out of it.
         is_exact_count = options.patience is not None and not (options.tol or options.atol)
         self._finishes_the_best = not (is_exact_count or options.noisy)
-        self._is_ending = False  # no job of the plan starts, and those under way are seen through
+        self._is_ending = False  # no job of the plan starts, and those under way are completed
         self._choosing = Account()
         self._ends_seen, self._judged = 0, math.inf  # the value at which the transform was judged
         self._begin(known)
@@ -64,11 +64,11 @@ class Search:
         parts = self.parts
         if self._resampling and (job := self._resampling.job(parts.known)):
             return job
-        if self._warm_start.news and self.archive.is_calibrated:
+        if self._warm_start.unprocessed and self.archive.is_calibrated:
             return self._in_coordinates(self._warm_start.job(parts))
         task: Task[object] | None = None
         if self._has_ends_to_judge() and not self._choosing.running:
-            if self._has_a_new_best_valley():
+            if self._has_a_new_best_basin():
                 significant = self.minima.tolerances.significant(self.archive.best_value)
                 return self._choose(self._chooser.by_the_best_point(self.transform, significant))
             self._ends_seen = self.minima.evidence.ends
@@ -81,7 +81,7 @@ class Search:
         """Tell whether the run may end. If its wait is over, the best minimum is finished first."""
         self._is_ending = has_waited and not self._stage.is_sampling
         if not self._is_ending:
-            self._last_job = None  # a gain in it has counted, so the run goes on
+            self._last_job = None  # the last job has made a gain that counts, so the run goes on
             return False
         if self._finishes_the_best and (self._has_ends_to_judge() or self._choosing.running):
             return False  # in other coordinates, the best point may prove to be no minimum
@@ -91,7 +91,7 @@ class Search:
         return not self._finishes_the_best or (is_finished() and not self._untried_choices())
 
     def last_job(self, under_way: list[Job]) -> Job | None:
-        """Return the search that makes the answer exact, once the jobs before it have ended."""
+        """Return the job that polishes the best point, once the jobs before it have ended."""
         is_busy = any(job.account is not self._warm_start.spare_account for job in under_way)
         if not self._is_ending or is_busy or self._last_job:
             return None
@@ -106,7 +106,7 @@ class Search:
             yield from local.finish_the_best()
 
     def _untried_choices(self) -> dict[int, Vector]:
-        """Return by axis the untried values of unordered choices, which may hide any value."""
+        """Return by axis the untried values of unordered choices, any of which may be the best."""
         problem = self.archive.problem
         untried = problem.variables.untried(self.archive.rows()[0])
         axes = zip(
@@ -133,7 +133,7 @@ class Search:
         self._plan = self._stage.plan()
 
     def _opening(self) -> Plan:
-        yield from self._stage.prepare()  # under constraints, no values compare until then
+        yield from self._stage.prepare()  # under constraints, values cannot be compared until then
         middle = self.transform.outward(self._stage.init_list.start)
         # A sample is spread evenly in the user's own variables, so logarithms must wait for it.
         yield self._choose(self._chooser.by_the_middles(middle, not self._stage.is_sampling))
@@ -148,10 +148,10 @@ class Search:
     def _has_ends_to_judge(self) -> bool:
         return self._ends_seen < self.minima.evidence.ends and not self._stage.is_sampling
 
-    def _has_a_new_best_valley(self) -> bool:
+    def _has_a_new_best_basin(self) -> bool:
         end = self.minima.basket.best()
         if not (
-            self._chooser.has_a_say
+            self._chooser.may_change
             and self.archive.best_is_feasible
             and end
             and end.value < self._judged

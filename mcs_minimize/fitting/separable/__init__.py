@@ -1,1 +1,4 @@
-"""Fits whose amplitudes are solved for. All here is in the user's own variables, of any size."""
+"""Separable fits: the linear parameters (amplitudes) are solved for, given the others (shapes).
+
+Everything here works in the user's own variables, which may be of any size.
+"""

@@ -1,7 +1,8 @@
 """Levenberg-Marquardt on the shapes alone, for variables of any size and any correlation.
 
-Each variable is measured in its *spacing*, which is found by its effect. Where some all but cancel,
-as a frequency and a phase do far from zero, the differences follow the Jacobian's singular vectors.
+Each variable is measured in its *spacing*: the finite-difference step that changes the residuals
+by a set amount. Where variables nearly cancel, as a frequency and a phase do far from zero, the
+differences are taken along the Jacobian's singular vectors.
 """
 
 import math
@@ -18,32 +19,37 @@ from .projection import Projected, Projection
 
 # A difference should change the residuals by this share of themselves, plus that of the data.
 OF_MISFIT, OF_DATA = 3e-4, 1e-9
-FOR_THE_RECORD = 10  # times that, for slopes that are reported: a model may have errors of its own
+REPORTED_FACTOR = 10  # times that, for slopes that are reported: a model may have errors of its own
 FIRST_SPACING, WIDEST_SPACING = 1e-6, 3e-4  # shares of the variable
 TOO_WIDE, TOO_FINE = 30, 1e-3  # effects, over the one aimed at, that call for a retry
 FIRST_RADIUS = 2000  # spacings
-CORRELATED, MOST_TURNS = 300, 3  # a condition number; passes along the singular vectors
+CORRELATED = 300  # condition number above which differences follow the singular vectors
+MOST_PASSES = 3  # passes along the singular vectors, for a Jacobian that is reported
 GOOD = 0.75  # share of the predicted gain from which a step needs no correction
-SETTLED, EXACT = 1e-9, 1e-15  # a gain as a share of the cost, and a misfit as one of the data
+SETTLED = 1e-9  # a gain below this share of the cost means convergence
+EXACT = 1e-15  # residuals below this share of the data's norm are an exact fit
 MOST_STEPS, MOST_CUTS, MOST_CORRECTIONS, MOST_TRIES = 60, 6, 2, 4
-HOPE = 12  # times its gain over two steps, with which a search must be able to reach its goal
-STRETCH, CREEP = 4, 0.03  # so many steps that gain this share of the cost, and as much as before
-WIDENING = 1e4  # of a variable that has next to no effect, since it may only be near zero
+OPTIMISM = 12  # a search ends if this many times its last two steps' gain would miss its goal
+# Progress is slow if WINDOW steps gain less than SLOW_GAIN of the cost, and about as much as the
+# WINDOW steps before.
+WINDOW, SLOW_GAIN = 4, 0.03
+# factor on the widest spacing of a variable with almost no effect, which may just be near zero
+WIDENING = 1e4
 
 
 def _is_hopeless(costs: list[float], goal: float) -> bool:
     if len(costs) < 4:
         return False
     first, second, third = costs[-3:]
-    is_waking = second - third > 1.5 * (first - second)
-    return not is_waking and third - HOPE * (first - third) > goal
+    is_accelerating = second - third > 1.5 * (first - second)
+    return not is_accelerating and third - OPTIMISM * (first - third) > goal
 
 
-def _creeps(costs: list[float]) -> bool:
-    if len(costs) <= 2 * STRETCH:
+def _is_slow(costs: list[float]) -> bool:
+    if len(costs) <= 2 * WINDOW:
         return False
-    first, second, third = costs[-1 - 2 * STRETCH :: STRETCH]
-    return (first - second) / 3 < second - third < min(CREEP * third, 2 * (first - second))
+    first, second, third = costs[-1 - 2 * WINDOW :: WINDOW]
+    return (first - second) / 3 < second - third < min(SLOW_GAIN * third, 2 * (first - second))
 
 
 class Descent:
@@ -65,20 +71,20 @@ class Descent:
         """Descend until nothing is gained, or the cost is not going to fall below `goal`."""
         costs, idle = [self.here.cost], 0
         for _ in range(steps if len(self._axes) and self.here.cost < math.inf else 0):
-            was_turned = self._directions is not None
+            had_directions = self._directions is not None
             yield from self._step((yield from self._jacobian()))
             costs.append(cost := self.here.cost)
             idle = idle + 1 if costs[-2] - cost <= SETTLED * cost else 0
-            is_sharpening = self._directions is not None and idle < (2 if was_turned else 3)
+            is_sharpening = self._directions is not None and idle < (2 if had_directions else 3)
             self.is_settled = (idle > 0 and not is_sharpening) or self._is_exact()
-            if self.is_settled or _is_hopeless(costs, goal) or (_creeps(costs) and not to_the_end):
+            if self.is_settled or _is_hopeless(costs, goal) or (_is_slow(costs) and not to_the_end):
                 break
         return self.here
 
     def slopes(self) -> Task[Matrix]:
         """Return the derivatives of the residuals, with a row for each free shape."""
-        for _ in range(MOST_TURNS):
-            jacobian = yield from self._jacobian(FOR_THE_RECORD)
+        for _ in range(MOST_PASSES):
+            jacobian = yield from self._jacobian(REPORTED_FACTOR)
             if self._directions is None:
                 break
         return np.asarray(jacobian / self._spacing[:, np.newaxis])
@@ -86,9 +92,9 @@ class Descent:
     def _is_exact(self) -> bool:
         return math.sqrt(2 * self.here.cost) <= EXACT * self._size
 
-    def _jacobian(self, boldness: float = 1.0) -> Task[Matrix]:
+    def _jacobian(self, factor: float = 1.0) -> Task[Matrix]:
         """Return the change of the residuals for each variable's spacing, which is renewed."""
-        aim = boldness * (OF_MISFIT * math.sqrt(2 * self.here.cost) + OF_DATA * self._size)
+        aim = factor * (OF_MISFIT * math.sqrt(2 * self.here.cost) + OF_DATA * self._size)
         shapes = np.abs(self.here.x[self._axes])
         self._extent, finest = np.maximum(self._extent, shapes), 16 * np.spacing(shapes)
         if self._directions is None:
@@ -100,7 +106,7 @@ class Descent:
         wanted = np.where(sizes > 0, aim / sizes, self._spacing)
         self._spacing = np.maximum(np.minimum(wanted, widest), finest)
         jacobian = slopes * self._spacing[:, np.newaxis]
-        self._turn(jacobian, aim, widest)
+        self._choose_directions(jacobian, aim, widest)
         return np.asarray(jacobian)
 
     def _along_the_axes(self, aim: float, finest: Vector) -> Task[Matrix]:
@@ -120,9 +126,9 @@ class Descent:
             if not due.any():
                 break
             spacing = np.where(due, better, spacing)
-        has_woken = ~due & (effects > TOO_FINE)
+        has_effect = ~due & (effects > TOO_FINE)
         self._extent = np.where(
-            has_woken, np.maximum(self._extent, spacing / WIDEST_SPACING), self._extent
+            has_effect, np.maximum(self._extent, spacing / WIDEST_SPACING), self._extent
         )
         self._is_first = False
         return slopes
@@ -140,7 +146,7 @@ class Descent:
         slopes = np.linalg.lstsq(moves / lengths, changes / lengths, rcond=None)[0]
         return np.asarray(slopes / self._spacing[:, np.newaxis])
 
-    def _turn(self, jacobian: Matrix, aim: float, widest: Vector) -> None:
+    def _choose_directions(self, jacobian: Matrix, aim: float, widest: Vector) -> None:
         """Choose the directions of the next differences, each as long as its effect requires."""
         sizes, self._directions = lengths_of(jacobian), None
         if not 1 < len(jacobian) <= jacobian.shape[1] or not sizes.all():

@@ -1,4 +1,4 @@
-"""Finds out which variables enter linearly, and which others shape what they do.
+"""Detects which variables enter linearly, and which of the others each one's term depends on.
 
 A term that has vanished at a point tells nothing there, so the findings of several points add up.
 """
@@ -14,16 +14,18 @@ from ...problem.space import Space, moved
 from ...search.jobs import Task
 from .probe import Probe, lengths_of
 
-STRAIGHT = 1e-4  # share of an effect by which it may bend: a model that integrates is not exact
-# Shares of the residuals: an effect so large that a bend would show, and one lost in rounding.
-TELLING, ROUNDING = 0.1, 1e-13
+# relative deviation from linearity that is allowed, as a model that integrates is not exact
+LINEARITY_TOLERANCE = 1e-4
+# Shares of the residuals: an effect large enough to reveal nonlinearity, and one lost in rounding.
+LARGE_EFFECT, ROUNDING_ERROR = 0.1, 1e-13
 MOST_TRIES, MOST_GROWTH = 4, 1e12  # of a stride that has too little effect
 STRIDE, LEAST_SIZE = 0.3, 1e-3  # shares of a finite range: a first stride, and a variable's size
-NUDGE, LINKED = 0.03, 1e-9  # a share of a variable, and of a curve that changes with it
+NUDGE = 0.03  # relative change of a shape, to test which curves depend on it
+LINKED = 1e-9  # relative change of a curve that shows such a dependence
 
 
 class Term(NamedTuple):
-    """The variables of one term. Those of a dead one all count as its shape."""
+    """The variables of one term. If the term has vanished, they all count as its shape."""
 
     amplitudes: Mask
     shape: Mask
@@ -43,14 +45,18 @@ class Term(NamedTuple):
 
 
 class Linearity:
-    """The residuals are a *rest* plus a curve for each *amplitude*. The others are *shapes*."""
+    """Splits the variables into *amplitudes*, which act linearly, and *shapes*, which do not.
+
+    The residuals are the sum of each amplitude times its *curve* (basis function), plus a *rest*
+    that depends on no amplitude.
+    """
 
     _probe: Probe
 
     def __init__(self, space: Space, size: float = 0.0) -> None:
         self._size, n = size, space.n  # that of the data, if it is known
         self._ranges = np.where(space.open, 0.0, space.scale)
-        self.linear, self._bent = np.zeros(n, dtype=bool), space.integers.copy()
+        self.linear, self._nonlinear = np.zeros(n, dtype=bool), space.integers.copy()
         self.terms: list[Term] = []  # if any amplitude has a shape of its own
         self.is_a_mixture = False  # of several such terms, and nothing else
         self.strides = np.ones(n)  # of the amplitudes, with an effect as large as the data
@@ -59,7 +65,7 @@ class Linearity:
 
     @property
     def is_complete(self) -> bool:
-        return bool((self.linear | self._bent).all()) and self._has_links
+        return bool((self.linear | self._nonlinear).all()) and self._has_links
 
     @property
     def links(self) -> Mask:
@@ -80,7 +86,7 @@ class Linearity:
         return bool(has_effect.all() and self._tested[:-1][self.linear].all())
 
     def examine(self, probe: Probe, x: Vector, again: bool = False) -> Task[None]:
-        """Add what a point shows. With `again`, doubt what earlier points have shown."""
+        """Add what a point shows. With `again`, retest what earlier points have shown."""
         if self.is_complete and not again:
             return
         self._probe = probe
@@ -88,11 +94,11 @@ class Linearity:
         if not np.isfinite(base).all():
             return
         before, strides = self.linear.copy(), {}
-        for i in np.flatnonzero(~self._bent & (again | ~self.linear)).tolist():
+        for i in np.flatnonzero(~self._nonlinear & (again | ~self.linear)).tolist():
             if stride := (yield from self._test(x, base, i)):
                 self.linear[i], strides[i] = True, stride
                 self.strides[i] = stride
-        self.linear &= ~self._bent
+        self.linear &= ~self._nonlinear
         if strides:
             yield from self._drop_factors(x)
         if (self.linear != before).any():
@@ -117,11 +123,11 @@ class Linearity:
             far = int(np.abs(moves).argmax())
             effect, slope = norm(changes[far]), changes[far] / moves[far]
             bend = norm(changes[1 - far] - slope * moves[1 - far])
-            if not bend <= STRAIGHT * effect + ROUNDING * size:
-                self._bent[i] = True
+            if not bend <= LINEARITY_TOLERANCE * effect + ROUNDING_ERROR * size:
+                self._nonlinear[i] = True
                 return None
-            is_whole_range = abs(moves[far]) < stride / 4 and effect > STRAIGHT * size
-            if effect >= TELLING * size or is_whole_range:
+            is_whole_range = abs(moves[far]) < stride / 4 and effect > LINEARITY_TOLERANCE * size
+            if effect >= LARGE_EFFECT * size or is_whole_range:
                 return float((self._size or size) / norm(slope))
             stride *= min(size / effect, MOST_GROWTH)
         return None
@@ -143,26 +149,27 @@ class Linearity:
                 point[np.take(axes, some)] = ends[some]
             joint = (yield from self._probe(points)) - rows[0]
             mixed = lengths_of(joint - np.array([effects[some].sum(axis=0) for some in sets]))
-            return mixed > STRAIGHT * np.array([norm(effects[some]) for some in sets])
+            return mixed > LINEARITY_TOLERANCE * np.array([norm(effects[some]) for some in sets])
 
         if len(axes) < 2 or not (yield from clash([list(range(len(axes)))]))[0]:
             return
         clashes, pairs = np.zeros((len(axes),) * 2, dtype=bool), np.triu_indices(len(axes), 1)
         clashes[pairs] = yield from clash(np.transpose(pairs).tolist())
         clashes |= clashes.T
-        # Under a huge factor a shape can do all that is needed before it shows its bend.
+        # A shape that is multiplied by a huge factor can look linear over a short stride, so test a
+        # far longer one.
         suspects = np.flatnonzero(clashes.any(axis=0)).tolist()
         far = [raised(x, axes[k], MOST_GROWTH * self.strides[axes[k]]) for k in suspects]
         for k, point, there in zip(suspects, far, (yield from self._probe(far)), strict=True):
             i = axes[k]
             expected = effects[k] * (point[i] - x[i]) / (ends[k] - x[i])
-            if not norm(there - rows[0] - expected) <= TELLING * norm(expected):
+            if not norm(there - rows[0] - expected) <= LARGE_EFFECT * norm(expected):
                 clashes[k] = clashes[:, k] = False
-                self.linear[i], self._bent[i] = False, True
+                self.linear[i], self._nonlinear[i] = False, True
         while clashes.any():
             worst = len(axes) - 1 - int(clashes.sum(axis=1)[::-1].argmax())
             clashes[worst] = clashes[:, worst] = False
-            self.linear[axes[worst]], self._bent[axes[worst]] = False, True
+            self.linear[axes[worst]], self._nonlinear[axes[worst]] = False, True
 
     def _find_links(self, x: Vector) -> Task[None]:
         rows, space = np.r_[self.linear, True], self._probe.space
@@ -171,12 +178,12 @@ class Linearity:
         sizes = lengths_of(here)
         if not sizes.sum() < math.inf:
             return
-        self._tested[rows] |= sizes > STRAIGHT * sizes[-1] * ROUNDING**0.5
+        self._tested[rows] |= sizes > LINEARITY_TOLERANCE * sizes[-1] * ROUNDING_ERROR**0.5
         for i in np.flatnonzero(~self.linear).tolist():
             size = max(abs(x[i]), LEAST_SIZE * self._ranges[i]) or 1.0
             step = max(NUDGE * size, space.integers[i]) * space.inwards_at(x)[i]
             changes = lengths_of((yield from self._curves(moved(x, i, x[i] + step))) - here)
-            self._links[rows, i] |= ~(changes <= LINKED * sizes + ROUNDING * sizes[-1])
+            self._links[rows, i] |= ~(changes <= LINKED * sizes + ROUNDING_ERROR * sizes[-1])
 
     def _curves(self, x: Vector) -> Task[Matrix]:
         probe, axes = self._probe, np.flatnonzero(self.linear).tolist()
@@ -192,7 +199,8 @@ class Linearity:
         self.terms = [Term(group, (group == links).all(axis=1)) for group in smallest]
         covered = np.any([self.linear, *(term.shape for term in self.terms)], axis=0)
         self.is_a_mixture = len(self.terms) > 1 and bool(covered.all())
-        # One of a dead term's variables may still matter, such as a width of zero that killed it.
+        # A variable of a vanished term may still have an effect, such as the zero width that made
+        # it vanish.
         loose = ~self.linear & ~links.any(axis=1)
-        if self.terms and (loose & ~(self._bent & self._links[-1])).any():
+        if self.terms and (loose & ~(self._nonlinear & self._links[-1])).any():
             self.terms.append(Term(np.zeros_like(loose), loose))

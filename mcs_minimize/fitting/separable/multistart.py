@@ -1,4 +1,7 @@
-"""Descends from the best of some draws, with one term or all of them drawn afresh."""
+"""Multistart for separable fits: descends from the best of some random draws of the shapes.
+
+Each round redraws the shapes of one term, or of all terms.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,25 +22,30 @@ from .linearity import Linearity
 from .probe import Probe
 from .projection import Projected, Projection
 
-GAIN, EXACT = 1e-4, 1e-12  # shares: of the cost that counts as a gain, and of the data as no misfit
-FALSE_PROMISE, ROUNDING = 0.01, 1e-6  # by which a projection may miss: shares likewise
-MOST_DOUBTS = 3  # times that the linearity is examined again for that reason
-DRAWS_PER_SHAPE, MOST_SHAPES = (6, 2, 12, 1, 6), 4  # in turn, for the best draw may mislead
+GAIN = 1e-4  # share of the cost that counts as a gain
+EXACT = 1e-12  # residuals below this share of the data's norm are an exact fit
+# The cost that a projection predicts may be off by a share of itself, plus the square of a share of
+# the data's norm.
+PREDICTION_ERROR, RESIDUAL_ERROR = 0.01, 1e-6
+MOST_RETESTS = 3  # times that linearity is tested again after a worse prediction
+# the counts are used in turn, as the best of many draws may mislead
+DRAWS_PER_SHAPE, MOST_SHAPES = (6, 2, 12, 1, 6), 4
 ALL_AFRESH_EVERY = 4  # rounds
 STUCK = 120  # points for each variable, without a gain
-ELITE, MOST_CROSSINGS = 3, 6
+ELITE = 3  # the number of best draws that are kept
+MOST_SIGN_FLIPS = 6  # changes of sign that are tried on one fit
 
 
 class StartGenerator(Protocol):
-    """What the data suggest."""
+    """Proposes starting values from the data."""
 
-    size: float  # their length, in the units of the residuals
+    size: float  # the norm of the data, in the units of the residuals
 
     def plain_points(self, rng: np.random.Generator) -> Matrix:
-        """Return points at one of which each term is likely to be alive."""
+        """Return points such that each term is likely to be nonzero at one of them."""
 
     def draw(self, rng: np.random.Generator, likes: Matrix, unexplained: Vector | None) -> Matrix:
-        """Return a point for each row, whose entries tend to be of its kinds unless it has NaN."""
+        """Return a random point for each row of `likes`, of similar kinds where it is not NaN."""
 
 
 class Found(NamedTuple):
@@ -65,27 +73,28 @@ class SeparableSearch:
         self.project = Projection(self.probe, self._linearity)
         self._latest: Found | None = None
         self._best: Found | None = None
-        self._doubts = 0
+        self._retests = 0
 
     def run(
         self, guesses: Sequence[Vector], most: float, has_time_left: Callable[[Vector | None], bool]
     ) -> Task[None]:
         """Search from the `guesses` and from draws, with about so many points at `most`."""
-        probe, crossed_at = self.probe, math.inf
+        probe, flipped_at = self.probe, math.inf
         yield from self.examine(self._hints.plain_points(self._rng))
-        # Shapes that are corrections, each of a size of its own, are best grown from nothing.
+        # Also start from the origin, which suits shapes that are small corrections of unknown
+        # sizes.
         for x in [*guesses, probe.origin]:
             yield from self._descend((yield from self.project([x], None))[0])
         for count in range(int(most)):
             if probe.count >= most or not self._is_worth_going_on(has_time_left):
                 break
             if latest := self._latest:
-                may_cross = count >= ALL_AFRESH_EVERY and latest.fit.cost < crossed_at / 2
+                may_flip = count >= ALL_AFRESH_EVERY and latest.fit.cost < flipped_at / 2
                 if probe.count > latest.since + STUCK * probe.space.n:
                     self._latest = None
-                elif may_cross and not latest.is_settled:
-                    crossed_at = latest.fit.cost
-                    yield from self._cross_infinity(latest)
+                elif may_flip and not latest.is_settled:
+                    flipped_at = latest.fit.cost
+                    yield from self._flip_signs(latest)
             yield from self._round(count)
         if self._best and not self._best.is_settled and probe.count < most:
             self._latest = None
@@ -101,7 +110,7 @@ class SeparableSearch:
         return x
 
     def sample(self, count: int) -> Task[None]:
-        """Only try draws, which is all that noise leaves worth doing."""
+        """Evaluate random points with no descent, which noise would make useless."""
         yield self._hints.draw(self._rng, np.full((count, self.probe.space.n), np.nan), None)
 
     def examine(self, points: Sequence[Vector] | Matrix, again: bool = False) -> Task[None]:
@@ -124,11 +133,11 @@ class SeparableSearch:
         is_exact = math.sqrt(2 * fit.cost) <= EXACT * self._hints.size or self.project.linear.all()
         return has_time_left(fit.residuals if is_settled or is_exact else None) and not is_exact
 
-    def _cross_infinity(self, end: Found) -> Task[None]:
-        """Change the signs of shapes: a valley with no end often goes on downhill from there."""
+    def _flip_signs(self, end: Found) -> Task[None]:
+        """Flip the signs of shapes: a valley that runs to infinity often continues beyond it."""
         shapes = np.flatnonzero(~self.project.linear).tolist()
         sets = [*combinations(shapes, 2), *combinations(shapes, 1)]
-        for k in self._rng.permutation(len(sets))[:MOST_CROSSINGS]:
+        for k in self._rng.permutation(len(sets))[:MOST_SIGN_FLIPS]:
             x = end.fit.x.copy()
             x[list(sets[k])] *= -1
             if self._latest is end and (self.probe.space.snap(x) == x).all():
@@ -140,11 +149,11 @@ class SeparableSearch:
         unexplained, like = None, best.x if best else np.full(len(shapes), np.nan)
         if best and not is_afresh:
             left = [self.project.unexplained_without(best, term) for term in terms]
-            # The term that is least missed has every other turn.
+            # The term that contributes least to the fit is redrawn in every second round.
             order = np.argsort([each.dot(each) for each in left])
             turn = order[self._rng.integers(len(terms)) if count % 2 else 0]
             shapes, unexplained, like = terms[turn], left[turn], best.x.copy()
-            # A term that has strayed may learn from a like one what kinds its shapes are of.
+            # Draw the shapes like those of a similar term, in case this term's own have diverged.
             if (other := terms[self._rng.integers(len(terms))]).sum() == shapes.sum():
                 like[shapes] = like[other]
         size = DRAWS_PER_SHAPE[count % len(DRAWS_PER_SHAPE)] * min(shapes.sum(), MOST_SHAPES) or 1
@@ -188,11 +197,13 @@ class SeparableSearch:
             self._latest, self._best = (
                 each.followed_by(found) if each else found for each in (self._latest, self._best)
             )
-        is_true = abs(cost - end.cost) <= FALSE_PROMISE * end.cost + (ROUNDING * size) ** 2
-        doubts = not is_true and self._doubts < MOST_DOUBTS
-        if doubts or (cost < goal * (1 - GAIN) and not self._linearity.is_complete):
-            self._doubts += doubts
-            yield from self.examine([end.x], again=doubts)
+        is_as_predicted = (
+            abs(cost - end.cost) <= PREDICTION_ERROR * end.cost + (RESIDUAL_ERROR * size) ** 2
+        )
+        needs_retest = not is_as_predicted and self._retests < MOST_RETESTS
+        if needs_retest or (cost < goal * (1 - GAIN) and not self._linearity.is_complete):
+            self._retests += needs_retest
+            yield from self.examine([end.x], again=needs_retest)
             if latest := self._latest:  # its curves may be those of other amplitudes
                 (fresh,) = yield from self.project([latest.fit.x], None)
                 fit = latest.fit._replace(curves=fresh.curves)

@@ -16,9 +16,10 @@ from .linearity import Linearity
 from .probe import Probe, lengths_of
 
 DEPENDENT = 1e-12  # share of the largest singular value
-# Shares of the rest below which a curve is measured again, as a difference has lost its digits.
+# A curve is measured again if its effect is below this share of the rest, as the difference has
+# then lost its digits.
 FAINT, FAINT_IN_A_DRAW = 1e-3, 1e-7
-VANISHED = 1e-40  # the share that is tried for a curve which a step has put out of sight
+VANISHED = 1e-40  # the relative size that is assumed of a curve which a step has made vanish
 MEMORY = 15  # curves of one amplitude, from whose sizes the next stride is taken
 
 
@@ -32,7 +33,7 @@ class Projected(NamedTuple):
 
 
 class Projection:
-    """Measures only the curves that a change of shapes has touched: often one call does."""
+    """Solves for the amplitudes, measuring only the curves that depend on a changed shape."""
 
     def __init__(self, probe: Probe, linearity: Linearity) -> None:
         self.probe, self.space = probe, probe.space
@@ -43,7 +44,7 @@ class Projection:
     def __call__(
         self, points: Sequence[Vector] | Matrix, known: Projected | None, is_near: bool = False
     ) -> Task[list[Projected]]:
-        """Solve at each point. A `known` one lends the curves that they share."""
+        """Solve at each point, reusing the curves of `known` whose shapes are unchanged."""
         known = known if known and known.cost < math.inf else None
         bare = self.space.snap(np.where(self.linear, self.probe.origin, points))
         stale: Mask = np.ones((len(bare), len(self._links)), dtype=bool)

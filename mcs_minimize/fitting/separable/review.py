@@ -1,4 +1,4 @@
-"""Looks around a finished fit: along valleys that have no end, and at other values that tie."""
+"""Checks a finished fit for parameters that diverge, and for other values that fit as well."""
 
 import math
 from itertools import product
@@ -14,30 +14,35 @@ from .multistart import SeparableSearch
 from .projection import Projected, Projection
 
 FACTOR, MOST_FACTORS, MOST_HALVINGS = 4.0, 22, 6  # the steps of a shape along a valley
-# Changes of chi-square: none, one that counts, and what a lucky rounding error may have gained.
-LEVEL, RISEN, LUCK = 1e-4, 1.0, 10.0
+# Changes of chi-square: a negligible one, a significant one, and the most that rounding errors may
+# have gained.
+LEVEL, RISEN, ROUNDING_GAIN = 1e-4, 1.0, 10.0
 SHRUNK = 0.8  # share of a variable that is left after a step
-ROUNDING = 1e-7  # share of the data
+RESIDUAL_ERROR = (
+    1e-7  # share of the data's norm below which a change of the residuals is numerical error
+)
 MOST_SUSPECTS, MOST_STEPS = 2, 15
 
 
 class Review:
-    """Its tasks use what a `search` has found out about the amplitudes."""
+    """The checks, which reuse what `search` has found out about the amplitudes."""
 
     def __init__(self, search: SeparableSearch, size: float) -> None:
         self._search, self._probe, self._size = search, search.probe, size
 
     def runaways(self, x: Vector, suspects: list[int]) -> Task[Mask]:
-        """Tell which variables grow without limit along a valley that is level only that way."""
+        """Tell which variables diverge along a valley that is flat only towards infinity."""
         here = yield from self._projected(x)
         freedom = max(len(here.residuals) - len(x), 1)
-        unit = here.cost / freedom + (ROUNDING * self._size) ** 2 / LEVEL
+        unit = here.cost / freedom + (RESIDUAL_ERROR * self._size) ** 2 / LEVEL
         shapes = [i for i in suspects if not self._search.project.linear[i]]
         for i, power in product(shapes[:MOST_SUSPECTS] if unit < math.inf else [], (1, -1)):
             factor = FACTOR**power
-            outer = yield from self._settled(here, i, x[i] * factor**0.5, here.cost)
+            outer = yield from self._refitted(here, i, x[i] * factor**0.5, here.cost)
             is_level = outer.cost <= here.cost + LEVEL * unit
-            if (inner := (yield from self._way_out(here, i, factor, unit, is_level))) is None:
+            if (
+                inner := (yield from self._where_valley_rises(here, i, factor, unit, is_level))
+            ) is None:
                 continue
             goes_on = is_level & (np.abs(outer.x) > 1.2 * np.abs(x))
             has_grown = np.abs(x) > np.where(goes_on, 2, FACTOR**2) * np.abs(inner)
@@ -52,7 +57,7 @@ class Review:
         here = yield from self._projected(x)
         if self._search.project.linear[axis]:
             return None
-        found = yield from self._settled(here, axis, value, goal, holds)
+        found = yield from self._refitted(here, axis, value, goal, holds)
         if not found.cost <= goal:
             return None
         (residuals,) = yield from self._probe([found.x])
@@ -69,18 +74,20 @@ class Review:
         yield from self._search.examine([x])
         return (yield from self._search.project([x], None))[0]
 
-    def _way_out(
+    def _where_valley_rises(
         self, here: Projected, axis: int, factor: float, unit: float, is_level: bool
     ) -> Task[Vector | None]:
         """Divide a shape again and again. Return where the valley, once level, begins to rise."""
         floor = here.cost if is_level else None
         last = here
         for _ in range(MOST_FACTORS):
-            near = yield from self._settled(last, axis, last.x[axis] / factor, last.cost)
-            if near.cost > (here.cost + LUCK * unit if floor is None else floor + RISEN * unit):
+            near = yield from self._refitted(last, axis, last.x[axis] / factor, last.cost)
+            if near.cost > (
+                here.cost + ROUNDING_GAIN * unit if floor is None else floor + RISEN * unit
+            ):
                 break
             if not (np.abs(near.x) < SHRUNK * np.abs(last.x)).any():
-                return None  # this is no way back from large values
+                return None  # no variable shrinks, so this does not lead back from large values
             if floor is None and abs(near.cost - last.cost) <= LEVEL * unit:
                 floor = near.cost
             last = near
@@ -89,14 +96,14 @@ class Review:
         # A valley that is level throughout ends abruptly, where the numbers overflow.
         for _ in range(MOST_HALVINGS if floor is not None else 0):
             assert floor is not None
-            if floor + RISEN * unit < near.cost < floor + LUCK**3 * unit:
+            if floor + RISEN * unit < near.cost < floor + ROUNDING_GAIN**3 * unit:
                 return None if self._probe.space.at_horizon(near.x) else last.x
             factor **= 0.5
-            near = yield from self._settled(last, axis, last.x[axis] / factor, last.cost)
+            near = yield from self._refitted(last, axis, last.x[axis] / factor, last.cost)
             last = near if near.cost <= floor + RISEN * unit else last
         return None
 
-    def _settled(
+    def _refitted(
         self, here: Projected, axis: int, value: float, goal: float, holds: bool = True
     ) -> Task[Projected]:
         """Set a shape, and let the others adjust until the cost is down to `goal`."""

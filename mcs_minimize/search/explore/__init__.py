@@ -1,1 +1,1 @@
-"""The explorers: additions to the published method that take turns with the tree."""
+"""The sources of starts: additions to the published method that take turns with the tree."""

@@ -13,10 +13,11 @@ from ...arrays import Vector
 from ..jobs import Task
 from .source import Source, SourceContext
 
-# Steps for each variable: in one turn, and in one cooling, whose last quarter only descends.
-TURN, COOLING, FROZEN = 20, 100, 0.25
-# Temperatures, as shares of a small rise. That of the violation is drawn anew for each turn, and
-# that of the objective for each cooling.
+# Steps per variable in one turn, and in one cooling schedule.
+TURN, COOLING = 20, 100
+FROZEN = 0.25  # the last share of a cooling schedule, which runs at zero temperature
+# Ranges of the temperature, relative to the lower quartile of recent increases. That for the
+# violation is drawn anew for each turn, and that for the objective for each cooling.
 FOR_VIOLATION, FOR_OBJECTIVE = (0.1, 0.3), (0.2, 2.0)
 RISES_REMEMBERED = 100
 MOVES = 7 * ["step"] + 3 * ["redraw"] + 4 * ["transfer"] + 3 * ["swap"] + 3 * ["shift"]
@@ -25,7 +26,7 @@ ANOTHER_MOVE = 0.25  # the chance that one more is made before the point is trie
 
 
 class Annealing(Source):
-    """Walks until no rule is broken. Then it cools again and again, among the feasible points."""
+    """Minimizes the violation until a point is feasible, then anneals among feasible points."""
 
     prior_cost = 20.0
 
@@ -63,7 +64,7 @@ class Annealing(Source):
         for _ in range(0, TURN * self.space.n, self._width):
             for trial, value in (yield from self._try_neighbours(x)):
                 there = self._violation(trial)
-                if there <= violation or self._climbs(there - violation, temperature, rises):
+                if there <= violation or self._accepts_rise(there - violation, temperature, rises):
                     self._x = x = trial
                     violation = there
                 if known.is_feasible(trial) and value < math.inf:
@@ -74,7 +75,8 @@ class Annealing(Source):
         """Carry on a cooling, or begin one at the best point."""
         known, rises, length = self.known, self._rises_in_objective, COOLING * self.space.n
         if self._steps_left <= 0 or self._x is None:
-            # While plain descent gains, heat would only undo its work.
+            # Stay at zero temperature while plain descent gains, as uphill moves would undo its
+            # work.
             is_stuck = known.best_value >= self._value_at_start
             self._temperature = self._draw_temperature(rises, FOR_OBJECTIVE) * is_stuck
             self._x, self._value_at_start, self._steps_left = known.best_x, known.best_value, length
@@ -84,7 +86,7 @@ class Annealing(Source):
             temperature = self._temperature * max(self._steps_left / length - FROZEN, 0.0)
             for trial, there in (yield from self._try_neighbours(x)):
                 if known.is_feasible(trial) and (
-                    there <= value or self._climbs(there - value, temperature, rises)
+                    there <= value or self._accepts_rise(there - value, temperature, rises)
                 ):
                     self._x = x = trial
                     value = there
@@ -98,7 +100,7 @@ class Annealing(Source):
         trial = self.known.trial_at(x)
         return math.inf if math.isnan(trial.levels.sum()) else self.known.constraints.excess(trial)
 
-    def _climbs(self, rise: float, temperature: float, rises: deque[float]) -> bool:
+    def _accepts_rise(self, rise: float, temperature: float, rises: deque[float]) -> bool:
         """Apply Metropolis's rule, and remember the size of the rise."""
         if rise < math.inf:
             rises.append(rise)
@@ -110,7 +112,7 @@ class Annealing(Source):
         return float(small_rise * low * (high / low) ** self._random.random())
 
     def _neighbour(self, x: Vector) -> Vector:
-        """Make one move or a few, of the kinds that keep the rules of schedules and allocations."""
+        """Make one or a few random moves, of kinds that suit schedules and allocations."""
         space, draw, y = self.space, self._random, x.copy()
         lower, upper = space.window_at(x)
         i = draw.randrange(space.n)
@@ -131,7 +133,7 @@ class Annealing(Source):
                 y[j] -= step
             elif move == "swap":
                 y[i], y[j] = y[j], y[i]
-            else:  # of all the tasks that begin within some period, or before or after some time
+            else:  # shift all the tasks that begin within some period, or before or after some time
                 first, last = sorted([y[i], draw.choice((y[j], y[j], -np.inf, np.inf))])
                 y[(first <= y) & (y <= last) & space.integers] += sign
             if draw.random() > ANOTHER_MOVE:

@@ -11,18 +11,20 @@ from ..numerics.kriging import Kriging
 from ..numerics.low_discrepancy import Kronecker
 from .source import Source, SourceContext
 
-# A survey takes so many points per variable, within limits. The first ones are evenly spread.
-SURVEY, LONGEST_SURVEY, SPREAD = 7, 60, 8
+# A survey, the opening phase of Bayesian optimization, takes this many points per variable, up to a
+# limit.
+SURVEY, LONGEST_SURVEY = 7, 60
+SPREAD = 8  # the first points, which come from a space-filling sequence
 MOST_POINTS, RECENT = 100, 1000  # in the model, and in the archive's rows that it chooses from
-APART = 3e-3  # share of the range within which two points tell the same
-# The candidates lie around so many of the best points, at these shares of the range. This share
-# of their variables are drawn anywhere.
-CANDIDATES, ELITE, SHORTEST, LONGEST, ANYWHERE = 200, 5, 0.02, 0.4, 0.15
-IF_SURVEYED = 3.0  # factor on the prior_reward: whoever asks for a survey expects rough values
+APART = 3e-3  # share of the range within which two points count as duplicates
+CANDIDATES, ELITE = 200, 5  # so many candidates are drawn around so many of the best points
+SHORTEST, LONGEST = 0.02, 0.4  # their distances, as shares of the range
+ANYWHERE = 0.15  # share of their variables that are drawn from the whole range instead
+IF_SURVEYED = 3.0  # factor on the prior reward: a caller who asks for a survey expects rough values
 
 
 class BayesianOptimization(Source):
-    """Among coarse steps every point is a valley of its own, and only a model sees the trend."""
+    """On coarse steps every point is a local minimum, and only a surrogate sees the trend."""
 
     prior_cost = 10.0
     is_serial = False
@@ -60,9 +62,9 @@ class BayesianOptimization(Source):
         points, values = _thinned(recent, np.where(np.isnan(values), math.inf, values), widths)
         if not (rises := values[(values > values[0]) & (values < math.inf)] - values[0]).size:
             return None
-        # The logarithm keeps the few awful values from hiding the differences among the good.
+        # The logarithm keeps a few very high values from hiding the differences among the low.
         heights = np.log(np.minimum(values - values[0], rises.max()) + np.quantile(rises, 0.25))
-        # A point that is under way passes for an ordinary one, so that the next goes elsewhere.
+        # A pending point gets the median value (a constant liar), so that the next goes elsewhere.
         points = np.array([*points, *self._under_way.values()])
         heights = np.append(heights, [np.median(heights)] * len(self._under_way))
 

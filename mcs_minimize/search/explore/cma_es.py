@@ -1,4 +1,4 @@
-"""An adaptive random sampler around the best point: sees through ripples, kinks and plateaus."""
+"""CMA-ES around the best point, which copes with ripples, kinks and plateaus."""
 
 import math
 from statistics import median
@@ -11,12 +11,13 @@ from ..minima.tolerances import JITTERS
 from ..numerics.cma import CMA
 from .source import Source
 
-WIDE, NARROW = 0.2, 0.02  # first spreads, as shares of the scale, used in turn
-FIRST_CROWD, GROWTH, LARGEST_CROWD = 2.5, 1.5, 50  # of wide runs, over the usual size
+WIDE, NARROW = 0.2, 0.02  # initial step sizes, as shares of the scale, used in turn
+# The population of a wide run, as a multiple of the default: the first, its growth, and the limit.
+FIRST_POPULATION, GROWTH, LARGEST_POPULATION = 2.5, 1.5, 50
 
 
 class CMAES(Source):
-    """Each turn is one generation of an evolution strategy, which restarts when it is spent."""
+    """Each turn is one generation. The strategy restarts once it converges or stagnates."""
 
     prior_cost = 100.0
     _runs = 0  # they are wide and narrow in turn
@@ -29,7 +30,7 @@ class CMAES(Source):
     _medians: list[float]
 
     def suitability(self) -> float:
-        # Where the local searches do well, it would only repeat their work at a higher prior_cost.
+        # Where the local searches do well, it would only repeat their work at a higher cost.
         evidence = self.minima.evidence
         is_rough = self.known.noise or self.minima.texture.is_rough or not evidence.best_is_smooth
         need = 1.0 if is_rough else evidence.ruggedness**2
@@ -40,7 +41,7 @@ class CMAES(Source):
         samples = strategy.sample(self.rng)
         points = self.equalities.snap(samples * self._scale)
         values = np.array((yield points))
-        # It learns from points moved into the bounds, but rounding would hide the slopes from it.
+        # Update with the points clipped to the bounds but not rounded, as rounding hides slopes.
         learnt = points / self._scale
         if self.space.has_integers:
             learnt = np.where(self.space.integers, samples.clip(*self._limits), learnt)
@@ -50,7 +51,7 @@ class CMAES(Source):
         self._medians.append(values.item(order[len(order) // 2]))
         if values[order[0]] < self._best_value:
             self._best_x, self._best_value = points[order[0]], values.item(order[0])
-        if self._is_spent(strategy):
+        if self._should_restart(strategy):
             self._strategy = None
             radius = min(max(strategy.reach(), 1e-8), WIDE)
             return (
@@ -65,27 +66,31 @@ class CMAES(Source):
         # Without local searches, finishing the best point comes first.
         wide_runs, narrow = divmod(self._runs - (not self.local.enabled), 2)
         self._runs += 1
-        crowd = 1 if narrow else min(FIRST_CROWD * GROWTH ** min(wide_runs, 20), LARGEST_CROWD)
+        multiple = (
+            1
+            if narrow
+            else min(FIRST_POPULATION * GROWTH ** min(wide_runs, 20), LARGEST_POPULATION)
+        )
         self._scale = space.scale_at(start)
         self._limits = (space.lower - 0.5) / self._scale, (space.upper + 0.5) / self._scale
         self._best_x, self._best_value = start, math.inf
         self._medians = []
-        size = int(crowd * (4 + int(3 * math.log(space.n))))
+        size = int(multiple * (4 + int(3 * math.log(space.n))))
         return CMA(start / self._scale, NARROW if narrow else WIDE, size)
 
-    def _is_spent(self, strategy: CMA) -> bool:
+    def _should_restart(self, strategy: CMA) -> bool:
         medians, reach = self._medians, strategy.reach()
         span = 5 + 10 * self.space.n // strategy.size  # generations over which trends show
         spread = max(medians[-span:]) - self._best_value
         behind = self._best_value - self.known.best_value
-        grain = 1e-14 * abs(self._best_value) + JITTERS * self.minima.texture.jitter
-        if not (1e-12 < reach < 1e3 and spread > grain):
-            return True  # it has converged, or has lost its way
+        resolution = 1e-14 * abs(self._best_value) + JITTERS * self.minima.texture.jitter
+        if not (1e-12 < reach < 1e3 and spread > resolution):
+            return True  # it has converged or diverged
         if len(medians) > span and 3 * spread < behind:
             return True  # it will not catch up
         if len(medians) > 6 * span and len(medians) % span == 0:
             return median(medians[-2 * span :]) >= median(medians[-6 * span : -4 * span])
         if behind > 0 and reach < 1e-3 and self.minima.evidence.best_is_smooth:
             offsets = np.abs(self._best_x - self.known.best_x) / self._scale
-            return bool(offsets.max() < 3 * reach)  # it is closing in on the known minimum
+            return bool(offsets.max() < 3 * reach)  # it is converging to the known minimum
         return False

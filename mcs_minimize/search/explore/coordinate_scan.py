@@ -1,4 +1,4 @@
-"""Scans along each coordinate through the best point: solves ripples that are separable."""
+"""Scans along each coordinate through the best point, for separable multimodal functions."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..numerics.line import Line, scan
 from .source import Source
 
 FIRST_GRID, FINEST_GRID, GROWTH = 8, 40, 1.5
-VALLEYS = 3  # how many of a line's valleys are narrowed down
+REFINED_MINIMA = 3  # how many of the local minima along a line are refined
 RESOLUTION = 0.003  # of the grid's spacing; what is finer is the work of a local search
 ZOOM = 0.3  # every other pass covers only this share of the range, around the best point
 
@@ -39,7 +39,7 @@ class CoordinateScan(Source):
             if share == 1:
                 grid += [lower.item(axis), upper.item(axis)]  # minima often lie on a face
             resolution = RESOLUTION * (upper[axis] - lower[axis]) / count
-            yield from scan(line, grid, len(grid) + count + 1, VALLEYS, resolution)
+            yield from scan(line, grid, len(grid) + count + 1, REFINED_MINIMA, resolution)
             x, value = line.best()
         if self.minima.basket.coincide(start, x):
             return 0.0

@@ -1,4 +1,4 @@
-"""Moves drawn points onto the linear equalities, which a point drawn blindly never meets."""
+"""Projects random points onto the linear equalities, which they would otherwise never meet."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ class Equalities:
 
     def __init__(self, problem: Problem, space: Space) -> None:
         limits, self._space = LinearConstraints(problem), space
-        # Rounding would undo the move; the local search has its own ways with integers.
+        # Rounding would undo the projection, so with integers it is left to the local search.
         rows = limits.equal & (not space.has_integers)
         self._matrix, self._offset = limits.normals[rows], limits.offsets[rows]
 

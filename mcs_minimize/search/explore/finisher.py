@@ -3,15 +3,16 @@
 from ..jobs import Task
 from .source import Source, SourceContext
 
-# The few best of the other minima must be listed before the default call can stop. So they get up
-# to this many times the prior_reward, after so many evaluations per variable.
+# The few best of the other minima must be listed before the default call can stop. So their prior
+# reward is raised by up to this multiple, after this many evaluations per variable.
 FIRST_FEW, SOONEST = 12, 30
-# Factors on the prior_reward, since polishing costs less than resuming a slow search.
+# Factors on the prior reward of a paused search, since polishing costs less than resuming a slow
+# search.
 IF_PAUSED, IF_A_FIT_HAS_PAUSED = 0.5, 0.2
 
 
 class FinishTheBest(Source):
-    """The best search may have paused, or left its last digits."""
+    """Resumes the best search, if it was paused or stopped short of full precision."""
 
     prior_cost = 10.0
     if_rough = 0.5
@@ -31,7 +32,7 @@ class FinishTheBest(Source):
 
 
 class FinishTheRest(Source):
-    """So that the result can list them. Now and then one turns out to be the best of all."""
+    """Finishes the other searches, so that the result can list them. One may prove the best."""
 
     prior_cost = 10.0
     _finished = 0

@@ -1,4 +1,4 @@
-"""Local searches from evenly scattered points: finds the wells that lie far from the best point."""
+"""Local searches from evenly scattered points, which find basins far from the best point."""
 
 import math
 
@@ -12,11 +12,13 @@ from .source import Source, SourceContext
 
 # A full pool is emptied, so that the work per point stays bounded.
 POOL_PER_VARIABLE, LARGEST_POOL = 200, 1500
-CROWDING = 0.75  # a start has no better point in a ball that holds this times log(count) points
+# a start has no better point in a ball that is expected to hold this times log(count) points
+CRITICAL_DENSITY = 0.75
 LARGEST_DRAW = MOST_NEIGHBOURS = 200
-EARLY = 100  # evaluations per variable, while too little is known to favour another explorer
-FOR_ALL_MINIMA = 5.0  # factor on the prior_reward: most other sources stay near the best point
-RADIUS_SHARE = 0.15  # of the distance to the nearest better point: a small well must not be left
+EARLY = 100  # evaluations per variable, during which too little is known to favour another source
+FOR_ALL_MINIMA = 5.0  # factor on the prior reward: most other sources stay near the best point
+# of the distance to the nearest better point, so that a search stays in a small basin
+RADIUS_SHARE = 0.15
 
 
 class MLSL(Source):
@@ -32,13 +34,13 @@ class MLSL(Source):
         self._pool_size = min(POOL_PER_VARIABLE * n, LARGEST_POOL)
         self._turns = 0
         self._passed_over: set[int] = set()  # rows with a better neighbour in the sample so far
-        self._repeats = 0.0  # how many searches have lately ended in known valleys
+        self._repeats = 0.0  # how many searches have lately ended in known basins
         self._empty_pool()
 
     def suitability(self) -> float:
         if self.minima.lists_all:
             return FOR_ALL_MINIMA
-        # Among countless small valleys, one more chosen blindly is seldom the best.
+        # Among very many small basins, one more chosen at random is seldom the best.
         return 1.0 if self._is_early() else 1 - 0.8 * self.minima.evidence.ruggedness
 
     def turn(self) -> Task[float]:
@@ -70,7 +72,8 @@ class MLSL(Source):
         self.minima.note_blind(values.min())
 
     def _descend(self, x: Vector, value: float, room: float) -> Task[float]:
-        is_blind = self._is_early() and not self.minima.lists_all  # line searches leave small wells
+        # Line searches along the axes would leave small basins, so they are used only early on.
+        is_blind = self._is_early() and not self.minima.lists_all
         reward = yield from self.local.descend(x, value, RADIUS_SHARE * min(room, 1.0), is_blind)
         self._repeats = self._repeats / 2 if reward else self._repeats + 1
         return reward
@@ -115,20 +118,20 @@ class MLSL(Source):
         # Of two equal values the older counts as better, so that a plateau offers one start.
         is_worse = self._values >= values[:, None]
         np.greater(self._values[:old], values[:, None], is_worse[:, :old])
-        hopeful = np.flatnonzero(self._room > self._radius(self._pool_size) ** 2)
-        crowded = np.where(is_worse[:, hopeful], distances[:, hopeful], math.inf).min(axis=0)
-        self._room[hopeful] = np.minimum(self._room[hopeful], crowded)
+        eligible = np.flatnonzero(self._room > self._radius(self._pool_size) ** 2)
+        to_better = np.where(is_worse[:, eligible], distances[:, eligible], math.inf).min(axis=0)
+        self._room[eligible] = np.minimum(self._room[eligible], to_better)
         np.putmask(distances, is_worse, math.inf)
         room = distances.min(axis=1)
         self._room = np.concatenate([self._room, np.where(values < math.inf, room, 0.0)])
 
     def _radius(self, count: int) -> float:
         """Return the radius of a ball that holds a few of `count` points in the unit cube."""
-        n, volume = self.space.n, CROWDING * math.log(count) / count
+        n, volume = self.space.n, CRITICAL_DENSITY * math.log(count) / count
         return math.exp((math.lgamma(1 + n / 2) + math.log(volume)) / n) / math.sqrt(math.pi)
 
     def _most_promising(self, is_strict: bool) -> tuple[Vector, float, float] | None:
-        """Return the point, value and room of the best start that no one has crowded out."""
+        """Return the best start with no better point nearby, its value, and that distance."""
         radius = self._radius(min(len(self._values), self._pool_size))
         clear = np.flatnonzero(self._room > radius**2)
         basket = self.minima.basket

@@ -1,4 +1,4 @@
-"""Local searches from fresh draws. They owe nothing to each other, and are the best evidence."""
+"""Local searches from random starts. Being independent, they best confirm a minimum."""
 
 import numpy as np
 
@@ -6,11 +6,13 @@ from ..jobs import Task
 from .source import Source
 
 DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
-# The draws for one start keep to a share of each range of decades, from this to all. Bounds that
-# are generous at both ends switch terms off there.
+# The draws for one start cover only a central share of each logarithmic range, between this and 1.
+# At the ends of generous bounds, terms of the model tend to vanish.
 LEAST_FOCUS = 0.4
-CONTRARY, CONTRARY_PLAIN = 0.15, 0.6  # of the starts are drawn against a transform: bent, or plain
-FOR_ALL_MINIMA = 8.0  # its prior_reward, whatever the kind of run
+# Shares of the starts that are drawn on the other scale (linear or logarithmic) than the
+# transform's: if the transform is nonlinear, and if it is the identity.
+CONTRARY, CONTRARY_PLAIN = 0.15, 0.6
+FOR_ALL_MINIMA = 8.0  # its prior reward when all minima are wanted, whatever the kind of run
 
 
 class Multistart(Source):

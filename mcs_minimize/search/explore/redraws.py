@@ -1,7 +1,8 @@
-"""The hops of a calibration: the best point is drawn afresh where the data leave it open.
+"""Basin hops for a calibration: perturbs the best point along poorly determined directions.
 
-A wrong fit is mostly right in what the data determine. The rest has drifted off, or died, and no
-step brings it back. A fresh start would throw away both, and a hop of one length suits neither.
+A wrong fit is mostly right in what the data determine. The other parameters have drifted off or
+lost their effect, and no local step brings them back. A fresh start would discard both kinds, and a
+hop of one length suits neither.
 """
 
 import numpy as np
@@ -13,22 +14,24 @@ from .multistart import LEAST_FOCUS
 from .source import SourceContext
 from .swaps import Swaps
 
-# A direction is open if a whole scale along it costs less than this multiple of the misfit.
+# A direction is poorly determined if a move of a whole scale along it costs less than a multiple of
+# the misfit, which is drawn from this range.
 LEAST_RISE, MOST_RISE = 0.1, 100.0
-# Where the data leave nothing open, the searches come straight back. Swaps are then tried, and each
-# such return doubles those multiples, up to this factor.
-MOST_BOLDNESS = 1e4
-WITHOUT_CURVATURE = 0.1  # factor on the prior_reward of the plain hops that are then left
+# Where the data determine everything, the searches return to the same minimum. Swaps are then
+# tried, and each such return doubles those multiples, up to this factor.
+MOST_WIDENING = 1e4
+# factor on the prior reward when no Hessian is known, and plain hops are made
+WITHOUT_CURVATURE = 0.1
 
 
 class Redraws(BasinHopping):
-    """The start is a compromise between a fresh draw and the curvature at the best point."""
+    """Moves towards a random point, along each eigenvector of the Hessian as far as it is flat."""
 
     prior_cost = 5.0
 
     def __init__(self, context: SourceContext, prior_reward: float) -> None:
         super().__init__(context, prior_reward)
-        self._boldness, self._swaps = 1.0, Swaps(context)
+        self._widening, self._swaps = 1.0, Swaps(context)
 
     def suitability(self) -> float:
         end = self.minima.basket.best()
@@ -41,16 +44,16 @@ class Redraws(BasinHopping):
         end, count = basket.best(), len(basket.ends)
         if end is None or end.hessian is None:
             return (yield from super().turn())
-        if self._boldness > 1 and (start := (yield from self._swaps.next_start(end.x, end.value))):
+        if self._widening > 1 and (start := (yield from self._swaps.next_start(end.x, end.value))):
             return (yield from self.local.descend(*start))
         (value,) = yield [x := self._redrawn(end.x, end.hessian)]
         reward = yield from self.local.descend(x, value)
         if self.known.best_value < before - self.minima.tolerances.tolerance(before):
-            self._boldness = 1.0
+            self._widening = 1.0
         elif len(basket.ends) > count:
-            self._boldness = max(self._boldness / 2, 1.0)
+            self._widening = max(self._widening / 2, 1.0)
         else:
-            self._boldness = min(self._boldness * 2, MOST_BOLDNESS)
+            self._widening = min(self._widening * 2, MOST_WIDENING)
         return reward
 
     def _redrawn(self, x: Vector, hessian: Matrix) -> Vector:
@@ -58,9 +61,9 @@ class Redraws(BasinHopping):
         (draw,) = self.known.transform.spread(
             rng.random((1, space.n)), *space.window_at(x), focus=rng.uniform(LEAST_FOCUS, 1)
         )
-        multiple = self._boldness * LEAST_RISE * (MOST_RISE / LEAST_RISE) ** rng.random()
+        multiple = self._widening * LEAST_RISE * (MOST_RISE / LEAST_RISE) ** rng.random()
         rise = multiple * self.minima.tolerances.misfit()
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
-        openness = np.nan_to_num(rise / (rise + curvatures.clip(0)))
-        move = axes @ (openness * (axes.T @ ((draw - x) / scale)))
+        weights = np.nan_to_num(rise / (rise + curvatures.clip(0)))
+        move = axes @ (weights * (axes.T @ ((draw - x) / scale)))
         return self.equalities.snap(x + move * scale)

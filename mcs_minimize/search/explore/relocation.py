@@ -1,11 +1,11 @@
-"""Moves a few variables far from the best point: changes which constraints and bounds hold it."""
+"""Moves a few variables far from the best point, to change the set of active constraints."""
 
 import numpy as np
 
 from ..jobs import Task
 from .source import Source, SourceContext
 
-FEWEST, MOST = 1, 6  # variables that move together. Those listed together mostly belong together.
+FEWEST, MOST = 1, 6  # variables that move together. Adjacent ones are usually related.
 ON_A_BOUND = 0.5  # share of the moves that end on one, as the minima of designs so often do
 LEAST_MOVE = 0.1  # share of the range
 HELD_STEPS = 6
@@ -14,7 +14,7 @@ HELD_STEPS = 6
 class Relocation(Source):
     """The moved variables are held until the others have adapted, or they would just slide back.
 
-    A hop mostly lands outside the constraints, and the shortest way in leads to where it began.
+    A plain hop is mostly infeasible, and the shortest way back to feasibility leads to its origin.
     """
 
     prior_cost = 10.0
@@ -40,7 +40,7 @@ class Relocation(Source):
 
 
 class Exchange(Source):
-    """Two neighbouring parts change places. The schedule finds out which `size` of part pays."""
+    """Swaps two adjacent blocks of variables. The schedule finds out which block `size` pays."""
 
     prior_cost = 10.0
     is_serial = False
@@ -52,7 +52,7 @@ class Exchange(Source):
     def turn(self) -> Task[float]:
         x, size, scale = self.known.best_x.copy(), self._size, self.space.scale
         parts, spares = divmod(len(x), size)
-        # The variables of no part come first or last, and their ranges mostly tell which.
+        # Leftover variables come first or last, and their ranges usually tell which.
         lead = int(scale[0] != scale[1]) - int(scale[-1] != scale[-2])
         are_in_front = lead > 0 if lead else self.rng.random() < 0.5
         first = spares * are_in_front + size * int(self.rng.integers(parts - 1))

@@ -16,7 +16,7 @@ from .equalities import Equalities
 
 
 class SourceContext(NamedTuple):
-    """What every explorer works with, in the coordinates of one transform."""
+    """What every source works with, in the coordinates of one transform."""
 
     known: Evaluations
     minima: Minima
@@ -25,9 +25,8 @@ class SourceContext(NamedTuple):
     options: Options
     is_a_fit: bool  # the search sees residuals
     components: Components
-    finder: (
-        "Callable[[SourceContext], Finder] | None"  # of the components of a fit, from its residuals
-    )
+    # Finds the components of a fit from its residuals.
+    finder: "Callable[[SourceContext], Finder] | None"
 
 
 class Source(ABC):
@@ -45,14 +44,14 @@ class Source(ABC):
         self._prior_reward = prior_reward
 
     def prior_reward(self) -> float:
-        """Return what it is expected to find, in new best values. With 0 it gets no turn."""
+        """Return the expected reward, where a new best value counts 1. With 0 it gets no turn."""
         factor = self.if_rough if self.minima.texture.is_rough else 1.0
         return self._prior_reward * factor * self.suitability()
 
     def suitability(self) -> float:
-        """Return a factor on the prior_reward, for what the run has shown of the function."""
+        """Return a factor on the prior reward, for what the run has shown of the function."""
         return 1.0
 
     @abstractmethod
     def turn(self) -> Task[float]:
-        """Look once, and return the reward for what was found besides a new best value."""
+        """Take one turn, and return the reward for what was found besides a new best value."""

@@ -14,7 +14,7 @@ from .components.record import GAIN
 from .source import SourceContext
 
 PER_VARIABLE, FOLLOWED = 10, 6  # the most pairs that are evaluated, and the best that are searched
-APART = 0.05  # share of the scale: values that are nearer make no other assignment
+APART = 0.05  # share of the scale: swapping values that are closer changes too little
 
 
 class Swaps:
@@ -30,7 +30,7 @@ class Swaps:
         if value < self._tried_at - GAIN * abs(value):
             self._tried_at, self._starts, points = value, [], self._swapped(x)
             pairs = zip(points, (yield points), strict=True)
-            # A swap of variables that do not matter stays in the valley.
+            # A swap that hardly raises the value stays in the same basin.
             rim = value + self._minima.tolerances.misfit()
             starts = [start for start in pairs if not value <= start[1] <= rim]
             self._starts = sorted(starts, key=lambda start: start[1])[:FOLLOWED]

@@ -1,8 +1,7 @@
-"""Whole steps under constraints, where a step along any one coordinate may be infeasible.
+"""Integer steps under constraints, where a step along any one coordinate may be infeasible.
 
 The objective and each constraint are modelled as a sum of one parabola for each variable. An
-integer program then chooses the moves that the model likes best among those that it holds
-feasible.
+integer program then chooses the best moves that are feasible in this model.
 """
 
 import math
@@ -48,8 +47,9 @@ def feasible_guesses(
         return bool(tried) and tried[-1][0] < value
 
     if slopes.shape[1] != 1 + len(levels):
-        return []  # the constraints have only now shown how many they are
-    # A blend of a real variable's opposite moves would collect their curvature without moving.
+        return []  # the number of constraints has only just become known
+    # A convex combination of a real variable's opposite moves would gain from negative curvature
+    # without moving at all.
     may_bend = space.integers[:, None] | ((curvatures > 0) & ~np.append(False, constraints.equal))
     curvatures = np.where(may_bend, curvatures, 0.0)
     reach = float(space.scale_at(x)[space.integers].max())
@@ -94,7 +94,8 @@ def _parabolas(known: Evaluations, space: Space, x: Vector) -> Task[tuple[Matrix
                 (a, slope_a), (b, slope_b) = found[0], found[:2][-1]
                 curvatures[axis, term] = (slope_b - slope_a) / (b - a) if a != b else 0.0
                 slopes[axis, term] = slope_a - curvatures[axis, term] * a
-    # A variable whose every neighbour is hidden is worth a try, so it gets the steepest slope.
+    # A variable with no objective value at any neighbour is worth a try, so it gets the steepest
+    # slope.
     hidden = np.isnan(slopes[:, 0])
     slopes[hidden, 0] = -space.inwards_at(x)[hidden] * np.abs(slopes[~hidden, 0]).max(initial=0.0)
     return slopes, curvatures
@@ -151,7 +152,7 @@ def _best_step(
 
 
 def _pairs(constraints: KnownConstraints, n: int, moves: Moves, levels: Vector) -> list[Vector]:
-    """Return the steps of one unit in two integers that the model holds feasible, best first."""
+    """Return the unit steps in two integers that are feasible in the model, best first."""
     first, second = np.nonzero(moves.axes[:, None] < moves.axes)
     changes = moves.changes[first] + moves.changes[second]
     missed = constraints.violations(levels + changes[:, 1:]) > constraints.tolerances

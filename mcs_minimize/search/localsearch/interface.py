@@ -1,4 +1,4 @@
-"""What every local method is handed, and what it answers."""
+"""The arguments and the result of every local method."""
 
 import math
 from collections.abc import Callable
@@ -28,16 +28,16 @@ class Start(NamedTuple):
     is_blind: bool = True  # nothing is known of its surroundings
     is_fresh: bool = False  # it was drawn with no regard to any other search
     is_resumed: bool = False  # it carries on from where an earlier search has ended
-    lacks_only_digits: bool = False  # that search has done all the rest
+    lacks_only_digits: bool = False  # the earlier search has converged, short of full precision
 
     def resumed_at(self, end: End) -> "Start":
         return self._replace(x=end.x, value=end.value, hessian=end.hessian, is_blind=False)
 
 
 class Monitor:
-    """Decides for one search whether it goes on. This one lets it go all the way."""
+    """Decides whether one search continues. This base class lets it run to convergence."""
 
-    is_hasty = False  # the last digits can wait until a minimum has proved to be the best
+    is_hasty = False  # full precision can wait until a minimum has proved to be the best
     goal: End | None = None  # the known minimum for which the search was last found to be heading
 
     def __init__(self, most_steps: int, tolerance: float = 0.0, bar: float = math.inf) -> None:
@@ -54,11 +54,11 @@ class Monitor:
         return False
 
     def pauses(self, x: Vector, value: float) -> bool:
-        """Take in a report, which a method makes every few steps. Tell whether it must pause."""
+        """Record the progress, as a method does every few steps. Tell whether it must pause."""
         return False
 
     def racing(self, value: float) -> "Monitor":
-        """Return a monitor that also ends a search with no hope of getting below a value."""
+        """Return a monitor that also ends a search which is unlikely to get below a value."""
         return Monitor(self.most_steps, self.tolerance, value)
 
 

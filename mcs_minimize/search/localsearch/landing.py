@@ -14,7 +14,8 @@ from ..jobs import Task
 
 CLOSER = 1e-3  # share of its gap to the bound at which a point is probed
 NARROWEST = 1e-30  # gap, as a share of the scale
-INSIDE = 1e-3  # share of the scale over which a slope shows that rounding hides at the margin
+# share of the scale over which a slope is measured, as rounding hides it within the margin
+INSIDE = 1e-3
 
 
 def land(
@@ -22,8 +23,8 @@ def land(
 ) -> Task[tuple[Vector, float]]:
     """Return a point and its value after a move onto the bounds towards which the values fall.
 
-    A gain of more than `material` is no mere slope across so short a way. A bound of zero may then
-    hide a minimum of any size, and is approached by decades.
+    A gain above `material` is too large for a finite slope over so short a distance. A minimum may
+    then lie at any order of magnitude above a bound of zero, so that is approached geometrically.
     """
     space, gaps = known.space, known.space.gaps_at(x)
     bounds = np.where(gaps > 0, space.outer_lower, space.outer_upper)

@@ -1,4 +1,4 @@
-"""The local search with integer variables: whole steps, around a method for the other ones."""
+"""The local search with integer variables: integer steps, around a method for the real ones."""
 
 import math
 from collections.abc import Callable
@@ -34,7 +34,7 @@ def lattice_descent(
     guess: Guesser | None,
     races: bool,
 ) -> Task[End]:
-    """Try ever dearer kinds of move, and go back to the cheapest whenever one gains.
+    """Try ever costlier kinds of move, and go back to the cheapest whenever one gains.
 
     If it `races`, it searches a neighbour's real variables only while they may beat the best.
     """
@@ -83,8 +83,8 @@ def lattice_descent(
             end = better
             continue
 
-        # In a slanted valley, every single step climbs: several variables must move together.
-        # But a quadratic says nothing of a count, or of an objective that keep_feasible hides.
+        # In a valley at an angle to the axes, several variables must move together. But a quadratic
+        # cannot model a count of broken rules, or an objective that keep_feasible withholds.
         guesses = (
             (yield from _model_moves(space.holding(unordered, end.x), end))
             if 1 < space.n <= LARGEST_MODEL

@@ -45,7 +45,7 @@ class Linearizer:
     ) -> Task[Linearization]:
         """Linearize at a point, which may have been reached by a `step` of a model."""
         if step is not None and hessian is not None and not self._differences.central:
-            # The model need not be curved where the constraints hold it, so it cannot set a floor.
+            # The Hessian may be flat along active constraints, so it cannot set the least spacing.
             length = largest(step)
             self._differences.spacing = np.full(self.space.n, min(max(1e-4 * length, 1e-9), 1e-8))
         self._differences.space = self.space.opened_at(trial.x)
@@ -87,15 +87,17 @@ class Linearizer:
         slopes = np.vstack([gradient, stretched]) * self.scale
         return slopes if np.isfinite(slopes).all() else None
 
-    def _slopes(self, star: Differences, trial: Trial, which: Mask | slice = EVERY) -> Task[Matrix]:
+    def _slopes(
+        self, differences: Differences, trial: Trial, which: Mask | slice = EVERY
+    ) -> Task[Matrix]:
         """Return a row of slopes for the objective and for each constraint; NaN where unknown.
 
         Of the movable variables, it probes those that `which` picks.
         """
-        probes, offsets = star.probes(trial.x)
+        probes, offsets = differences.probes(trial.x)
         points, a = probes[which], offsets[which]
-        if star.central:
-            mirrored, b = (each[which] for each in star.mirrored(trial.x, offsets))
+        if differences.central:
+            mirrored, b = (each[which] for each in differences.mirrored(trial.x, offsets))
             yield np.vstack([points, mirrored])
             rise_a, rise_b = self._rises(trial, points), self._rises(trial, mirrored)
             known = central_slopes(a, rise_a, b, rise_b)
@@ -141,7 +143,7 @@ class Linearization:
     def best_step(self, hessian: Matrix, reach: float) -> tuple[Vector, Vector]:
         """Return the step of the quadratic program, and its multipliers."""
         violated = self.equal | (self.levels > 0)
-        # So near, a miss may be the function's own rounding: aim as far inside.
+        # So small a violation may be rounding error in the constraint: aim as far inside.
         known = self.known
         is_near = known.constraints.insists_on_inequalities and known.is_feasible(self.trial.x)
         aims = np.where(violated & ~self.equal & is_near, 2 * self.levels, self.levels)
@@ -191,7 +193,7 @@ class Linearization:
         return np.where(is_open, np.minimum(factors * self.scale, longest), self.scale)
 
     def error_at(self, new: Trial) -> float:
-        """Return how much further outside a step has ended than foreseen, over its length."""
+        """Return by how much a step's violation exceeds the prediction, relative to its length."""
         constraints, step = self.known.constraints, self.step_to(new)
         foreseen = constraints.violations(self.levels + self.jacobian @ step)
         surprises = constraints.violations(new.levels) - foreseen - constraints.tolerances

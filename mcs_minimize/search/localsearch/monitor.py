@@ -5,9 +5,9 @@ from ..evaluations import Evaluations
 from ..minima.record import Minima
 from .interface import Monitor, Start
 
-# A search creeps if it gains less than this share of its value between two reports, and yet more
-# than this share of its gain before, so that it is not closing in.
-CREEP, NOT_CLOSING_IN = 0.05, 0.05
+# A search is slow if it gains less than this share of its value over two reports, and yet more than
+# this share of its previous gain, so that it is not converging fast.
+SLOW_GAIN, SLOW_RATE = 0.05, 0.05
 
 
 class UntilKnown(Monitor):
@@ -23,7 +23,7 @@ class UntilKnown(Monitor):
 
 
 class PausingMonitor(Monitor):
-    """Pauses a search that creeps after so many reports, or that has outgrown the transform."""
+    """Pauses a search that is slow after so many reports, or that needs another transform."""
 
     def __init__(self, limits: Monitor, known: Evaluations, start: Start, patience: float) -> None:
         super().__init__(limits.most_steps, limits.tolerance)
@@ -37,7 +37,7 @@ class PausingMonitor(Monitor):
         if len(self._values) < max(2 * self._patience, 5):
             return False
         first, second, third = self._values[-5::2]
-        return NOT_CLOSING_IN * (first - second) < second - third < CREEP * abs(third)
+        return SLOW_RATE * (first - second) < second - third < SLOW_GAIN * abs(third)
 
 
 class EarlyTermination(PausingMonitor):

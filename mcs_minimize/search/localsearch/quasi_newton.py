@@ -16,20 +16,29 @@ from ..numerics.differences import Differences
 from ..numerics.line import Line, line_search
 from ..numerics.trust_region import after_a_line_search
 from .interface import End, Monitor, Quality, Start
-from .steps import HOPE, MOST_RETREATS, Step, gradient_is_small, is_no_step, only_last_digits_left
+from .steps import (
+    MOST_RETREATS,
+    OPTIMISM,
+    Step,
+    gradient_is_small,
+    is_no_step,
+    only_last_digits_left,
+)
 from .trail import Trail
 
 STEP_POINTS = 6
-# A fresh start is far from any valley, and BFGS gains little for many steps at a time on the way.
-# So it gets this many times the hope, on the best gain of so many steps.
-FRESH_HOPE, FRESH_MEMORY = 5, 6
-SLOW_VALLEY = 5  # times the hope where no variable is held: in a valley, gains come in bursts
+# A random start is far from any minimum, and BFGS gains little for many steps at a time on the way.
+# So its optimism is multiplied by this, and applied to the best gain of this many steps.
+FRESH_OPTIMISM, FRESH_MEMORY = 5, 6
+# factor on the optimism if no variable is held: in a curved valley, gains come in bursts
+SLOW_VALLEY = 5
 STEPS_AFTER_A_LEAP = 5
-# With several workers: the width from which a search of one point a round is too slow to pay, and
-# the multiples of a step that idle workers try.
+# With several workers: the number from which a search of one point a round is too slow, and the
+# multiples of a step that idle workers try.
 WIDE = 4
 OTHER_LENGTHS = (0.4, 2.5, 0.12, 7.0)
-GOOD_SHARE = 0.7  # of the best gain of a round, that keeps the point whose differences were taken
+# the full step, whose differences are known, is kept if it has this share of the round's best gain
+GOOD_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class QuasiNewton:
     """The method with its settings."""
 
     width: int = 1  # how many points can be evaluated side by side
-    leaps: bool = False  # jump ahead along a curved valley
+    leaps: bool = False  # extrapolate along a curved valley
     second_probes: bool = False  # follow up a probe that gave no value with another for its axis
     safeguards: bool = False  # against a model that is indefinite, and steps that waste a round
 
@@ -85,12 +94,13 @@ def _descend(descent: "_Descent") -> Task[End]:
                 ):
                     trail.note_leap((yield from descent.leap(*ahead)))
                 continue
-        # The model has no more to offer: either this is the end, or the differences are at fault.
+        # The model predicts no more gain: either this is the end, or the differences are too poor.
         if quality := descent.verdict_or_sharpen(step):
             break
         yield from descent.measure_gradient()
     if descent.differences.is_at_an_edge and quality in (Quality.EXACT, Quality.CLOSE):
-        quality = Quality.STALLED  # the values may well fall along the edge
+        # the values may still fall along the edge of the region where they are finite
+        quality = Quality.STALLED
     return End(descent.x, descent.value, quality or Quality.ROUGH, descent.hessian)
 
 
@@ -124,7 +134,7 @@ class _Descent:
         self.gradient = gradient
 
     def propose(self, across: Vector | None = None) -> Step:
-        """Return the model's minimizer within the bounds, drawn back to twice the radius.
+        """Return the model's minimizer within the bounds, shortened to twice the radius.
 
         A step `across` a direction hardly moves along it.
         """
@@ -149,10 +159,12 @@ class _Descent:
         goal = x + step.move * self.scale
         if self.hessian is not None and monitor.heads_for_known(x, value, goal):
             return Quality.KNOWN
-        hope = HOPE * (SLOW_VALLEY if len(self.space.movable) == len(x) else 1)
-        hope = HOPE * len(x) if self.known.has_gradients else hope  # steps are that much cheaper
-        hope *= FRESH_HOPE if start.is_fresh else 1
-        if monitor.is_beaten(x, value - hope * max(step.predicted, *self.gains)):
+        optimism = OPTIMISM * (SLOW_VALLEY if len(self.space.movable) == len(x) else 1)
+        optimism = (
+            OPTIMISM * len(x) if self.known.has_gradients else optimism
+        )  # steps are that much cheaper
+        optimism *= FRESH_OPTIMISM if start.is_fresh else 1
+        if monitor.is_beaten(x, value - optimism * max(step.predicted, *self.gains)):
             return Quality.ROUGH
         if monitor.is_hasty and only_last_digits_left(start, step, value, self.gain):
             return Quality.CLOSE
@@ -189,7 +201,7 @@ class _Descent:
         return True
 
     def leap(self, goal: Vector, direction: Vector) -> Task[bool]:
-        """Jump ahead in a valley and step down to its floor. Go back unless that is lower."""
+        """Extrapolate along a valley, and descend across it. Go back unless that is lower."""
         before = self.x, self.value, self.gradient, self.hessian, self.radius, self.gain
         least, x = self.value, self.space.snap(goal * self.scale)
         (value,) = yield [x]
@@ -224,7 +236,7 @@ class _Descent:
 
 
 def _search(line: Line, slope: float, descent: _Descent) -> Task[None]:
-    """Take the model's step; retreat until it gains, or go on if the parabola promises more."""
+    """Try the model's step; backtrack until it gains, or extend it if a parabola predicts more."""
     line.low = 0.0
     differences, has_gradients = descent.differences, descent.known.has_gradients
     lengths, width = [1.0], 1 if has_gradients else descent.method.width

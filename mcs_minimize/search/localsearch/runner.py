@@ -17,7 +17,7 @@ from .monitor import EarlyTermination, PausingMonitor, UntilKnown
 
 # Shares of the scale: the first moves of a new search, of a resumed one, and of a few steps.
 FIRST_RADIUS, FINISHING_RADIUS, REFINING_RADIUS = 0.1, 1e-3, 0.03
-LISTING_STEPS = 4  # per variable, and for two more, in one turn of a search that is not the best
+LISTING_STEPS = 4  # times n + 2: the steps in one turn of a search that is not the best
 SETTLED = 50  # evaluations per variable after which a best point that no search found gets one
 
 
@@ -31,7 +31,7 @@ class LocalSettings:
 
 
 class LocalSearches:
-    """Runs the local searches. What each returns is how much reward its valley is, from 0 to 1."""
+    """Runs the local searches. Each returns the reward for the basin that it found, from 0 to 1."""
 
     def __init__(
         self, known: Evaluations, minima: Minima, tally: Tally, settings: LocalSettings
@@ -82,14 +82,14 @@ class LocalSearches:
         return (yield from self._search(start, end, monitor))
 
     def finish_the_best(self) -> Task[None]:
-        """Take the best point to the last digits of its minimum, with no pause."""
+        """Polish the best point to full precision, with no pause."""
         known, minima, limits = self._known, self._minima, self.settings.limits
         if self._best_is_unsearched():
             radius = FINISHING_RADIUS if minima.basket.ends else FIRST_RADIUS
             yield from self._search(
                 self._start(known.best_x, known.best_value, radius), None, limits
             )
-        for _ in range(3):  # on rough values and on a bound, the last digits take a further search
+        for _ in range(3):  # on rough values and on a bound, full precision takes a further search
             if (end := minima.basket.best()) and end.unfinished:
                 yield from self.finish(end, limits)
         yield from self.land()
@@ -106,7 +106,7 @@ class LocalSearches:
         return value < (end.value - self._minima.tolerances.slack(end.value) if end else math.inf)
 
     def finish_a_lesser(self, end: End) -> Task[float]:
-        """Carry on a search for a few steps, and short of its last digits, so it can be listed."""
+        """Resume a search that is not the best for a few steps, so that it can be listed."""
         limits = self.settings.limits
         steps = min(LISTING_STEPS * (self._space.n + 2), limits.most_steps)
         monitor = UntilKnown(Monitor(steps, limits.tolerance), self._minima)
@@ -124,7 +124,7 @@ class LocalSearches:
         return end.x, end.value
 
     def loose_end(self) -> Task[object] | None:
-        """Return a task for a best point that no search has seen to, once it has stood a while."""
+        """Return a task that polishes the best point, if it has been the best for a while."""
         x, value, count = self._known.best_x, self._known.best_value, self._known.count
         if x is not self._best_since[0]:
             self._best_since = x, count
@@ -166,7 +166,7 @@ class LocalSearches:
             end = yield from self._test_for_a_kink(end)
         if end.quality in (Quality.EXACT, Quality.KINK) and self._space.is_on_a_margin(end.x):
             x, value = yield from land(known, end.x, end.value, minima.tolerances.material())
-            # The other variables were optimal for the margin, and have last digits left to gain.
+            # The other variables were optimal at the margin, and need polishing again.
             has_moved = end.converged and x is not end.x and value < end.value
             end = end._replace(
                 x=x, value=value, quality=Quality.CLOSE if has_moved else end.quality

@@ -14,23 +14,24 @@ from ..numerics.bfgs import MOST_SHRINKAGE, first_hessian, updated
 from ..numerics.differences import EPSILON
 from .interface import End, Monitor, Quality, Start
 from .linearization import Linearization, Linearizer
-from .steps import HOPE, LAST_DIGITS, MOST_RETREATS, SMALL_STEP, gradient_is_small, is_no_step
+from .steps import LAST_DIGITS, MOST_RETREATS, OPTIMISM, SMALL_STEP, gradient_is_small, is_no_step
 
 MOST_CORRECTIONS = 4
-# A step need only beat the worst of this many iterates. Insisting on a gain at every step makes
-# the search creep along a curved constraint.
+# A step need only beat the worst of this many iterates (a nonmonotone line search). Insisting on a
+# gain at every step makes progress along a curved constraint slow.
 MEMORY = 8
-LONG_STEP = 0.05  # share of the scale; such a step is not creeping, and must gain
-# A step is cut short, this often at most, if it ends further outside the constraints than their
-# models foresaw by this share of its length. The penalties only know of those that were in the way.
+LONG_STEP = 0.05  # share of the scale; a longer step must gain on the current iterate
+# A step is shortened, this often at most, if its violation exceeds the predicted one by this share
+# of its length. The penalties cover only the constraints that have been active.
 MOST_CUTS, TRUSTED_ERROR = 3, 0.3
-# An iterate outside the constraints is worth so many tries for a feasible point beside it, if it
-# beats the best one by this share. Each aims further inside, by this share of its distance.
+# If an infeasible iterate beats the best point by WORTH_FOLLOWING of its value, a feasible point
+# beside it is sought in this many tries. Each aims further inside, by TILT times its distance.
 FOLLOWING_TRIES, WORTH_FOLLOWING, TILT = 2, 0.003, 0.2
 MOST_IDLE = 3  # steps in a row that gain no more than rounding
-# Shares of the model's curvature: a step that meets less than the first is made longer, so many
-# times, and a model shrinks to the second at most. Less than the third is lost in the differences.
-MOST_EXTENSIONS, FLAT, FLATTEST, NO_CURVATURE = 4, 0.3, 0.2, 1e-3
+MOST_EXTENSIONS = 4  # of one step
+# The curvature along a step, as a share of the model's: below FLAT the step is extended, and the
+# model is scaled by at least FLATTEST. Less than NO_CURVATURE is lost in the differences' errors.
+FLAT, FLATTEST, NO_CURVATURE = 0.3, 0.2, 1e-3
 
 
 class _SizesLearnt(Exception):
@@ -74,7 +75,8 @@ def _descend(
         slopes = np.vstack([here.gradient, here.jacobian]) * scale / linearizer.scale
         linearizer = Linearizer(space, start, known, scale, keeps_close)
         here = Linearization(linearizer, here.trial, slopes)
-    # Until the very end the iterates miss a curved equality, and a step says little of their goal.
+    # The iterates violate a nonlinear equality until the very end, so a step does not show which
+    # minimum they approach.
     has_curved_equality = constraints.equal[len(known.problem.constraints.offset) :].any()
     may_foresee = not (keeps_close and has_curved_equality)
     merit = Merit(known)
@@ -107,8 +109,8 @@ def _descend(
             if may_foresee and monitor.heads_for_known(x, known.value_at(x), x + step * scale):
                 quality = Quality.KNOWN
                 break
-            hoped = here.trial.objective - HOPE * max(predicted, gain)
-            if known.best_is_feasible and monitor.is_beaten(x, hoped):
+            optimistic = here.trial.objective - OPTIMISM * max(predicted, gain)
+            if known.best_is_feasible and monitor.is_beaten(x, optimistic):
                 break
 
         if keeps_close and not feasible:
@@ -147,7 +149,7 @@ def _descend(
         x = yield from _restore(linearizer, here)
     is_stranded = quality is Quality.STALLED and known.best_is_feasible and not known.is_feasible(x)
     if keeps_close and is_stranded and not known.space.has_integers:
-        quality = Quality.KNOWN  # it is no valley, and confirms none
+        quality = Quality.KNOWN  # it is no local minimum, and confirms none
     if hessian is not None and scale is not usual_scale:
         hessian = hessian * np.outer(usual_scale / scale, usual_scale / scale)
     return End(x, known.value_at(x), quality, hessian)
@@ -156,7 +158,7 @@ def _descend(
 def _follow(here: Linearization, model: Matrix) -> Task[None]:
     """Look for a feasible point beside an iterate, as the run may end before the search does.
 
-    The iterates near a curved constraint from outside, so none of them would count until the last.
+    The iterates approach a curved constraint from outside, so only the last would be feasible.
     """
     known, new = here.known, here.trial
     lead = known.best_value - new.objective if known.best_is_feasible else inf
@@ -173,7 +175,7 @@ def _follow(here: Linearization, model: Matrix) -> Task[None]:
 
 
 def _restore(linearizer: Linearizer, here: Linearization) -> Task[Vector]:
-    """Move onto the constraints, whatever the objective, lest the whole descent go to waste."""
+    """Restore feasibility, whatever the objective, so that the descent is not wasted."""
     known, start = here.known, here.trial.x
     for _ in range(MOST_CORRECTIONS):
         if (step := here.step_onto()) is None:
@@ -202,7 +204,7 @@ class Merit:
         self.penalties = np.maximum(needed, (needed + old) / 2)
 
     def of(self, trial: Trial) -> float:
-        """Return a trial's merit. One that the objective could not see has only its penalty."""
+        """Return a trial's merit. If the objective was not called, that is only the penalty."""
         return (0.0 if trial.fun is None else trial.objective) + self._penalty(trial.levels)
 
     def after(self, here: Linearization, step: Vector) -> float:
@@ -213,7 +215,7 @@ class Merit:
 
     def accepts(self, old: Trial, new: Trial, predicted: float) -> bool:
         if any(new.levels is visited.levels for visited in (old, *self.recent)):
-            return False  # being allowed to climb must not lead round in a circle
+            return False  # the nonmonotone rule must not cycle
         if (old.fun is None) != (new.fun is None):
             return new.objective < inf  # into the region of keep_feasible, never out of it
         if new.fun is not None and np.isnan(new.levels).any():
@@ -237,7 +239,7 @@ class Merit:
 def _search(
     here: Linearization, model: Matrix, step: Vector, merit: Merit, predicted: float, cuts: int
 ) -> Task[Trial | None]:
-    """Return an acceptable point along the step, bent back onto constraints that curve away."""
+    """Return an acceptable point along the step, with second-order corrections."""
     old, share = here.trial, 1.0
     for retreats in range(MOST_RETREATS + 1):
         new = first = yield from here.try_step(share * step)

@@ -9,13 +9,13 @@ from ...arrays import Matrix, Vector, all_of
 from ..numerics.differences import EPSILON
 from .interface import Monitor, Start
 
-MOST_RETREATS = 6  # ever shorter tries along a step that does not gain
-# A search is hopeless if this many times its latest gain would not take it to the best value.
-HOPE = 10
+MOST_RETREATS = 6  # backtracking steps along a direction that does not gain
+# A search is abandoned if this many times its latest gain would not take it to the best value.
+OPTIMISM = 10
 # Lengths of a step, as shares of the scale, that count as small and as nothing.
 SMALL_STEP, NO_STEP = 1e-6, 1e-11
 LAST_DIGITS = 1e-11  # as a share of the descent so far
-# Without constraints a search gives way to a look elsewhere sooner, at this step and gain.
+# Without constraints, polishing is put off sooner: at this step length and relative gain.
 CLOSE_STEP, CLOSE_GAIN = 1e-4, 1e-10
 
 
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
 
 def is_no_step(move: Vector, length: float, x: Vector, scale: Vector) -> bool:
-    """Tell whether a move is lost beside x. In a huge box, the scale would be no measure."""
+    """Tell whether a move is negligible beside x. In a huge box the scale is no measure."""
     if length > NO_STEP:
         return False
     return all_of(np.abs(move) <= NO_STEP * np.maximum(np.abs(x) / scale, NO_STEP))
@@ -43,7 +43,7 @@ def only_last_digits_left(start: Start, step: Step, value: float, gain: float) -
 def gradient_is_small(
     start: Start, monitor: Monitor, gradient: Vector, x: Vector, scale: Vector, value: float
 ) -> bool:
-    """Apply the published gradient test, unless its tolerance leaves the end to rounding."""
+    """Apply the published gradient test, unless its tolerance is below machine precision."""
     if monitor.tolerance <= EPSILON:
         return False
     size = float(np.abs(gradient) @ np.abs(x / scale))

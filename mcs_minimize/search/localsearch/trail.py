@@ -8,15 +8,16 @@ import numpy as np
 
 from ...arrays import Vector
 
-FIRST_STEPS, STEPS_PER_VARIABLE = 20, 4  # within which most searches arrive by themselves
+FIRST_STEPS, STEPS_PER_VARIABLE = 20, 4  # within which most searches converge without extrapolation
 STEPS_PER_MARK = 3
 STRAIGHT = 0.9  # the least cosine between two legs of a path that can be continued
-NOT_CLOSING_IN = 0.3  # the least gain of the last leg, as a share of that of the one before
-GROWTH = 1.5  # of a leap over the last leg, which may itself hold a leap
+SLOW_RATE = 0.3  # the least gain of the last leg, as a share of that of the one before
+# the length of an extrapolation, relative to the last leg, which may itself include one
+GROWTH = 1.5
 
 
 class Trail:
-    """Marks the path every few steps. Points are in units of the scale."""
+    """Records the path every few steps, to extrapolate it. Points are in units of the scale."""
 
     def __init__(self, n: int, is_resumed: bool) -> None:
         self._marks: list[tuple[Vector, float]] = []
@@ -26,7 +27,7 @@ class Trail:
         self._wait = STEPS_PER_MARK
 
     def ahead(self, x: Vector, value: float) -> tuple[Vector, Vector] | None:
-        """Take in a step. If it is time to leap, return a point ahead, and the direction there."""
+        """Record a step. If it is time to extrapolate, return a point ahead and the tangent."""
         self._steps += 1
         if self._steps % STEPS_PER_MARK:
             return None
@@ -37,7 +38,7 @@ class Trail:
         legs = np.array([second - first, x - second])
         a, b = lengths = np.linalg.norm(legs, axis=1)
         old, new = legs / lengths[:, None]
-        if not (old @ new > STRAIGHT and middle - value > NOT_CLOSING_IN * (high - middle)):
+        if not (old @ new > STRAIGHT and middle - value > SLOW_RATE * (high - middle)):
             return None
         bend, reach = (new - old) / (a + b), GROWTH * max(b, (a + b) / 2)
         return x + reach * (new + (reach + b) * bend), new + (2 * reach + b) * bend

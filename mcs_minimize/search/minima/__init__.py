@@ -1,1 +1,1 @@
-"""What the local searches have found: the basket, and the evidence for its best valley."""
+"""What the local searches have found: the basket, and the evidence for its best minimum."""

@@ -1,4 +1,4 @@
-"""The basket: each local minimum once, and the test that keeps searches out of known valleys."""
+"""The basket: each local minimum once, and the test that keeps searches out of known basins."""
 
 import math
 from collections import deque
@@ -13,11 +13,11 @@ from .end import End, Quality
 
 # Shares of the scale within which two points are one: if both are minima, if either is
 # unfinished, and if the values are rough.
-SAME_MINIMUM, SAME_ROUGH_END, SAME_FLOOR = 1e-5, 1e-3, 0.02
+SAME_MINIMUM, SAME_ROUGH_END, SAME_IF_ROUGH = 1e-5, 1e-3, 0.02
 SAME_CANDIDATE = 0.02  # likewise, for two starts: a fifth of the first move of a search
 # Two points are far apart if this share of the variables differ by this share of the scale.
 MOST_VARIABLES, FAR = 0.5, 0.1
-CAPACITY = 500  # the worst ends go beyond this, so that a look into the basket stays cheap
+CAPACITY = 500  # beyond this many ends the worst is dropped, so that a lookup stays cheap
 
 
 class Basket:
@@ -26,7 +26,7 @@ class Basket:
     def __init__(self, space: Space, most_compared: int | None) -> None:
         self.space = space
         self.most_compared = most_compared
-        self.ends_are_sharp = True  # on rough values, searches end all over the floor of a valley
+        self.ends_are_sharp = True  # on rough values, searches end all over the bottom of a basin
         self.ends: list[End] = []
         self.points = np.empty((0, space.n))
         self.values = np.empty(0)
@@ -49,7 +49,7 @@ class Basket:
         return False
 
     def screen(self, x: Vector, value: float) -> Task[tuple[Vector, float] | None]:
-        """Return where to start a search from `x`, or None if it lies in a known valley."""
+        """Return where to start a search from `x`, or None if it lies in a known basin."""
         for known in self._nearest(x, self.most_compared, no_worse_than=value):
             if known.value > value:
                 continue
@@ -58,10 +58,10 @@ class Basket:
             first, second = self._thirds(x, known.x)
             (near,) = yield [first]
             if near > value:
-                continue  # another valley
+                continue  # another basin
             (far,) = yield [second]
             if far > max(near, known.value):
-                x, value = first, near  # another valley, and a better start in this one
+                x, value = first, near  # another basin, and a better start in this one
             elif min(near, far) < known.value:
                 x, value = (first, near) if near < far else (second, far)
             else:
@@ -69,13 +69,13 @@ class Basket:
         return x, value
 
     def keep(self, end: End, slack: float) -> Task[bool]:
-        """Add an end point, and tell whether its valley is new. Of two in one, the better stays.
+        """Add an end point, and tell whether its basin is new. Of two in one, the better stays.
 
-        A rise of no more than `slack` between two minima is not a hill.
+        A rise of no more than `slack` between two minima does not separate them.
         """
         is_new = True
         for known in self._nearest(end.x, 3 if end.converged else 1):
-            if (yield from self._share_a_valley(end, known, slack)):
+            if (yield from self._share_a_basin(end, known, slack)):
                 no_gain = known.value <= end.value + (slack if known.converged else 0.0)
                 self.credit(known, end)
                 if no_gain and (known.converged or not end.converged):
@@ -92,9 +92,9 @@ class Basket:
             known.visits.take_in(other.visits, known.x, self._is_far)
 
     def confirmations(self, tolerance: float, is_feasible: Callable[[Vector], bool]) -> int:
-        """Return how many independent searches, after the first, have led to the best valley.
+        """Return how many independent searches, after the first, have led to the best basin.
 
-        Ends that are just as low count as well: they are its mirror images, or lie on its floor.
+        Ends that are just as low count as well: they are symmetric copies, or on the same plateau.
         """
         if (best := self.best()) is None or best.visits is None:
             return 0
@@ -138,7 +138,7 @@ class Basket:
         """Return the converged minima other than `x`, best first."""
         apart = np.count_nonzero(np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM), axis=1)
         if apart.all():
-            # On a flat floor, another point may stand for the valley of x.
+            # On a flat bottom, another point may represent the basin of x.
             distances = np.where(self.values <= as_good, self._squared_distances(x), math.inf)
             apart[distances == distances.min(initial=np.finfo(float).max)] = 0
         ends = (self.ends[i] for i in self.values.argsort(kind="stable") if apart[i])
@@ -166,14 +166,14 @@ class Basket:
             np.where(self.space.integers, 0.0, tolerance) if self.space.has_integers else tolerance
         )
 
-    def _share_a_valley(self, a: End, b: End, slack: float) -> Task[bool]:
+    def _share_a_basin(self, a: End, b: End, slack: float) -> Task[bool]:
         if {Quality.ROUGH, Quality.PAUSED} & {a.quality, b.quality}:
             return self.coincide(a.x, b.x, SAME_ROUGH_END)
-        if self.coincide(a.x, b.x, SAME_MINIMUM if self.ends_are_sharp else SAME_FLOOR):
+        if self.coincide(a.x, b.x, SAME_MINIMUM if self.ends_are_sharp else SAME_IF_ROUGH):
             return True
         worse, better = (a, b) if a.value >= b.value else (b, a)
         if self.ends_are_sharp and worse.converged and worse.value > better.value + slack:
-            return False  # probes could only miss the hill between two minima of unequal depth
+            return False  # probes could only miss the barrier between two minima of unequal depth
         for probe in self._thirds(worse.x, better.x):
             (value,) = yield [probe]
             if value > worse.value + slack:

@@ -11,7 +11,7 @@ class Quality(Enum):
     """How far a local search got."""
 
     EXACT = auto()  # to a local minimum, as closely as the method can
-    CLOSE = auto()  # to a local minimum, short of the last digits
+    CLOSE = auto()  # to a local minimum, short of full precision
     ROUGH = auto()  # left unfinished, mostly because it was not going to be the best
     STALLED = auto()  # to where the method can do no more, such as a kink or a plateau
     KINK = auto()  # the same, but the points all around are higher
@@ -28,7 +28,7 @@ class End(NamedTuple):
     hessian: Matrix | None = None  # in units of the scale; lets a later search carry on
     resumed: bool = False  # a later search is carrying on now
     pauses: int = 0  # that the search has made
-    visits: Visits | None = None  # of its valley, once it is in the basket
+    visits: Visits | None = None  # of its basin, once it is in the basket
 
     @property
     def converged(self) -> bool:

@@ -17,12 +17,13 @@ from .texture import Texture
 from .tolerances import ValueTolerances
 from .visits import Visits
 
-NEARLY_THERE = 0.02  # share of the scale from a better end point, with nothing new to find
+# share of the scale: a search this near a better end point will find nothing new
+NEARLY_THERE = 0.02
 NO_EFFECT = 1e-3  # share of the tolerance between two ends
-HOPS_REMEMBERED = 4
-# A new valley is worth this share of a new best value, over this power of its rank. A gain is
-# worth half of one at the last share of the gap to the next valley.
-NEW_VALLEY, RANK_POWER, WORTHY = 0.1, 1.5, 0.05
+HOPS_REMEMBERED = 4  # the memory of the moving average that estimates ruggedness
+# The reward for a new basin is NEW_BASIN / rank**RANK_POWER, where a new best value earns 1.
+NEW_BASIN, RANK_POWER = 0.1, 1.5
+HALF_REWARD_GAIN = 0.05  # a gain of this share of the gap to the next basin earns a reward of 1/2
 
 
 class Minima:
@@ -41,8 +42,9 @@ class Minima:
         self.basket = Basket(known.space, most_compared)
         self.evidence = Evidence()
         self.texture = Texture()
-        self.has_given_points = False  # that no part has asked for
-        self._tested = self._plateau = math.inf  # values of best valleys: examined, and found flat
+        self.has_given_points = False  # points that the search did not ask for
+        # the values of the best minimum when it was last tested, and when it proved a plateau
+        self._tested = self._plateau = math.inf
 
     def move_to(self, known: Evaluations) -> None:
         """Carry the ends over into the coordinates of another transform."""
@@ -66,14 +68,14 @@ class Minima:
         self.tolerances.measure_from(value)
 
     def note_blind(self, value: float) -> None:
-        """Take in the best value of a blind draw."""
+        """Record the best value of a random sample."""
         self.tolerances.note_blind(value)
         self.evidence.typical = self.tolerances.blind
 
     def enter(self, end: End, visit: Visits, goal: End | None, earlier: End | None) -> Task[float]:
-        """Take in where a search has ended, and return how much reward that is.
+        """Record where a search has ended, and return the reward for it.
 
-        A new valley is worth the more, the fewer are known to be lower.
+        The reward for a new basin is higher the fewer known basins are lower.
         """
         evidence, basket = self.evidence, self.basket
         is_apart = is_new = False
@@ -100,22 +102,22 @@ class Minima:
             insort(evidence.minima, end.value)
         evidence.confirmations = self.confirmations()
         if self.lists_all and is_apart:
-            # By the count, since an end may pass for new and later prove to be a known minimum.
+            # Go by the count, since an end may seem new and later prove to be a known minimum.
             listed = sum(e.is_a_minimum and self._known.is_feasible(e.x) for e in basket.ends)
             is_gain, evidence.listed = listed > evidence.listed, max(listed, evidence.listed)
             return float(is_gain)
         rank = int(np.count_nonzero(basket.values < end.value))
-        return NEW_VALLEY / math.pow(max(rank, 1), RANK_POWER) if is_new else 0.0
+        return NEW_BASIN / math.pow(max(rank, 1), RANK_POWER) if is_new else 0.0
 
     def visit_from(self, x: Vector, value: float, is_fresh: bool) -> Visits:
-        """Return the record of a new search. One that starts on the floor only carries on."""
+        """Return the record of a new search. One that starts at the best value confirms nothing."""
         best, visit = self.basket.best(), Visits(x, is_fresh)
         if best and abs(value - best.value) <= self.tolerances.tolerance(best.value):
             visit.starts.clear()
         return visit
 
     def note_hop(self, is_new: bool) -> None:
-        """Take in whether a search from near the best point has ended in a new valley."""
+        """Record whether a search from near the best point has ended in a new basin."""
         self.evidence.ruggedness += (is_new - self.evidence.ruggedness) / HOPS_REMEMBERED
 
     def note_texture(self, texture: Texture) -> None:
@@ -131,7 +133,7 @@ class Minima:
         return end if end and end.unfinished and not self.is_beaten(end.x, end.value) else None
 
     def plateau_test(self) -> Task[None] | None:
-        """Return a task that tells whether a confirmed valley is one, unless that is known."""
+        """Return a task that tests whether a confirmed minimum is a plateau, if not yet known."""
         best = self.basket.best()
         if best is None or not self.evidence.confirmations:
             return None
@@ -150,7 +152,7 @@ class Minima:
         self.has_given_points = True
 
     def mark(self, end: End) -> None:
-        """Take in a point at which the search of an earlier run has ended."""
+        """Record a point at which the search of an earlier run has ended."""
         self.basket.add(end)
 
     def amend(self, end: End, **changes: Any) -> End:
@@ -168,7 +170,7 @@ class Minima:
         ]
 
     def ends_of_searches(self) -> list[End]:
-        """Return for each local search the feasible end that stands for its valley, best first."""
+        """Return for each local search the feasible end that stands for its basin, best first."""
         ends = map(self.basket.ends.__getitem__, self.basket.values.argsort(kind="stable").tolist())
         return [
             end
@@ -178,7 +180,7 @@ class Minima:
         ]
 
     def confirmations(self) -> int:
-        """Return how many further searches, begun far apart, have led to the best valley."""
+        """Return how many further searches, begun far apart, have led to the best basin."""
         best, tolerance = self.basket.best(), self.tolerances.tolerance(self._known.best_value)
         if (
             best is None
@@ -195,7 +197,7 @@ class Minima:
         return best.best_value < value and not self.basket.coincide(x, best.best_x)
 
     def destination(self, x: Vector, value: float, goal: Vector) -> End | None:
-        """Return a better end point that is at hand, or to which a step from `x` halves the way."""
+        """Return a better end point that is very near, or whose distance the step halves."""
         end = self.basket.nearest_better(goal, value)
         if end is None or not self._known.is_feasible(end.x):
             return None
@@ -207,10 +209,10 @@ class Minima:
         return end if distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance else None
 
     def merit_of(self, before: float) -> float:
-        """Weigh the gain since `before` against the gaps between valleys, from 0 to 1."""
+        """Return the reward, 0 to 1, for the gain since `before`, by the gap between basins."""
         best = self._known.best_value
         if not (gain := before - best) > self.tolerances.slack(best):
             return 0.0
         values = self.basket.values
         gap = values.min(initial=math.inf, where=values > before + gain) - best
-        return 1 / (1 + WORTHY * min(gap, abs(best)) / gain)
+        return 1 / (1 + HALF_REWARD_GAIN * min(gap, abs(best)) / gain)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Texture(NamedTuple):
-    """All is smooth until a test has shown otherwise."""
+    """The function counts as smooth until a test has shown otherwise."""
 
     is_known: bool = False
     is_rough: bool = False  # most variables have steps, or there is much jitter, or a plateau

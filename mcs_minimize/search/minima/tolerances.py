@@ -10,22 +10,22 @@ import numpy as np
 from ...arrays import Vector
 from ..evaluations import Evaluations
 
-FAR_LARGER = 1e4  # ratio of two descents from which the larger is no measure of the function
+FAR_LARGER = 1e4  # a descent that is this many times another is no measure of the function
 FLAT, MATERIAL = 1e-9, 1e-6  # shares of the descent
-JITTERS = 3  # that the lowest of many values may owe to luck
+JITTERS = 3  # multiples of the jitter by which the lowest of many values may be low by chance
 SAME_VALUE, SAME_FIT, SIGNIFICANT = 1e-5, 1e-3, 0.02  # shares of the value
 TYPICAL = 10  # the mean square of normal residuals over their lower quartile
 SAME_HEIGHT = 0.01  # share of their height above the best, for fits that were left unfinished
 
 
 class ValueTolerances:
-    """If it `guesses`, any values serve for a reference until the initialization has given one."""
+    """With `guesses`, a quantile of the values is the reference until the initialization ends."""
 
     def __init__(self, known: Evaluations, guesses: bool) -> None:
         self._known, self._guesses = known, guesses
         self.reference = math.inf  # a typical value
         self.jitter = 0.0
-        self.blind = math.inf  # the value of a blind draw that has replaced it
+        self.blind = math.inf  # the value of a random sample that has replaced the reference
         self.scatter = 0.0  # of a fit: a difference in cost that the data cannot tell from none
         self._misfit = math.inf
 
@@ -35,15 +35,15 @@ class ValueTolerances:
             self.reference = value
 
     def note_blind(self, value: float) -> None:
-        """Take in the best value of a blind draw. In a huge box the reference may dwarf it."""
+        """Record the best of a random sample. In a huge box the reference may be far higher."""
         best = self._known.best_value
-        is_dwarfed = FAR_LARGER * (value - best) < self.reference - best
-        is_needed = is_dwarfed or self._is_at_the_bottom(self.reference)
+        is_far_lower = FAR_LARGER * (value - best) < self.reference - best
+        is_needed = is_far_lower or self._is_at_the_bottom(self.reference)
         if is_needed and value < math.inf and not self._is_at_the_bottom(value):
             self.reference = self.blind = value
 
     def note_fit(self, residuals: Vector) -> None:
-        """Take in the best fit. One of its smaller residuals adds as much as counts for nothing."""
+        """Record the best fit's residuals. The cost of a small one is a negligible difference."""
         least = self._known.best_value
         small = float(np.partition(residuals**2, len(residuals) // 4)[len(residuals) // 4]) / 2
         self._misfit = TYPICAL * small * len(residuals)
@@ -59,7 +59,7 @@ class ValueTolerances:
         return FLAT * descent + 8 * math.ulp(value) + self._known.lead + JITTERS * self.jitter
 
     def tolerance(self, value: float) -> float:
-        """Return the same for the ends of two searches, which an inexact model sets apart."""
+        """Return `slack` for the ends of two searches, widened for an inexact model."""
         inexact = min(MATERIAL * abs(self.reference - value), SAME_VALUE * abs(value))
         if self.scatter:
             inexact = max(inexact, self.scatter, SAME_HEIGHT * (value - self._known.best_value))
@@ -71,7 +71,7 @@ class ValueTolerances:
         return min(abs(best), self._misfit if self.scatter else abs(self.reference - best))
 
     def material(self) -> float:
-        """Return a gain that is more than a slope across a margin."""
+        """Return a gain that is too large to come from a finite slope across a margin."""
         return MATERIAL * abs(self.reference - self._known.best_value)
 
     def significant(self, value: float) -> float:

@@ -1,4 +1,4 @@
-"""Counts the local searches that have led to a valley: the evidence that none better is near by."""
+"""Counts the local searches that have led to a basin: the evidence that it is the best."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ IsFar = Callable[[Vector, list[Vector]], bool]
 
 
 class Visits:
-    """The searches that ended in one valley, or were on their way to it.
+    """The searches that ended in one basin, or were on their way to it.
 
     One is independent if its start was drawn afresh, or lies far from the bottom and the others.
     """
@@ -22,7 +22,7 @@ class Visits:
         self.starts = [(start, is_fresh)]  # of the first search, and of the independent ones
 
     def take_in(self, other: Visits, bottom: Vector, is_far: IsFar) -> None:
-        """Add the searches of another entry for the same valley."""
+        """Add the searches of another entry for the same basin."""
         self.count += other.count
         for start, is_fresh in other.starts[: MOST_STARTS - len(self.starts)]:
             if is_fresh or is_far(start, [bottom, *(x for x, _ in self.starts)]):

@@ -1,4 +1,4 @@
-"""The points that may be better than the best one, for all that their values show."""
+"""The points that, given the noise, may be better than the best one."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,11 @@ import numpy as np
 from ...archive import NoisyArchive
 from ...arrays import Vector
 
-HOPE = 1.5  # standard errors by which a point may be better than its mean
+CONFIDENCE = 1.5  # standard errors by which a point may be better than its mean
 
 
 class Contenders:
-    """A heap of points, by how good each may be. A point returns to it with every new value."""
+    """A heap of points, by lower confidence bound. A point re-enters it with every new value."""
 
     def __init__(self, archive: NoisyArchive) -> None:
         self._archive = archive
@@ -22,27 +22,27 @@ class Contenders:
 
     def add(self, key: bytes) -> None:
         if key in self._archive.readings.heard:
-            heappush(self._heap, (self._hope(key), key))
+            heappush(self._heap, (self._lower_bound(key), key))
 
     def take(
         self, level: float, most: float, is_modelled: Callable[[Vector], bool]
     ) -> Vector | None:
-        """Return the point with the best hope of beating `level`, if its mean is below `most`.
+        """Return the point with the lowest bound below `level`, if its mean is below `most`.
 
-        Those that a response surface speaks for are dropped, since it knows better.
+        Points that the response surface covers are dropped, since it estimates them better.
         """
         archive, heap = self._archive, self._heap
         points, funs = (table[self._seen :] for table in archive.rows())
         self._seen = archive.count
-        for point in points[archive.sign * funs < level + HOPE * archive.noise]:
+        for point in points[archive.sign * funs < level + CONFIDENCE * archive.noise]:
             self.add(point[archive.problem.free].tobytes())
         while heap and heap[0][0] < level:
-            hope, key = heappop(heap)
+            bound, key = heappop(heap)
             x = np.frombuffer(key).copy()
-            is_outvoted = is_modelled(x) and self._mean_error(key) + archive.mean_at(x) > level
-            if key == archive.believed or not archive.is_feasible(x) or is_outvoted:
+            is_ruled_out = is_modelled(x) and self._mean_error(key) + archive.mean_at(x) > level
+            if key == archive.believed or not archive.is_feasible(x) or is_ruled_out:
                 continue
-            is_current = self._hope(key) <= hope
+            is_current = self._lower_bound(key) <= bound
             if is_current and archive.mean_at(x) < most:
                 return x
             self.add(key)
@@ -51,10 +51,10 @@ class Contenders:
         return None
 
     def _mean_error(self, key: bytes) -> float:
-        """Return by how much a mean may flatter its point. A single value may by any amount."""
+        """Return by how much a mean may be too low by chance: infinity for too few values."""
         count = self._archive.readings.heard[key].count
         return self._archive.noise / math.sqrt(count - 1) if count > 2 else math.inf
 
-    def _hope(self, key: bytes) -> float:
+    def _lower_bound(self, key: bytes) -> float:
         mean = self._archive.readings.heard[key]
-        return mean.value - HOPE * self._archive.noise / math.sqrt(mean.count)
+        return mean.value - CONFIDENCE * self._archive.noise / math.sqrt(mean.count)

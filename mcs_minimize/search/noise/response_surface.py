@@ -1,7 +1,7 @@
-"""Finds the bottom of a noisy valley by regression, on points spread to suit the noise.
+"""Finds the minimum of a noisy basin by regression, on points spread to suit the noise.
 
-Close points differ only by noise, and distant ones say little of the bottom. So the points lie on
-an ellipsoid where the values have risen well above the noise, and it follows the model's shape.
+Close points differ only by noise, and distant ones say little of the minimum. So the points lie on
+an ellipsoid where the values have risen well above the noise, whose shape follows the model's.
 """
 
 import math
@@ -16,11 +16,12 @@ from ..localsearch.linearization import Linearizer
 from ..numerics.box_qp import solve_box_qp
 from ..numerics.gaussian_process import GaussianProcess
 
-# Standard deviations from the middle to the rim. Many let the surface find its way along a valley.
-# Fewer, once it has come to rest, keep the valley's lopsidedness out of the answer.
+# The rise from the centre to the ellipsoid, in standard deviations. A large one lets the surface
+# follow a valley. A smaller one, once the centre has settled, lessens the bias from an asymmetric
+# basin.
 RISE, LEAST_RISE = 16.0, 2.0
-RESTLESS = 2.0  # standard deviations: a gain after which the surface is not at rest
-SETTLING = 5  # fits at rest that halve the rise, the steps and the changes of shape
+REAL_GAIN = 2.0  # standard deviations: after a larger gain, the centre has not settled
+SETTLING = 5  # fits without such a gain that halve the rise, the steps and the changes of shape
 WIDEST, NARROWEST = 0.25, 1e-13  # half-axes, as shares of the scale
 MOST_SHRINKING, MOST_GROWTH, RETREAT = 0.4, 2.5, 0.7  # factors on an axis, from fit to fit
 # In half-axes: the longest step; and how far out its own points are fitted, and those of others.
@@ -54,11 +55,11 @@ class ResponseSurface:
         self._set_axes(self._first_axes(hessian))
 
     def holds(self, x: Vector) -> bool:
-        """Tell whether the model speaks for a point."""
+        """Tell whether a point lies within the region that the model covers."""
         return bool(self._distances(x[np.newaxis])[0] < REACH)
 
     def sample(self, rng: np.random.Generator, least: int) -> Matrix:
-        """Return pairs of opposite points on the rim, along random axes at right angles."""
+        """Return pairs of opposite points on the ellipsoid, along random orthogonal axes."""
         n = len(self._reals)
         frames = [np.linalg.qr(rng.standard_normal((n, n)))[0] for _ in range(1 + least // (2 * n))]
         moves = np.vstack(frames) @ self._axes
@@ -83,20 +84,20 @@ class ResponseSurface:
         value, rivals = (model.value_at(self._offsets(x)) for x in (goal, rival))
         if not value < start and not self._multipliers.any():
             goal, value = self.centre, start
-        self.rest = self.rest + 1 if start - value < RESTLESS * known.noise else self.rest / 2
+        self.rest = self.rest + 1 if start - value < REAL_GAIN * known.noise else self.rest / 2
         self._reshape(start, hessian, gain=start - value)
         self.centre = goal
         return rivals - value
 
     def retreat(self, centre: Vector) -> None:
-        """Go back and draw in, after the model was wrong."""
+        """Go back to `centre` and shrink the ellipsoid, after the model was wrong."""
         self.centre = centre
         self._rise *= RETREAT
         self._set_axes(RETREAT * self._axes)
 
     @property
     def _damping(self) -> float:
-        """At rest, ever shorter steps make the centre an average over many fits."""
+        """Once the gains end, ever shorter steps make the centre an average over many fits."""
         return 1 / (1 + self.rest / SETTLING)
 
     def _first_axes(self, hessian: Matrix | None) -> Matrix:
@@ -121,7 +122,8 @@ class ResponseSurface:
         rows = np.concatenate([self._rows, np.arange(self._seen, count)])
         near, funs = known.rows(rows)
         own = {known.transform.inward(known.transform.outward(x)).tobytes() for x in self._samples}
-        # At first any point is welcome. Later, the other parts' many would crowd out its own.
+        # The first fit uses any near point. Later, other sources' points must lie closer in, or
+        # they would displace the surface's own.
         is_kept = [
             row < self._seen or not len(self._rows) or x.tobytes() in own
             for row, x in zip(rows, near, strict=True)
@@ -142,7 +144,7 @@ class ResponseSurface:
         lower, upper = room[:, self._reals]
         move = self._model.descend(-reach, reach)[0] @ self._axes
         if ((move < lower) | (move > upper)).any():
-            # The bounds lie askew to the offsets, so one Newton step must do.
+            # The bounds are not aligned with the offsets' axes, so take one Newton step instead.
             move = solve_box_qp(*self._in_scale(gradient, hessian), lower, upper)
         return self._moved(self._damping * move)
 
@@ -175,7 +177,7 @@ class ResponseSurface:
         return self._inverse @ gradient, (axes * np.maximum(curvatures, least)) @ axes.T
 
     def _reshape(self, middle: float, hessian: Matrix, gain: float) -> None:
-        """Move the rim towards where the model has risen as much as it should."""
+        """Resize each axis towards where the model rises by the wanted amount."""
         wanted = max(max(self._rise * self._damping, LEAST_RISE) * self.known.noise, gain)
         axes = np.linalg.eigh(hessian)[1]
         # At a cone or a flat bottom, the curvature in the middle would not tell this.

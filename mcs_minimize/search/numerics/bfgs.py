@@ -40,7 +40,8 @@ def updated(hessian: Matrix, step: Vector, change: Vector, is_a_guess: bool) -> 
 def rebuilt(pairs: Sequence[tuple[Vector, Vector]]) -> Matrix:
     """Return the model of these steps and changes of the gradient alone, on the last one's scale.
 
-    It forgets a steep start at once. That needs exact gradients and no line search to lean on.
+    It forgets the curvature of a steep start at once, but needs exact gradients, as no line search
+    corrects its steps.
     """
     step, change = pairs[-1]
     hessian = np.eye(len(step)) * math.sqrt(change.dot(change) / step.dot(step))

@@ -15,7 +15,7 @@ def solve_box_qp(gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector
     """Return a minimizer of the model over a finite box that holds zero.
 
     It is the global one if the model is convex. Otherwise that problem is NP-hard, and this is the
-    best of the local minimizers below zero and below the two ends of the most concave direction.
+    best of the local minimizers reached from zero and from both ends of the most concave direction.
     """
     newton = _newton_step(gradient, hessian)
     if newton is not None and all_of((lower <= newton) & (newton <= upper)):

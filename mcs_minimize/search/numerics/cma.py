@@ -55,7 +55,7 @@ class CMA:
         steps = (points.take(values.argsort(kind="stable"), 0) - self.mean) / self.spread
         white = steps.dot(self.axes) / self.lengths
         squares = (white * white).sum(axis=1) + 1e-300
-        # A sample moved into the bounds may be far out in the distribution's own terms.
+        # A sample that was moved into the bounds may have a large Mahalanobis distance.
         shorten = np.minimum(1, (math.sqrt(n) + 2) / np.sqrt(squares))
         weights = self.good * shorten
         move = weights.dot(steps)
@@ -80,5 +80,5 @@ class CMA:
             self.lengths = np.sqrt(np.maximum(variances, 1e-16 * variances[-1]))
 
     def _weight(self, rate: float) -> float:
-        """Return that of a move in a path, which keeps the path's variance under random ranks."""
+        """Return the weight of a move in a path that keeps its variance under random selection."""
         return math.sqrt(rate * (2 - rate) * self.mass)

@@ -15,10 +15,10 @@ EPSILON = float(np.finfo(float).eps)
 FIRST_SPACING, WIDEST_SPACING = 1e-8, 1e-2
 WIDEST_IN_NOISE = 0.1
 SHARE_OF_STEP = 1e-7
-# Along a staircase: the share of a step, and the narrowest spacing.
+# Where the values form steps: the spacing as a share of the search's step, and its least value.
 SHARE_ON_STAIRS, FINEST_ON_STAIRS = 0.3, 3e-3
-# Probes in a row with no value after which one more shows an edge, and the next one's distance.
-MOST_HOLES, CLOSER = 2, 0.9
+MOST_RETRIES = 2  # retries of a probe with no value, after which it is taken to be beyond an edge
+CLOSER = 0.9  # each retry is at this share of the previous distance
 NUDGE = 0.03  # share of the scale by which a variable is moved, to see whether it matters
 
 
@@ -58,7 +58,7 @@ class Differences:
         self.spacing[axes] = min(max(SHARE_ON_STAIRS * radius, FINEST_ON_STAIRS), self._widest)
 
     def rounding(self, value: float) -> float:
-        """Return the rounding error of a value, or its like in noise. 300 of them can be seen."""
+        """Return a value's rounding error, plus noise / 300. Gains show from 300 of these."""
         return EPSILON * abs(value) + self.known_noise / 300
 
     def adapt(self, step_length: float, value: float, hessian: Matrix) -> None:
@@ -91,19 +91,19 @@ class Differences:
             other_way = np.maximum(x - lengths, space.lower)
             more_room = np.where(space.upper - x > x - other_way, space.upper, other_way)
             positions = np.where(fits, positions, more_room)
-        return self._star(x, positions)
+        return self._axis_points(x, positions)
 
     def mirrored(self, x: Vector, offsets: Vector) -> tuple[Matrix, Vector]:
         """Return the probes on the other side, or half as far on the same side near a bound."""
         moves = np.zeros_like(x)
         moves[self.space.movable] = offsets * self.scale[self.space.movable]
         inside = (self.space.lower <= x - moves) & (x - moves <= self.space.upper)
-        return self._star(x, np.where(inside, x - moves, x + moves / 2))
+        return self._axis_points(x, np.where(inside, x - moves, x + moves / 2))
 
     def given(
         self, x: Vector, gradient_at: Callable[[Vector], Vector | None]
     ) -> Task[Vector | None]:
-        """Return the user's own gradient, unless it is missing, or a failed step casts doubt."""
+        """Return the user's gradient, unless it is missing or a failed step has put it in doubt."""
         if self.central:
             return None
         if (gradient := gradient_at(x)) is None:
@@ -126,7 +126,7 @@ class Differences:
         if not self.central:
             values = yield points
             if self._second_probes and math.inf in values:
-                values = yield from self._past_holes(x, points, a, np.array(values))
+                values = yield from self._retry_failed(x, points, a, np.array(values))
             # The model's curvature removes most of the error of a one-sided difference.
             gradient[axes] = (np.array(values) - value) / a - a * curvatures
             if max(values) - value < self.cliff and all_of(np.isfinite(gradient)):
@@ -150,11 +150,11 @@ class Differences:
         gradient[axes] = np.where(np.isfinite(slopes), slopes, 0.0)
         return gradient
 
-    def _past_holes(
+    def _retry_failed(
         self, x: Vector, points: Matrix, offsets: Vector, values: Vector
     ) -> Task[list[float]]:
-        """Move each probe that had no value a little closer: it may have failed all by itself."""
-        for _ in range(MOST_HOLES):
+        """Move each probe that had no value a little closer, as the failure may be isolated."""
+        for _ in range(MOST_RETRIES):
             if (failed := values == np.inf).any():
                 closer = x + CLOSER * (points[failed] - x)
                 offsets[failed] = ((closer - x) / self.scale).sum(axis=1)
@@ -162,15 +162,15 @@ class Differences:
                 values[failed] = yield closer
         return values.tolist()  # type: ignore[no-any-return]
 
-    def _star(self, x: Vector, positions: Vector) -> tuple[Matrix, Vector]:
+    def _axis_points(self, x: Vector, positions: Vector) -> tuple[Matrix, Vector]:
         return np.where(self._moves, positions, x), ((positions - x) / self.scale)[self._axes]
 
 
 class VectorDifferences(NamedTuple):
     """Differences of a function with many values, such as residuals, in units of `scale`.
 
-    `rise_at` gives how they have changed at a probe, or None. A probe that `is_forgotten` had
-    values once, and gives way to a nearer one.
+    `rise_at` gives how they have changed at a probe, or None. A probe `is_forgotten` if it was
+    evaluated before but its values were not kept; a nearer one then replaces it.
     """
 
     space: Space
@@ -198,7 +198,7 @@ class VectorDifferences(NamedTuple):
     ) -> Task[dict[int, float]]:
         """Return the offsets of the probes that have filled their rows."""
         x, unit, found = self.x, np.eye(len(self.x), dtype=bool), dict[int, float]()
-        for _ in range(1 + MOST_HOLES):
+        for _ in range(1 + MOST_RETRIES):
             values = yield (probes := np.where(unit[axes], positions, x))
             offsets, forgotten = ((positions - x) / self.scale).tolist(), []
             for i, probe, value in zip(axes, probes, values, strict=True):

@@ -14,20 +14,21 @@ from scipy.spatial.distance import cdist
 from ...arrays import Matrix, Vector, all_of, largest
 
 # A value t in [0, 1] is warped to log(1 + kt) / k or, where k < 0, also to t / (1 + kt). The first
-# is as good as no warp, a large k tames steep walls, and k near -1 opens a narrow well into a bowl.
+# k gives practically no warp, a large k flattens steep walls, and k near -1 widens a narrow well.
 WARPS = np.array([1e-9, *np.geomspace(1, 3000, 8), *np.geomspace(0.5, 0.003, 8) - 1])
 WELLS = slice(-8, None)
 QUADRATIC_WEIGHTS = 10.0 ** np.arange(-2, 9)[:, None]  # as variances, beside the remainder's
 LEAST_NOISE, MOST_NOISE = 1e-11, 100.0  # likewise; the least keeps the kernel positive definite
-# The metric climbs the likelihood: at these rates in size and in shape, drawn towards a sphere, and
-# by no more than this share at a time.
-SIZE_RATE, SHAPE_RATE, ROUNDING, LARGEST_CHANGE = 0.5, 1.0, 0.1, 0.4
+# The metric follows the likelihood's gradient, at these rates for its size and its shape.
+SIZE_RATE, SHAPE_RATE = 0.5, 1.0
+ISOTROPY_WEIGHT = 0.1  # of a pull towards equal lengths in all directions
+LARGEST_CHANGE = 0.4  # relative, in one fit
 LARGEST_FULL = 30  # variables, beyond which the quadratic has no cross terms
 NEWTON_STEPS = 4
 
 
 class GaussianProcess:
-    """Is fitted again and again as a search moves, and carries its metric from fit to fit.
+    """A model that is refitted as a search moves, and carries its metric from fit to fit.
 
     Points are offsets from the search's centre. Changes are in the units of the values, as they
     are near the lowest one.
@@ -84,7 +85,7 @@ class GaussianProcess:
 
         explained = axes.T @ whiten
         precision = whiten.T @ whiten - (explained.T * (1 - damping[row])) @ explained
-        self._climb(np.outer(loads, loads / variance) - precision, kernel, weight)
+        self._update_metric(np.outer(loads, loads / variance) - precision, kernel, weight)
         if noise:  # MacKay's fixed point
             likeliest = self._noise * (loads @ loads) / variance / precision.trace()
             self._noise = min(
@@ -135,17 +136,17 @@ class GaussianProcess:
                 reach /= 3
         return offset, start - value, hessian
 
-    def _climb(self, surprise: Matrix, kernel: Matrix, weight: float) -> None:
-        """Move the metric uphill. `surprise` is twice the likelihood's slope in the covariance."""
+    def _update_metric(self, sensitivity: Matrix, kernel: Matrix, weight: float) -> None:
+        """Take an ascent step. `sensitivity` is twice the likelihood's covariance gradient."""
         points, identity = self._points, self._identity
         count, n = points.shape
-        remainder = surprise * kernel**2
-        quadratic = surprise * (weight * (2 * points @ points.T + 1))
+        remainder = sensitivity * kernel**2
+        quadratic = sensitivity * (weight * (2 * points @ points.T + 1))
         slope = points.T @ (remainder + quadratic) @ points
         slope -= (points.T * remainder.sum(axis=1)) @ points
         size = slope.trace() / n * identity
         stretch = self.metric.T @ self.metric
-        shape = slope - size - ROUNDING * (stretch * (n / stretch.trace()) - identity)
+        shape = slope - size - ISOTROPY_WEIGHT * (stretch * (n / stretch.trace()) - identity)
         # Fewer points than a quadratic has terms can show lengths, but hardly directions.
         shape *= identity + (1 - identity) * (0.5 if count > self.terms else 0.0)
         change = (SIZE_RATE * size + SHAPE_RATE * shape) * (n / count)

@@ -1,4 +1,4 @@
-"""A model of rough values over the whole box, which also tells how unsure it is.
+"""A model of rough values over the whole box, which also estimates its own uncertainty.
 
 It is a Gaussian process with Matérn's kernel of order 3/2, a length for each variable, and a nugget
 for the scatter that no length explains (Jones, Schonlau and Welch, 1998).
@@ -13,10 +13,10 @@ from ...arrays import Mask, Matrix, Vector
 
 # The prior: a length as a share of the range, the nugget as one of the variance, and the standard
 # deviations of the logarithms of a weight, of the variance and of the nugget.
-LENGTH, NUGGET, DOUBTS = 0.35, 0.05, (2.0, 1.0, 2.5)
+LENGTH, NUGGET, PRIOR_DEVIATIONS = 0.35, 0.05, (2.0, 1.0, 2.5)
 ASCENTS, LONGEST_ASCENT = 3, 0.5  # steps up the posterior in each fit, and their length
-CHOICES_APART = 0.5  # share of a range
-BOLDNESS = 1.5  # factor on the deviations: a model of the points that it chose is too sure
+CHOICES_APART = 0.5  # the distance between two unordered choices, as a share of a range
+INFLATION = 1.5  # factor on the deviations, as a model is overconfident on points that it chose
 
 
 class Kriging:
@@ -25,7 +25,7 @@ class Kriging:
     def __init__(self, unordered: Mask) -> None:
         self._unordered, n = unordered, len(unordered)
         self._prior = np.log([*[LENGTH**-2] * n, 1.0, NUGGET])
-        self._doubts = np.repeat(DOUBTS, [n, 1, 1])
+        self._prior_deviations = np.repeat(PRIOR_DEVIATIONS, [n, 1, 1])
         self._logarithms = self._prior.copy()  # of the weights, the variance and the nugget
 
     def expected_improvement(self, points: Matrix, values: Vector, candidates: Matrix) -> Vector:
@@ -38,9 +38,9 @@ class Kriging:
         precision = self._precision(_matern(squares @ weights)[0])
         covariances = variance * _matern(self._squares(candidates, points) @ weights)[0]
         loads = covariances @ precision
-        # A new point has scatter of its own, and that may well be in its favour.
+        # A new value has noise of its own, which may also bring an improvement.
         unknown = np.maximum(variance - (loads * covariances).sum(axis=1), 0) + nugget
-        deviations = BOLDNESS * np.sqrt(unknown)
+        deviations = INFLATION * np.sqrt(unknown)
         leads = (values.min() - loads @ values) / deviations
         densities = np.exp(-(leads**2) / 2) / math.sqrt(2 * math.pi)
         return np.asarray(deviations * (leads * ndtr(leads) + densities))
@@ -50,10 +50,12 @@ class Kriging:
         kernel, falls = _matern(squares @ weights)
         precision = self._precision(kernel)
         loads = precision @ values
-        surprise = (np.outer(loads, loads) - precision) / 2  # the slope in each covariance
-        by_weights = -variance * np.tensordot(surprise * falls, squares)
-        slopes = factors * np.append(by_weights, [(surprise * kernel).sum(), surprise.trace()])
-        slopes -= (self._logarithms - self._prior) / self._doubts**2
+        sensitivity = (np.outer(loads, loads) - precision) / 2  # the slope in each covariance
+        by_weights = -variance * np.tensordot(sensitivity * falls, squares)
+        slopes = factors * np.append(
+            by_weights, [(sensitivity * kernel).sum(), sensitivity.trace()]
+        )
+        slopes -= (self._logarithms - self._prior) / self._prior_deviations**2
         steps = slopes / (1 + len(values) / 15)  # each value adds to the posterior's curvature
         self._logarithms += steps.clip(-LONGEST_ASCENT, LONGEST_ASCENT)
 

@@ -13,7 +13,7 @@ from ..jobs import Task
 from .parabola import Parabola, parabola_at
 
 GOLDEN_SMALL = (3 - math.sqrt(5)) / 2
-# A bracket is left alone once its parabola promises less than this share of the gain so far.
+# A bracket is not refined once its parabola predicts less than this share of the gain so far.
 SATURATION = 0.03
 
 
@@ -127,7 +127,7 @@ def line_search(
             step = _step_in_bracket(line, line.best_step, SATURATION * gain)
         else:
             step = _step_from_end(line, growth)
-            growth *= 2  # ever faster, so that a slope with no end is soon found out
+            growth *= 2  # ever faster, so that an unbounded descent is soon detected
         if step is None or not (yield from line.try_steps([step])):
             return
 
@@ -135,9 +135,9 @@ def line_search(
 def scan(
     line: Line, grid: list[float], most_points: int, most_minima: int, resolution: float = 0.0
 ) -> Task[None]:
-    """Evaluate a grid along the line, then narrow down its lowest few valleys, side by side.
+    """Evaluate a grid along the line, then refine its lowest few local minima in parallel.
 
-    A valley is left once its bottom is known to within the `resolution`.
+    Each is refined until its position is known to within the `resolution`.
     """
     yield from line.try_steps(grid)
     while len(line.steps) > 1 and (room := most_points - len(line.steps)) > 0:
@@ -174,7 +174,7 @@ def _step_in_bracket(line: Line, step: float, negligible: float) -> float | None
     move = model.lowest(left, right)
     if model.bend <= 0 or -model.rise(move) <= negligible:
         return None
-    # In a lopsided bracket the far point bends the parabola, and its minimum would only creep.
+    # In a very uneven bracket the far point distorts the parabola, whose steps would be tiny.
     if abs(longer) > 10 * min(-left, right) and abs(move) < abs(longer) / 100:
         return step + GOLDEN_SMALL**2 * longer
     return step + move

@@ -5,7 +5,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from ...arrays import Mask, Matrix, Vector
 
-DEPENDENT = 1e-9  # a unit normal that sticks out of the span of others by less lies in it
+DEPENDENT = 1e-9  # a unit normal this close to the span of others is linearly dependent on them
 
 
 def solve_qp(
@@ -17,7 +17,7 @@ def solve_qp(
     """
     try:
         root = cholesky(hessian, lower=True)
-        # In these coordinates the model is a round bowl, and every normal has length one.
+        # In these coordinates the Hessian is the identity, and every normal has length one.
         point = -solve_triangular(root, gradient, lower=True)
         rows = solve_triangular(root, normals.T, lower=True).T
     except (LinAlgError, ValueError):
@@ -59,7 +59,7 @@ def solve_qp(
             multipliers[joining] += amount * sign
             if amount == to_meet:
                 active.append(joining)
-                # Coming from a far minimizer leaves rounding errors that a short step would feel.
+                # Starting from a far minimizer leaves rounding errors that matter to a short step.
                 errors = offsets[active] + rows[active] @ point
                 point = point - np.linalg.lstsq(rows[active], errors, rcond=None)[0]
                 break

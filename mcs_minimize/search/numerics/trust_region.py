@@ -12,7 +12,7 @@ def after_a_trial(radius: float, length: float, ratio: float) -> float:
 
 
 def after_a_step(radius: float, length: float, ratio: float) -> float:
-    """The same, where a radius that a poor step did not use would only give that step again."""
+    """Like `after_a_trial`, but shrink below a poor step, so that it is not tried again."""
     return after_a_trial(radius if ratio > POOR else min(radius, length), length, ratio)
 
 

@@ -1,4 +1,4 @@
-"""Lets the values choose the transform: at the start, and whenever there is a new best valley."""
+"""Chooses the transform from the values: at the start, and at each new best minimum."""
 
 import math
 
@@ -12,65 +12,68 @@ from .mapping import Transform
 from .ranges import DEEP, Ranges
 from .sizes import where_it_matters
 
-SHRUNK = 1e-3  # a variable has a size if the values are higher at this share of it
-UNRESOLVED = 1e-7  # share of a knee or a range below which differences take a variable for zero
-# Distances from zero, as shares likewise; and the least one to try where the value is zero too.
-RUNGS, LEAST_BESIDE_ZERO = 10.0 ** -np.r_[8:40:2, 40:100:4, 100:160:8], 1e-22
+SHRUNK = 1e-3  # a variable's size counts only if the value is higher at this share of it
+# share of a threshold or a range below which differences take a variable for zero
+UNRESOLVED = 1e-7
+# Distances from zero to try, as shares of a threshold or a range.
+DISTANCES = 10.0 ** -np.r_[8:40:2, 40:100:4, 100:160:8]
+LEAST_BESIDE_ZERO = 1e-22  # the least of them to try if the value is zero too
 IDLE = 1e-5  # share of the value by which a variable with no bound must change it, over its scale
 MOST_TESTS = 4  # of that, for each variable
-OTHER_UNIT = 1e5  # the factor by which such a variable must miss its unit, to be given another
-ROOM = 3  # times its size: that other unit
+OTHER_UNIT = 1e5  # such a variable gets a new unit if its size differs from the old by this factor
+ROOM = 3  # the new unit, as a multiple of the variable's size
 FAR_BETTER = 30  # ratio of two values
-LEVEL = 1e-12  # a change, as a share of the value, that leaves nothing to find closer in
+LEVEL = 1e-12  # a relative change in value below which smaller distances are not tried
 
 
 class Chooser:
-    """Its tasks ask for the user's own points, and return a better transform or None."""
+    """Its tasks ask for points in the user's variables, and return a better transform or None."""
 
     def __init__(self, archive: Archive, finds_out: bool, has_margin: bool) -> None:
         self._archive, self._finds_out, self._has_margin = archive, finds_out, has_margin
         self._ranges = ranges = Ranges(archive.problem, archive.space, finds_out)
         # How often each variable may still be tested for having no effect at its assumed size.
         self._tests_left = MOST_TESTS * (archive.space.open & finds_out)
-        self.has_a_say = bool((ranges.in_doubt | ranges.told | (self._tests_left > 0)).any())
-        self.plain = self._transform(ranges.unbent, archive.space.origin)
+        self.may_change = bool((ranges.in_doubt | ranges.told | (self._tests_left > 0)).any())
+        self.plain = self._transform(ranges.all_linear, archive.space.origin)
 
     def before_any_value(self) -> Transform:
         """Go by what the user has said, with `log_scale` or by the sizes in `x0`."""
         problem, ranges = self._archive.problem, self._ranges
-        knees = ranges.knees(ranges.told)
+        thresholds = ranges.thresholds(ranges.told)
         if problem.x0 is None:
-            return self._transform(knees, problem.space.origin)
+            return self._transform(thresholds, problem.space.origin)
         x0 = problem.x0[problem.free]
-        # A guess that is all but zero may only mean to keep off it.
-        better = ranges.knees_for(
-            np.where(np.abs(x0) > DEEP * ranges.far, np.abs(x0), np.nan), knees
+        # A guess that is almost zero may only be meant to avoid zero, and tells no size.
+        better = ranges.thresholds_for(
+            np.where(np.abs(x0) > DEEP * ranges.far, np.abs(x0), np.nan), thresholds
         )
-        return self._transform(knees if better is None else better, x0)
+        return self._transform(thresholds if better is None else better, x0)
 
-    def by_the_middles(self, middle: Vector, may_bend: bool) -> Task[Transform | None]:
-        """Take the decades of the ranges of one sign, if their middle is the better one."""
+    def by_the_middles(self, middle: Vector, may_use_log: bool) -> Task[Transform | None]:
+        """Use logarithms for ranges of one sign, if the logarithmic midpoint is the better one."""
         if self._finds_out and (opened := (yield from self._by_huge_bounds(middle))):
             return opened
         ranges = self._ranges
-        if not (may_bend and (wide := ranges.of_one_sign).any()):
+        if not (may_use_log and (wide := ranges.of_one_sign).any()):
             return None
-        other = self._transform(ranges.knees(wide), middle)
+        other = self._transform(ranges.thresholds(wide), middle)
         own = other.outward(np.where(wide, other.middle, other.inward(middle)))
-        plain, by_decades = yield [middle, own]
-        if not by_decades < plain:
+        plain, at_log_middle = yield [middle, own]
+        if not at_log_middle < plain:
             return None
-        # Near zero a model vanishes, which beats most wrong ones. It takes more to show decades.
-        if 0 < plain < FAR_BETTER * by_decades and not (wide := wide & (ranges.near > 0)).any():
+        # Near zero a model vanishes, which beats most wrong fits. So a range that starts at zero
+        # needs a far better value to be taken as logarithmic.
+        if 0 < plain < FAR_BETTER * at_log_middle and not (wide := wide & (ranges.near > 0)).any():
             return None
-        return self._transform(ranges.knees(wide), middle)
+        return self._transform(ranges.thresholds(wide), middle)
 
     def by_the_best_point(self, now: Transform, tolerance: float) -> Task[Transform | None]:
         """Choose by the sizes of the variables. A rise by more than the `tolerance` is real."""
         archive, ranges = self._archive, self._ranges
         if self._tests_left.any() and (other := (yield from self._by_idle_variables(now))):
             return other
-        lengths = np.minimum(now.knees, ranges.far)
+        lengths = np.minimum(now.thresholds, ranges.far)
         is_unresolved = np.abs(archive.best_x) < UNRESOLVED * lengths
         lost = (
             ranges.in_doubt
@@ -85,7 +88,10 @@ class Chooser:
         sizes = np.where(
             (ranges.in_doubt | ranges.told | may_rescale) & (x != 0), np.abs(x), np.nan
         )
-        if ranges.knees_for(sizes, now.knees) is None and not self._misses_unit(sizes).any():
+        if (
+            ranges.thresholds_for(sizes, now.thresholds) is None
+            and not self._misses_unit(sizes).any()
+        ):
             return None
         # A variable that has no effect, or that would do as well at its bound, tells nothing.
         axes, origin = ~np.isnan(sizes), archive.space.origin
@@ -96,11 +102,11 @@ class Chooser:
         sizes[axes] = np.where(matters, sizes[axes], np.nan)
         if self._misses_unit(sizes).any():
             return self._with_units(np.where(self._misses_unit(sizes), ROOM * sizes, np.nan), now)
-        knees = ranges.knees_for(sizes, now.knees)
-        return None if knees is None else self._transform(knees, x)
+        thresholds = ranges.thresholds_for(sizes, now.thresholds)
+        return None if thresholds is None else self._transform(thresholds, x)
 
     def _by_huge_bounds(self, middle: Vector) -> Task[Transform | None]:
-        """Take huge bounds for none, if their variables matter at size 1 and do better there."""
+        """Ignore huge bounds, if their variables matter at size 1 and do better there."""
         space = self._ranges.space
         opened = space.with_units(np.where(self._ranges.told | space.open, space.units, 1.0))
         if not (is_huge := opened.open & ~space.open).any():
@@ -144,8 +150,8 @@ class Chooser:
         changed, space = ~np.isnan(units), self._ranges.space
         space = space.with_units(np.where(changed, units, space.units))
         self._ranges = ranges = Ranges(self._archive.problem, space, self._finds_out)
-        knees = np.where(changed, ranges.knees(ranges.told), now.knees)
-        return self._transform(knees, self._archive.best_x)
+        thresholds = np.where(changed, ranges.thresholds(ranges.told), now.thresholds)
+        return self._transform(thresholds, self._archive.best_x)
 
     def _look_beside_zero(self, lost: Mask, lengths: Vector) -> Task[None]:
         """Move some variables away from zero by ever shorter distances, until that gains."""
@@ -154,10 +160,10 @@ class Chooser:
         if value > least + 8 * math.ulp(least):
             return
         last = max((ranges.near / lengths)[lost].min(), 0.0 if value else LEAST_BESIDE_ZERO)
-        for rung in RUNGS[last <= RUNGS].tolist():
-            values = yield [np.where(lost, sign * rung * lengths, zeroed) for sign in (1, -1)]
+        for distance in DISTANCES[last <= DISTANCES].tolist():
+            values = yield [np.where(lost, sign * distance * lengths, zeroed) for sign in (1, -1)]
             if min(values) < value or max(values) - value <= LEVEL * abs(value):
                 return
 
-    def _transform(self, knees: Vector, around: Vector) -> Transform:
-        return Transform(self._archive.problem, self._ranges, knees, self._has_margin, around)
+    def _transform(self, thresholds: Vector, around: Vector) -> Transform:
+        return Transform(self._archive.problem, self._ranges, thresholds, self._has_margin, around)

@@ -1,4 +1,4 @@
-"""The search's coordinates: ``asinh(x / knee)``, a logarithm that goes straight through zero."""
+"""The search's coordinates: ``asinh(x / threshold)``, linear near zero and logarithmic beyond."""
 
 import math
 from collections.abc import Sequence
@@ -10,37 +10,43 @@ from ...problem import Problem
 from .ranges import SHALLOW, UNKNOWN_DEPTH, Ranges
 
 LONGEST_SCALE = 12.0  # in powers of e: a tenth of it, the first move of a search, about doubles x
-OUTGROWN = 0.01  # share of its knee, or of a plain range, below which a variable is badly served
-HEDGE = 0.2
+# share of its threshold, or of a linear range, below which a variable is poorly resolved
+OUTGROWN = 0.01
+HEDGE = 0.2  # share of the redraws that use the scale (linear or logarithmic) that seems wrong
 
 
 class Transform:
     """Maps points `inward`, to the coordinates of `space`, and `outward`, to the user's.
 
     `space` keeps a margin from the bounds if that is asked for, and `box` keeps none. `inside` is
-    `space` in the user's variables, and `outer` is `box` in them. A variable with no knee stays
-    as it is. One with no bound is searched `around` a point.
+    `space` in the user's variables, and `outer` is `box` in them. A variable with an infinite
+    linear threshold stays as it is. One with no bound is searched `around` a point.
     """
 
     @np.errstate(all="ignore")
     def __init__(
-        self, problem: Problem, ranges: Ranges, knees: Vector, has_margin: bool, around: Vector
+        self, problem: Problem, ranges: Ranges, thresholds: Vector, has_margin: bool, around: Vector
     ) -> None:
         self.box = outer = self.outer = ranges.space
-        self.knees = np.where(ranges.may_bend, knees, np.inf)
-        self._axes = np.flatnonzero(bent := self.knees < np.inf)
-        self._knees = self.knees[self._axes]
-        self.is_plain, self.is_mostly_bent = not len(self._axes), 2 * len(self._axes) > outer.n
-        self.space = outer.with_margin(np.minimum(outer.scale, self.knees)) if has_margin else outer
+        self.thresholds = np.where(ranges.may_use_log, thresholds, np.inf)
+        self._axes = np.flatnonzero(logarithmic := self.thresholds < np.inf)
+        self._thresholds = self.thresholds[self._axes]
+        self.is_plain, self.is_mostly_logarithmic = (
+            not len(self._axes),
+            2 * len(self._axes) > outer.n,
+        )
+        self.space = (
+            outer.with_margin(np.minimum(outer.scale, self.thresholds)) if has_margin else outer
+        )
         self.inside = self.space
-        # Draws go by the knees that were asked for, or by the opposite of what the values suggest.
-        self._usual = knees
-        one_sign = ranges.of_one_sign & ~bent
-        self._contrary = ranges.knees(one_sign, np.where(ranges.told, SHALLOW, UNKNOWN_DEPTH))
-        self._contrary = np.where(ranges.told, knees, self._contrary)
+        # Random points use the thresholds that were asked for or, if `contrary`, the other scale.
+        self._usual = thresholds
+        one_sign = ranges.of_one_sign & ~logarithmic
+        self._contrary = ranges.thresholds(one_sign, np.where(ranges.told, SHALLOW, UNKNOWN_DEPTH))
+        self._contrary = np.where(ranges.told, thresholds, self._contrary)
         self._ranges = ranges
-        self.has_contrary = bool((self._contrary != knees).any())
-        self._least = np.where(bent, OUTGROWN * self.knees, ranges.tiny * ranges.far)
+        self.has_contrary = bool((self._contrary != thresholds).any())
+        self._least = np.where(logarithmic, OUTGROWN * self.thresholds, ranges.tiny * ranges.far)
         if self.is_plain:
             return
         # These must map back to the very same numbers, and so must every point that has been seen.
@@ -49,14 +55,14 @@ class Transform:
         self._pins, self._inner_pins = pins[:, self._axes], self.inward(pins)[:, self._axes]
         self._keys: dict[bytes, bytes] = {}
         self.box, self.space = (
-            each.mapped(self.inward, bent, LONGEST_SCALE, outer.window_at(around))
+            each.mapped(self.inward, logarithmic, LONGEST_SCALE, outer.window_at(around))
             for each in (outer, self.space)
         )
         self._least = self.inward(self._least)
 
     @property
     def middle(self) -> Vector:
-        """That of the box, or of the part that stands in for it where a bound is missing."""
+        """The midpoint of the box, or of the finite part that is searched if a bound is missing."""
         lower, upper = self.box.core_lower, self.box.core_upper
         return np.asarray(lower + (upper - lower) / 2)
 
@@ -65,7 +71,7 @@ class Transform:
         if self.is_plain:
             return points
         inner = points.copy()
-        inner[..., self._axes] = np.arcsinh(points[..., self._axes] / self._knees)
+        inner[..., self._axes] = np.arcsinh(points[..., self._axes] / self._thresholds)
         return inner
 
     def recall(self, point: Vector) -> Vector:
@@ -90,27 +96,27 @@ class Transform:
 
     def position(self, axis: int, coordinate: float) -> float:
         """Return where a face of a box lies for the user. The outermost reach to the bounds."""
-        space, knee = self.space, self.knees.item(axis)
+        space, threshold = self.space, self.thresholds.item(axis)
         if coordinate == space.lower.item(axis):
             return self.outer.lower.item(axis)  # type: ignore[no-any-return]
         if coordinate == space.upper.item(axis):
             return self.outer.upper.item(axis)  # type: ignore[no-any-return]
-        return coordinate if knee == math.inf else knee * math.sinh(coordinate)
+        return coordinate if threshold == math.inf else threshold * math.sinh(coordinate)
 
     def stretch_at(self, x: Vector) -> Vector:
         """Return how fast each variable changes with its coordinate."""
         stretch = np.ones(len(x))
-        stretch[self._axes] = self._knees * np.cosh(x[self._axes])
+        stretch[self._axes] = self._thresholds * np.cosh(x[self._axes])
         return stretch
 
     def is_outgrown(self, start: Vector, x: Vector) -> bool:
-        """Tell whether a search has taken a variable far below what its coordinate can show."""
+        """Tell whether a search has taken a variable far below what its coordinate resolves."""
         return any_of((np.abs(x) < self._least) & (np.abs(x) < OUTGROWN * np.abs(start)))
 
     def hedge_at(self, x: Vector) -> Vector:
         """Return how often each variable of a good point should be drawn afresh `contrary`."""
-        by_decades = self._ranges.seem_generous(self.outward(x))
-        return np.where((self.knees < np.inf) == by_decades, HEDGE, 1 - HEDGE)
+        seem_logarithmic = self._ranges.seem_generous(self.outward(x))
+        return np.where((self.thresholds < np.inf) == seem_logarithmic, HEDGE, 1 - HEDGE)
 
     def spread(
         self,
@@ -120,31 +126,31 @@ class Transform:
         contrary: Mask | bool = False,
         focus: float = 1.0,
     ) -> Matrix:
-        """Return the points at these shares of a box. Each integer has its fair chance.
+        """Return the points at these shares of a box. All integer values are equally likely.
 
-        The `contrary` entries hedge against a wrong choice of knees: they are drawn by decades
-        where the coordinate is plain, and evenly where it is not.
+        The `contrary` entries hedge against a wrong choice of thresholds: they are drawn
+        log-uniformly where the coordinate is linear, and uniformly where it is logarithmic.
         """
         margin = self.space.integers / 2
-        knees = np.where(contrary, self._contrary, self._usual)
+        thresholds = np.where(contrary, self._contrary, self._usual)
         if focus < 1:
-            shares = np.where(knees < np.inf, 0.5 + focus * (shares - 0.5), shares)
+            shares = np.where(thresholds < np.inf, 0.5 + focus * (shares - 0.5), shares)
         points = lower - margin + shares * (upper - lower + 2 * margin)
-        if (differ := knees != self.knees).any():
+        if (differ := thresholds != self.thresholds).any():
             ends = self._outward(np.array([lower, upper]))
-            knees = np.minimum(knees, 1e3 * np.abs(ends).max(axis=0))
-            low, high = (np.arcsinh(end / knees) for end in ends)
+            thresholds = np.minimum(thresholds, 1e3 * np.abs(ends).max(axis=0))
+            low, high = (np.arcsinh(end / thresholds) for end in ends)
             points = np.where(
-                differ, self.inward(knees * np.sinh(low + shares * (high - low))), points
+                differ, self.inward(thresholds * np.sinh(low + shares * (high - low))), points
             )
         return self.space.snap(points)
 
     def _outward(self, inner: Matrix) -> Matrix:
         if self.is_plain:
             return inner
-        bent = inner[:, self._axes]
-        values = self._knees * np.sinh(bent)
-        if (pinned := bent[:, np.newaxis] == self._inner_pins).any():
+        logarithmic = inner[:, self._axes]
+        values = self._thresholds * np.sinh(logarithmic)
+        if (pinned := logarithmic[:, np.newaxis] == self._inner_pins).any():
             rows, pins, axes = np.nonzero(pinned)
             values[rows, axes] = self._pins[pins, axes]
         points = inner.copy()

@@ -7,7 +7,8 @@ from ...problem.space import Space, moved
 from ..jobs import Task
 
 FACTOR, MOST_FACTORS, HALVINGS = 1e3, 15, 3  # the search covers 45 decades each way
-MATTERS, ROUNDING = 1e-3, 1e-12  # changes, as shares of the value
+MATTERS = 1e-3  # a relative change in value above this shows that the variable matters
+ROUNDING_ERROR = 1e-12  # a relative change below this is no change
 
 
 def where_it_matters(x: Vector, value: float, axis: int, space: Space) -> Task[float | None]:
@@ -43,5 +44,5 @@ def where_it_matters(x: Vector, value: float, axis: int, space: Space) -> Task[f
                     return position(active)
                 break
             if position(power) in (lower, upper) and way > 0:
-                return position(power) if found > ROUNDING * abs(value) else None
+                return position(power) if found > ROUNDING_ERROR * abs(value) else None
     return None

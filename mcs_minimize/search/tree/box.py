@@ -41,7 +41,7 @@ class Box:
         self.level = level
         self.index = index
         self.newest = newest  # the side that it does not share with its parent
-        # `appraise` fills these in, at the first look.
+        # `appraise` fills these in, when a sweep first considers the box.
         self.gain = 0.0
         self.patient_until = 0.0
 

@@ -114,7 +114,7 @@ class Tree:
         return box
 
     def _end_of_climb(self, box: Box, place: int) -> int:
-        """Return the level at which a box that is not split would meet a better one, or its split.
+        """Return the level at which an unsplit box would meet a better one, or be split by rank.
 
         Until then it would be lifted one level a step, since the best value only falls.
         """

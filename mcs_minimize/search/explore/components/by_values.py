@@ -1,6 +1,7 @@
-"""Finds the parts of a model from its values alone, and tries one faintly in many places.
+"""Finds the parts of a model from its values alone, and tries one in many places.
 
-A faint part gains wherever it overlaps what is missing, where a loud one must fit exactly.
+It is tried at a small amplitude, which gains wherever the part overlaps a missing feature. At a
+large amplitude it would gain only where it fits exactly.
 """
 
 import math
@@ -17,9 +18,11 @@ from .draws import Draws, next_in_turn
 from .record import GAIN, Components
 from .switches import ComponentStructure, Part
 
-FAINT, LOUDER = 0.03, 8  # a part comes back at this share of a typical size, then at this multiple
-SIZED = 5  # the best draws, for which the best size is worked out
-TAKING_OVER, SETTLING = 4, 8  # steps of the other parts without it, and of the part in its place
+# A part is tried at this share of a typical amplitude, and then at this multiple of that.
+SMALL_AMPLITUDE, ENLARGEMENT = 0.03, 8
+SIZED = 5  # the number of best draws whose amplitude is optimized
+# local steps: of the other parts while it is off, and of the part in its new place
+STEPS_WITHOUT, STEPS_IN_PLACE = 4, 8
 
 
 class ByValues:
@@ -52,11 +55,11 @@ class ByValues:
         part, off, without = parts[chosen], offs[chosen], values[chosen]
         if without - value > 5 * GAIN * abs(value):
             # If it shared a feature with another part, that one must first take it over.
-            off, without = yield from local.refine(off, without, ~part.whole, TAKING_OVER)
+            off, without = yield from local.refine(off, without, ~part.whole, STEPS_WITHOUT)
         point = self._known.transform.outward(x)
         size = max(abs(point.item(each.switch)) for each in parts)
         start, there = yield from self._place(part, off, without, size, failures)
-        start, there = yield from local.refine(start, there, part.whole, SETTLING)
+        start, there = yield from local.refine(start, there, part.whole, STEPS_IN_PLACE)
         is_back_in_its_place = abs(there - value) < GAIN * abs(value)
         return [start] if there <= without and not is_back_in_its_place else []
 
@@ -73,17 +76,19 @@ class ByValues:
             return space.snap(resized)
 
         least = NUDGE * space.scale[switch] * transform.stretch_at(off)[switch]
-        faint = FAINT * max(size, least)
-        signs = [s for s in (1, -1) if box.lower[switch] <= s * faint <= box.upper[switch]]
+        small = SMALL_AMPLITUDE * max(size, least)
+        signs = [s for s in (1, -1) if box.lower[switch] <= s * small <= box.upper[switch]]
         points = self._draws(off, part.members, part.whole, failures)
-        sizes = faint * np.resize(signs or [1], len(points))
+        sizes = small * np.resize(signs or [1], len(points))
         rises = np.array((yield with_sizes(points, sizes))) - without
         best = rises.argsort(kind="stable")[:SIZED]
         points, sizes, rises = points[best], sizes[best], rises[best]
-        louder = np.clip(LOUDER * sizes, box.lower[switch], box.upper[switch])
-        louder_rises = np.array((yield with_sizes(points, louder))) - without
-        pairs = np.c_[sizes, rises, louder, louder_rises].tolist()
-        sizes = np.array([Parabola.through(*p).lowest(p[0], 2 / FAINT * p[0]) for p in pairs])
+        larger = np.clip(ENLARGEMENT * sizes, box.lower[switch], box.upper[switch])
+        larger_rises = np.array((yield with_sizes(points, larger))) - without
+        pairs = np.c_[sizes, rises, larger, larger_rises].tolist()
+        sizes = np.array(
+            [Parabola.through(*p).lowest(p[0], 2 / SMALL_AMPLITUDE * p[0]) for p in pairs]
+        )
         values = yield (points := with_sizes(points, sizes))
         return points[np.argmin(values)], min(values)
 
@@ -91,7 +96,7 @@ class ByValues:
         if not dead.any():
             return []
         points = self._draws(x, dead, dead, failures)
-        # A draw that leaves them dead is as good as before, and of no use.
+        # A draw at which they still have no effect changes nothing, and is of no use.
         changes = np.array((yield points)) - value
         changes[np.abs(changes) <= 10 * self._structure.effects[dead].max()] = math.inf
         return [points[changes.argmin()]] if changes.min() < math.inf else []

@@ -10,12 +10,12 @@ PER_VARIABLE, MORE_PER_FAILURE, MOST_FAILURES = 12, 0.5, 8
 
 
 def next_in_turn(count: int, failures: int) -> int:
-    """Return the place of a component among all, least missed first. That has every other turn."""
+    """Return the index of the next component. The first, least useful one has every second turn."""
     return (failures + 1) // 2 % count if failures % 2 else 0
 
 
 class Draws:
-    """Remembers for each set of variables where it has been, so that new draws fill the gaps."""
+    """Keeps a low-discrepancy sequence for each set of variables, so new draws fill the gaps."""
 
     def __init__(self, known: Evaluations, rng: np.random.Generator) -> None:
         self._known, self._rng = known, rng

@@ -11,19 +11,20 @@ from ..source import Source, SourceContext
 from .by_values import ByValues
 from .record import GAIN, Finder
 
-SURE_STEPS = 3  # after a move, before the search may be left for being behind
+SURE_STEPS = 3  # local steps after a move, before the search may be abandoned as unpromising
 RADIUS = 0.03  # of the search that follows: the other components are nearly right
-# How well it suits a model with one component, one that has or may well have several, one
-# whose residuals have shown several terms, and one whose terms are alike.
+# The suitability of this source for a model with one component, one that has or may well have
+# several, one whose residuals have shown several terms, and one that is nothing but such terms.
 LONE, SEVERAL, TERMS, MIXTURE = 0.1, 1.0, 2.5, 7.5
-TIRING, VETTED = 4.0, 3  # failures in a row that halve that, and after which the best is no luck
+FAILURES_TO_HALVE = 4.0  # failures in a row that halve the suitability
+VETTED = 3  # failures in a row after which the best fit counts as checked
 
 
 class ComponentMoves(Source):
     """Uses the first finder that sees any component."""
 
     prior_cost = 5.0
-    if_rough = 0.01  # a variable that seems to have no effect may only lie on a tread
+    if_rough = 0.01  # a variable that seems to have no effect may only lie on a constant step
 
     def __init__(self, context: SourceContext, prior_reward: float) -> None:
         super().__init__(context, prior_reward)
@@ -38,7 +39,8 @@ class ComponentMoves(Source):
             return 0.0
         if self._found.count is None:
             transform, is_a_fit = self.known.transform, self.known.problem.loss is not None
-            if is_a_fit and not transform.is_mostly_bent:  # plain ranges are mostly those of peaks
+            # linear ranges usually mean a sum of peaks
+            if is_a_fit and not transform.is_mostly_logarithmic:
                 return MIXTURE
             space = transform.box
             has_switches = space.n > 3 and ((space.lower == 0) | (space.upper == 0)).any()
@@ -47,10 +49,8 @@ class ComponentMoves(Source):
         several = MIXTURE if self._found.is_a_mixture else several
         if self._found.is_mostly_misfit:
             return several
-        prior_reward = (
-            several if self._found.count > 1 else LONE if self._found.count else LONE / 10
-        )
-        return prior_reward / (1 + self._failures / TIRING)
+        suitability = several if self._found.count > 1 else LONE if self._found.count else LONE / 10
+        return suitability / (1 + self._failures / FAILURES_TO_HALVE)
 
     def turn(self) -> Task[float]:
         known = self.known

@@ -16,7 +16,7 @@ class Components:
 
     terms: int = 0  # that the residuals have shown
     is_a_mixture: bool = False  # of several such terms, and nothing else
-    parts: list[Part] = field(default_factory=list)  # by the values
+    parts: list[Part] = field(default_factory=list)  # found from the values alone
     tested: set[int] = field(default_factory=set)  # the variables that were tried as switches
     is_mostly_misfit: bool = False  # the terms explain less than they leave
     count: int | None = None  # of those that can be moved

@@ -1,4 +1,4 @@
-"""Finds out from the values alone which variables are dead, and which belong together.
+"""Finds from the values alone which variables have no effect (are *dead*), and which are related.
 
 A model that is a sum of parts has a *switch* for each, such as an amplitude. While that is zero,
 the other variables of the part have no effect at all.
@@ -86,10 +86,10 @@ class ComponentStructure:
         if abs(x[switch]) >= NUDGE * space.scale[switch]:
             members &= ~dead
         elif (dead & others).any():
-            # It is off already, so its members are those that come to life when it is on.
+            # The switch is off already, so its members are those that gain an effect when it is on.
             position = x[switch] + SWITCHED_ON * space.scale[switch] * space.inwards_at(x)[switch]
             (value,) = yield [on := space.snap(moved(x, switch, position))]
-            woken = yield from effects_at(space, on, value, dead & others)
-            members |= dead & others & (effects < NO_EFFECT * woken)
+            effects_when_on = yield from effects_at(space, on, value, dead & others)
+            members |= dead & others & (effects < NO_EFFECT * effects_when_on)
         has_room_for_another = 2 * (1 + members.sum()) <= space.n
         return np.asarray(members & has_room_for_another)

@@ -1,1 +1,1 @@
-"""The local method for bare values, which starts on points that are a trust radius apart."""
+"""The local method without derivatives, which starts on points that are a trust radius apart."""

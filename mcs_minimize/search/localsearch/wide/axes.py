@@ -14,7 +14,8 @@ from ..interface import Start
 from ..quasi_newton import GOOD_SHARE, first_differences
 
 LINE_POINTS = 4  # on each line
-ARM, REACH = 0.5, 2  # of a star, and of the step that follows it, in radii
+# in radii: the distance of the probes along the axes, and the longest step after them
+ARM, REACH = 0.5, 2
 
 
 def coordinate_search(space: Space, start: Start) -> Task[Start]:

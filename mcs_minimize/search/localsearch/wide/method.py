@@ -1,4 +1,4 @@
-"""Starts wide, and turns to differences only where the function has shown itself smooth."""
+"""Starts with wide steps on a model, and turns to differences only on a smooth function."""
 
 from ....problem.space import Space
 from ...evaluations import Evaluations
@@ -16,19 +16,19 @@ EARLY, LATEST = 20, 100
 MOST_VARIABLES = 8  # with more, a model takes too many points, and differences lead the way
 # If one variable moves the values this many times as much as another, the model's errors in the one
 # hide the other. A search along each coordinate in turn then does better.
-LOPSIDED = 30
+BADLY_SCALED = 30
 
 
 class WideStart:
-    """Leads each search as far as wide steps gain. The method on `differences` carries on."""
+    """Begins each search with wide steps, while they gain. Then `differences` takes over."""
 
     def __init__(self, differences: Method, minima: Minima, n: int, width: int) -> None:
         self._differences, self._minima, self._width = differences, minima, width
         self._until = min(EARLY * n, LATEST) * max(width / 2, 1) if n <= MOST_VARIABLES else 0
 
     def weigh(self, spans: list[float]) -> None:
-        """Take in by how much the values of the initialization varied along each coordinate."""
-        if not max(spans, default=0.0) <= LOPSIDED * min(spans, default=0.0):
+        """Record how much the values of the initialization varied along each coordinate."""
+        if not max(spans, default=0.0) <= BADLY_SCALED * min(spans, default=0.0):
             self._until = 0
 
     def __call__(
@@ -69,7 +69,7 @@ class WideStart:
         """Stay on the model where there is one, and else space the differences widely."""
         texture = self._minima.texture
         start = start._replace(noise=max(start.noise, texture.jitter), steps=texture.steps)
-        # The last digits of any smooth variables are found with the others at rest.
+        # Any smooth variables are polished by fine differences, which leave the stepped ones alone.
         has_digits = start.lacks_only_digits and 0 < len(start.steps) < (~space.integers).sum()
         if texture.is_rough and has_a_model:
             end = yield from ModelSteps(space, start, known, monitor, self._width).settle()

@@ -16,22 +16,27 @@ from ...numerics.bfgs import made_convex
 from ...numerics.trust_region import POOR, RETREAT, after_a_trial
 from ..interface import End, Monitor, Quality, Start
 from ..lattice import neighbours
-from ..steps import HOPE, Step
+from ..steps import OPTIMISM, Step
 from .model import NearestModel
 
-BOLDNESS = 4  # the first radius, as a multiple of the search's own first moves
-CATCHING_UP = 15  # fits, in which the model learns the lengths that earlier steps would have taught
+RADIUS_FACTOR = 4  # the first trust radius, as a multiple of the start's radius
+# fits that adapt the model's length scales, in place of the steps of an earlier run
+WARM_UP_FITS = 15
 LEADING_STEPS, SETTLING_STEPS = 10, 30  # per variable
-FAILURES = 3  # in a row that end the lead, and one more for every two variables; or two rounds
-# Shares of the scale: the shortest step that leads, the least radius handed on, and the radii at
-# which a search on rough values leaves the rest for later, and ends.
-SHORTEST_STEP, LEAST_RADIUS, FINE, FINEST = 1e-4, 0.01, 1e-3, 1e-6
+# failures in a row that end the wide steps, plus one for every two variables; or two rounds
+FAILURES = 3
+# Lengths, as shares of the scale.
+SHORTEST_STEP = 1e-4  # the wide steps end below this
+LEAST_RADIUS = 0.01  # that is handed to the method on differences
+FINE, FINEST = 1e-3, 1e-6  # the final radius on rough values, before and during polishing
 # The points within so many radii are poised if they spread by this share of one in every direction.
 NEAR, POISED = 2.0, 0.2
 LONGEST_RETREAT = 10  # the radius after a poor step, as a multiple of that step
-ROUNDING = 1e-9  # share of a step below which a move would only spoil an exact value
+NEGLIGIBLE_ENTRY = (
+    1e-9  # smaller entries of a step, as a share of it, would only spoil an exact value
+)
 OTHER_LENGTHS, ARM = (0.4, 2.0), 0.3  # multiples of a step
-PAST_A_HOLE = 0.9
+RETRY_LENGTH = 0.9  # a step that gave no value is tried again at this share of its length
 
 
 class ModelSteps:
@@ -41,7 +46,7 @@ class ModelSteps:
         self, space: Space, start: Start, known: Evaluations, monitor: Monitor, width: int
     ) -> None:
         self.space, self.start, self.known, self.monitor = space, start, known, monitor
-        self.x, self.value, self.radius = start.x, start.value, BOLDNESS * start.radius
+        self.x, self.value, self.radius = start.x, start.value, RADIUS_FACTOR * start.radius
         self.scale = space.scale_at(start.x)
         self.model = NearestModel(known, self.scale)
         self._width, self._rounds, self._length = width, 0, self.radius
@@ -51,10 +56,10 @@ class ModelSteps:
     def lead(self) -> Task[Start]:
         """Step for as long as that is cheaper than differences, and return where they take over."""
         start, n, failures = self.start, self.space.n, 0
-        # The model would take neighbours in a list for alike. Whole steps will try every choice.
+        # The model would treat unordered choices as ordered. The integer search tries them all.
         self.space = self.space.holding(self.known.problem.unordered, self.x)
         if start.hessian is not None:  # it carries on from points that were given
-            for _ in range(CATCHING_UP):
+            for _ in range(WARM_UP_FITS):
                 self.model.fit_at(self.x, self.radius, start.noise)
             self.radius = min(self.radius, np.abs(self.model.offsets[: n + 2]).max())
         for _ in range(min(LEADING_STEPS * n, self.monitor.most_steps)):
@@ -93,7 +98,7 @@ class ModelSteps:
         return End(self.x, self.value, quality)
 
     def _shrink(self) -> Task[Quality]:
-        """After a poor step, mend the model's points. If they are poised, shrink the radius."""
+        """After a poor step, improve the geometry. If the points are poised, shrink the radius."""
         finest = FINEST if self.start.lacks_only_digits else FINE
         gain, was_poor = math.inf, False
         for _ in range(SETTLING_STEPS * self.space.n):
@@ -109,7 +114,7 @@ class ModelSteps:
                     )
                 else:
                     self.radius = after_a_trial(self.radius, step.length, ratio)
-            elif self.monitor.is_beaten(self.x, before - HOPE * max(step.predicted, gain)):
+            elif self.monitor.is_beaten(self.x, before - OPTIMISM * max(step.predicted, gain)):
                 return Quality.ROUGH
             elif (move := self._geometry_step(step)) is not None:
                 reached, was_poor = (yield from self._try(move)), False
@@ -118,7 +123,8 @@ class ModelSteps:
                 if self.radius < finest or step.predicted < self.start.noise / 2:
                     return Quality.CLOSE
                 continue
-            # Both points lie on one tread. The next may be lower, which only the best has to know.
+            # The values are equal, so the function is constant here. A neighbouring step may be
+            # lower, but only the search that polishes the best point goes on to look.
             if reached == before and not (was_poor and self.start.lacks_only_digits):
                 return Quality.CLOSE
             if reached < before:
@@ -130,7 +136,7 @@ class ModelSteps:
         if not self.model.fit_at(self.x, min(self.radius, self._length), noise):
             return Step(np.zeros(n), 0.0, 0.0, np.zeros((n, n)), is_futile=True)
         move, predicted, hessian = self.model.descend(*self._region())
-        move[np.abs(move) < ROUNDING * largest(move)] = 0.0
+        move[np.abs(move) < NEGLIGIBLE_ENTRY * largest(move)] = 0.0
         length = largest((self._point(move) - self.x) / self.scale)
         self._length = length or self._length
         return Step(move, length, predicted, hessian, length < shortest or predicted <= noise / 2)
@@ -154,10 +160,10 @@ class ModelSteps:
 
     def _try(self, move: Vector) -> Task[float]:
         """Evaluate a move, go there if it gains, and return the value."""
-        moves = np.array([move, *_companions(move, self._rounds, self._width)])
+        moves = np.array([move, *_extra_moves(move, self._rounds, self._width)])
         values = yield (points := self._point(moves))
-        if values == [math.inf] and not self._is_at_an_edge:  # it may have failed all by itself
-            values = yield (points := self._point(PAST_A_HOLE * moves))
+        if values == [math.inf] and not self._is_at_an_edge:  # the failure may be an isolated one
+            values = yield (points := self._point(RETRY_LENGTH * moves))
             self._is_at_an_edge = values == [math.inf]
         self._rounds += 1
         if (reached := min(values)) < self.value:
@@ -181,13 +187,13 @@ class ModelSteps:
         return self.space.snap(self.x + move * self.scale)
 
 
-def _companions(move: Vector, step: int, width: int) -> list[Vector]:
-    """Return moves for idle workers: other lengths of the step, and a star around its end."""
+def _extra_moves(move: Vector, step: int, width: int) -> list[Vector]:
+    """Return moves for idle workers: other lengths of the step, and axis moves from its end."""
     if width == 1:
         return []
     n = len(move)
     lengths = OTHER_LENGTHS[: max(width - 1 - n, 0)]
     arms = ARM * largest(move) * np.vstack([np.eye(n), -np.eye(n)])
     count = min(width - 1 - len(lengths), 2 * n)
-    # Where there is no room for all the arms, they take turns.
+    # If there are too few workers for all the axis moves, they take turns.
     return [*(each * move for each in lengths), *move + np.roll(arms, -step * count, 0)[:count]]

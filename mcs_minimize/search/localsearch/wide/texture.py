@@ -16,12 +16,13 @@ from ...numerics.differences import EPSILON, FIRST_SPACING, NUDGE
 from ..interface import End, Start
 from ..quasi_newton import first_differences
 
-# Shares of the scale: the shortest tread that counts, the distance of a point that is not close,
-# and that at which only noise changes a value.
-TREAD, FAR, LAST_DIGITS = 1e-5, 1e-3, 1e-14
+# Distances, as shares of the scale.
+SHORTEST_STEP = 1e-5  # the shortest constant step that counts
+FAR = 1e-3  # beyond this, a point is not close
+LAST_DIGITS = 1e-14  # over this, only random noise changes a value
 SPREAD = (0, 1, 3, 10, 30)  # of the points that measure jitter, in first spacings
-VISIBLE = 100  # rounding errors
-STEEPER = 100  # than any slope to a far point, which that of jitter must be
+VISIBLE = 100  # a change must exceed this many rounding errors
+STEEPER = 100  # jitter shows as a slope this many times steeper than any to a far point
 COARSE = 0.005  # share of the span of the values
 MATERIAL = 1e-4  # share of the descent below which wider differences cope with jitter
 
@@ -45,23 +46,23 @@ def texture_at(
     rounding = VISIBLE * EPSILON * abs(value)
 
     def change(axes: list[int], length: float) -> Task[float]:
-        # The same way as the differences, since `x` may lie on the very edge of a tread.
+        # Move the same way as the differences, since `x` may lie on the very edge of a step.
         point, moves = x.copy(), length * scale
         point[axes] += np.where(x + moves <= space.upper, moves, -moves)[axes]
         (there,) = yield [space.snap(point)]
         return abs(there - value)
 
-    # One tie hints at a tread, and then one probe can stand for all.
+    # One equal value suggests a constant step, and then one probe can test all the axes.
     has_a_tie = is_serial and (yield probes[:1]) == [value]
-    is_level = has_a_tie and (yield from change(reals.movable.tolist(), TREAD)) == 0
+    is_level = has_a_tie and (yield from change(reals.movable.tolist(), SHORTEST_STEP)) == 0
     rises = np.zeros(len(probes)) if is_level else np.abs(np.array((yield probes)) - value)
     if tied := tuple(reals.movable[rises == 0].tolist()):
         if set(tied) == set(before.steps):
             return before
-        if (yield from change(list(tied), TREAD)) == 0:
+        if (yield from change(list(tied), SHORTEST_STEP)) == 0:
             # Even at a minimum, a smooth function that changes so much would have shown it.
             nudged = yield from change(list(tied), NUDGE)
-            if rounding < nudged * (TREAD / NUDGE) ** 2 < math.inf:
+            if rounding < nudged * (SHORTEST_STEP / NUDGE) ** 2 < math.inf:
                 return Texture(True, 2 * len(tied) >= len(rises), tied, is_coarse=before.is_coarse)
             if nudged == 0 and len(tied) == len(rises):
                 return before if before.is_rough else Texture(is_known=True, is_rough=True)
@@ -69,7 +70,8 @@ def texture_at(
     typical = float(np.median(rises[rises < math.inf])) if rises.min() < math.inf else 0.0
     if typical <= rounding or not _is_steep(known, start, typical / largest(offsets)):
         return Texture(is_known=True)
-    # Jitter is everywhere, unlike a needle. And the values there were not chosen for being low.
+    # Measure a short way off: jitter is everywhere, unlike a narrow spike, and the values there
+    # were not selected for being low.
     way = scale * ~space.integers * space.inwards_at(x) * np.geomspace(1, 0.4, space.n)
     lengths = NUDGE + np.array([LAST_DIGITS, *(FIRST_SPACING * np.array(SPREAD))])
     again, *values = yield space.snap(x + np.outer(lengths, way))
