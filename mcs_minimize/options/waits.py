@@ -30,7 +30,8 @@ def _size(n: int) -> float:
 
 
 def for_values(n: int) -> Wait:
-    return Wait(260 * _size(n), 2, 45, 1, 3 / 4)
+    """With many variables, the cost of one local search on differences grows with their square."""
+    return Wait((250 + 5 * _size(n)) * _size(n), 2, 80, 1, 3 / 4)
 
 
 def for_gradients(n: int) -> Wait:
