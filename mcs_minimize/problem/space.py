@@ -39,6 +39,7 @@ def subint(start: float, end: float, unit: float = 1.0) -> float:
     return math.copysign(10 * start, end) if abs(end) > 1000 * abs(start) else end
 
 
+@np.errstate(under="ignore")  # a share of a tiny bound
 def _lacks_upper_bound(
     lower: Vector, upper: Vector, infinite_bound: float | None, units: Vector
 ) -> Mask:
