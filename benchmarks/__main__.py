@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from .ablation import ablate, switches
+from .ablation import PARTS, ablate
 from .grids import LABELS
 from .ours import OURS
 from .peers import PEERS
@@ -102,13 +102,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     gate.add_argument("--first", action="store_true", help="stop at the first check that does")
 
     ablation = commands.add_parser("ablate", help="print the ablation and store nothing")
-    ablation.add_argument("--instances", choices=INSTANCE_SETS, default="tuning")
-    for command in (run, ablation):
-        command.add_argument(
-            "--thin", action="store_true", help="ablate on fewer and smaller problems"
-        )
     for command in (gate, ablation):
-        command.add_argument("switches", nargs="*", type=one_of(switches()), help="(default: all)")
+        command.add_argument("switches", nargs="*", type=one_of(PARTS), help="(default: all)")
 
     trial = commands.add_parser("tune", help="print our scores and store nothing")
     trial.add_argument("suites", nargs="+", choices=[*SUITES, *GROUPS])
@@ -146,7 +141,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 def report(store: Store) -> None:
     from .plot import draw  # tuning need not wait for matplotlib
 
-    rewrite([ROOT / "docs" / "benchmarks.md", ROOT / "README.md"], store)
+    rewrite([*(ROOT / "docs").glob("*.md"), ROOT / "README.md"], store)
     draw(store, ROOT / "docs" / "images" / "benchmark.png")
 
 
@@ -162,7 +157,6 @@ def main(arguments: list[str]) -> None:
                 ours_only=given.ours,
                 suites=expanded(given.suite),
                 solvers=given.solver,
-                thin=given.thin,
                 processes=given.jobs,
             )
             report(store)
@@ -171,9 +165,9 @@ def main(arguments: list[str]) -> None:
         case "baseline":
             refresh_baseline(store, given.checks or [*CHECKS], given.repeats, given.jobs)
         case "gate":
-            try_the_gate(store, given.switches or [*switches()], given.first, given.jobs)
+            try_the_gate(store, given.switches or [*PARTS], given.first, given.jobs)
         case "ablate":
-            list(ablate(given.switches, given.instances, given.thin, given.jobs))
+            list(ablate(given.switches or [*PARTS], given.jobs))
         case "tune":
             experiments = [
                 Experiment(suite, given.solver, given.mode, given.workers, dict(given.option))

@@ -1,81 +1,132 @@
-"""What each addition to the published method is worth: the suites, run without it."""
+"""What each part of the search is worth: the same problems, solved with it and without it."""
 
-import dataclasses
-from collections.abc import Iterator
+import math
+import statistics
+from collections.abc import Callable, Iterator, Sequence
 
 from .availability import runnable
-from .runner import Experiment, run_all
-from .scores import scores
-from .suites import GROUPS, SUITES
+from .problems.base import Case
+from .quick import Check, losses, up_to
+from .runner import Experiment, Run, run_all
+from .suites import SUITES
 
-# Each is a table of the docs.
-TABLES = {
-    "values": [Experiment(suite) for suite in ("shifted", "bbob", "gkls", "rounded")],
+
+def sample(suite: str, copies: int | None, keep: Callable = lambda case: True, **how) -> Check:
+    """The ablation decides what is kept, and so must not see the instances that are published."""
+    cases = [case for name in ("tuning", "spare") for case in SUITES[suite].cases(name, copies)]
+    return Check(Experiment(suite, **how), list(filter(keep, cases)))
+
+
+def more_of(suite: str, copies: int, keep: Callable = lambda case: True, **how) -> Check:
+    """A sample of a suite whose sets are too small, from instances beyond them all."""
+    functions = SUITES[suite].functions
+    cases = [Case(*each, k) for each in functions for k in range(101, 101 + copies)]
+    return Check(Experiment(suite, **how), list(filter(keep, cases)))
+
+
+# The columns: the kinds of problem.
+KINDS = {
+    "plain": [
+        sample("shifted", 5, budget=500),
+        sample("bbob", 2, up_to(5), budget=500),
+        sample("gkls", 10, up_to(3), budget=500),
+    ],
+    "rounded": [sample("rounded", 10, budget=50)],
+    "integers": [sample("mixint", 1, budget=300)],
+    "constraints": [
+        sample("constrained", 1, up_to(3), budget=200),
+        more_of("cec2006", 6, up_to(10), budget=200),
+        sample("truss-150", 12, budget=15),
+    ],
+    "gradient": [more_of("clusters", 20, budget=50)],
+    "logarithms": [
+        more_of("nist-wide", 3, budget=400),
+        sample("small-calibrations", 5, budget=400),
+    ],
+    "sums": [more_of("mixtures", 12, up_to(9), budget=600)],
     "fits": [
-        Experiment("nist-wide"),
-        *(Experiment(suite, "lsq") for suite in ("nist-zero", "mixtures")),
-        *(Experiment(suite, "lsq") for suite in GROUPS["calibrations"] if suite != "kinetics"),
+        more_of("nist-zero", 6, solver="lsq", budget=300),
+        more_of("mixtures", 12, up_to(9), solver="lsq", budget=300),
     ],
-    "others": [
-        Experiment("shifted-nan"),
-        Experiment("shifted", mode="rounds", workers=8),
-        Experiment("constrained"),
-        Experiment("cec2006"),
-        Experiment("truss-150"),
-        Experiment("mixint"),
-        Experiment("clusters", budget=100),
-        Experiment("noise-0.01-100n", "mcs-noisy"),
-        Experiment("shifted", mode="default"),
+    "calibrations": [
+        sample(suite, 8, solver="lsq", budget=300)
+        for suite in ("compartments", "circuits", "decays")
     ],
+    "no bounds": [more_of("nist-unbounded", 4, solver="lsq", budget=500)],
 }
-# What `thin` keeps: so many instances, up to so many variables.
-THINNED = {"bbob": (1, 5), "constrained": (1, 3), "mixint": (1, 5), "mixtures": (3, 18)}
-THINNED |= {"clusters": (9, 30), "nist-wide": (1, 9), "shifted": (5, 6), "cec2006": (1, 10)}
-PROBE = 4  # one case in so many shows whether a switch has any effect on a suite
-OTHER_VARIANTS = {
-    "the local search": ('`local_method="triple"` in its place', {"local_method": "triple"})
+ON_VALUES = ("plain", "integers", "constraints", "gradient", "logarithms")
+OF_FITS = ("fits", "calibrations")
+# The rows: the name by which the search knows a part, what it is, and the kinds in which it acts.
+PARTS = {
+    "tree": ("the sweeps of MCS, after its initialization", (*ON_VALUES, *OF_FITS)),
+    "priors": ("a table of prior weights for each kind of run", (*ON_VALUES, *OF_FITS)),
+    "transform": ("logarithms, where the values show that they suit", ("logarithms", *OF_FITS)),
+    "head_start": ("a local search before the first sweep", ("plain", "constraints", "fits")),
+    "mlsl": ("local searches from the best of evenly spread points", ("plain", "rounded")),
+    "multistart": ("local searches from random points", ("logarithms", *OF_FITS)),
+    "basin_hopping": (
+        "local searches from near the best point",
+        ("plain", "integers", "constraints", "gradient"),
+    ),
+    "redraws": ("hops along the poorly determined directions", ("logarithms", *OF_FITS)),
+    "swaps": ("starts with the values of two variables exchanged", ("logarithms", *OF_FITS)),
+    "relocation": (
+        "a few variables are moved far, and held while the others adapt",
+        ("constraints",),
+    ),
+    "exchanges": ("two adjacent blocks of variables are swapped", ("constraints",)),
+    "components": ("the terms of a sum are moved one at a time", ("sums", *OF_FITS)),
+    "components_by_values": (
+        "those terms are found without residuals",
+        ("plain", "logarithms", "sums", *OF_FITS),
+    ),
+    "projection": ("variable projection", ("fits", "no bounds")),
+    "coordinate_scans": ("scans along each coordinate", ("plain", "integers")),
+    "cma_es": ("an evolution strategy", ("plain", "integers")),
+    "bayesian": ("expected improvement, where the values are coarse", ("rounded", "integers")),
+    "early_termination": (
+        "a local search ends if it is hopeless, or nears a known minimum",
+        ("plain", "integers", *OF_FITS),
+    ),
+    "pauses": ("a slow local search gives way to the other sources", ("sums", *OF_FITS)),
+    "wide_start": (
+        "a local search begins with a model on widely spaced points",
+        ("plain", "rounded"),
+    ),
+    "leaps": ("a slow local search extrapolates along its own path", ("logarithms",)),
+    "tether": ("a fit from a random start is held near it at first", OF_FITS),
+    "feasible_iterates": ("SQP keeps close to the constraints", ("constraints",)),
+    "gradients": ("the user's gradient replaces differences", ("gradient",)),
+    "residuals": ("Gauss-Newton steps, and all else that needs residuals", ("fits",)),
 }
 
 
-def switches() -> dict[str, str]:
-    """The name and the description of every addition that affects the search."""
-    from mcs_minimize.options.additions import Additions
-
-    measured = (each for each in dataclasses.fields(Additions) if each.metadata)
-    return {each.name: each.metadata["description"] for each in measured}
+def solve(checks: Sequence[Check], processes: int | None) -> list[tuple[Experiment, Run]]:
+    jobs = zip(checks, run_all(checks, processes), strict=True)
+    return [(check.experiment, run) for check, runs in jobs for run in runs]
 
 
-def variants(names: list[str]) -> dict[str, tuple[str, dict]]:
-    """By its label, the description and the options of each row. No names stands for all."""
-    rows = {f"`{name}`": (switches()[name], {"_without": {name}}) for name in names or switches()}
-    return {"nothing": ("the defaults", {})} | rows | ({} if names else OTHER_VARIANTS)
+def compare(with_it: list[tuple[Experiment, Run]], without: list[tuple[Experiment, Run]]) -> dict:
+    """The geometric mean of the ratios of the costs, and its relative standard error."""
+    pairs = zip(without, with_it, strict=True)
+    rises = [losses(*one)["cost"] - losses(*other)["cost"] for one, other in pairs]
+    return {
+        "problems": len(rises),
+        "changed": sum(rise != 0 for rise in rises),
+        "ratio": round(math.exp(statistics.fmean(rises)), 4),
+        "error": round(statistics.stdev(rises) / math.sqrt(len(rises)), 4),
+    }
 
 
-def ablate(
-    names: list[str], instances: str, thin: bool, processes: int | None = None
-) -> Iterator[dict]:
-    """A row for each variant and table. A suite whose probes are unchanged is left out of it."""
-    jobs = []
-    for table, experiments in TABLES.items():
-        for experiment in runnable(experiments):
-            copies, most = THINNED.get(experiment.suite if thin else "", (None, float("inf")))
-            cases = SUITES[experiment.suite].cases(instances, copies)
-            jobs.append((table, experiment, [case for case in cases if case.n <= most]))
-    defaults = list(run_all([job[1:] for job in jobs], processes))
-    for label, (about, options) in variants(names).items():
-        figures = {table: [] for table in TABLES}
-        for (table, experiment, cases), runs in zip(jobs, defaults, strict=True):
-            if options:
-                varied = dataclasses.replace(experiment, options=options)
-                # A stride shares a factor with the copies, and would always take the same ones.
-                probed = sorted(cases, key=lambda case: case.seed)[: 1 + len(cases) // PROBE]
-                (probes,) = run_all([(varied, probed)], processes)
-                if all(probe in runs for probe in probes):
-                    continue
-                (rest,) = run_all([(varied, [c for c in cases if c not in probed])], processes)
-                runs = sorted(probes + rest, key=lambda run: cases.index(run.case))
-            figures[table] += scores(experiment, runs)
-        for table, found in figures.items():
-            summary = [f"{score.column}: {score}" for score in found] or ["no run changes"]
-            print(f"without {label}, {table}", *summary, sep="   ", flush=True)
-            yield {"without": label, "about": about, "thin": thin, "table": table, "scores": found}
+def ablate(parts: Sequence[str], processes: int | None = None) -> Iterator[dict]:
+    """Yield a row for each of some parts, and each kind of problem in which it acts."""
+    for kind, checks in KINDS.items():
+        checks = [check for check in checks if runnable([check.experiment])]
+        if not (acting := [part for part in parts if kind in PARTS[part][1]]):
+            continue
+        with_all = solve(checks, processes)
+        for part in acting:
+            varied = [check.varied(options={"_without": {part}}) for check in checks]
+            row = {"part": part, "kind": kind} | compare(with_all, solve(varied, processes))
+            print(*(f"{key}: {value}" for key, value in row.items()), sep="   ", flush=True)
+            yield row

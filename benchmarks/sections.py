@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from . import fit_costs, packages, timing, unbounded, uneven, whole_calls
-from .ablation import ablate
+from .ablation import PARTS, ablate
 from .availability import runnable
 from .ours import OURS
 from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS
@@ -111,7 +111,6 @@ def measure(
     store: Store,
     *,
     ours_only: bool,
-    thin: bool,
     processes: int | None = None,
     suites: Sequence[str] = (),
     solvers: Sequence[str] = (),
@@ -133,5 +132,4 @@ def measure(
             store.write_rows(section, rows)
             print(section, *rows, sep="\n  ", flush=True)
     if "ablation" in sections:
-        # It decides what is kept, and so must not see the instances that are published.
-        store.write_rows("ablation", list(ablate([], "tuning", thin, processes)))
+        store.write_rows("ablation", list(ablate([*PARTS], processes)))

@@ -191,6 +191,7 @@ SUITES = {
     "constrained": coco_suite("constrained", "constrained", coco.numbered(54, (2, 3, 5))),
     "mixint": coco_suite("mixed-integer", "mixint", coco.numbered(24, (5, 10))),
     **NIST,
+    "nist-unbounded": replace(NIST["nist-wide"], title="no bounds", build=nist.unbounded_problem),
     **CALIBRATIONS,
     "mixtures": Suite(
         "mixtures", mixtures.FUNCTIONS, 6, mixtures.mixture_problem, scoring="solved"

@@ -1,10 +1,11 @@
 """The Markdown blocks of the docs and the README, made from the stored results."""
 
+import math
 import re
 import statistics
 from pathlib import Path
 
-from .ablation import TABLES
+from .ablation import PARTS
 from .classic import NINE
 from .grids import (
     LABELS,
@@ -250,29 +251,22 @@ def fit_confirmations(store: Store) -> str:
     return markdown([*header, "of those with three or more, wrong"], rows)
 
 
-def ablation(store: Store, table: str) -> str:
-    """The first row is the defaults'. Variants that change no run of the table are left out."""
-    measured = [row for row in store.read_rows("ablation") if row["table"] == table]
-    grid = {row["without"]: {s[0]: Score(*s) for s in row["scores"]} for row in measured}
-    rows = [
-        [label, *(cell(grid, label, column) or "=" for column in columns(grid))]
-        for label in grid
-        if grid[label]
-    ]
-    return markdown(["switched off", *columns(grid)], rows)
-
-
-def additions(store: Store) -> str:
-    """What the rows of the ablation stand for."""
+def ablation(store: Store) -> str:
+    """The cost without each part, as a multiple of that with it. Bold is beyond two errors."""
     measured = store.read_rows("ablation")
-    described = {row["without"]: row["about"] for row in measured if row["about"]}
-    parts = [markdown(["switched off", "what it is"], [*described.items()][1:], 2)]
-    active = {row["without"] for row in measured if row["scores"]}
-    if idle := dict.fromkeys(row["without"] for row in measured if row["without"] not in active):
-        parts.append(f"These changed none of the runs tried: {', '.join(idle)}.")
-    if any(row["thin"] for row in measured):
-        parts.append("These tables were measured with `--thin`.")
-    return "\n\n".join(parts)
+    counts = {row["kind"]: row["problems"] for row in measured}
+    cells = {}
+    for row in measured:
+        text = f"{row['ratio']:.2f} ± {row['ratio'] * row['error']:.2f}"
+        is_clear = abs(math.log(row["ratio"])) > 2 * row["error"]
+        cells[row["part"], row["kind"]] = f"**{text}**" if is_clear else text
+    rows = [
+        [f"`{part}`", about, *(cells.get((part, kind), "") for kind in counts)]
+        for part, (about, _) in PARTS.items()
+        if any((part, kind) in cells for kind in counts)
+    ]
+    header = ["switched off", "what it is", *(f"{kind} ({n})" for kind, n in counts.items())]
+    return markdown(header, rows, 2)
 
 
 def headline(store: Store) -> str:
@@ -314,8 +308,7 @@ def blocks(store: Store) -> dict[str, str]:
         "unbounded": unbounded(store),
         "confirmations": confirmations(store),
         "fit-confirmations": fit_confirmations(store),
-        **{f"ablation-{table}": ablation(store, table) for table in TABLES},
-        "additions": additions(store),
+        "ablation": ablation(store),
         "losses": losses(store),
         "headline": headline(store),
         "setup": setup(store),

@@ -63,8 +63,7 @@ def guess_for(data: Data, kind: str, instance: int) -> np.ndarray | None:
 
 def certified(name: str) -> Data:
     data = nist.read_dataset(name)
-    target = data.sum_of_squares * (1 + 1e-4) + 1e-14 * float(data.y @ data.y)
-    return Data(nist.MODELS[name], data.x, data.y, data.parameters, target)
+    return Data(nist.MODELS[name], data.x, data.y, data.parameters, data.target)
 
 
 def row_for(curves: str, guess: str, cases: list[tuple[Data, int]]) -> dict:

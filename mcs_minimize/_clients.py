@@ -37,7 +37,7 @@ def solve_and_close(
     budget = options.for_dimension(space.n).maxfev
     axes = np.flatnonzero(~space.integers).tolist()
     # The published method makes no such evaluation, and it would disturb a resumed run.
-    if not axes or budget == 1 or options.preset == "nag" or options.checkpoint:
+    if not axes or budget == 1 or options.is_published or options.checkpoint:
         return solve_for_client(functions, setup, **where)
     wants_jac = wants_jac and len(axes) <= GRADIENT_SHARE * budget
     if "maxfev" in options.given:

@@ -1,6 +1,8 @@
 """The benchmark harness: its problems, counters, scores, tables and commands."""
 
+import itertools
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +22,7 @@ from benchmarks.scores import scores
 from benchmarks.sections import EXPERIMENTS, measure
 from benchmarks.store import Store
 from benchmarks.suites import GROUPS, INSTANCE_SETS, SUITES
+from mcs_minimize.options import Options
 
 # Python 3.12 warns of a fork in a process with threads, as pytest-xdist's are.
 uses_a_pool = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
@@ -298,25 +301,26 @@ def test_more_workers_take_fewer_rounds(solver):
     assert eight.hits[0] < one.hits[0]
 
 
-@pytest.mark.slow
-def test_every_row_of_the_ablation_runs():
-    for _, options in ablation.variants([]).values():
-        assert run_case(Experiment("classic", options=options), Case("branin", 2, 1)).hits
+def test_the_ablation_names_only_parts_that_the_search_asks_about(monkeypatch):
+    asked, uses = set(), Options.uses
+    monkeypatch.setattr(Options, "uses", lambda self, name: asked.add(name) or uses(self, name))
+    for check in itertools.chain.from_iterable(ablation.KINDS.values()):
+        if runnable([check.experiment]):
+            run_case(replace(check.experiment, budget=1), check.cases[0])
+    assert asked >= ablation.PARTS.keys()
 
 
 @pytest.mark.slow
 @uses_a_pool
-def test_the_ablation_leaves_out_a_suite_that_a_variant_does_not_change(monkeypatch, tmp_path):
-    variants = {"idle": ("", {"maxtime": 1e6}), "starved": ("", {"maxfev": 2})}
-    monkeypatch.setattr(ablation, "switches", dict)
-    monkeypatch.setattr(ablation, "OTHER_VARIANTS", variants)
-    monkeypatch.setattr(ablation, "TABLES", {"values": [Experiment("classic")]})
+def test_the_ablation_tells_a_part_that_pays_from_one_that_is_idle(monkeypatch, tmp_path):
+    monkeypatch.setattr(ablation, "KINDS", {"rounded": [ablation.sample("rounded", 2, budget=20)]})
+    monkeypatch.setitem(ablation.PARTS, "gradients", ("", ("rounded",)))
     store = Store(tmp_path)
-    store.write_rows("ablation", list(ablation.ablate([], "tuning", False, 1)))
-    defaults, starved = tables.ablation(store, "values").splitlines()[2:]
-    assert defaults.startswith("| nothing | **")
-    assert starved == "| starved | 12,000 |"
-    assert "changed none of the runs tried: idle." in tables.additions(store)
+    store.write_rows("ablation", list(ablation.ablate(["wide_start", "gradients"], 1)))
+    header, _, paying, idle = tables.ablation(store).splitlines()
+    assert header.endswith("| rounded (36) |")
+    assert re.search(r"`wide_start`.*\*\*[1-9]\.\d\d ± 0\.\d\d\*\*", paying)
+    assert idle.endswith("| 1.00 ± 0.00 |")
 
 
 @pytest.mark.slow
@@ -340,7 +344,7 @@ def test_runs_survive_storage(tmp_path):
 @uses_a_pool
 def test_measuring_ours_stores_only_ours(tmp_path, monkeypatch):
     monkeypatch.setitem(EXPERIMENTS, "budget", [Experiment("classic"), Experiment("classic", "de")])
-    measure(["budget"], Store(tmp_path), ours_only=True, thin=False)
+    measure(["budget"], Store(tmp_path), ours_only=True)
     assert [path.name for path in tmp_path.rglob("*.txt")] == ["classic-mcs.txt"]
 
 
@@ -348,7 +352,7 @@ def test_measuring_ours_stores_only_ours(tmp_path, monkeypatch):
 @uses_a_pool
 def test_one_suite_and_solver_can_be_measured_alone(tmp_path):
     only = {"suites": ["classic"], "solvers": ["direct"]}
-    measure([*EXPERIMENTS], Store(tmp_path), ours_only=False, thin=False, processes=1, **only)
+    measure([*EXPERIMENTS], Store(tmp_path), ours_only=False, processes=1, **only)
     assert [path.name for path in tmp_path.rglob("*.txt")] == ["classic-direct.txt"]
 
 

@@ -91,6 +91,11 @@ class Dataset(NamedTuple):
     deviations: np.ndarray
     sum_of_squares: float
 
+    @property
+    def target(self) -> float:
+        """The second term is for Lanczos1, whose certified sum is at the level of rounding."""
+        return self.sum_of_squares * (1 + 1e-4) + 1e-14 * float(self.y @ self.y)
+
 
 @functools.cache
 def read_dataset(name: str) -> Dataset:
@@ -110,6 +115,15 @@ def nist_problem(box: str, case: Case) -> Problem:
     inward, outward = 10 ** rng.uniform(FEWEST_DECADES, BOXES[box], (2, case.n))
     near = np.zeros(case.n) if box == "zero" else data.parameters / inward
     lower, upper = np.sort([near, data.parameters * outward], axis=0)
-    # The second term is for Lanczos1, whose certified sum is at the level of rounding.
-    target = data.sum_of_squares * (1 + 1e-4) + 1e-14 * float(data.y @ data.y)
-    return fit_problem(residuals_of(MODELS[case.function], data.x, data.y), lower, upper, target)
+    residuals = residuals_of(MODELS[case.function], data.x, data.y)
+    return fit_problem(residuals, lower, upper, data.target)
+
+
+def unbounded_problem(case: Case) -> Problem:
+    """With no bounds and no guess. Each instance has its parameters in other units."""
+    data, units = read_dataset(case.function), 10 ** case.stream(0).uniform(-1, 1, case.n)
+    residuals, infinite = (
+        residuals_of(MODELS[case.function], data.x, data.y),
+        np.full(case.n, np.inf),
+    )
+    return fit_problem(lambda x: residuals(x * units), -infinite, infinite, data.target)

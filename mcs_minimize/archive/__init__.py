@@ -16,6 +16,5 @@ def make_archive(problem: Problem, options: Options) -> Archive:
         archive = kind(problem, options.constraint_tol)
     else:
         archive = (NoisyArchive if options.noisy else Archive)(problem)
-    archive.insists_on_inequalities = options.additions.exact_inequalities
-    archive.prefers_bounds = options.additions.margins
+    archive.insists_on_inequalities = archive.prefers_bounds = not options.is_published
     return archive

@@ -135,7 +135,7 @@ class Patience:
         best = self._improvements[-1].value
         typical = min(self._quantile(0.25), self._evidence.typical)
         rounding = LEAST_GAIN * max(typical - best, 0.0) + self._evidence.jitter
-        if self._archive.problem.constraints and self._options.additions.relocation:
+        if self._archive.problem.constraints and not self._options.is_published:
             rounding += GAIN_FROM_VIOLATION * min(abs(best), self._quantile(0.999) - best)
         return max(rounding, self._tolerance())
 
@@ -159,7 +159,7 @@ class Patience:
         # However little effort was asked for, that is no reason to return with no feasible point.
         has_an_answer = archive.best_is_feasible and archive.best_value < math.inf
         row = options._wait if options._wait and has_an_answer else self._usual_row()
-        if archive.counts_rules and options.additions.annealing:
+        if archive.counts_rules and options.uses("annealing"):
             row = waits.for_counted_rules(row, has_an_answer)
         # The confirmations of an earlier run are unknown. Shorten the wait, so that a warm start
         # does not repeat that whole run.

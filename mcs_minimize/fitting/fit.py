@@ -40,9 +40,7 @@ class Fit:
     def extension(self) -> Extension:
         """Return what the search is handed. A new source that needs residuals gets a row here."""
         projection = partial(VariableProjection, linearity=self._linearity)
-        sources = (
-            SourceRow(projection, Priors.of(3.0), "projection", applies=_has_negative_ranges),
-        )
+        sources = (SourceRow("projection", projection, Priors.of(3.0), _has_negative_ranges),)
         return Extension(self._method, sources, partial(ByResiduals, linearity=self._linearity))
 
     def measure_jacobian(self, search: Search, point: Vector) -> Job:

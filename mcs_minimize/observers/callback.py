@@ -25,7 +25,7 @@ def callback_observers(callback: Callable[..., Any] | None, options: Options) ->
     call = partial(_call_and_stop_if_asked, _adapt(callback))
     if options.monitor_frequency:
         return [EveryFewSteps(call, options.monitor_frequency)]
-    return [AtIntervals(call) if options.additions.rounds_as_steps else EveryIteration(call)]
+    return [EveryIteration(call) if options.is_published else AtIntervals(call)]
 
 
 class EveryIteration(Observer):

@@ -38,7 +38,7 @@ def report_observers(
         if printers and printers[0].target == target:
             # Two printers would overwrite or double each other's lines.
             level = max(level, printers.pop().level)
-        kind = PacedPrinter if level > 1 and options.additions.rounds_as_steps else Printer
+        kind = PacedPrinter if level > 1 and not options.is_published else Printer
         printers.append(kind(name, target, level, options, lists_options, objective))
     return list(printers)
 

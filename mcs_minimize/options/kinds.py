@@ -342,14 +342,9 @@ class Coordinate(Kind):
 
 @dataclass(frozen=True)
 class Names(Kind):
-    known: frozenset[str]
-
     @property
     def allowed(self) -> str:
-        return f"a collection of names among {', '.join(sorted(self.known))}"
+        return "a collection of names"
 
     def check(self, value: Any) -> frozenset[str]:
-        names = frozenset([value] if isinstance(value, str) else value)
-        if not names <= self.known:
-            raise ValueError(self.rule)
-        return names
+        return frozenset([value] if isinstance(value, str) else value)

@@ -4,14 +4,12 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .additions import Additions
 from .table import AUTOMATIC, TABLE, PerDimension
 from .waits import Wait
 
@@ -36,6 +34,9 @@ class Options:
     splits_limit: int
     static_limit: float
     patience: float | None
+    tol: float
+    atol: float
+    all_minima: bool
     f_min: float | None
     f_min_rtol: float
     f_min_atol: float
@@ -72,10 +73,6 @@ class Options:
     _survey: bool
     given: frozenset[str]
 
-    # The options pickled by earlier releases lack the rest, and find these defaults on the class.
-    tol: float = 0.0
-    atol: float = 0.0
-    all_minima: bool = False
     # Set by the drop-in solvers from their caller's arguments: a wait in place of the usual one,
     # and the sample from which `all_minima` starts, as shares of the box and in stages.
     _wait: Wait | None = None
@@ -129,9 +126,14 @@ class Options:
             values.update(static_limit=math.inf)
         return replace(self, **values)
 
-    @cached_property
-    def additions(self) -> Additions:
-        return Additions.without(self._without)
+    @property
+    def is_published(self) -> bool:
+        """Whether this is the published method alone, with no addition and no safeguard of ours."""
+        return self.preset == "nag"
+
+    def uses(self, part: str) -> bool:
+        """Tell whether a part of the default search is on. Only the ablation leaves one out."""
+        return not (self.is_published or part in self._without)
 
     @property
     def clock(self) -> Callable[[], float]:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .additions import EVERY_ADDITION
 from .kinds import (
     Coordinate,
     Destination,
@@ -159,8 +158,8 @@ GROUPS = (
 )
 PUBLIC = tuple(row for group in GROUPS for row in group)
 
-# Additions to the published method that are switched off, so that each can be measured alone.
-_WITHOUT = Row("_without", None, Names(EVERY_ADDITION), frozenset(), EVERY_ADDITION)
+# Parts of the search that are switched off, so that the ablation can measure each alone.
+_WITHOUT = Row("_without", None, Names(), frozenset())
 # Whether the search opens with a survey of the whole box, as suits the tuning of a learner.
 _SURVEY = Row("_survey", None, Switch(), False)
 

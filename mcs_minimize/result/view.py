@@ -130,11 +130,11 @@ class RunView:
         """
         verdict, result = self._stopping.verdict(stop), self.result()
         message, evidence = verdict.message, self.search.evidence
-        weighs_evidence = self.search.options.additions.confirming and evidence.ends
+        may_add = not self.search.options.is_published  # the published messages stay
+        weighs_evidence = may_add and evidence.ends
         remark = ""
         with suppress(MemoryError):  # the result matters more than the remark
             remark = remark_on_noise(result, self.archive, self.search.texture)
-        may_add = self.search.options.preset != "nag"  # the published messages stay
         is_unproven = message in UNPROVEN
         if may_add and verdict.detail:
             message += f" {verdict.detail}"

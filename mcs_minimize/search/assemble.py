@@ -74,11 +74,9 @@ class Assembly:
         fit: Extension | None,
     ) -> None:
         self._options, self._events, self._rng = options, events, rng
-        additions = options.additions
-        most_compared = 2 if additions.few_probes else None
-        self.minima = Minima(known, most_compared, additions.safeguards, options.all_minima)
+        self.minima = Minima(known, options.is_published, options.all_minima)
         self.tally = Tally()  # of the local searches
-        self._fit = fit if additions.residuals else None
+        self._fit = fit if options.uses("residuals") else None
         self._method = _method(known.problem, options, self._fit)
         self._components = Components()
 
@@ -87,14 +85,14 @@ class Assembly:
         has_derivatives = fit is not None or known.has_gradients
         wide = None
         if not (has_derivatives or known.problem.constraints or options.local_method == "triple"):
-            width, is_on = options.batch_size or 1, options.additions.wide_start
+            width, is_on = options.batch_size or 1, options.uses("wide_start")
             wide = WideStart(self._method, minima, known.space.n, width) if is_on else None
         settings = LocalSettings(
             (wide or self._method) if options.local_search and known.space.n else None,
             Monitor(options.local_maxiter, options.local_tol),
-            options.additions.early_termination,
+            options.uses("early_termination"),
             lambda pauses: self._reports_before_a_pause(pauses, built[ComponentMoves]),
-            options.additions.tether and known.transform.is_mostly_logarithmic,
+            options.uses("tether") and known.transform.is_mostly_logarithmic,
         )
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)
@@ -109,6 +107,7 @@ class Assembly:
             source for row, source in zip(rows, sources, strict=True) if row.is_in_use(context)
         ]
         accounts = [tree.account, searching]
+        tree_prior = TREE.for_run(context) * options.uses("tree")
         descends_first = has_derivatives or is_a_design(context) or options._survey
         return Parts(
             known,
@@ -119,8 +118,8 @@ class Assembly:
             wide,
             built[MLSL] if built[MLSL] in in_use else None,
             built[BayesianOptimization],
-            Schedule(in_use, accounts, TREE.for_run(context), known, minima),
-            descends_first and options.additions.head_start and known.space.n > 0,
+            Schedule(in_use, accounts, tree_prior, known, minima),
+            descends_first and options.uses("head_start") and known.space.n > 0,
         )
 
     def _reports_before_a_pause(self, pauses: int, moves: ComponentMoves) -> float:
@@ -128,30 +127,24 @@ class Assembly:
         has_a_rival = self._fit or moves.prior_reward() > WORTH_A_PAUSE
         growth = FIT_BACKING_OFF if self._fit else BACKING_OFF
         return (
-            PATIENCE * growth**pauses
-            if self._options.additions.pauses and has_a_rival
-            else math.inf
+            PATIENCE * growth**pauses if self._options.uses("pauses") and has_a_rival else math.inf
         )
 
 
 def _method(problem: Problem, options: Options, fit: Extension | None) -> Method:
     """Return the method that was asked for, or what the problem calls for in its place."""
-    additions = options.additions
     method: Method
     if problem.constraints:
-        method = partial(sqp, keeps_close=additions.feasible_iterates)
+        method = partial(sqp, keeps_close=options.uses("feasible_iterates"))
     elif options.local_method == "triple":
-        method = partial(triple_descent, unit_free=additions.unit_free)
+        method = partial(triple_descent, unit_free=not options.is_published)
     else:
-        method = QuasiNewton(
-            width=options.batch_size or 1,
-            leaps=additions.leaps,
-            second_probes=additions.second_probes,
-            safeguards=additions.safeguards,
-        )
+        width = options.batch_size or 1
+        method = QuasiNewton(width, options.uses("leaps"), safeguards=not options.is_published)
     if fit and options.local_method != "triple":
         method = fit.method(method)
     if not problem.space.has_integers:
         return method
-    guess = feasible_guesses if problem.constraints and additions.feasible_moves else None
-    return partial(lattice_descent, method=method, guess=guess, races=additions.early_termination)
+    guess = feasible_guesses if problem.constraints and options.uses("feasible_moves") else None
+    races = options.uses("early_termination")
+    return partial(lattice_descent, method=method, guess=guess, races=races)

@@ -47,7 +47,7 @@ class Stage:
         yield from self._initialize()
         while not self.archive.space.n:
             yield None  # there is one point, and only noise has kept the run from ending
-        if self.options.additions.head_start:
+        if self.options.uses("head_start"):
             yield Job(local.descend(parts.known.best_x, parts.known.best_value), parts.searching)
             if self.is_sampling:
                 yield from self._search_the_sample()
@@ -122,7 +122,7 @@ class Stage:
         yield from self.parts.local.descend(self.init_list.start, value, is_fresh=has_no_guess)
 
     def _evaluate_the_list(self) -> Task[None]:
-        tree, unit_free = self.parts.tree, self.options.additions.unit_free
+        tree, unit_free = self.parts.tree, not self.options.is_published
         self.sweeps.best_value = yield from initialize(tree, self.init_list, unit_free)
         if self.parts.wide:
             self.parts.wide.weigh(tree.spans)
@@ -140,7 +140,7 @@ class Stage:
         parts, tree = self.parts, self.parts.tree
         while not tree.has_boxes() and tree.account.running:
             yield None
-        may_deepen = self.options.additions.deepening and "splits_limit" not in self.options.given
+        may_deepen = not (self.options.is_published or "splits_limit" in self.options.given)
         if tree.has_boxes() or (may_deepen and tree.deepen()):
             return True
         yield from parts.local.from_candidates(tree.take_candidates(), parts.searching)

@@ -61,7 +61,8 @@ class Schedule:
         kept = math.exp((self._count - count) / (MEMORY * count + LEAST_MEMORY * n))
         self._count = count
         _age(self._of_tree, sum(account.points for account in self._tree), kept)
-        chosen, highest = None, self._of_tree.expected_yield(self._tree_prior, TREE_PRIOR_COST * n)
+        of_tree = self._of_tree.expected_yield(self._tree_prior, TREE_PRIOR_COST * n)
+        chosen, highest = None, of_tree if self._tree_prior else 0.0
         for source, record in self._records.items():
             _age(record, source.account.points, kept)
             if (source.is_serial and source.account.running) or not (

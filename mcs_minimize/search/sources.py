@@ -44,6 +44,10 @@ class Priors(NamedTuple):
         return cls(*[prior] * len(cls._fields))
 
     def for_run(self, context: SourceContext) -> float:
+        prior = self._for_kind_of(context)
+        return prior if context.options.uses("priors") else float(prior > 0)
+
+    def _for_kind_of(self, context: SourceContext) -> float:
         known = context.known
         if context.is_a_fit or known.has_gradients:
             return self.fit if context.is_a_fit else self.gradient
@@ -57,15 +61,14 @@ class Priors(NamedTuple):
 class SourceRow(NamedTuple):
     """One source."""
 
+    name: str  # by which the ablation switches it off
     build: Callable[[SourceContext, float], Source]  # from the context and the prior
     priors: Priors
-    switch: str | None = None  # the field of `Additions` by which the ablation can switch it off
     applies: Callable[[SourceContext], bool] = lambda context: True
     needs_local_searches: bool = True
 
     def is_in_use(self, context: SourceContext) -> bool:
-        options = context.options
-        is_on = getattr(options.additions, self.switch) if self.switch else options.preset != "nag"
+        is_on = context.options.uses(self.name)
         can_run = context.local.enabled or not self.needs_local_searches
         return bool(is_on and can_run and self.priors.for_run(context) and self.applies(context))
 
@@ -73,7 +76,7 @@ class SourceRow(NamedTuple):
 def is_a_design(context: SourceContext) -> bool:
     """Tell whether the run has constraints, and is no fit."""
     is_constrained = bool(context.known.problem.constraints) and not context.is_a_fit
-    return is_constrained and context.options.additions.relocation
+    return is_constrained and not context.options.is_published
 
 
 def _needs_random_starts(context: SourceContext) -> bool:
@@ -85,27 +88,27 @@ def _needs_random_starts(context: SourceContext) -> bool:
 
 TREE = Priors(0.4, 0.7, 0.3, 0.2, 0.2, 0.2)
 SOURCES = (
-    SourceRow(FinishTheBest, Priors(2.0, 3.0, 3.0, 3.0, 30.0, 3.0), "early_termination"),
-    SourceRow(Multistart, Priors(0.1, 0.1, 1.5, 0.3, 0.3, 2.0), "multistart", _needs_random_starts),
-    SourceRow(MLSL, Priors(1.2, 0.5, 0.3, 0.3, 0.3, 0.2), "mlsl"),
-    SourceRow(ComponentMoves, Priors(3.0, 3.0, 3.0, 3.0, 0.5, 1.0), "components"),
-    SourceRow(BasinHopping, Priors(0.6, 4.0, 0.0, 5.0, 15.0, 0.0), "basin_hopping"),
-    SourceRow(Redraws, Priors(0.0, 0.0, 3.0, 0.0, 0.0, 3.0), "basin_hopping"),
-    SourceRow(Relocation, Priors.of(2.5), "relocation", is_a_design),
+    SourceRow("finish_best", FinishTheBest, Priors(2.0, 3.0, 3.0, 3.0, 30.0, 3.0)),
+    SourceRow("multistart", Multistart, Priors(0.1, 0.1, 1.5, 0.3, 0.3, 2.0), _needs_random_starts),
+    SourceRow("mlsl", MLSL, Priors(1.2, 0.5, 0.3, 0.3, 0.3, 0.2)),
+    SourceRow("components", ComponentMoves, Priors(3.0, 3.0, 3.0, 3.0, 0.5, 1.0)),
+    SourceRow("basin_hopping", BasinHopping, Priors(0.6, 4.0, 0.0, 5.0, 15.0, 0.0)),
+    SourceRow("redraws", Redraws, Priors(0.0, 0.0, 3.0, 0.0, 0.0, 3.0)),
+    SourceRow("relocation", Relocation, Priors.of(2.5), is_a_design),
     # One part of a design has up to three variables, such as the coordinates of its place.
     *(
-        SourceRow(partial(Exchange, size=k), Priors.of(1.0), "relocation", is_a_design)
+        SourceRow("exchanges", partial(Exchange, size=k), Priors.of(1.0), is_a_design)
         for k in (1, 2, 3)
     ),
-    SourceRow(FinishTheRest, Priors(0.1, 0.1, 0.1, 0.1, 0.1, 0.03), "finisher"),
-    SourceRow(BayesianOptimization, Priors.of(3.0), "bayesian", needs_local_searches=False),
+    SourceRow("finish_rest", FinishTheRest, Priors(0.1, 0.1, 0.1, 0.1, 0.1, 0.03)),
+    SourceRow("bayesian", BayesianOptimization, Priors.of(3.0), needs_local_searches=False),
     SourceRow(
+        "coordinate_scans",
         CoordinateScan,
         Priors(1.0, 2.0, 0.2, 1.2, 0.4, 0.1),
-        "coordinate_scans",
         needs_local_searches=False,
     ),
-    SourceRow(CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), "cma_es", needs_local_searches=False),
+    SourceRow("cma_es", CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), needs_local_searches=False),
     # It is idle until a constraint is seen to count broken rules, and then little else is of use.
-    SourceRow(Annealing, Priors.of(100.0), "annealing", needs_local_searches=False),
+    SourceRow("annealing", Annealing, Priors.of(100.0), needs_local_searches=False),
 )

@@ -31,12 +31,13 @@ class Search:
         self, archive: Archive, options: Options, seed: int, events: Events, fit: Extension | None
     ) -> None:
         self.archive, self.options, self._events = archive, options, events
-        additions, self._rng = options.additions, np.random.default_rng(seed)
-        self._chooser = chooser = Chooser(archive, additions.transform, additions.margins)
+        self._rng = np.random.default_rng(seed)
+        chooser = Chooser(archive, options.uses("transform"), has_margin=not options.is_published)
+        self._chooser = chooser
         # A list that the user has chosen is evaluated as it stands.
         has_own_list = "init_method" in options.given or options.init_list is not None
         self.transform = chooser.plain if has_own_list else chooser.before_any_value()
-        self.uses_gradients = bool(archive.problem.jac) and additions.gradients
+        self.uses_gradients = bool(archive.problem.jac) and options.uses("gradients")
         known = Evaluations(archive, self.transform, self.uses_gradients)
         self.assembly = Assembly(known, options, events, self._rng, fit)
         self.minima, self.sweeps, self.earlier_splits = self.assembly.minima, Sweeps(), 0
@@ -72,10 +73,10 @@ class Search:
                 significant = self.minima.tolerances.significant(self.archive.best_value)
                 return self._choose(self._chooser.by_the_best_point(self.transform, significant))
             self._ends_seen = self.minima.evidence.ends
-            task = self.minima.plateau_test() if self.options.additions.confirming else None
-        if self.options.additions.loose_ends:
-            task = task or parts.local.loose_end()
-        return Job(task, parts.searching, self.transform) if task else None
+            task = self.minima.plateau_test()
+        if self.options.is_published or not (task := task or parts.local.polish_if_due()):
+            return None
+        return Job(task, parts.searching, self.transform)
 
     def may_end(self, has_waited: bool) -> bool:
         """Tell whether the run may end. If its wait is over, the best minimum is finished first."""

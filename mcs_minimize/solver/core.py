@@ -80,7 +80,7 @@ class Core:
         self._budget = int(min(options.maxfev, sys.maxsize))
         self._observers = observers = Observers(list(setup.observers))
         # Most of the default search's evaluations belong to no box, so each round is a step too.
-        steps = [Observer.on_step] if options.additions.rounds_as_steps else []
+        steps = [] if options.is_published else [Observer.on_step]
         self._on_round = observers.signal(Observer.on_round, *steps)
         hooks = Observer.on_step, Observer.on_split, Observer.on_iteration
         events = Events(self._calibrate, *map(observers.signal, hooks))

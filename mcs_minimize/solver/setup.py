@@ -43,7 +43,7 @@ def read_setup(
     if isinstance(bounds, Mapping):
         check_count("bounds", len(bounds))  # before each entry is looked at
     variables, bounds = read_variables(bounds, names)
-    has_infinite_bound = "infinite_bound" in settings.given or settings.preset == "nag"
+    has_infinite_bound = "infinite_bound" in settings.given or settings.is_published
     problem = Problem(
         bounds,
         variables=variables,

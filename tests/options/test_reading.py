@@ -248,12 +248,10 @@ def test_a_custom_list_and_its_method_go_together():
 
 
 def test_additions_can_be_switched_off():
-    assert all(vars(read().additions).values())
-    assert not any(vars(read(preset="nag").additions).values())
-    additions = read(_without=["basin_hopping"]).additions
-    assert (additions.basin_hopping, additions.coordinate_scans) == (False, True)
-    with pytest.raises(ValueError, match="names among"):
-        read(_without=["hop"])
+    assert read().uses("basin_hopping")
+    assert not read(preset="nag").uses("basin_hopping")
+    options = read(_without=["basin_hopping"])
+    assert (options.uses("basin_hopping"), options.uses("coordinate_scans")) == (False, True)
 
 
 def test_a_comment_cannot_swallow_a_second_line():

@@ -82,7 +82,6 @@ def ring(rng):
 CASES = [
     ("coordinate_scans", separable_ripples, 6, 0.5),
     ("components", spectrum_by_values, 5, 0.7),
-    ("second_probes", bowl_with_holes, 8, 0.8),
     ("leaps", ring, 4, 0.6),
 ]
 
@@ -101,7 +100,7 @@ def test_a_family_costs_more_without_an_addition(switch, family, count, share):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("switch", ["basin_hopping", "multistart", "tether"])
+@pytest.mark.parametrize("switch", ["redraws", "multistart", "tether"])
 def test_an_addition_takes_part_in_a_calibration(switch):
     """Their gains are smaller than the scatter of any family that a test can afford."""
 
@@ -130,7 +129,7 @@ def test_the_finisher_completes_the_list_of_minima():
             count += len(result.xl)
         return count
 
-    assert listed() > 1.3 * listed(_without={"finisher"})
+    assert listed() > 1.3 * listed(_without={"finish_rest"})
 
 
 @pytest.mark.slow

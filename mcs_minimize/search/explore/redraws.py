@@ -32,6 +32,7 @@ class Redraws(BasinHopping):
     def __init__(self, context: SourceContext, prior_reward: float) -> None:
         super().__init__(context, prior_reward)
         self._widening, self._swaps = 1.0, Swaps(context)
+        self._may_swap = context.options.uses("swaps")
 
     def suitability(self) -> float:
         end = self.minima.basket.best()
@@ -44,7 +45,8 @@ class Redraws(BasinHopping):
         end, count = basket.best(), len(basket.ends)
         if end is None or end.hessian is None:
             return (yield from super().turn())
-        if self._widening > 1 and (start := (yield from self._swaps.next_start(end.x, end.value))):
+        is_stuck = self._may_swap and self._widening > 1
+        if is_stuck and (start := (yield from self._swaps.next_start(end.x, end.value))):
             return (yield from self.local.descend(*start))
         (value,) = yield [x := self._redrawn(end.x, end.hessian)]
         reward = yield from self.local.descend(x, value)

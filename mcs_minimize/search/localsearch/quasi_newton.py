@@ -47,8 +47,8 @@ class QuasiNewton:
 
     width: int = 1  # how many points can be evaluated side by side
     leaps: bool = False  # extrapolate along a curved valley
-    second_probes: bool = False  # follow up a probe that gave no value with another for its axis
-    safeguards: bool = False  # against a model that is indefinite, and steps that waste a round
+    # Against a probe with no value, a model that is indefinite, and steps that waste a round.
+    safeguards: bool = False
 
     def __call__(
         self, space: Space, start: Start, known: Evaluations, monitor: Monitor
@@ -117,7 +117,7 @@ class _Descent:
         self.x, self.value, self.radius = start.x, start.value, start.radius
         self.hessian = start.hessian
         self.scale = space.scale_at(self.x)
-        self.differences = first_differences(space, start, method.second_probes)
+        self.differences = first_differences(space, start, method.safeguards)
         self.gain = math.inf  # of the latest step
         self.gains = deque([math.inf], maxlen=FRESH_MEMORY if start.is_fresh else 1)
         self._hessian_is_a_guess = self._may_forget = start.hessian is None

@@ -123,7 +123,7 @@ class LocalSearches:
         end = yield from self.settings.method(space, start, self._known, Monitor(steps))
         return end.x, end.value
 
-    def loose_end(self) -> Task[object] | None:
+    def polish_if_due(self) -> Task[object] | None:
         """Return a task that polishes the best point, if it has been the best for a while."""
         x, value, count = self._known.best_x, self._known.best_value, self._known.count
         if x is not self._best_since[0]:

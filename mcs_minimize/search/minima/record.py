@@ -19,6 +19,7 @@ from .visits import Visits
 
 # share of the scale: a search this near a better end point will find nothing new
 NEARLY_THERE = 0.02
+MOST_COMPARED = 2  # minima, with each candidate: the published method probes towards them all
 NO_EFFECT = 1e-3  # share of the tolerance between two ends
 HOPS_REMEMBERED = 4  # the memory of the moving average that estimates ruggedness
 # The reward for a new basin is NEW_BASIN / rank**RANK_POWER, where a new best value earns 1.
@@ -29,17 +30,11 @@ HALF_REWARD_GAIN = 0.05  # a gain of this share of the gap to the next basin ear
 class Minima:
     """The sole owner of the basket and of the evidence."""
 
-    def __init__(
-        self,
-        known: Evaluations,
-        most_compared: int | None,
-        guesses_reference: bool,
-        lists_all: bool,
-    ) -> None:
+    def __init__(self, known: Evaluations, is_published: bool, lists_all: bool) -> None:
         self.lists_all = lists_all  # every search is finished, and every new minimum is a gain
         self._known, self._space = known, known.space
-        self.tolerances = ValueTolerances(known, guesses_reference)
-        self.basket = Basket(known.space, most_compared)
+        self.tolerances = ValueTolerances(known, guesses=not is_published)
+        self.basket = Basket(known.space, None if is_published else MOST_COMPARED)
         self.evidence = Evidence()
         self.texture = Texture()
         self.has_given_points = False  # points that the search did not ask for

@@ -53,7 +53,7 @@ def make_list(
         start = np.where(straddles_zero, 0.0, low + widths / 2)
         if options.init_method == "simple off-bounds":
             inset = np.where(space.open, 0.0, widths / 6)
-            if options.additions.margins:  # also from the one bound of a half-open range
+            if not options.is_published:  # also from the one bound of a half-open range
                 inset = np.where([space.open_below, space.open_above], 0.0, widths / 6)
             low, high = np.array([low, high]) + inset * [[1], [-1]]
         positions = np.array([low, start, high]).T.tolist()

@@ -29,9 +29,9 @@ class ComponentMoves(Source):
     def __init__(self, context: SourceContext, prior_reward: float) -> None:
         super().__init__(context, prior_reward)
         self._found = context.components
-        self._finders: list[Finder] = [ByValues(self.known, self.local, self.rng, self._found)]
-        if context.finder:
-            self._finders.insert(0, context.finder(context))
+        self._finders = [context.finder(context)] if context.finder else []
+        if context.options.uses("components_by_values"):
+            self._finders.append(ByValues(self.known, self.local, self.rng, self._found))
         self._failures = 0  # moves since the last one that gained
 
     def suitability(self) -> float:
