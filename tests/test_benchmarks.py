@@ -400,7 +400,7 @@ def test_only_text_between_known_markers_is_rewritten():
     assert tables.fill(text, {"one": "\\1", "absent": ""}) == expected
 
 
-@pytest.mark.parametrize("page", ["docs/benchmarks.md", "README.md"])
+@pytest.mark.parametrize("page", ["docs/benchmarks.md", "docs/ablation.md", "README.md"])
 def test_the_published_tables_are_those_of_the_stored_results(page):
     text = (ROOT / page).read_text(encoding="utf-8")
     assert tables.fill(text, tables.blocks(Store())) == text, "run `python -m benchmarks report`"
