@@ -7,6 +7,7 @@ from . import _released  # noqa: F401 (importing it is what lets old pickles loa
 from .archive.status import Status
 from .checkpoint import read_checkpoint
 from .least_squares import least_squares_mcs
+from .minimax import minimax_mcs
 from .minimize import minimize_mcs
 from .options.scipy_keywords import IgnoredKeywordWarning
 from .problem.choice import Choice
@@ -18,6 +19,7 @@ __all__ = [
     "Status",
     "least_squares_mcs",
     "mcs",
+    "minimax_mcs",
     "minimize_mcs",
     "read_checkpoint",
     "report",

@@ -12,7 +12,7 @@ PACKAGE = Path(mcs_minimize.__file__).parent
 LAYERS = [
     {"__init__"},
     {"_released", "compat", "nag", "optuna", "plot", "scipy_method"},
-    {"_clients", "inference", "minimize", "least_squares"},
+    {"_clients", "inference", "minimize", "minimax", "least_squares"},
     {"execution"},
     {"solver"},
     {"observers"},

@@ -11,7 +11,7 @@ __all__ = ["Archive", "ConstrainedArchive", "NoisyArchive", "make_archive"]
 
 def make_archive(problem: Problem, options: Options) -> Archive:
     archive: Archive
-    if problem.constraints:
+    if problem.constraints or problem.worst:  # SQP searches both, and reads their trials
         kind = NoisyConstrainedArchive if options.noisy else ConstrainedArchive
         archive = kind(problem, options.constraint_tol)
     else:

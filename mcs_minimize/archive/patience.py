@@ -177,7 +177,7 @@ class Patience:
         if problem.loss:
             is_plausible = evidence.best_is_vetted or evidence.leaves_only_noise
             return waits.for_a_plausible_fit(n) if is_plausible else waits.for_a_fit(n)
-        if problem.constraints:
+        if problem.constraints or problem.worst:
             return waits.for_constraints(n)
         return waits.for_gradients(n) if problem.jac else waits.for_values(n)
 

@@ -1,6 +1,8 @@
-"""The residuals of a fit, stored up to a limit on memory."""
+"""The residuals of a fit, or the pieces of a minimax problem, stored up to a limit on memory."""
 
 from collections import OrderedDict
+
+import numpy as np
 
 from ..arrays import Matrix, Vector
 from ..problem import Outcome, Problem
@@ -21,6 +23,7 @@ class Residuals:
 
     def __init__(self, problem: Problem) -> None:
         self.length: int | None = None
+        self._problem = problem
         self._columns = 1 + len(problem.lower) if problem.jac else 1
         self._vectors = _ArrayCache(LEAST_PER_VARIABLE * (problem.space.n + 1))
         self._jacobians = _ArrayCache(LEAST_JACOBIANS)
@@ -30,10 +33,12 @@ class Residuals:
         if self.length is None:
             self.length = len(residuals)
         elif len(residuals) != self.length:
+            problem = self._problem
+            name, idle = ("pieces", -problem.sign * np.inf) if problem.worst else ("residuals", 0)
             raise ChangedLengthError(
-                f"fun returned {len(residuals)} residuals, but {self.length} before; it must "
-                "always return as many. Return 0 for one that does not apply, and NaN if there "
-                "is no value. A checkpoint or a warm start counts too, and holds only for the data "
+                f"fun returned {len(residuals)} {name}, but {self.length} before; it must always "
+                f"return as many. Return {idle} for one that does not apply, and NaN if there is "
+                "no value. A checkpoint or a warm start counts too, and holds only for the data "
                 "that it was made with"
             )
 
@@ -50,6 +55,10 @@ class Residuals:
 
     def at(self, x: Vector) -> Vector | None:
         return self._vectors.get(x.tobytes())
+
+    def for_a_result(self, x: Vector) -> Vector:
+        """Return a copy of the vector at a point, or NaN if it is not known."""
+        return np.full(self.length or 1, np.nan) if (kept := self.at(x)) is None else kept.copy()
 
     def jacobian_at(self, x: Vector) -> Matrix | None:
         """Return the user's own Jacobian, which has columns for the fixed variables too."""

@@ -34,7 +34,7 @@ class Header(NamedTuple):
     task: str
     constraints: int  # the number of nonlinear constraint functions
     seed: int
-    loss: str | None = None  # of a fit
+    loss: str | None = None  # of a fit; "minimax" if the value is the worst of the residuals
     noisy: bool | None = None
     names: tuple[str, ...] | None = None
     choices: tuple[Labels, ...] | None = None  # an entry for each variable, if any is a choice

@@ -9,6 +9,7 @@ from ..archive import Archive
 from ..arrays import Vector
 from ..problem import Outcome, Problem
 from ..problem.errors import brief, printable
+from ..problem.loss import Worst
 from ..problem.outcome import NOT_CALLED
 from .file import LockedFile
 from .format import HEADER_LINES, Header, Labels, Record, encode_header, encode_record
@@ -36,7 +37,7 @@ class Journal:
             problem.task,
             len(problem.constraints.nonlinear),
             seed,
-            problem.loss.name if problem.loss else None,
+            problem.reduction.name if problem.reduction else None,
             noisy or None,
             problem.variables.names or None,
             problem.variables.labels(len(problem.lower)) if problem.variables.choices else None,
@@ -60,7 +61,7 @@ class Journal:
                 self.file.size if holds_a_value else self.file.size_of_lines(HEADER_LINES)
             )
             self._numbers = sum(map(_numbers_in, records))
-            bare = (r for r in records if problem.loss and r.residuals is None)
+            bare = (r for r in records if problem.reduction and r.residuals is None)
             self._bare = {record.x.tobytes(): record for record in bare}
         except BaseException:
             self.file.close()
@@ -204,9 +205,10 @@ def _difference(stored: Header, wanted: Header) -> str | None:
     if stored.task != wanted.task:
         return f"its task is {stored.task!r}, not {wanted.task!r}"
     if stored.loss != wanted.loss:
-        if stored.loss and wanted.loss:
-            return f"its loss is ({stored.loss}), not ({wanted.loss})"
-        return f"it was written by {'least_squares_mcs' if stored.loss else 'minimize_mcs'}"
+        writers: dict[str | None, str] = {None: "minimize_mcs", Worst.name: "minimax_mcs"}
+        if stored.loss in writers or wanted.loss in writers:
+            return f"it was written by {writers.get(stored.loss, 'least_squares_mcs')}"
+        return f"its loss is ({stored.loss}), not ({wanted.loss})"
     if stored.constraints != wanted.constraints:
         return f"it has {stored.constraints} nonlinear constraint(s), not {wanted.constraints}"
     before, today = ([kind for kind, _ in h.descriptions or ()] for h in (stored, wanted))

@@ -1,4 +1,4 @@
-"""The residuals in the warm start of a fit."""
+"""The residuals in the warm start of a fit, or the pieces in that of a minimax problem."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..problem import Outcome
-from ..problem.loss import Loss
+from ..problem.loss import Loss, Worst
 from ..problem.reals import read_reals
 from .reading import StoredRun
 
@@ -15,16 +15,24 @@ from .reading import StoredRun
 Known = dict[bytes, tuple[Vector, float]]
 
 
-def split_off_residuals(given: Any, loss: Loss, size: int) -> tuple[Any, Known]:
+def split_off_residuals(given: Any, loss: Loss | Worst, size: int) -> tuple[Any, Known]:
     """Return a warm start whose values are costs, and the residuals that came with it."""
     rows: Any = ()
-    if isinstance(given, StoredRun) and len(given.residuals) == len(given.x):
+    is_a_run = isinstance(given, StoredRun) or hasattr(given, "history")
+    if is_a_run and isinstance(loss, Worst):
+        # A run of `minimize_mcs` on the plain maximum has no pieces, but its values hold.
+        if isinstance(given, StoredRun):
+            rows = zip(given.x, given.pieces, given.fun, strict=False)
+        elif "pieces" in given:
+            rows = [(given.x, given.pieces, given.fun)]
+    elif isinstance(given, StoredRun) and len(given.residuals) == len(given.x):
         rows = zip(given.x, given.residuals, given.fun, strict=True)
     elif hasattr(given, "history") and hasattr(given, "cost"):
         rows = [(given.x, given.fun, given.cost)]
-    elif isinstance(given, StoredRun) or hasattr(given, "history"):
+    elif is_a_run:
+        maker = "minimax_mcs" if len(getattr(given, "pieces", ())) else "minimize_mcs"
         raise ValueError(
-            "warm_start comes from minimize_mcs, whose values need not be costs; pass "
+            f"warm_start comes from {maker}, whose values need not be costs; pass "
             "(points, costs), where a cost is half the sum of squares"
         )
     elif isinstance(given, tuple | list) and len(given) == 2:
@@ -38,12 +46,12 @@ def split_off_residuals(given: Any, loss: Loss, size: int) -> tuple[Any, Known]:
     return given, {
         (x + 0.0).tobytes(): (residuals.copy(), cost)
         for x, residuals, cost in rows
-        if residuals is not None and np.isfinite(cost + residuals.sum())
+        if residuals is not None and np.isfinite(cost) and not np.isnan(residuals).any()
     }
 
 
 def with_residuals(
-    evaluations: list[tuple[Vector, Outcome]], known: Known, loss: Loss
+    evaluations: list[tuple[Vector, Outcome]], known: Known, loss: Loss | Worst
 ) -> list[tuple[Vector, Outcome]]:
     """Attach the residuals. If the loss has changed, a cost without them is of no use."""
     costs = {key: loss.cost(residuals) for key, (residuals, _) in known.items()}

@@ -37,6 +37,7 @@ def evaluations_in(table: Table, values: Any, problem: Problem, noisy: bool) -> 
         named = (dict(zip(variables.names, row.values(), strict=True)) for row in table.rows)
         table = Table(table.labels, list(named))
     usual = ("residuals", "cost") if problem.loss else ("fun", "value")
+    usual = ("pieces", "fun") if problem.worst else usual
     columns = usual if values is None else [values] if isinstance(values, str) else []
     rows = tidied(table, variables, "warm_start", columns)
     column = _value_column(rows, variables, usual) if values is None else values
@@ -48,8 +49,8 @@ def evaluations_in(table: Table, values: Any, problem: Problem, noisy: bool) -> 
         for i in np.flatnonzero(~np.isfinite(point)):
             cell = f"{printable(variables.names[i])} = {point[i]}"
             raise ValueError(f"{entry.place} has {cell}; it must be a finite number")
-    numbers = _read_values(entries, is_a_fit=problem.loss is not None)
-    if isinstance(column, str) and column == "residuals" and entries:
+    numbers = _read_values(entries, allows_vectors=problem.reduction is not None)
+    if isinstance(column, str) and column in ("residuals", "pieces") and entries:
         numbers = numbers.reshape(len(entries), -1)  # even if there is only one
     if problem.variables.names and entries:
         _warn_of_dropped(entries, points, numbers, problem, noisy)
@@ -104,15 +105,15 @@ def _entries(
     return entries
 
 
-def _read_values(entries: list[Entry], is_a_fit: bool) -> Vector | Matrix:
-    """An empty cell is a point with no value. For a fit, a cell may hold the residuals."""
+def _read_values(entries: list[Entry], allows_vectors: bool) -> Vector | Matrix:
+    """An empty cell is a point with no value. A cell may hold residuals or pieces."""
     values: list[Vector] = []
     shape = None
     for entry in entries:
         cell = entry.value
         is_a_row = isinstance(cell, list | tuple) or (isinstance(cell, np.ndarray) and cell.ndim)
         value = read_reals(list(map(as_number, cell)) if is_a_row else as_number(cell))
-        if value is None or (value.ndim > 1 if is_a_fit else value.size != 1):
+        if value is None or (value.ndim > 1 if allows_vectors else value.size != 1):
             raise TypeError(
                 f"{entry.place} has the value {brief(cell)}; it must be a number, "
                 "or be empty or NaN where there is none"

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from ..problem.constraints import Description, stacked
+from ..problem.loss import Worst
 from ..problem.outcome import FailedPoint
 from .format import Labels, decode
 
@@ -30,6 +31,7 @@ class StoredRun:
     names: tuple[str, ...] = ()
     choices: tuple[Labels, ...] = ()
     _descriptions: tuple[Description, ...] = ()
+    pieces: Sequence[Vector | None] = ()
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
@@ -64,6 +66,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         residuals : list
             For a fit, whose ``fun`` is the cost: the residuals of each evaluation, or None where
             they were not stored. Otherwise empty.
+        pieces : list
+            Likewise for `minimax_mcs`, whose ``fun`` is the worst of them.
         names : tuple of str
             The names of the variables, if they have any.
         choices : tuple
@@ -96,6 +100,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
     if header is None:
         raise ValueError(f"checkpoint {name!r} is empty: no run has yet stored its problem there")
     latest = {record.x.tobytes(): record for record in records}.values()
+    vectors, are_pieces = [record.residuals for record in records], header.loss == Worst.name
     return StoredRun(
         x=np.array([record.x for record in records]).reshape(len(records), len(header.lower)),
         fun=np.array([record.fun for record in records], dtype=float),
@@ -108,7 +113,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> StoredRun:
         task=header.task,
         seed=header.seed,
         failures=[FailedPoint(last.x, last.failure) for last in latest if last.failure is not None],
-        residuals=[record.residuals for record in records] if header.loss else [],
+        residuals=vectors if header.loss and not are_pieces else [],
+        pieces=vectors if are_pieces else [],
         names=header.names or (),
         choices=header.choices or (),
         _descriptions=header.descriptions or (),

@@ -35,14 +35,15 @@ class WarmStart:
         given = matched(given, problem, noisy)
         statement = getattr(getattr(given, "history", None), "statement", None)
         self._old = statement.constraints if statement else getattr(given, "_descriptions", ())
-        if problem.loss and given is not None:
-            given, self._residuals = split_off_residuals(given, problem.loss, len(problem.lower))
-        elif hasattr(given, "cost") or (isinstance(given, StoredRun) and len(given.residuals)):
+        is_a_fit = hasattr(given, "cost") or (isinstance(given, StoredRun) and len(given.residuals))
+        if is_a_fit and not problem.loss:
             raise ValueError(
                 "warm_start comes from a fit, whose values are costs: half the sum of squares. "
                 "Pass (points, values) with the values of this objective, such as "
                 "(fit.history.x, 2 * fit.history.fun) for the sum itself"
             )
+        if (reduction := problem.reduction) and given is not None:
+            given, self._residuals = split_off_residuals(given, reduction, len(problem.lower))
         tables = [] if given is None else _tables(given, len(problem.lower))
         self._rows = _rows(tables, problem, noisy)
         self.passed_over = sum(int((~problem.allows(points)).sum()) for points, _, _ in tables)
@@ -60,8 +61,8 @@ class WarmStart:
             outcomes = judged(points, stored, self._old, problem.constraints, measure)
             for i, outcome in zip(sound, outcomes, strict=True):
                 evaluations[i] = rows[i][0], outcome._replace(value=rows[i][1])
-        if problem.loss:
-            return with_residuals(evaluations, self._residuals, problem.loss)
+        if problem.reduction:
+            return with_residuals(evaluations, self._residuals, problem.reduction)
         return evaluations
 
 

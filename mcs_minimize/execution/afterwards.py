@@ -63,15 +63,24 @@ def evaluate_new(core: Core, evaluate: Evaluate, points: list[Vector]) -> None:
     core.advance()
 
 
+def complete_vector(core: Core, evaluate: Evaluate) -> None:
+    """Find the residuals or pieces at the best point, if only its value was given or stored."""
+    archive = core.archive
+    is_missing = math.isfinite(archive.best_fun) and archive.residuals.at(archive.best_x) is None
+    if is_missing and not _is_late(core) and core.room() > 0:
+        evaluate([core.problem.expand(archive.best_x)])
+        core.advance()
+
+
 def complete_fit(core: Core, evaluate: Evaluate) -> None:
     """Find the residuals and the Jacobian that a result lacks, as far as the budget allows."""
-    archive = core.archive
-    if not math.isfinite(archive.best_fun):
+    if not math.isfinite(core.archive.best_fun):
         return
-    is_late = core.stop is not None and core.stop.status in AT_ONCE
-    if archive.residuals.at(archive.best_x) is None and not is_late and core.room() > 0:
-        evaluate([core.problem.expand(archive.best_x)])  # only its cost was given, or stored
-        core.advance()
-    job = core.measure_jacobian()
+    complete_vector(core, evaluate)
+    job, deadline = core.measure_jacobian(), -math.inf if _is_late(core) else math.inf
     with suppress(Stop):
-        carry_out(job, core, evaluate, whole=True, deadline=-math.inf if is_late else math.inf)
+        carry_out(job, core, evaluate, whole=True, deadline=deadline)
+
+
+def _is_late(core: Core) -> bool:
+    return core.stop is not None and core.stop.status in AT_ONCE

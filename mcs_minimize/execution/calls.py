@@ -108,7 +108,7 @@ class Functions:
         first = 2 if self.jac is True else 1
         # An array of residuals that happened to be of that length would be misread.
         is_table = isinstance(returned, np.ndarray) and returned.ndim and first == 1
-        if isinstance(returned, tuple | list) or (is_table and not self.problem.loss):
+        if isinstance(returned, tuple | list) or (is_table and not self.problem.reduction):
             if len(returned) == first + len(self._returned_constraints):
                 return returned[0], returned[1] if first == 2 else None, list(returned[first:])
         elif returned is np.ma.masked or (

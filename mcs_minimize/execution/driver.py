@@ -91,7 +91,7 @@ class Driver:
         core = self._core
         while core.stop is None:
             count = core.points_per_call
-            if core.problem.loss:  # residuals are large, and pile up until the core advances
+            if core.problem.reduction:  # vectors are large, and pile up until the core advances
                 count = min(count, max(core.archive.residuals.batch(), core.rounds.batch_size))
             self._evaluate(core.hand_out(count))
             core.advance()

@@ -3,5 +3,6 @@
 from .fit import Fit
 from .separable.multistart import SeparableSearch
 from .separable.review import Review
+from .worst_case import worst_case
 
-__all__ = ["Fit", "Review", "SeparableSearch"]
+__all__ = ["Fit", "Review", "SeparableSearch", "worst_case"]

@@ -261,6 +261,11 @@ def _check_settings(
 
 
 def _check_result(result: Any, outline: Outline, constraints: Any, tolerance: float) -> None:
+    if "pieces" in result:
+        raise ValueError(
+            "result is from minimax_mcs, but a worst case is no likelihood; it must be from "
+            "least_squares_mcs or minimize_mcs"
+        )
     if not math.isfinite(outline.best) or (outline.is_fit and not np.isfinite(result.fun).all()):
         raise ValueError("result has no finite value or residuals; it must be that of a minimum")
     if "maxcv" in result and constraints is None:

@@ -15,7 +15,7 @@ from ..arrays import Mask, Matrix, Vector
 from ..execution.calls import Functions
 from ..execution.residuals import FitFunctions
 from ..problem import Problem
-from ..problem.loss import Loss
+from ..problem.loss import Loss, Worst
 from ..problem.outcome import Order
 from ..result.outline import Outline
 from .axes import AxisScale, as_text, drawable, new_axes, scale_for, scale_values, usable
@@ -48,11 +48,11 @@ def plot_search(
     Parameters
     ----------
     result : scipy.optimize.OptimizeResult
-        From `minimize_mcs` or `least_squares_mcs`, or a callback's ``intermediate_result``.
+        From any of the searches, or a callback's ``intermediate_result``.
     variables : sequence of one or two names or zero-based indices, optional
         The variables to draw. By default, the first two that are not fixed.
     fun : callable, optional
-        The objective, or the residuals of a fit, to add the contours or the curve of its value.
+        The function that the search was given, to add the contours or the curve of its value.
         **This costs evaluations**: up to 6,400 for contours and 400 for a curve. They keep to the
         bounds but not to the constraints, and to whole numbers for a variable that took no others
         in the run.
@@ -139,10 +139,11 @@ def _sample(
     outline = Outline(result)
     whole = [i in outline.variables.integers for i in range(len(result.x))]
     problem = Problem(result.boxes.bounds, variables=outline.variables, integrality=whole)
-    problem.loss = (
-        _loss_for(problem.variables.adapt(fun), args, result) if "cost" in result else None
-    )
-    objective = (FitFunctions if problem.loss else Functions)(fun, tuple(args), problem)
+    if "cost" in result:
+        problem.loss = _loss_for(problem.variables.adapt(fun), args, result)
+    elif "pieces" in result:
+        problem.worst = Worst(outline.sign)
+    objective = (FitFunctions if problem.reduction else Functions)(fun, tuple(args), problem)
     values = np.array([objective(Order(point)).value for point in points], dtype=float)
     return [*grid, drawable(values).reshape(grid[0].shape)]
 

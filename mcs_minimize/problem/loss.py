@@ -1,4 +1,4 @@
-"""The cost of a fit: how its residuals add up to one number."""
+"""How a vector becomes one number: the cost of a fit's residuals, or the worst of the pieces."""
 
 import math
 from collections.abc import Callable
@@ -42,8 +42,25 @@ NAMED: dict[str, Rho | None] = {
 }
 
 
+class Worst:
+    """The largest of the pieces, or the least if the `sign` is -1, as it is when maximizing."""
+
+    name, entry = "minimax", "piece"
+
+    def __init__(self, sign: float) -> None:
+        self._place = np.argmax if sign > 0 else np.argmin  # each stops at a NaN
+
+    def cost(self, pieces: Vector) -> float:
+        return float(pieces[self._place(pieces)])
+
+    def gradient(self, pieces: Vector, jacobian: Matrix) -> Vector:
+        return np.array(jacobian[self._place(pieces)])
+
+
 class Loss:
     """SciPy's ``loss`` and ``f_scale``: the cost is ``f_scale² Σ rho((r / f_scale)²) / 2``."""
+
+    entry = "residual"  # what messages call an entry of the vector
 
     def __init__(self, loss: Any = "linear", f_scale: Any = 1.0) -> None:
         if not callable(loss) and not (isinstance(loss, str) and loss in NAMED):
@@ -64,6 +81,10 @@ class Loss:
         if self._rho is None or not math.isfinite(squares):
             return squares / 2
         return self.scale**2 * float(self._table(residuals)[0].sum()) / 2
+
+    @np.errstate(all="ignore")
+    def gradient(self, residuals: Vector, jacobian: Matrix) -> Vector:
+        return (self.softened(residuals) * self.softening_rates(residuals)) @ jacobian
 
     def softened(self, residuals: Vector) -> Vector:
         """Return residuals of the same signs whose plain squares have this cost.

@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     constraints: ConstraintValues | None = None  # None without nonlinear constraints
     gradient: Vector | None = None  # in the user's sign, for every variable
     failure: str | None = None  # the reason, if a function raised, died or ran out of time
-    residuals: Vector | None = None  # of a fit, if their cost, the `value`, is finite
+    residuals: Vector | None = None  # or the pieces of a minimax problem, if `value` is finite
     jacobian: Matrix | None = None  # of the residuals, for every variable
     told_at: Vector | None = None  # the rounded point at which it was measured, if it was rounded
 

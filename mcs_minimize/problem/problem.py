@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Mask, Matrix, Vector
 from .constraint_forms import read_constraints
 from .errors import brief as brief
-from .loss import Loss
+from .loss import Loss, Worst
 from .outcome import Order, Outcome, read_gradient
 from .space import END_SHARE, FARTHEST_HORIZON, Space, means_no_bound
 from .variables import Variables
@@ -42,6 +42,7 @@ class Problem:
     ) -> None:
         self.task = task
         self.loss: Loss | None = None  # makes the problem a fit
+        self.worst: Worst | None = None  # makes it a minimax problem
         self.sign = -1.0 if task == "maximize" else 1.0
         self.wants_feasibility_only = task == "feasible point"
 
@@ -73,6 +74,11 @@ class Problem:
             self.space = self.space.with_units(self._units())
         self.first_points: Matrix = np.empty((0, len(lower)))  # evaluated before the search's own
         self.constraints = read_constraints(constraints, len(lower), variables)
+
+    @property
+    def reduction(self) -> Loss | Worst | None:
+        """What makes one number of the objective's vector, if it returns a vector."""
+        return self.loss or self.worst
 
     def expand(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return points of the search with the fixed variables put back."""

@@ -22,10 +22,8 @@ SINGULAR = 1e-6  # below this, a singular value of a Jacobian with unit columns 
 
 def add_residuals(result: OptimizeResult, fit: Fit) -> None:
     """Make `fun` the residuals, and move its value to `cost`."""
-    store = fit.archive.residuals
-    residuals = store.at(fit.archive.best_x)
     result["cost"] = result["fun"]
-    result["fun"] = np.full(store.length or 1, np.nan) if residuals is None else residuals.copy()
+    result["fun"] = fit.archive.residuals.for_a_result(fit.archive.best_x)
 
 
 @np.errstate(all="ignore")

@@ -42,7 +42,7 @@ class Outline:
     def __init__(self, result: Any) -> None:
         if not isinstance(getattr(result, "history", None), History):
             raise TypeError(
-                "result must come from minimize_mcs or least_squares_mcs, but this "
+                "result must come from minimize_mcs, least_squares_mcs or minimax_mcs, but this "
                 f"{type(result).__name__} has no history of evaluations. In a callback, name the "
                 "parameter intermediate_result. Of curve_fit(full_output=True), pass "
                 'infodict["result"].'

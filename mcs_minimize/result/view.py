@@ -17,7 +17,7 @@ from ..fitting import Fit
 from ..problem.outcome import FailedPoint
 from ..search import Progress
 from .boxes import Boxes
-from .evidence import in_words, remark_on_ties
+from .evidence import FOR_KINKS, in_words, remark_on_ties
 from .fit import add_derivatives, add_residuals, mark_equivalent_minima
 from .history import History, Statement
 from .near_miss import remark_on_a_near_miss
@@ -107,12 +107,14 @@ class RunView:
         )
         locate(result, problem)
         add_noise(result, archive)
-        if isinstance(archive, ConstrainedArchive):
+        if isinstance(archive, ConstrainedArchive) and problem.constraints:
             result["maxcv"] = archive.maxcv
             if not archive.best_is_feasible:
                 result.update(xl=result["xl"][:0], funl=result["funl"][:0])
         if self._fit:
             add_residuals(result, self._fit)
+        elif problem.worst:
+            result["pieces"] = archive.residuals.for_a_result(archive.best_x)
         put_in_order(result)
         return result
 
@@ -142,6 +144,7 @@ class RunView:
             message += f" {remark}"
         elif weighs_evidence and is_unproven:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
+            message += "" if evidence.best_is_smooth or self.problem.reduction else FOR_KINKS
         if may_add:
             message += "" if remark else remark_on_roughness(self.archive, self.search.texture)
             with suppress(MemoryError):

@@ -55,11 +55,11 @@ class Parts:
 
 
 class Extension(NamedTuple):
-    """What a fit hands to the search, which itself knows only values."""
+    """What a fit or a minimax problem hands to the search, which itself knows only values."""
 
     method: Callable[[Method], Method]  # makes its local method from the one for values
     sources: tuple[SourceRow, ...]
-    finder: Callable[[SourceContext], Finder]  # of its components
+    finder: Callable[[SourceContext], Finder] | None  # of the components of a fit
 
 
 class Assembly:
@@ -97,9 +97,10 @@ class Assembly:
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)
 
+        is_a_fit = bool(fit and known.problem.loss)
         finder, rows = (fit.finder, SOURCES + fit.sources) if fit else (None, SOURCES)
         context = SourceContext(
-            known, minima, local, self._rng, options, bool(fit), self._components, finder
+            known, minima, local, self._rng, options, is_a_fit, self._components, finder
         )
         sources = [row.build(context, row.priors.for_run(context)) for row in rows]
         built: dict[type, Any] = {type(source): source for source in sources}

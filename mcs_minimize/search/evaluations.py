@@ -137,6 +137,17 @@ class Evaluations:
         """Return how many points to ask for at once, so that their residuals take little room."""
         return self._archive.residuals.batch()
 
+    def pieces_at(self, x: Vector) -> Vector | None:
+        """Return the pieces of a minimax problem, signed so that the largest is the worst."""
+        pieces = self.plain_residuals_at(x)
+        return None if pieces is None else self._archive.sign * pieces
+
+    def slopes_of_pieces_at(self, x: Vector) -> Matrix | None:
+        """Return the user's Jacobian of those, with a row for each piece."""
+        if (jacobian := self._archive.residuals.jacobian_at(self.transform.outward(x))) is None:
+            return None
+        return self._archive.sign * jacobian[:, self.problem.free] * self.transform.stretch_at(x)
+
     def jacobian_at(self, x: Vector) -> Matrix | None:
         """Return the user's Jacobian of the transformed residuals, if it is finite."""
         point, store, loss = self.transform.outward(x), self._archive.residuals, self.problem.loss

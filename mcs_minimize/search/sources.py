@@ -74,8 +74,9 @@ class SourceRow(NamedTuple):
 
 
 def is_a_design(context: SourceContext) -> bool:
-    """Tell whether the run has constraints, and is no fit."""
-    is_constrained = bool(context.known.problem.constraints) and not context.is_a_fit
+    """Tell whether the run has constraints or minimizes a worst case, and is no fit."""
+    problem = context.known.problem
+    is_constrained = bool(problem.constraints or problem.worst) and not context.is_a_fit
     return is_constrained and not context.options.is_published
 
 

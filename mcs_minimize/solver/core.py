@@ -18,7 +18,7 @@ from ..archive.status import Status, Stop
 from ..archive.stopping import Stopping
 from ..arrays import Vector
 from ..checkpoint import Journal, Measure, WarmStart
-from ..fitting import Fit
+from ..fitting import Fit, worst_case
 from ..interrupts import interruptibly, raise_if_interrupted
 from ..observers import Observer, Observers
 from ..options.seed import draw_seed
@@ -86,6 +86,8 @@ class Core:
         events = Events(self._calibrate, *map(observers.signal, hooks))
         self.fit = Fit(self.archive) if problem.loss else None
         extension = self.fit.extension() if self.fit else None
+        if problem.worst:
+            extension = worst_case(self.archive)
         self._search = Search(self.archive, options, seed, events, extension)
         self._progress, self.afterwards = Progress(self._search), Afterwards(self._search)
         self._stopping = Stopping(self.archive, self._progress.evidence, options)
@@ -280,7 +282,8 @@ class Core:
     def _reserved_calls(self) -> int:
         """Return 1 if a call must be reserved for the residuals at a warm start's best point."""
         archive = self.archive
-        if not (archive.given and self.problem.loss and archive.best_value < np.inf) or self.stop:
+        has_a_vector = self.problem.reduction and archive.best_value < np.inf
+        if not (archive.given and has_a_vector) or self.stop:
             return 0
         is_given = archive.best_x.tobytes() in archive.warm_keys
         return int(is_given and archive.residuals.at(archive.best_x) is None)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...archive.constrained import Trial
@@ -16,10 +18,14 @@ from .interface import Start
 # Where no step meets the linearized constraints, one may still remove a share of each violation.
 SHARES_OF_VIOLATION = (1.0, 0.5, 0.1, 0.01)
 EVERY = slice(None)
+Solution = tuple[Vector, Vector] | None  # a step and its multipliers, if there is any step
 
 
 class Linearizer:
     """Takes the differences of the objective and of all constraints from the same probes."""
+
+    pieces = 1  # the rows of slopes that belong to the objective; those of the constraints follow
+    may_pause = False  # a search that makes slow progress
 
     def __init__(
         self, space: Space, start: Start, known: Evaluations, scale: Vector, second_probes: bool
@@ -40,6 +46,9 @@ class Linearizer:
         self._differences.spacing = np.maximum(self._differences.spacing, 1e-7)
         return not was_central
 
+    def model(self, trial: Trial, slopes: Matrix) -> Linearization:
+        return Linearization(self, trial, slopes)
+
     def at(
         self, trial: Trial, step: Vector | None = None, hessian: Matrix | None = None
     ) -> Task[Linearization]:
@@ -54,13 +63,13 @@ class Linearizer:
                 yield [beside := self._differences.beside(trial.x)]
                 slopes = self._given_slopes(self.known.trial_at(beside))
             if slopes is not None:
-                return Linearization(self, trial, slopes)
+                return self.model(trial, slopes)
         slopes = yield from self._slopes(self._differences, trial)
-        here = Linearization(self, trial, slopes)
+        here = self.model(trial, slopes)
         # Where keep_feasible withheld some probes, take them from a point just inside instead. The
         # first try may only show how the nonlinear constraints slope, and so which way is inside.
         for _ in range(1 + self._second_probes if np.isfinite(trial.levels).all() else 0):
-            wanted = slopes[1:] if trial.fun is None else slopes
+            wanted = slopes[self.pieces :] if trial.fun is None else slopes
             missing = np.asarray(np.isnan(wanted[:, self.space.movable]).any(axis=0))
             depth = 4 * float(self._differences.spacing.max())
             if not missing.any() or (inward := here.step_inside(depth)) is None:
@@ -68,16 +77,24 @@ class Linearizer:
             inner = yield from here.try_step(inward)
             missing |= not self._second_probes
             found = yield from self._slopes(self._differences, inner, missing)
-            here = Linearization(self, trial, slopes := np.where(np.isnan(slopes), found, slopes))
+            here = self.model(trial, slopes := np.where(np.isnan(slopes), found, slopes))
         if self._wide and trial.fun is not None:
             # A noisy objective is measured further out than suits the constraints, which are exact.
             if hessian is not None:
                 self._wide.adapt(0.0, trial.objective, hessian)
-            here.gradient = np.nan_to_num((yield from self._slopes(self._wide, trial))[0])
+            wide = np.nan_to_num((yield from self._slopes(self._wide, trial))[: self.pieces])
+            here = self.model(trial, np.vstack([wide, slopes[self.pieces :]]))
         return here
 
+    def _terms(self, trial: Trial) -> Vector:
+        """Return the numbers whose slopes are measured."""
+        return trial.terms
+
+    def _given_gradient(self, x: Vector) -> Vector | Matrix | None:
+        return self.known.gradient_at(x)
+
     def _given_slopes(self, trial: Trial) -> Matrix | None:
-        gradient, problem = self.known.gradient_at(trial.x), self.known.problem
+        gradient, problem = self._given_gradient(trial.x), self.known.problem
         if gradient is None or (trial.nonlinear and not trial.nonlinear.slopes):
             return None
         rows = [self._linear_rows]
@@ -108,12 +125,12 @@ class Linearizer:
         slopes = np.zeros((len(known), self.space.n))
         slopes[:, self.space.movable[which]] = known
         units = self.known.transform.stretch_at(trial.x) * self.scale
-        slopes[1 : 1 + len(self._linear_rows)] = self._linear_rows * units
+        slopes[self.pieces : self.pieces + len(self._linear_rows)] = self._linear_rows * units
         return slopes
 
     def _rises(self, trial: Trial, points: Matrix) -> Matrix:
         trials = map(self.known.trial_at, [trial.x, *self.known.transform.box.snap(points)])
-        table = np.array([each.terms for each in trials])
+        table = np.array(list(map(self._terms, trials)))
         rises = (table[1:] - table[0]).T
         return np.where(np.isfinite(rises), rises, np.nan)
 
@@ -126,8 +143,8 @@ class Linearization:
         # Whether a bound is worth reaching depends on the constraints too, so the step decides.
         self.space = self.space.opened_at(trial.x, also_if_reached=True)
         self.trial = trial = self.known.trial_at(trial.x)
-        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
-        self.gradient, self.jacobian = slopes[0], slopes[1:]
+        self.slopes = slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+        self.gradient, self.jacobian = slopes[0], slopes[owner.pieces :]
         self.levels = np.where(np.isfinite(trial.levels), trial.levels, 0.0)
         self.equal, self.keep = self.known.constraints.equal, self.known.constraints.keep
         self.rounding: Vector = 4 * EPSILON * (np.abs(self.jacobian) @ np.abs(trial.x / self.scale))
@@ -140,6 +157,18 @@ class Linearization:
     def step_to(self, new: Trial) -> Vector:
         return (new.x - self.trial.x) / self.scale
 
+    def rise(self, step: Vector) -> float:
+        """Return the change of the objective that the model expects from a step."""
+        return float(self.gradient @ step)
+
+    def terms_at(self, trial: Trial) -> Vector:
+        """Return the function that `gradient` is the slope of, and the constraints, at a trial."""
+        return trial.terms
+
+    def excess_at(self, trial: Trial) -> float:
+        """Return the size of what `corrected` would remove from a trial."""
+        return self.known.constraints.excess(trial)
+
     def best_step(self, hessian: Matrix, reach: float) -> tuple[Vector, Vector]:
         """Return the step of the quadratic program, and its multipliers."""
         violated = self.equal | (self.levels > 0)
@@ -151,7 +180,7 @@ class Linearization:
             levels = np.where(violated, share * aims, aims)
             # Meeting the constraints comes before staying within the reach of the model.
             for limit in (reach, 8 * reach) if reach < 0.1 else (reach,):
-                if answer := self._solve(self.gradient, hessian, levels, limit):
+                if answer := self._minimize(hessian, levels, limit):
                     return answer
         return np.zeros(self.space.n), np.zeros(len(self.levels))
 
@@ -166,7 +195,7 @@ class Linearization:
         levels = np.where(self.keep & (levels > 0), 1.05 * levels, levels)
         if tilt:
             levels = levels + tilt * self._margins(levels, np.linalg.norm(self.jacobian, axis=1))
-        answer = self._solve(-hessian @ step, hessian, levels - self.jacobian @ step, np.inf)
+        answer = self._correct(new, hessian, levels - self.jacobian @ step)
         return answer[0] if answer else None
 
     def step_inside(self, depth: float) -> Vector | None:
@@ -200,6 +229,12 @@ class Linearization:
         errors = surprises / (np.linalg.norm(self.jacobian, axis=1) * np.linalg.norm(step))
         return float(errors.max(initial=0.0, where=np.isfinite(errors)))
 
+    def _minimize(self, hessian: Matrix, levels: Vector, reach: float) -> Solution:
+        return self._solve(self.gradient, hessian, levels, reach)
+
+    def _correct(self, new: Trial, hessian: Matrix, levels: Vector) -> Solution:
+        return self._solve(-hessian @ self.step_to(new), hessian, levels, np.inf)
+
     def _margins(self, levels: Vector, sizes: Vector) -> Vector:
         """Return how each inequality changes over the distance of the constraint missed most."""
         distances = self.known.constraints.violations(levels)[sizes > 0] / sizes[sizes > 0]
@@ -217,7 +252,8 @@ class Linearization:
         levels: Vector,
         reach: float,
         rows: Mask | slice = EVERY,
-    ) -> tuple[Vector, Vector] | None:
+        program: Callable[[Vector, Matrix, Matrix, Vector, Mask], Solution] = solve_qp,
+    ) -> Solution:
         axes, equal = self.space.movable, self.equal
         jacobian = self.jacobian[:, axes]
         # Aim inside by the rounding error, and leave out what no step can change.
@@ -230,7 +266,7 @@ class Linearization:
         for lower, upper in (space.lower, space.upper), (space.outer_lower, space.outer_upper):
             room = np.minimum(np.array([upper - x, x - lower]) / self.scale, reach)[:, axes]
             offsets = np.concatenate([levels[rows], -room.ravel()])
-            answer = solve_qp(gradient[axes], hessian[axes][:, axes], normals, offsets, kinds)
+            answer = program(gradient[axes], hessian[axes][:, axes], normals, offsets, kinds)
             if answer is not None or space.lower is space.outer_lower:
                 break
         if answer is None:

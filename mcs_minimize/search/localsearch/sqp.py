@@ -39,7 +39,12 @@ class _SizesLearnt(Exception):
 
 
 def sqp(
-    space: Space, start: Start, known: Evaluations, monitor: Monitor, keeps_close: bool
+    space: Space,
+    start: Start,
+    known: Evaluations,
+    monitor: Monitor,
+    keeps_close: bool,
+    kind: type[Linearizer] = Linearizer,
 ) -> Task[End]:
     """Descend from the start, which need not be feasible.
 
@@ -54,27 +59,32 @@ def sqp(
         return values
 
     if not known.constraints.knows_sizes:
-        task = _descend(space, start, known, monitor, keeps_close)
+        task = _descend(space, start, known, monitor, keeps_close, kind)
         try:
             return (yield from relay(task, until_sizes_are_known))
         except _SizesLearnt as learnt:
             start = start._replace(x=known.transform.box.snap(learnt.args[0]), hessian=None)
-    return (yield from _descend(space, start, known, monitor, keeps_close))
+    return (yield from _descend(space, start, known, monitor, keeps_close, kind))
 
 
 def _descend(
-    space: Space, start: Start, known: Evaluations, monitor: Monitor, keeps_close: bool
+    space: Space,
+    start: Start,
+    known: Evaluations,
+    monitor: Monitor,
+    keeps_close: bool,
+    kind: type[Linearizer],
 ) -> Task[End]:
     scale = usual_scale = space.scale_at(start.x)
     constraints = known.constraints
-    linearizer = Linearizer(space, start, known, scale, keeps_close)
+    linearizer = kind(space, start, known, scale, keeps_close)
     radius, hessian = start.radius, start.hessian
     here = yield from linearizer.at(known.trial_at(start.x))
     if keeps_close and space.has_open and hessian is None:
         scale = here.natural_scale()
-        slopes = np.vstack([here.gradient, here.jacobian]) * scale / linearizer.scale
-        linearizer = Linearizer(space, start, known, scale, keeps_close)
-        here = Linearization(linearizer, here.trial, slopes)
+        slopes = here.slopes * scale / linearizer.scale
+        linearizer = kind(space, start, known, scale, keeps_close)
+        here = linearizer.model(here.trial, slopes)
     # The iterates violate a nonlinear equality until the very end, so a step does not show which
     # minimum they approach.
     has_curved_equality = constraints.equal[len(known.problem.constraints.offset) :].any()
@@ -142,6 +152,10 @@ def _descend(
                 hessian, is_a_guess = updated(model, step, change, is_a_guess), False
             else:
                 hessian = model * (MOST_SHRINKAGE if is_whole else 1.0)
+        if linearizer.may_pause and known.is_feasible(trial.x):
+            if monitor.pauses(trial.x, trial.objective):
+                quality = Quality.PAUSED
+                break
 
     x = here.trial.x
     is_ahead = here.trial.objective < known.best_value or not known.best_is_feasible
@@ -167,7 +181,7 @@ def _follow(here: Linearization, model: Matrix) -> Task[None]:
         return
     for tries in range(1, FOLLOWING_TRIES + 1):
         step = here.corrected(new, model, tries * TILT)
-        if step is None or not here.gradient @ step < lead:
+        if step is None or not here.rise(step) < lead:
             return
         new = yield from here.try_step(step)
         if known.is_feasible(new.x):
@@ -210,7 +224,7 @@ class Merit:
     def after(self, here: Linearization, step: Vector) -> float:
         """Return the merit that the linearization expects after a step."""
         before, after = here.levels, here.levels + here.jacobian @ step
-        change = float(here.gradient @ step) + self._penalty(after) - self._penalty(before)
+        change = here.rise(step) + self._penalty(after) - self._penalty(before)
         return self.of(here.trial) + change
 
     def accepts(self, old: Trial, new: Trial, predicted: float) -> bool:
@@ -226,10 +240,10 @@ class Merit:
         level = self.of(new) <= self.of(old) + 16 * EPSILON * abs(self.of(old)) + self.known.lead
         return level and self.known.constraints.excess(new) < self.known.constraints.excess(old) / 2
 
-    def would_gain_on_constraints(self, old: Trial, new: Trial) -> bool:
+    def would_gain_on_constraints(self, here: Linearization, new: Trial) -> bool:
         """Tell whether, to first order, `new` would be a gain if it were moved onto them."""
         levels = new.levels[: len(self.multipliers)]
-        return bool(new.objective + self.multipliers @ levels < self.of(old))
+        return bool(here.terms_at(new)[0] + self.multipliers @ levels < self.of(here.trial))
 
     def _penalty(self, levels: Vector) -> float:
         violations = self.known.constraints.violations(levels)[: len(self.penalties)]
@@ -252,9 +266,9 @@ def _search(
             if merit.accepts(old, new, share * predicted):
                 return new
             # Points that keep_feasible withholds cost no evaluation, so correcting them is free.
-            before, excess = excess, merit.known.constraints.excess(new)
+            before, excess = excess, here.excess_at(new)
             worth_it = new.fun is None or (
-                excess < before / 2 and merit.would_gain_on_constraints(old, new)
+                excess < before / 2 and merit.would_gain_on_constraints(here, new)
             )
             if not worth_it or (corrected := here.corrected(new, model)) is None:
                 break
@@ -276,9 +290,8 @@ def _extend(
     """
     for _ in range(MOST_EXTENSIONS):
         step = here.step_to(trial)
-        bends = (
-            trial.terms - here.trial.terms - np.append(here.gradient @ step, here.jacobian @ step)
-        )
+        rises = here.terms_at(trial) - here.terms_at(here.trial)
+        bends = rises - np.append(here.gradient @ step, here.jacobian @ step)
         share = 2 * (bends[0] + merit.multipliers @ bends[1:]) / (step @ model @ step)
         if not (-inf < share < FLAT and largest(step) > SMALL_STEP):
             break

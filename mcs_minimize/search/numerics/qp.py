@@ -1,19 +1,29 @@
 """Convex quadratic programming, by the dual active-set method of Goldfarb and Idnani (1983)."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.optimize import nnls
 
 from ...arrays import Mask, Matrix, Vector
 
 DEPENDENT = 1e-9  # a unit normal this close to the span of others is linearly dependent on them
+FARTHEST = 1e-6  # a move is too inexact if the largest violation is less than this share of it
 
 
 def solve_qp(
-    gradient: Vector, hessian: Matrix, normals: Matrix, residuals: Vector, equal: Mask
+    gradient: Vector,
+    hessian: Matrix,
+    normals: Matrix,
+    residuals: Vector,
+    equal: Mask,
+    has_many_active: bool = False,
 ) -> tuple[Vector, Vector] | None:
     """Minimize the model over the steps with ``residuals + normals @ step`` <= 0, or == 0.
 
-    Return the step and the multipliers, or None if there is no such step.
+    Return the step and the multipliers, or None if there is no such step. If it `has_many_active`
+    inequalities, compiled code finds those first, and the method only has to finish from there.
     """
     try:
         root = cholesky(hessian, lower=True)
@@ -30,6 +40,10 @@ def solve_qp(
 
     active: list[int] = []
     multipliers = np.zeros(len(offsets))
+    if has_many_active:
+        multipliers = _least_distance(rows, np.where(equal, -np.inf, offsets + rows @ point))
+        active, point = np.flatnonzero(multipliers).tolist(), point - multipliers @ rows
+        point = _onto(rows[active], offsets[active], point)
     for _ in range(10 + 3 * len(offsets)):
         excess = offsets + rows @ point
         rounding = 1e-13 * (np.abs(offsets) + np.abs(rows) @ np.abs(point))
@@ -59,12 +73,31 @@ def solve_qp(
             multipliers[joining] += amount * sign
             if amount == to_meet:
                 active.append(joining)
-                # Starting from a far minimizer leaves rounding errors that matter to a short step.
-                errors = offsets[active] + rows[active] @ point
-                point = point - np.linalg.lstsq(rows[active], errors, rcond=None)[0]
+                point = _onto(rows[active], offsets[active], point)
                 break
             multipliers[active.pop(int(to_release.argmin()))] = 0.0
     return None
+
+
+def _onto(rows: Matrix, offsets: Vector, point: Vector) -> Vector:
+    """Remove the rounding errors that a far minimizer has left, which matter to a short step."""
+    return np.asarray(point - np.linalg.lstsq(rows, offsets + rows @ point, rcond=None)[0])
+
+
+def _least_distance(rows: Matrix, excess: Vector) -> Vector:
+    """Return the multipliers of the shortest move with ``excess + rows @ move <= 0``, or zeros.
+
+    Its dual is a problem of nonnegative least squares (Lawson and Hanson, 1974, chapter 23).
+    """
+    multipliers, used = np.zeros(len(excess)), np.isfinite(excess)
+    if not (unit := excess.max()) > 0:
+        return multipliers
+    table = np.vstack([rows[used].T, excess[used] / unit])
+    with suppress(RuntimeError, ValueError):  # it has cycled, or overflowed
+        weights, misfit = nnls(table, np.eye(len(table))[-1])
+        if misfit > FARTHEST:
+            multipliers[used] = unit * weights / misfit**2
+    return multipliers
 
 
 def _decompose(vector: Vector, rows: Matrix) -> tuple[Vector, Vector]:
