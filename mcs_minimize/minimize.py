@@ -74,6 +74,8 @@ def minimize_mcs(
             What to look for.
         log_scale : bool, one for each variable, or a mapping by name
             Whether to search a variable by its order of magnitude. By default the search finds out.
+        periodic : bool, one for each variable, or a mapping by name
+            Which variables, such as angles, have two bounds that are one point.
         preset : {"auto", "nag"}
             The set of defaults. ``"nag"`` is the method as NAG documents it for e05kbc.
         checkpoint : path

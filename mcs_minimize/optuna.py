@@ -224,12 +224,16 @@ class _Search:
         settings["_survey"] = options.get("preset") != "nag"
         scales = settings.pop("log_scale", {})
         scales = dict.fromkeys(space, scales) if isinstance(scales, bool) else scales
+        periodic = settings.pop("periodic", False)
+        if isinstance(periodic, bool):
+            periodic = {k: periodic and not isinstance(v.bounds, Choice) for k, v in axes.items()}
         self.solver = MCSSolver(
             {name: axes[name].bounds for name in names},
             options=settings,
             x0=start,
             integrality={name: axis.is_whole for name, axis in axes.items()},
             log_scale={name: scales.get(name, axis.is_log) for name, axis in axes.items()},
+            periodic={name: periodic.get(name, False) for name in axes},
             task="maximize" if study.direction is StudyDirection.MAXIMIZE else "minimize",
             rng=seed,
         )
@@ -376,8 +380,9 @@ def _read_options(keywords: dict[str, Any]) -> dict[str, Any]:
     settings = read_settings(keywords.pop("options", None), keywords)
     for name in settings.keys() & NOT_FOR_A_STUDY.keys():
         raise ValueError(f"{name} is no option of MCSSampler: {NOT_FOR_A_STUDY[name]}")
-    if isinstance(settings.get("log_scale"), tuple):
-        raise TypeError("log_scale is a sequence, but a study has no order; give it by name")
+    for name in ("log_scale", "periodic"):
+        if isinstance(settings.get(name), tuple):
+            raise TypeError(f"{name} is a sequence, but a study has no order; give it by name")
     read_options(settings, {})
     return settings
 

@@ -130,10 +130,11 @@ class Journal:
         self.file.end_round()
 
     def _usable(self, records: list[Record]) -> list[tuple[Vector, Outcome]]:
+        records = [record._replace(x=self._problem.canonical(record.x)) for record in records]
         # A later record replaces an earlier one, but each failed try was a call and still counts.
         # So does each value of a noisy objective.
         latest = {
-            (record.x + 0.0).tobytes() + _asked(record).tobytes()
+            record.x.tobytes() + _asked(record).tobytes()
             if record.failure is None and not self._noisy
             else place: record
             for place, record in enumerate(records)
@@ -173,7 +174,7 @@ class Journal:
 
 
 def _asked(record: Record) -> Vector:
-    return record.x + 0.0 if record.asked is None else record.asked
+    return record.x if record.asked is None else record.asked
 
 
 def _numbers_in(record: Record) -> int:

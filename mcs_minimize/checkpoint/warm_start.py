@@ -84,7 +84,7 @@ def _rows(tables: list[Evaluations], problem: Problem, noisy: bool) -> list[Row]
                 f"warm_start has points of {points.shape[1]} variables, but bounds has {size}"
             )
         for i in np.flatnonzero(problem.allows(points)):
-            x = points[i] + 0.0
+            x = problem.canonical(points[i])
             key = len(rows) if noisy else x.tobytes()
             # A later failure does not undo a value that was paid for.
             if key not in rows or values[i] < math.inf or not rows[key][1] < math.inf:

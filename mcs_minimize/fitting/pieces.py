@@ -141,8 +141,9 @@ class PieceLinearization(Linearization):
             return None
         step, multipliers = answer[0][:n], answer[1] / total
         if not self._has_stepped:  # the later programs at this point only adjust the first step
-            gather = partial(np.bincount, places, minlength=len(self._values))
-            self._weights, self._has_stepped = gather(signs * multipliers[:count]), True
-            self._owner.weights = gather(multipliers[:count])
-            self.gradient = self._weights @ self._rows
+            weights = np.zeros((2, len(self._values)))
+            weights[1 * (signs < 0), places] = multipliers[:count]
+            # Where the model has passed zero, the next point's slope has the other sign.
+            self._weights, self._owner.weights = weights[0] - weights[1], weights[0] + weights[1]
+            self.gradient, self._has_stepped = self._weights @ self._rows, True
         return step, multipliers[count:]

@@ -20,8 +20,7 @@ from ..search.sources import Priors, SourceRow
 from .gauss_newton import NEARLY_AS_GOOD, GaussNewton
 from .pieces import PieceLinearizer
 
-FRESH = 0.5  # share of the fits that start anywhere; the others start near the best fit
-WIDENING = 10  # of those hops, since the least worst error need not lie beside the best fit
+FRESH = 0.4  # share of the fits that start anywhere; the others start near the best fit
 SLOW_GAIN, SLOW_STEPS = 0.05, 4  # a fit ends once it gains less than this share in so many steps
 SAME_COST = 1e-3  # share of it
 
@@ -32,7 +31,7 @@ def worst_case(archive: Archive) -> Extension:
     fits = SourceRow(
         "least_squares_starts",
         partial(LeastSquaresStarts, archive=archive),
-        Priors.of(200.0),
+        Priors.of(100.0),
         lambda context: not (context.known.space.has_integers or context.options.all_minima),
     )
     return Extension(lambda on_values: method, (fits,), None)
@@ -48,7 +47,9 @@ class PositiveParts(Evaluations):
         pieces, slopes = self.pieces_at(x), self.slopes_of_pieces_at(x)
         if pieces is None or slopes is None:
             return None
-        return jacobian if np.isfinite(jacobian := np.where(pieces > 0, slopes.T, 0)).all() else None
+        return (
+            jacobian if np.isfinite(jacobian := np.where(pieces > 0, slopes.T, 0)).all() else None
+        )
 
     def cost_at(self, x: Vector) -> float:
         return math.inf if (parts := self.residuals_at(x)) is None else float(parts @ parts) / 2
@@ -114,6 +115,6 @@ class LeastSquaresStarts(Redraws):
             cost, end = self._best
             assert end.hessian is not None
             in_values = self.minima.tolerances.misfit() / np.float64(cost)
-            return self._redrawn(end.x, end.hessian * in_values / WIDENING)
+            return self._redrawn(end.x, end.hessian * in_values)
         shares, window = self.rng.random((1, self.space.n)), self.space.window_at(best)
         return self.equalities.snap(self.known.transform.spread(shares, *window)[0])

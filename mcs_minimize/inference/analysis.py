@@ -49,6 +49,8 @@ class Analysis:
         x, varies = outline.x, outline.free & ~outline.choices
         self.varies, self.real = varies, varies & ~outline.integers
         bounds = np.column_stack([outline.lower, outline.upper])
+        around = x[:, None] + np.outer(outline.periods.lengths, [-0.5, 0.5])
+        bounds = np.where(outline.periods.axes[:, None], around, bounds)
         self._limits = np.where(varies[:, None], bounds, x[:, None])
         self.is_unbounded = means_no_bound(bounds) & (np.abs(bounds) / 10 > np.abs(x[:, None]))
         self.is_unbounded &= varies[:, None]
@@ -94,7 +96,9 @@ class Analysis:
         sizes = np.nan_to_num([curvature.widths, 1e-3 * spread], posinf=0.0).max(axis=0)
         # A variable that is zero and has no effect has no scale, so 1 is as good as any.
         self.bounds = self._within(HORIZON * np.where((sizes > 0) | (x != 0), sizes, 1.0))
-        coordinates = Coordinates(x, self.bounds, self.outline.integers, curvature)
+        coordinates = Coordinates(
+            x, self.bounds, self.outline.integers, self.outline.periods, curvature
+        )
         refit = Refit(self.calls, coordinates, self.noise, self.real, self.quantile**2 / 2)
         origin = Point(centre, 0.0, coordinates.convert(curvature.model, x))
         # An error bar is symmetric in the transformed coordinates, and so may span decades.
@@ -160,7 +164,7 @@ class Analysis:
         for part in filter(None, (history, history.earlier)):
             points = np.vstack([points, part.x[part.feasible]])
             gaps = np.append(gaps, outline.sign * (part.fun[part.feasible] - outline.best))
-        return points, gaps / self.calls.scale.unit
+        return outline.periods.near(points, outline.x), gaps / self.calls.scale.unit
 
     def better(self) -> Sample | None:
         lower = (e for e in self.calls.samples.values() if e.rise < -max(BETTER, 5 * self.noise))
@@ -185,15 +189,15 @@ class Analysis:
             doubts=[each.doubts for each in parameters],
             message=" ".join([*sentences, *self._warnings(better)]),
             x=outline.x,
-            bounds=outline.bounds.copy(),
+            bounds=np.where(outline.periods.axes[:, None], [-np.inf, np.inf], outline.bounds),
             cov=self._covariance(std),
             profiles=[self._profile(i) for i in range(n)],
             threshold=self.quantile**2,
             unit=self.calls.scale.unit / 2,
             method=self.method,
-            minima=(np.reshape([each.x for each in rivals], (-1, n)), gaps),
+            minima=(outline.periods.wrap(np.reshape([each.x for each in rivals], (-1, n))), gaps),
             reached=np.array([each.reached for each in parameters]),
-            equivalent=np.reshape([each.x for each in repeats], (-1, n)),
+            equivalent=outline.periods.wrap(np.reshape([each.x for each in repeats], (-1, n))),
             derived=self.derived.copy(),
         )
 
@@ -209,6 +213,7 @@ class Analysis:
         if self.method == "covariance":
             ends = outline.x[:, None] + np.outer(self.quantile * std, [-1, 1])
             intervals = np.clip(ends, *self.bounds.T[..., None])
+            ends[outline.periods.axes & (ends != intervals).any(axis=1) & (std > 0)] = np.inf
             verdicts = [list(map(_of_an_error_bar, ends[i], intervals[i])) for i in range(n)]
         elif profiles is not None:
             intervals, widths = profiles.intervals(), widths_of(profiles)
@@ -216,6 +221,8 @@ class Analysis:
                 verdicts[i] = [judge(profiles, i, side, outline.names, widths) for side in (0, 1)]
                 if any(not each.is_reached and each != NOT_COMPUTED for each in verdicts[i]):
                     std[i] = np.inf
+        is_whole_turn = outline.periods.axes & (np.ptp(intervals, axis=1) > outline.periods.lengths)
+        intervals = np.where(is_whole_turn[:, None], self.bounds, intervals)
         is_unbounded = self.is_unbounded & (intervals == self.bounds)
         intervals = np.where(is_unbounded, [-np.inf, np.inf], intervals)
         remarks = [["held as chosen"] * bool(each) for each in outline.choices & outline.free]

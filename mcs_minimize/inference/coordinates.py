@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
+from ..problem.periods import TURNS, Periods
 from .curvature import Curvature, Model
 
 HORIZON = 1e6  # a variable with no bound is followed to this many times its size or its width
@@ -21,13 +22,15 @@ class Coordinates:
     coordinates, and `lengths` holds the size of a long move in each.
     """
 
-    def __init__(self, x: Vector, bounds: Matrix, integers: Mask, curvature: Curvature) -> None:
-        self.lower, self.upper = bounds.T
+    def __init__(
+        self, x: Vector, bounds: Matrix, integers: Mask, periods: Periods, curvature: Curvature
+    ) -> None:
+        self.periods, self.lower, self.upper = periods, *bounds.T
         self.integers, widths, std = integers, curvature.widths, curvature.spread
         nearer, further = np.sort(np.abs(bounds), axis=1).T
         has_one_sign = (self.lower >= 0) | (self.upper <= 0)
         spans_decades = np.where(has_one_sign, further >= WIDE * nearer, std == np.inf)
-        self.is_logarithmic = spans_decades & (std > LOOSE * np.abs(x)) & ~integers
+        self.is_logarithmic = spans_decades & (std > LOOSE * np.abs(x)) & ~(integers | periods.axes)
 
         # Below its width a variable has no effect, and in logarithms that would be a vast plateau.
         # One that lies higher, and cannot reach zero, is logarithmic all the way to its bound.
@@ -38,6 +41,7 @@ class Coordinates:
         ranges = self.upper - self.lower
         lengths = np.minimum(np.where(std > 0, 30 * std, np.inf), ranges)
         self.lengths = np.where(self.is_logarithmic | (ranges == 0), 1.0, lengths)
+        self.lower, self.upper = bounds.T + np.outer([-TURNS, TURNS], periods.lengths)
 
     def extended(self, limit: float, linear_threshold: float, length: float) -> "Coordinates":
         """Return these coordinates with one more variable, within ±`limit`.
@@ -55,6 +59,7 @@ class Coordinates:
         }
         for name, entry in added.items():
             setattr(other, name, np.append(getattr(self, name), entry))
+        other.periods = self.periods.extended()
         return other
 
     def stretch(self, x: Vector) -> Vector:

@@ -106,7 +106,8 @@ def uncertainty(
             the first two have the largest float, which drops out of any error that does not
             depend on them.
         intervals : ndarray of shape (n, 2)
-            The lower and upper ends. They span every rival minimum within the threshold.
+            The lower and upper ends. They span every rival minimum within the threshold. Those of
+            a periodic parameter lie around its value, and may reach past a bound.
         closed : ndarray of bool, of shape (n, 2)
             Whether the data set that end, inside the bounds. If not, `intervals` tells how far
             the profile could be followed, and `doubts` why it ended there.
@@ -165,6 +166,7 @@ def uncertainty(
         constraints=constraints,
         integrality=outline.integers,
         jac=jac is True,
+        periodic=outline.periods.axes,
     )
     unit, quantile = 2 * errordef, float(ndtri((1 + level) / 2))
     remarks: list[str] = []

@@ -26,6 +26,7 @@ class EquivalentMinima:
 
     def __init__(self, refit: Refit, origin: Point, determined: Mask) -> None:
         self._refit, self._origin, self._determined = refit, origin, determined
+        self._periods = refit.coordinates.periods
         self._count = int((refit.coordinates.lower < refit.coordinates.upper).sum())
         self._has_curve = len(origin.sample.residuals) > self._count
         self.minima: list[Point] = []
@@ -37,7 +38,7 @@ class EquivalentMinima:
             return False
         if self._has_curve and not self._agree(self._origin.sample, minimum.sample):
             return False
-        order = exchange(self._origin.x, minimum.x)
+        order = exchange(self._origin.x, minimum.x, self._periods.lengths)
         if order is None or any((order == old).all() for old in self.exchanges):
             return False
         self.exchanges.append(order)
@@ -59,7 +60,8 @@ class EquivalentMinima:
         if found is not None:
             # All the points along a flat direction give one curve, but they must widen the
             # intervals. A true symmetry needs no move along that direction.
-            x = np.where(self._determined, minimum.x, np.copysign(found.x, minimum.x))
+            unmoved = np.where(self._periods.axes, found.x, np.copysign(found.x, minimum.x))
+            x = np.where(self._determined, minimum.x, unmoved)
             found = found if (yield from self._repeats(x, minimum)) else None
         else:
             found = yield from self._with_signs_of_the_result(minimum)
@@ -71,12 +73,10 @@ class EquivalentMinima:
         between, is_covered = self._refit.coordinates.between, np.zeros(len(points), dtype=bool)
         whole = self._refit.coordinates.integers
         for each in self.minima:
-            own, far = (
-                (between(x, points) @ each.model.hessian * between(x, points)).sum(axis=1) / 2
-                for x in (each.x, self._origin.x)
-            )
+            moves = [between(x, self._periods.near(points, x)) for x in (each.x, self._origin.x)]
+            own, far = ((move @ each.model.hessian * move).sum(axis=1) / 2 for move in moves)
             is_near = own < np.minimum(BASIN * self._refit.threshold, far)
-            is_covered |= is_near & (points == each.x)[:, whole].all(axis=1)
+            is_covered |= is_near & (moves[0] == 0)[:, whole].all(axis=1)
         return is_covered
 
     def _fitted_to(self, target: Sample, is_inside: Callable[[Vector], bool]) -> Task[Point | None]:

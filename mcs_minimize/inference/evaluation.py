@@ -98,6 +98,11 @@ class SampleEvaluator(Samples):
         return answer.value  # type: ignore[no-any-return]
 
     def _look_up(self, points: list[Vector]) -> list[Sample]:
+        """Return the samples. A periodic variable may lie beyond its bounds, but not in `fun`."""
+        samples = self._look_up_inside(list(map(self.problem.periods.wrap, points)))
+        return [sample._replace(x=x) for sample, x in zip(samples, points, strict=True)]
+
+    def _look_up_inside(self, points: list[Vector]) -> list[Sample]:
         wanted = []
         for key, x in {x.tobytes(): x for x in points}.items():
             if key in self.samples:

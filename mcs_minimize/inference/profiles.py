@@ -39,6 +39,9 @@ class Profiles:
         self.axes, self._known, self.equivalents = axes, known, equivalents
         coordinates, n = self.coordinates, len(origin.x)
         self._limits = np.column_stack([coordinates.lower, coordinates.upper])
+        self._periods = periods = coordinates.periods
+        # A profile that stays low for a whole period stays low for ever.
+        self._limits[periods.axes] = (origin.x + np.outer(WAYS, periods.lengths)).T[periods.axes]
         strides = coordinates.between(origin.x, origin.x + reach.T) * np.reshape(WAYS, (2, 1))
         longest = coordinates.lengths * np.where(coordinates.is_logarithmic, 1.0, 0.25)
         strides = np.where(strides > 0, np.minimum(strides, longest), longest)
@@ -65,7 +68,7 @@ class Profiles:
                 yield from self._recheck_ends(far_point)
             else:
                 return
-        points, _ = self._points_beyond_ends()
+        points = self._around(self._points_beyond_ends()[0])
         for axis, side in self._ends_exceeded_by(points):
             value = points[:, axis].max() if side else points[:, axis].min()
             self.ends[axis, side] = IntervalEnd(float(value), "unsettled", self.origin)
@@ -136,12 +139,13 @@ class Profiles:
 
     def _follow_up(self, x: Vector, sides: list[tuple[int, int]]) -> Task[None]:
         """Minimize from a point beyond the ends, and continue the profiles from that minimum."""
-        refit, model = self.refit, self.origin.model
+        refit, model, key, x = self.refit, self.origin.model, x.tobytes(), self._around(x)
         earlier, sample = len(refit.calls.samples), (yield from one(x))
         if not (refit.calls.is_feasible(sample) and sample.rise < refit.threshold):
-            self._dismissed.add(x.tobytes())  # a noisy value that was not reproduced
+            self._dismissed.add(key)  # a noisy value that was not reproduced
             return
         minimum = yield from refit.settle(sample, model, None)
+        minimum = minimum._replace(sample=minimum.sample._replace(x=self._around(minimum.x)))
         if self.equivalents.learn_exchange(minimum):
             return
         if minimum.rise < math.inf and self._ends_exceeded_by(minimum.x[None]):
@@ -150,7 +154,7 @@ class Profiles:
             counted = [*self.rivals, *self.within(integers)]
             original = yield from self.equivalents.original(minimum, counted, self._is_inside)
             if original is not None:
-                self._dismissed |= {x.tobytes(), *list(refit.calls.samples)[earlier:]}
+                self._dismissed |= {key, *list(refit.calls.samples)[earlier:]}
                 if self._is_inside(original.x):
                     return
                 minimum, sample, x = original, original.sample, original.x
@@ -225,12 +229,20 @@ class Profiles:
         own = sorted(filter(calls.is_feasible, own), key=lambda each: each.x.tobytes())
         points = np.vstack([self._known[0], *(each.x for each in own)])
         rises = np.concatenate([self._known[1], [each.rise for each in own]])
-        is_new = (rises < highest) & (points == np.clip(points, *self._limits.T)).all(axis=1)
+        around = self._around(points)
+        is_new = (rises < highest) & (around == np.clip(around, *self._limits.T)).all(axis=1)
         is_new &= np.array([x.tobytes() not in self._dismissed for x in points], dtype=bool)
         is_new &= ~self.equivalents.cover(points)
         for order in [np.arange(len(self.origin.x)), *self.equivalents.exchanges]:
             is_new &= self._excess(points[:, order]).any(axis=(0, 2))
         return points[is_new], rises[is_new]
+
+    def _around(self, points: Vector | Matrix) -> Vector | Matrix:
+        """Return the same points, each in the period that has the intervals in its middle."""
+        if not self._periods:
+            return points
+        middles = self.intervals().mean(axis=1)
+        return self._periods.near(points, np.where(np.isnan(middles), self.origin.x, middles))
 
     def _is_inside(self, x: Vector) -> bool:
         return not self._ends_exceeded_by(x[None])
@@ -242,7 +254,7 @@ class Profiles:
     def _excess(self, points: Matrix) -> Mask:
         """Tell for each side, point and variable whether the point lies beyond that end."""
         low, high = self.intervals().T
-        margin = self._margins()
+        margin, points = self._margins(), self._around(points)
         below, above = self.coordinates.between(low, points), self.coordinates.between(high, points)
         return np.array([below < -margin, above > margin])
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ class Quantity:
         if not callable(fun):
             raise TypeError(f"{self._label} is {brief(fun)}; it must be a function")
         self._fun, self._vectorized = outline.variables.adapt(fun), vectorized
+        # A real periodic variable is not wrapped, so that its functions have no jump at the seam.
+        self._wrapped = partial(outline.periods.wrap, only=outline.integers)
         self._args = args if _accepts(fun, args) else ()
         self.value = self._read(self._call(outline.x, tolerated=()))
         self.shape = self.value.shape
@@ -77,8 +80,9 @@ class Quantity:
 
     @np.errstate(all="ignore")
     def _call(self, x: Vector, tolerated: tuple[type[Exception], ...]) -> Any:
+        inside = self._wrapped(x)
         try:
-            return self._fun((x[:, None] if self._vectorized else x).copy(), *self._args)
+            return self._fun((inside[:, None] if self._vectorized else inside).copy(), *self._args)
         except tolerated:
             return np.nan
         except Exception as error:

@@ -181,7 +181,13 @@ def _make_problem(handle: Handle) -> Problem:
     largest = float(np.max(np.abs(bounds), where=np.isfinite(bounds), initial=0.0))
     options = handle.options()
     size = max(options.infinite_bound, math.nextafter(largest, math.inf))
-    return Problem(bounds, log_scale=options.log_scale, task=options.task, infinite_bound=size)
+    return Problem(
+        bounds,
+        log_scale=options.log_scale,
+        periodic=options.periodic,
+        task=options.task,
+        infinite_bound=size,
+    )
 
 
 def _warning(result: OptimizeResult) -> Warning:

@@ -37,6 +37,7 @@ class Options:
     tol: float
     atol: float
     all_minima: bool
+    periodic: bool | tuple[bool | None, ...] | dict[str, bool | None]
     f_min: float | None
     f_min_rtol: float
     f_min_atol: float

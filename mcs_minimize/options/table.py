@@ -143,6 +143,7 @@ GROUPS = (
         Row("all_minima", None, Switch(), False),
         Row("local_method", None, OneOf(("quasi-newton", "triple")), "quasi-newton", "triple"),
         Row("log_scale", None, PerVariable(), None, False),  # None: the search finds out.
+        Row("periodic", None, PerVariable(), False),
         Row("noisy", None, Switch(), False),  # Repeats would waste exact values.
         Row("init_list", None, _INIT_LIST, None),
         Row("init_index", None, _INIT_INDEX, None),

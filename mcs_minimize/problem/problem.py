@@ -13,12 +13,14 @@ from .constraint_forms import read_constraints
 from .errors import brief as brief
 from .loss import Loss, Worst
 from .outcome import Order, Outcome, read_gradient
+from .periods import Periods
 from .space import END_SHARE, FARTHEST_HORIZON, Space, means_no_bound
 from .variables import Variables
 
 MAX_FREE_VARIABLES = 1000
 MAX_VARIABLES = 100_000  # with the fixed ones
 LARGE_GUESS = 1e3
+NO_PERIOD = "lacks a finite bound; its two bounds must be one period apart"
 
 
 class Problem:
@@ -37,6 +39,7 @@ class Problem:
         integrality: Any = None,
         jac: Any = None,
         log_scale: Any = None,
+        periodic: Any = None,
         task: str = "minimize",
         infinite_bound: float | None = None,
     ) -> None:
@@ -50,21 +53,31 @@ class Problem:
         start = None if x0 is None else _read_x0(x0, variables)
         size = (len(variables.names) or None) if start is None else len(start)
         self.lower, self.upper = _read_bounds(bounds, size, variables)
-        self.integers = _read_integrality(integrality, len(self.lower), variables)
+        self.integers = _read_flags("integrality", integrality, len(self.lower), variables)
+        self.integers[list(variables.choices)] = True
         whole = frozenset(np.flatnonzero(self.integers).tolist())
         self.variables = variables = replace(variables, integers=whole)
         self.jac: Callable[..., Any] | bool = variables.adapt(_read_jac(jac))
         lower, upper = _round_inwards(self.lower, self.upper, self.integers, variables)
-        self.free = lower < upper
+        is_periodic = _read_flags("periodic", periodic, len(lower), variables)
+        self._check_periodic(is_periodic)
+        self.periods = periods = Periods(self.lower, self.upper, is_periodic)
+        upper = np.where(periods.axes & self.integers, lower + periods.lengths - 1, upper)
+        self.free = free = lower < upper
         if (count := int(self.free.sum())) > MAX_FREE_VARIABLES:
             raise ValueError(
                 f"bounds leave {count} variables free, but the limit is {MAX_FREE_VARIABLES}: "
                 "the search's memory and models grow with the square of their number"
             )
         self.space = Space(
-            lower[self.free], upper[self.free], self.integers[self.free], infinite_bound
+            lower[free], upper[free], self.integers[free], infinite_bound, periods.among(free)
         )
         self.log_scale = _spread_over(log_scale, self.free, variables)
+        is_logarithmic = np.array([each is True for each in self.log_scale], dtype=bool)
+        for i in np.flatnonzero(free)[self.space.periods.axes & is_logarithmic]:
+            raise self._not_periodic(i, "has log_scale=True; set log_scale for the others only")
+        for i in np.flatnonzero(free)[self.space.periods.axes & self.space.open]:
+            raise self._not_periodic(i, NO_PERIOD)
         # Which free variables are unordered choices, whose neighbouring indices are unrelated.
         self.unordered: Mask = np.isin(np.flatnonzero(self.free), variables.unordered)
         self.has_fixed = not self.free.all()
@@ -96,6 +109,10 @@ class Problem:
         inside = np.isfinite(points) & (self.lower <= points) & (points <= self.upper)
         return np.asarray(inside & (~self.integers | (points == np.rint(points))))
 
+    def canonical(self, points: Vector | Matrix) -> Vector | Matrix:
+        """Return points that are given, with no periodic integer on its upper bound."""
+        return self.periods.wrap(points, self.integers & (points == self.upper)) + 0.0
+
     def with_slopes(
         self, order: Order, outcome: Outcome, gradient: Any, args: tuple[Any, ...] = ()
     ) -> Outcome:
@@ -111,6 +128,23 @@ class Problem:
         if order.wants_slopes and measured is not None:
             measured = self.constraints.with_slopes(x, measured, self._probing_offsets(x))
         return outcome._replace(constraints=measured, gradient=gradient)
+
+    def _check_periodic(self, is_periodic: Mask) -> None:
+        for i in np.flatnonzero(is_periodic).tolist():
+            length = self.upper.item(i) - self.lower.item(i)
+            if i in self.variables.choices:
+                raise self._not_periodic(i, "is a Choice; only a range can be periodic")
+            if length == math.inf:
+                raise self._not_periodic(i, NO_PERIOD)
+            if self.integers[i] and (length % 1 or length == 1):
+                raise self._not_periodic(
+                    i,
+                    f"is an integer with the period {length:g}, which must be whole and above 1. "
+                    "The two bounds are one point, so the hours of a day are (0, 24)",
+                )
+
+    def _not_periodic(self, i: int, reason: str) -> ValueError:
+        return ValueError(f"periodic marks x{self.variables.subscript(i)}, which {reason}")
 
     def _probing_offsets(self, x: Vector) -> Vector:
         """Return a small move within the bounds for each variable; zero where it cannot move."""
@@ -143,7 +177,7 @@ class Problem:
                 f"x0{self.variables.subscript(i)} = {x0[i]} must lie within its bounds "
                 f"({self.lower[i]}, {self.upper[i]})"
             )
-        return self.expand(self.space.snap(x0[self.free]))
+        return self.expand(self.space.snap(self.canonical(x0)[self.free]))
 
 
 def _read_reals(name: str, given: Any, missing: float | None = None) -> Vector:
@@ -247,17 +281,14 @@ def _read_bounds(bounds: Any, size: int | None, variables: Variables) -> tuple[V
     return lower, upper
 
 
-def _read_integrality(integrality: Any, size: int, variables: Variables) -> Mask:
-    given = False if integrality is None else variables.in_order(integrality, "integrality", False)
-    flags = _read_reals("integrality", given)
+def _read_flags(name: str, given: Any, size: int, variables: Variables) -> Mask:
+    flags = _read_reals(name, False if given is None else variables.in_order(given, name, False))
     if flags.shape not in {(), (1,), (size,)} or not np.isin(flags, (0, 1)).all():
         raise ValueError(
-            f"integrality must be one boolean, or one for each of the {size} variables, "
-            f"but it is {brief(integrality)}"
+            f"{name} must be one boolean, or one for each of the {size} variables, "
+            f"but it is {brief(given)}"
         )
-    integers = np.broadcast_to(flags, size).astype(bool)
-    integers[list(variables.choices)] = True
-    return integers
+    return np.broadcast_to(flags, size).astype(bool)
 
 
 def _round_inwards(

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector, all_of
+from .periods import TURNS, Periods
 
 # A search with no bound gives up at the first of these, about the fourth root of the largest float.
 # No search goes beyond the second, where squares overflow.
@@ -73,13 +74,15 @@ class Space:
         upper: Vector,
         integers: Mask,
         infinite_bound: float | None,
+        periods: Periods | None = None,
         units: Vector | None = None,
     ) -> None:
         self.n = len(lower)
         self.integers = integers
         self.has_integers = bool(integers.any())
         self.units = units = np.ones(self.n) if units is None else units
-        self._given = lower, upper, integers, infinite_bound
+        self.periods = periods or Periods(lower, upper, np.zeros(self.n, dtype=bool))
+        self._given = lower, upper, integers, infinite_bound, periods
 
         self.open_below = np.isinf(lower) | _lacks_upper_bound(
             -upper, -lower, infinite_bound, units
@@ -142,6 +145,21 @@ class Space:
             self.upper - np.where(self.open_above, 0.0, margin(self.upper)),
         )
         return inner
+
+    def unrolled(self, turns: int = TURNS) -> Space:
+        """Return the space in which each periodic variable reaches `turns` periods beyond its core.
+
+        A search in it crosses the seam without noticing, and its points are wrapped afterwards.
+        """
+        if not (periods := self.periods):
+            return self
+        other, reach = copy.copy(self), turns * periods.lengths
+        ends = np.array([self.core_lower - reach, self.core_upper + reach])
+        other.outer_lower, other.outer_upper = np.where(
+            periods.axes, ends, [self.outer_lower, self.outer_upper]
+        )
+        other._keep_within(*np.where(periods.axes, ends, [self.lower, self.upper]))
+        return other
 
     def gaps_at(self, x: Vector) -> Vector:
         """Return the offset from each bound in whose margin `x` lies, and else zero."""
@@ -209,7 +227,20 @@ class Space:
         return np.where(self.integers, np.maximum(lengths, 0.5), lengths)
 
     def window_at(self, x: Vector) -> tuple[Vector, Vector]:
-        """Return a box of sensible size to search around `x`: the bounds, where there are any."""
+        """Return a box of sensible size to search around `x`: the bounds, where there are any.
+
+        A periodic variable has one period, with `x` in the middle.
+        """
+        lower, upper = self._window_at(x)
+        if not self.periods:
+            return lower, upper
+        axes, first = (
+            self.periods.axes,
+            x - np.where(self.integers, self.scale // 2, self.scale / 2),
+        )
+        return np.where(axes, first, lower), np.where(axes, first + self.scale, upper)
+
+    def _window_at(self, x: Vector) -> tuple[Vector, Vector]:
         if self.is_closed:
             return self.lower, self.upper
         reach = 2 * self.scale_at(x)

@@ -27,12 +27,16 @@ def same_curve(residuals: Vector, others: Vector, parameters: int, floor: float)
     return bool(is_close) and len(residuals) > parameters
 
 
-def exchange(x: Vector, other: Vector) -> NDArray[np.intp] | None:
-    """Return the permutation that turns `other` into `x`; None if none does or is needed."""
+def exchange(x: Vector, other: Vector, periods: Vector) -> NDArray[np.intp] | None:
+    """Return the permutation that turns `other` into `x`; None if none does or is needed.
+
+    `periods` has the length of each variable's period, or zero.
+    """
     with np.errstate(all="ignore"):
-        moves = np.abs(other - x)
-        differs = np.abs(x[:, None] - other) > ARRIVED * moves
-    differs[np.diag_indices(len(x))] = moves > STAYED * np.abs(x)
+        gaps = np.abs(x[:, None] - other)
+        gaps = np.fmin(gaps, np.minimum(gaps % periods, -gaps % periods))
+        differs = gaps > ARRIVED * (moves := gaps.diagonal())
+    differs[np.diag_indices(len(x))] = moves > STAYED * np.where(periods, periods, np.abs(x))
     if not differs.diagonal().any():
         return None
     # Among the orders that match, take the one that moves the fewest.

@@ -41,6 +41,7 @@ def add_derivatives(result: OptimizeResult, fit: Fit) -> None:
 
     # As in SciPy, a slope counts in proportion to the room that a bound leaves for descent.
     room = np.where(gradient > 0, x - problem.lower, problem.upper - x)
+    room[problem.periods.axes] = np.inf
     optimality = np.abs(gradient * np.where(room < np.inf, room, 1.0))[~problem.integers]
     result.update(jac=jacobian, grad=gradient, optimality=float(optimality.max(initial=0.0)))
 
@@ -106,13 +107,15 @@ def _softened_jacobian(fit: Fit, rates: Vector) -> Matrix:
         return given * rates[:, None]
     jacobian = np.zeros((len(rates), len(archive.problem.free)))
     jacobian[:, archive.problem.free & ~archive.problem.integers] = np.nan
-    x = archive.best_x
+    x, space = archive.best_x, archive.space
     if archive.noise:
         if (slopes := _regressed_slopes(archive)) is not None:
             jacobian[:, archive.problem.free & ~archive.problem.integers] = (
                 slopes.T * rates[:, None]
             )
-    elif lowest and (np.abs(lowest.x - x) <= NEARBY * archive.space.scale_at(x)).all():
+    elif (
+        lowest and (np.abs(space.periods.offsets(lowest.x, x)) <= NEARBY * space.scale_at(x)).all()
+    ):
         jacobian[:, archive.problem.free] = lowest.jacobian.T
     return jacobian
 
@@ -125,11 +128,13 @@ def _regressed_slopes(archive: Archive) -> Matrix | None:
     (points, costs), space, best = archive.rows(), archive.space, archive.best_x
     points = points[costs < archive.best_fun + RISE * archive.noise][:, archive.problem.free]
     reach = np.where(space.integers, 0.0, REACH * space.scale_at(best))
-    near = {x.tobytes(): x for x in points[(np.abs(points - best) <= reach).all(axis=1)]}.values()
+    is_near = (np.abs(space.periods.offsets(points, best)) <= reach).all(axis=1)
+    near = {x.tobytes(): x for x in points[is_near]}.values()
     known = [x for x in near if archive.residuals.at(x) is not None][-MOST_POINTS:]
     if len(known) < 2 * (space.n + 1) or space.integers.all():
         return None
-    offsets = ((known - np.mean(known, axis=0)) / space.scale_at(best))[:, ~space.integers]
+    around = space.periods.near(np.array(known), best)
+    offsets = ((around - np.mean(around, axis=0)) / space.scale_at(best))[:, ~space.integers]
     if np.linalg.matrix_rank(offsets) < len(offsets.T):
         return None
     residuals = np.array([archive.residuals.at(x) for x in known])

@@ -21,6 +21,7 @@ class Statement:
     variables: Variables = field(default_factory=Variables)
     constraints: tuple[Description, ...] = ()  # the nonlinear ones; older pickles lack this
     all_minima: bool = False  # they were asked for
+    periodic: Mask | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

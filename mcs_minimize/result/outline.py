@@ -11,6 +11,7 @@ from ..arrays import Mask, Matrix, Vector
 from ..problem import Problem
 from ..problem.errors import printable
 from ..problem.loss import Loss
+from ..problem.periods import Periods
 from ..problem.space import MARGIN
 from ..problem.variables import Variables
 from .history import History, Statement
@@ -56,6 +57,12 @@ class Outline:
         self.integers, self.sign = self.statement.integers, self.statement.sign
         self.lower, self.upper = _inwards(self.bounds[:, 0], self.bounds[:, 1], self.integers)
         self.free: Mask = self.lower < self.upper
+        is_periodic = self.statement.periodic
+        self.periods = Periods(
+            self.bounds[:, 0],
+            self.bounds[:, 1],
+            self.free & (is_periodic is not None and is_periodic),
+        )
         self.active_mask = result.get("active_mask")
         if self.active_mask is None:
             self.active_mask = active_mask(self.x, self.lower, self.upper, self.integers)
@@ -78,11 +85,12 @@ class Outline:
     def moves(self, points: Matrix) -> Mask:
         """Tell for each entry of some points whether it differs noticeably from that of `x`."""
         sizes = np.minimum(np.abs(self.x), self.upper - self.lower)
+        sizes = np.where(self.periods.axes, self.periods.lengths / (2 * np.pi), sizes)  # a radian
         # A variable that is practically zero has no scale, so use that of the search's moves.
         rows = np.vstack([self.x, self.history.x[:: len(self.history) // MOST_ROWS + 1]])
         long_moves = np.quantile(np.abs(rows - self.x), 0.9, axis=0)
         nothing = np.where((self.lower <= 0) & (self.upper >= 0), 1e-8 * long_moves, 0.0)
-        return np.abs(points - self.x) > MOVED * sizes + nothing
+        return np.abs(self.periods.offsets(points, self.x)) > MOVED * sizes + nothing
 
     def _guess_statement(self, result: Any) -> Statement:
         """Infer the statement from the evaluations, since earlier releases stored none."""
@@ -122,6 +130,7 @@ def locate(result: OptimizeResult, problem: Problem) -> None:
     x, variables = result["x"], problem.variables
     result["active_mask"] = active = active_mask(x, problem.lower, problem.upper, problem.integers)
     active[variables.unordered] = 0  # their lists have no ends
+    active[problem.periods.axes] = 0
     # Not on every result: lmfit copies the fields of ours onto its own, which has `params` too.
     if variables.names or variables.choices:
         result["params"] = variables.params(x)

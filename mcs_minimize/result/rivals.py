@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..arrays import Mask, Matrix, Vector
+from ..problem.periods import Periods
 from .equivalence import exchange
 from .outline import Outline
 from .uncertainty import Uncertainty
@@ -28,21 +29,23 @@ class Rivals:
         self._lists_all = outline.statement.all_minima
         self.every = points, gaps = outline.minima(result)
         if errors is not None:
-            points, gaps = _joined(points, gaps, errors)
+            points, gaps = _joined(points, gaps, errors, outline.periods)
         tie = _tie(outline)
         self.limit = _limit(result, outline, errors, tie)
         self.tie = max(tie, TIE * self.limit)
         moves, is_near = outline.moves(points), gaps <= self.limit
         is_tied = gaps <= max(NEARLY * self.limit, tie)
         is_exchange = is_tied.copy()
-        is_exchange[is_tied] = [exchange(outline.x, x) is not None for x in points[is_tied]]
+        orders = (exchange(outline.x, x, outline.periods.lengths) for x in points[is_tied])
+        is_exchange[is_tied] = [order is not None for order in orders]
 
         marked = outline.history.equivalent
         has_same_curve = _are_among(points, points[:0] if marked is None else marked)
         met = points[:0]
         if errors is not None and len(met := errors.equivalent):
             low, high = errors.intervals.T
-            has_same_curve |= is_near & ((points < low) | (points > high)).any(axis=1)
+            around = outline.periods.near(points, (low + high) / 2)
+            has_same_curve |= is_near & ((around < low) | (around > high)).any(axis=1)
         # All the points along a flat direction give one curve, which is worth a flag.
         is_flat = outline.history.undetermined
         moves[has_same_curve] &= False if is_flat is None else is_flat
@@ -79,10 +82,12 @@ def _limit(result: Any, outline: Outline, errors: Uncertainty | None, tie: float
     return max(NEARLY * abs(outline.best), tie)
 
 
-def _joined(points: Matrix, gaps: Vector, errors: Uncertainty) -> tuple[Matrix, Vector]:
+def _joined(
+    points: Matrix, gaps: Vector, errors: Uncertainty, periods: Periods
+) -> tuple[Matrix, Vector]:
     """Add to the search's minima those that only the profiles have met, best first."""
     for point, gap in zip(*errors.minima, strict=True):
-        distances = np.abs(points - point) / np.ptp(errors.intervals, axis=1)
+        distances = np.abs(periods.offsets(points, point)) / np.ptp(errors.intervals, axis=1)
         if (np.nan_to_num(distances).max(axis=1) > SAME_RIVAL).all():
             points, gaps = np.vstack([points, point]), np.append(gaps, gap)
     order = gaps.argsort(kind="stable")

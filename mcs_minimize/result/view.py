@@ -68,6 +68,7 @@ class RunView:
             variables=problem.variables,
             constraints=constraints,
             all_minima=search.options.all_minima,
+            periodic=problem.periods.axes,
         )
 
     @property

@@ -17,6 +17,7 @@ class KnownConstraints(Protocol):
     equal: Mask
     keep: Mask
     tolerances: Vector
+    objective_spread: float
     knows_sizes: bool
     insists_on_inequalities: bool
 
@@ -98,7 +99,10 @@ class Evaluations:
     def nearest(self, x: Vector, count: int, metric: Matrix | None = None) -> tuple[Matrix, Vector]:
         """Return the nearest points with finite values, and those values, signed to minimize."""
         points, funs = self.rows()
-        points, funs = points[np.isfinite(funs)], funs[np.isfinite(funs)]
+        points, funs = (
+            self.space.periods.near(points[np.isfinite(funs)], x),
+            funs[np.isfinite(funs)],
+        )
         offsets = (points - x) / self.space.scale_at(x)
         offsets = offsets if metric is None else offsets @ metric
         order = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[:count]
@@ -168,7 +172,7 @@ class Evaluations:
     def trial_at(self, x: Vector) -> Trial:
         """Return the objective and the constraints at a point."""
         trial = self._constrained.trials[self._key(x)]
-        return trial if self.transform.is_plain else trial._replace(x=x)
+        return trial if self.transform.is_identity else trial._replace(x=x)
 
     def needs_no_correction(self, x: Vector) -> bool:
         return self._constrained.needs_no_correction(self.transform.outward(x))

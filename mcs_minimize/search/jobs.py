@@ -96,7 +96,7 @@ class Job:
                     self.tally, self.keys = request, None
                     continue
                 keys = self.keys = []
-                if (count := len(request)) and transform and not transform.is_plain:
+                if (count := len(request)) and transform and not transform.is_identity:
                     keys += transform.keys(snap(np.asarray(request)))
                     missing.update(
                         (key, np.frombuffer(key).copy()) for key in keys if key not in known

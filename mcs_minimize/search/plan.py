@@ -88,7 +88,7 @@ class Stage:
 
     def _complete_the_list(self) -> Task[None]:
         calibrate = None if self.archive.is_calibrated else self.events.scales_known
-        box = self.parts.known.transform.box
+        box = self.parts.known.transform.box.unrolled(0)
         self.init_list = yield from complete_list(box, self.init_list, calibrate)
 
     def _survey(self) -> Plan:

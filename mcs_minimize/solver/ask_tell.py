@@ -213,6 +213,7 @@ class MCSSolver:
         is_rounded = (asked != points).any(axis=1, keepdims=True)
         points = np.where(is_rounded, points.clip(core.problem.lower, core.problem.upper), points)
         check_points(core.problem, points)
+        asked = core.problem.canonical(asked)
         rows = self._new_rows(points, asked, values)
         with self._holding_the_file():
             if constraints is not None:

@@ -52,6 +52,7 @@ def read_setup(
         integrality=integrality,
         jac=jac,
         log_scale=settings.log_scale,
+        periodic=settings.periodic,
         task=settings.task,
         infinite_bound=settings.infinite_bound if has_infinite_bound else None,
     )

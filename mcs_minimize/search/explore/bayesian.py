@@ -59,6 +59,7 @@ class BayesianOptimization(Source):
     def _most_promising(self, lower: Vector, upper: Vector) -> Vector | None:
         widths = upper - lower + self.space.integers
         recent, values = self.known.rows(slice(-RECENT, None))
+        recent = self.space.periods.near(recent, self.known.best_x)
         points, values = _thinned(recent, np.where(np.isnan(values), math.inf, values), widths)
         if not (rises := values[(values > values[0]) & (values < math.inf)] - values[0]).size:
             return None

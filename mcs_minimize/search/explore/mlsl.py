@@ -99,6 +99,7 @@ class MLSL(Source):
         is_due = self._turns % 2 == 0 and not self.minima.lists_all
         if is_due and len(self._values) > 20 * self.space.n:
             better = self._points[self._values.argsort(kind="stable")[: len(self._values) // 4]]
+            better = self.space.periods.near(better, self.known.best_x)
             centre, reach = better.mean(axis=0), 2 * better.std(axis=0)
             return np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
         return lower, upper
@@ -158,5 +159,5 @@ class MLSL(Source):
         return bool((self._values[nearest[~is_hidden]] < self._values[row]).any())
 
     def _squared_distances(self, some: Matrix, others: Matrix) -> Matrix:
-        scale = self.space.widths_at(self.known.best_x)
-        return cdist(some / scale, others / scale, "sqeuclidean")
+        scale, embedded = self.space.widths_at(self.known.best_x), self.space.periods.embedded
+        return cdist(embedded(some, scale), embedded(others, scale), "sqeuclidean")

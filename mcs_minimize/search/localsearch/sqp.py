@@ -152,10 +152,10 @@ def _descend(
                 hessian, is_a_guess = updated(model, step, change, is_a_guess), False
             else:
                 hessian = model * (MOST_SHRINKAGE if is_whole else 1.0)
-        if linearizer.may_pause and known.is_feasible(trial.x):
-            if monitor.pauses(trial.x, trial.objective):
-                quality = Quality.PAUSED
-                break
+        may_pause = linearizer.may_pause and known.is_feasible(trial.x)
+        if may_pause and monitor.pauses(trial.x, trial.objective):
+            quality = Quality.PAUSED
+            break
 
     x = here.trial.x
     is_ahead = here.trial.objective < known.best_value or not known.best_is_feasible

@@ -24,7 +24,7 @@ class Basket:
     """The end points of the local searches."""
 
     def __init__(self, space: Space, most_compared: int | None) -> None:
-        self.space = space
+        self.space, self._offsets = space, space.periods.offsets
         self.most_compared = most_compared
         self.ends_are_sharp = True  # on rough values, searches end all over the bottom of a basin
         self.ends: list[End] = []
@@ -42,7 +42,7 @@ class Basket:
 
     def repeats_a_candidate(self, x: Vector) -> bool:
         """Tell whether the tree has offered nearly this point before. If not, remember it."""
-        offsets = np.abs(np.reshape(self._candidates, (-1, len(x))) - x)
+        offsets = np.abs(self._offsets(np.reshape(self._candidates, (-1, len(x))), x))
         if (offsets <= self._tolerance(x, SAME_CANDIDATE)).all(axis=1).any():
             return True
         self._candidates.append(x)
@@ -136,7 +136,8 @@ class Basket:
 
     def minima_besides(self, x: Vector, as_good: float) -> list[Vector]:
         """Return the converged minima other than `x`, best first."""
-        apart = np.count_nonzero(np.abs(self.points - x) > self._tolerance(x, SAME_MINIMUM), axis=1)
+        gaps = np.abs(self._offsets(self.points, x))
+        apart = np.count_nonzero(gaps > self._tolerance(x, SAME_MINIMUM), axis=1)
         if apart.all():
             # On a flat bottom, another point may represent the basin of x.
             distances = np.where(self.values <= as_good, self._squared_distances(x), math.inf)
@@ -153,11 +154,12 @@ class Basket:
         return self.ends[self.values.argmin()] if self.ends else None
 
     def coincide(self, x: Vector, y: Vector, share: float = SAME_MINIMUM) -> bool:
-        return all_of(np.abs(x - y) <= self._tolerance(x, share))
+        return all_of(np.abs(self._offsets(y, x)) <= self._tolerance(x, share))
 
     def _is_far(self, x: Vector, others: list[Vector]) -> bool:
         """Tell whether a search from `x` is independent of those from all the other points."""
-        differ: list[list[bool]] = (np.abs(others - x) > FAR * self.space.scale_at(x)).tolist()
+        gaps = np.abs(self._offsets(np.asarray(others), x))
+        differ: list[list[bool]] = (gaps > FAR * self.space.scale_at(x)).tolist()
         return min(map(sum, differ)) >= MOST_VARIABLES * len(x)
 
     def _tolerance(self, x: Vector, share: float) -> Vector:
@@ -181,10 +183,11 @@ class Basket:
         return True
 
     def _thirds(self, start: Vector, end: Vector) -> list[Vector]:
-        return [self.space.snap(start + share * (end - start)) for share in (1 / 3, 2 / 3)]
+        move = self._offsets(end, start)
+        return [self.space.snap(start + share * move) for share in (1 / 3, 2 / 3)]
 
     def _squared_distances(self, x: Vector) -> Vector:
-        offsets = (self.points - x) / self.space.scale_at(x)
+        offsets = self._offsets(self.points, x) / self.space.scale_at(x)
         return np.asarray((offsets * offsets).dot(self._ones))
 
     def _nearest(self, x: Vector, count: int | None, no_worse_than: float = math.inf) -> list[End]:

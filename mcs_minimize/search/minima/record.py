@@ -196,10 +196,11 @@ class Minima:
         end = self.basket.nearest_better(goal, value)
         if end is None or not self._known.is_feasible(end.x):
             return None
-        if self._space.has_integers and (end.x != x)[self._space.integers].any():
+        there = self._space.periods.near(end.x, x)
+        if self._space.has_integers and (there != x)[self._space.integers].any():
             return None
         scale = self._space.scale_at(x)
-        before, after = (end.x - x) / scale, (end.x - goal) / scale
+        before, after = (there - x) / scale, (there - goal) / scale
         distance = float(before.dot(before))
         return end if distance < NEARLY_THERE**2 or 4 * float(after.dot(after)) < distance else None
 

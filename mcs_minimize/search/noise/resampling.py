@@ -156,7 +156,9 @@ class Resampling:
         centre = transform.recall(incumbent)
         if (surface := self._surface) is None:
             end, scale = self._minima.basket.best(), known.space.scale_at(centre)
-            is_near = end and largest((end.x - centre) / scale) < SAME_BASIN
+            is_near = (
+                end and largest(known.space.periods.offsets(end.x, centre) / scale) < SAME_BASIN
+            )
             hessian = end.hessian if end and is_near else None
             surface = self._surface = ResponseSurface(known, centre, hessian)
 

@@ -109,7 +109,7 @@ class ResponseSurface:
             return np.asarray((axes * np.sqrt(2 * rise / np.fmax(curvatures, rise))).T)
         points, funs = known.rows(slice(self._seen, None))
         rises = funs - known.best_value
-        moves = (points - self.centre) / self._scale
+        moves = self._space.periods.offsets(points, self.centre) / self._scale
         distances = np.linalg.norm(moves, axis=1)
         higher = np.flatnonzero((rise < rises) & (rises < math.inf) & (distances > 0))
         near = higher[distances[higher].argsort(kind="stable")[: 2 * len(reals) + 1]]
@@ -199,7 +199,8 @@ class ResponseSurface:
         return self._space.snap(points)
 
     def _offsets(self, points: Matrix) -> Matrix:
-        return np.asarray(((points - self.centre) / self._scale)[..., self._reals] @ self._inverse)
+        moves = self._space.periods.offsets(points, self.centre)
+        return np.asarray((moves / self._scale)[..., self._reals] @ self._inverse)
 
     def _distances(self, points: Matrix) -> Vector:
         is_elsewhere = (points != self.centre)[:, self.known.space.integers].any(axis=1)

@@ -20,7 +20,8 @@ class Transform:
 
     `space` keeps a margin from the bounds if that is asked for, and `box` keeps none. `inside` is
     `space` in the user's variables, and `outer` is `box` in them. A variable with an infinite
-    linear threshold stays as it is. One with no bound is searched `around` a point.
+    linear threshold stays as it is. One with no bound is searched `around` a point. A periodic one
+    has no bounds in reach, except in `outer`, and is wrapped on the way outward.
     """
 
     @np.errstate(all="ignore")
@@ -38,7 +39,9 @@ class Transform:
         self.space = (
             outer.with_margin(np.minimum(outer.scale, self.thresholds)) if has_margin else outer
         )
+        self.box, self.space = self.box.unrolled(), self.space.unrolled()
         self.inside = self.space
+        self.is_identity = self.is_plain and not outer.periods
         # Random points use the thresholds that were asked for or, if `contrary`, the other scale.
         self._usual = thresholds
         one_sign = ranges.of_one_sign & ~logarithmic
@@ -47,7 +50,7 @@ class Transform:
         self._ranges = ranges
         self.has_contrary = bool((self._contrary != thresholds).any())
         self._least = np.where(logarithmic, OUTGROWN * self.thresholds, ranges.tiny * ranges.far)
-        if self.is_plain:
+        if self.is_identity:
             return
         # These must map back to the very same numbers, and so must every point that has been seen.
         x0 = [] if problem.x0 is None else [problem.x0[problem.free]]
@@ -56,7 +59,7 @@ class Transform:
         self._keys: dict[bytes, bytes] = {}
         self.box, self.space = (
             each.mapped(self.inward, logarithmic, LONGEST_SCALE, outer.window_at(around))
-            for each in (outer, self.space)
+            for each in (self.box, self.space)
         )
         self._least = self.inward(self._least)
 
@@ -76,17 +79,17 @@ class Transform:
 
     def recall(self, point: Vector) -> Vector:
         """Return coordinates that lead back to exactly this point, which has been evaluated."""
-        if not self.is_plain:
+        if not self.is_identity:
             key, point = point.tobytes(), self.inward(point)
             self._keys[point.tobytes()] = key
         return point
 
     def outward(self, x: Vector) -> Vector:
-        return x if self.is_plain else np.frombuffer(self.key(x))
+        return x if self.is_identity else np.frombuffer(self.key(x))
 
     def key(self, x: Vector) -> bytes:
         """Return the archive's key for the point with these coordinates."""
-        if self.is_plain:
+        if self.is_identity:
             return x.tobytes()
         return self._keys.get(x.tobytes()) or self.keys(x[np.newaxis])[0]
 
@@ -146,7 +149,7 @@ class Transform:
         return self.space.snap(points)
 
     def _outward(self, inner: Matrix) -> Matrix:
-        if self.is_plain:
+        if self.is_identity:
             return inner
         logarithmic = inner[:, self._axes]
         values = self._thresholds * np.sinh(logarithmic)
@@ -155,4 +158,4 @@ class Transform:
             values[rows, axes] = self._pins[pins, axes]
         points = inner.copy()
         points[:, self._axes] = values
-        return self.outer.snap(points)
+        return self.outer.snap(self.outer.periods.wrap(points))

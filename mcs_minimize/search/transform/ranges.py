@@ -36,6 +36,7 @@ class Ranges:
         self.near = np.abs(space.origin)
         self.told = np.array([each is True for each in problem.log_scale], dtype=bool)
         is_open = np.array([each is None and finds_out for each in problem.log_scale], dtype=bool)
+        is_open &= ~space.periods.axes
         # Integers need whole steps, and some linear constraints must be kept exactly.
         exact = constraints.matrix[constraints.linear_equal | constraints.linear_keep]
         self.may_use_log: Mask = ~space.integers & ~exact[:, problem.free].any(axis=0)

@@ -67,7 +67,7 @@ def initialize(tree: Tree, init: InitList, unit_free: bool) -> Task[float]:
         best_indices.append(best)
 
     tree.splitter = splitter = Splitter(
-        space, init.positions, tree.log, unit_free, tree.known.transform.position
+        space.unrolled(0), init.positions, tree.log, unit_free, tree.known.transform.position
     )
     tree.spans = list(map(variability, init.positions, values_along))
     box = Box(
