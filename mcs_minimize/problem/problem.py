@@ -53,13 +53,15 @@ class Problem:
         start = None if x0 is None else _read_x0(x0, variables)
         size = (len(variables.names) or None) if start is None else len(start)
         self.lower, self.upper = _read_bounds(bounds, size, variables)
-        self.integers = _read_flags("integrality", integrality, len(self.lower), variables)
+        self.integers = _read_flags(
+            "integrality", False if integrality is None else integrality, len(self.lower), variables
+        )
         self.integers[list(variables.choices)] = True
         whole = frozenset(np.flatnonzero(self.integers).tolist())
         self.variables = variables = replace(variables, integers=whole)
         self.jac: Callable[..., Any] | bool = variables.adapt(_read_jac(jac))
         lower, upper = _round_inwards(self.lower, self.upper, self.integers, variables)
-        is_periodic = _read_flags("periodic", periodic, len(lower), variables)
+        is_periodic = _read_flags("periodic", periodic, len(lower), variables, missing=0.0)
         self._check_periodic(is_periodic)
         self.periods = periods = Periods(self.lower, self.upper, is_periodic)
         upper = np.where(periods.axes & self.integers, lower + periods.lengths - 1, upper)
@@ -281,8 +283,10 @@ def _read_bounds(bounds: Any, size: int | None, variables: Variables) -> tuple[V
     return lower, upper
 
 
-def _read_flags(name: str, given: Any, size: int, variables: Variables) -> Mask:
-    flags = _read_reals(name, False if given is None else variables.in_order(given, name, False))
+def _read_flags(
+    name: str, given: Any, size: int, variables: Variables, missing: float | None = None
+) -> Mask:
+    flags = _read_reals(name, variables.in_order(given, name, False), missing)
     if flags.shape not in {(), (1,), (size,)} or not np.isin(flags, (0, 1)).all():
         raise ValueError(
             f"{name} must be one boolean, or one for each of the {size} variables, "

@@ -83,7 +83,8 @@ def _descend(
     if keeps_close and space.has_open and hessian is None:
         scale = here.natural_scale()
         slopes = here.slopes * scale / linearizer.scale
-        linearizer = kind(space, start, known, scale, keeps_close)
+        pieces, linearizer = linearizer.pieces, kind(space, start, known, scale, keeps_close)
+        linearizer.pieces = pieces
         here = linearizer.model(here.trial, slopes)
     # The iterates violate a nonlinear equality until the very end, so a step does not show which
     # minimum they approach.
