@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from . import fit_costs, packages, timing, unbounded, uneven, whole_calls
+from . import fit_costs, packages, timing, unbounded, uneven, whole_calls, worst_cases
 from .ablation import PARTS, ablate
 from .availability import runnable
 from .ours import OURS
@@ -79,6 +79,7 @@ TIMINGS = {
     "start-up": timing.speedup_by_start_method,
     "unbounded": unbounded.measure,
     "uneven": uneven.measure,
+    "worst-cases": worst_cases.measure,
 }
 SECTIONS = (*EXPERIMENTS, *TIMINGS, "ablation")
 

@@ -45,7 +45,7 @@ def draw(thicknesses, path):
         places = np.arange(first, len(INDICES), 2)
         layers.bar(places + 1, thicknesses[places], label=f"index {INDICES[first]}")
     layers.set(xlabel="layer, from the air", ylabel="thickness (nm)", xticks=range(1, 21))
-    layers.set_ylim(0, 250)
+    layers.set_ylim(0, 270)
     layers.legend(ncols=2)
     figure.savefig(path)
 

@@ -38,6 +38,7 @@ VALUES = {
     "task": st.sampled_from(["minimize", "maximize", "feasible point"]),
     "stats_time": st.sampled_from([True, False, "cpu", "wall clock"]),
     "local_method": st.sampled_from(["triple", "quasi-newton"]),
+    "periodic": st.booleans() | st.lists(st.booleans(), min_size=1, max_size=3),
     "log_scale": st.booleans() | st.lists(st.none() | st.booleans(), min_size=1, max_size=3),
 }
 INITIALIZATIONS = st.fixed_dictionaries(
