@@ -80,7 +80,10 @@ PARTS = {
         "those terms are found without residuals",
         ("plain", "logarithms", "sums", *OF_FITS),
     ),
-    "projection": ("variable projection", ("fits", "no bounds")),
+    "separable": (
+        "variable projection, from random starts where there are no bounds",
+        ("fits", "no bounds"),
+    ),
     "coordinate_scans": ("scans along each coordinate", ("plain", "integers")),
     "cma_es": ("an evolution strategy", ("plain", "integers")),
     "bayesian": ("expected improvement, where the values are coarse", ("rounded", "integers")),

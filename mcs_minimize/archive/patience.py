@@ -97,10 +97,6 @@ class Patience:
         last = self._improvements[-1].spent if self._improvements else 0.0
         return (self._spent - max(last, self._last_new_minimum)) / max(self._wait, self._row.basic)
 
-    def share_of_usual_wait(self) -> float:
-        """Return how much is over of the basic wait that this kind of run has by default."""
-        return (self._spent - self.last_gain().spent) / self._usual_row().basic
-
     def in_words(self) -> str:
         """Say what the run has waited for in vain, and how to make it wait longer."""
         options, least_gain = self._options, self._least_gain()

@@ -65,15 +65,19 @@ class Stopping:
         archive, is_new, self._has_new_best = self._archive, self._has_new_best, False
         if not (is_new and archive.best_is_feasible):
             return
-        value, space = archive.best_value, archive.space
         if archive.problem.wants_feasibility_only:
             raise Stop(Status.FEASIBLE_POINT)
-        if value == -math.inf:
+        if archive.best_value == -math.inf:
             raise Stop(Status.UNBOUNDED)
         if archive.proven_value <= self.good_enough:
             raise Stop(Status.TARGET_REACHED)
-        if space.has_open and value < math.inf and space.at_horizon(archive.best_x):
+        # The cost of a fit cannot fall without limit, and a better one may yet lie elsewhere.
+        if not archive.problem.loss and self._is_at_the_horizon():
             raise Stop(Status.UNBOUNDED)
+
+    def _is_at_the_horizon(self) -> bool:
+        archive, space = self._archive, self._archive.space
+        return space.has_open and archive.best_value < math.inf and space.at_horizon(archive.best_x)
 
     def exhausted(self, reason: str) -> Stop:
         """Return the end of a run that has nothing left to try."""
@@ -92,6 +96,7 @@ class Stopping:
             status = Status.NO_FINITE_VALUE if archive.has_feasible_point() else Status.INFEASIBLE
             reason = "" if stop.message == MESSAGES[Status.CONVERGED] else f" {stop.message}"
             return Stop(status, MESSAGES[status] + reason)
-        if stop.status is Status.UNBOUNDED or archive.best_value == -math.inf:
+        has_run_away = stop.status is Status.CONVERGED and self._is_at_the_horizon()
+        if has_run_away or stop.status is Status.UNBOUNDED or archive.best_value == -math.inf:
             return Stop(Status.UNBOUNDED)
         return Stop(Status.TARGET_REACHED) if archive.proven_value <= self.good_enough else stop

@@ -14,6 +14,7 @@ from ..arrays import Matrix, Vector
 from ..execution import solve
 from ..execution.maps import AsInSciPy
 from ..execution.residuals import FitFunctions
+from ..fitting import CurveData
 from ..options import read_options
 from ..problem.loss import Loss
 from ..problem.space import FARTHEST_HORIZON, means_no_bound
@@ -141,10 +142,11 @@ def curve_fit(
     functions, options = FitFunctions(curve.residuals, (), setup.problem), setup.options
     giving_up = check_stored_fit(functions, workers, options, curve.size)
 
-    run = FitRun(curve, box, guess, LocalFit(start, box, method, jac, for_scipy), options)
+    data = CurveData(xdata, ydata, curve.whitened_data, guess)
+    run = FitRun(data, box, LocalFit(start, box, method, jac, for_scipy), options)
     result = solve(
         functions,
-        setup,
+        replace(setup, data=data),
         workers=workers,
         beforehand=giving_up or run.beforehand,
         afterwards=run.afterwards,
@@ -270,8 +272,7 @@ def _split_keywords(
         # A fit whose parameters diverge improves a little for ever. So ignore gains of less than
         # one unit of chi-square, which are within the noise.
         kwargs.setdefault("tol", 1 / max(curve.ydata.size - len(box), 1))
-    # Without bounds the multistart has already tried the guess, and a poor guess must not steer the
-    # general search too.
+    # Without bounds the guess is only one of many starts, since a poor one must not set the units.
     setup = read_setup(
         Bounds(*box.T),
         None,

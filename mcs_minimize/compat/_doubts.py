@@ -30,7 +30,7 @@ class Doubts:
         self._limit = LIMITS.get(result["status"])
         costs = result["history"].fun
         # Under noise a search may spend a small budget on repeats, and gain nothing for a while.
-        has_far_to_go = run.is_noisy and run.starts.is_smooth(run.best.residuals)
+        has_far_to_go = run.is_noisy and run.data.is_smooth(run.best.residuals)
         is_falling = has_far_to_go or _is_falling(costs, curve.size, run.noise)
         self.is_unfinished = bool(self._limit and not run.best.is_scipys and is_falling)
         self._has_no_effect = np.asarray(~run.best.jacobian.any(axis=0))
@@ -49,16 +49,16 @@ class Doubts:
                 "The best fit lies in a valley with no end, along which these parameters run away: "
                 f"{self._listed(run.runaways)}. Bound or fix one of them, or use a simpler model."
             )
-        if residuals.size != y.size or run.is_linear or run.starts.explains_the_data(residuals):
+        if residuals.size != y.size or run.is_linear or run.data.is_explained(residuals):
             return None
         values = self._curve.unwhitened(residuals) + y.ravel()
         if np.ptp(values) < FLAT * np.ptp(y) and (
             len(self._names) > 1 or self._has_no_effect.any()
         ):
             return f"The model has gone flat: the fitted curve is a constant. {ADVICE}"
-        if self._has_no_effect.any() and run.starts.is_smooth(residuals):
+        if self._has_no_effect.any() and run.data.is_smooth(residuals):
             return f"The model has gone flat in {self._listed(self._has_no_effect)}. {ADVICE}"
-        if run.is_open and run.starts.leaves_a_pattern(residuals):
+        if run.is_open and run.data.leaves_a_pattern(residuals):
             return (
                 "The fit explains less than half of the data, and what it leaves is not noise. "
                 f"The search may have missed a better one. {ADVICE}"

@@ -9,16 +9,16 @@ from ..arrays import Vector
 from ..search import Account, Job, Search, Task
 from ..search.assemble import Extension
 from ..search.evaluations import Evaluations
-from ..search.explore.source import SourceContext
 from ..search.linear_constraints import LinearConstraints
 from ..search.localsearch.interface import Method
 from ..search.sources import Priors, SourceRow
 from .constrained_fit import ConstrainedFit
+from .curve_data import CurveData
 from .gauss_newton import GaussNewton
 from .jacobian import Jacobians, Measured
 from .separable.linearity import Linearity
+from .separable.multistart import Separable, SeparableSearch
 from .term_moves import ByResiduals
-from .variable_projection import VariableProjection
 
 SAME_PLACE = 1e-7  # share of the scale
 
@@ -26,11 +26,12 @@ SAME_PLACE = 1e-7  # share of the scale
 class Fit:
     """Lasts for a whole run, and holds what the searches have learnt about the residuals."""
 
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive, data: CurveData | None, seed: int) -> None:
         self.archive, problem = archive, archive.problem
         limits = LinearConstraints(problem) if len(problem.constraints.matrix) else None
         self._gauss_newton = GaussNewton(limits)
-        self._linearity = Linearity(problem.space)
+        self._linearity = Linearity(problem.space, data.size if data else 0.0)
+        self.separable = SeparableSearch(archive, self._linearity, data, seed)
 
     @property
     def jacobian(self) -> Measured | None:
@@ -39,8 +40,8 @@ class Fit:
 
     def extension(self) -> Extension:
         """Return what the search is handed. A new source that needs residuals gets a row here."""
-        projection = partial(VariableProjection, linearity=self._linearity)
-        sources = (SourceRow("projection", projection, Priors.of(3.0), _has_negative_ranges),)
+        separable = partial(Separable, search=self.separable)
+        sources = (SourceRow("separable", separable, Priors.of(3.0)),)
         return Extension(self._method, sources, partial(ByResiduals, linearity=self._linearity))
 
     def measure_jacobian(self, search: Search, point: Vector) -> Job:
@@ -72,8 +73,3 @@ class Fit:
         jacobian = yield from jacobians.at(x, residuals, scale)
         units = (transform.stretch_at(x) * scale)[:, np.newaxis]
         memory.lowest = Measured(point, known.best_value, jacobian / units)
-
-
-def _has_negative_ranges(context: SourceContext) -> bool:
-    """Tell whether a variable may be negative, since amplitudes of one sign cannot cancel."""
-    return bool((context.known.problem.space.lower < 0).any())

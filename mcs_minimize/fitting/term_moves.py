@@ -1,5 +1,6 @@
 """Finds the terms of a fit from its residuals, and moves one to where it reduces them most."""
 
+import copy
 import math
 from itertools import combinations, permutations
 
@@ -28,12 +29,13 @@ class ByResiduals:
         self._known, self._space, self._rng = known, known.space, rng
         self._draws = Draws(known, rng)
         self._examined = self._relabelled = math.inf  # the best cost when each was last done
-        self._found, self._linearity = context.components, linearity
+        self._found, self._shared, self._linearity = context.components, linearity, linearity
 
     def examine(self, x: Vector, value: float) -> Task[int]:
         if value < (1 - GAIN) * self._examined:
             self._examined = value
-            yield from self._linearity.examine(Probe(self._known), self._known.transform.outward(x))
+            yield from self._shared.examine(Probe(self._known), self._known.transform.outward(x))
+        self._linearity = copy.copy(self._shared)  # so that the terms stay as they are for a move
         found, linearity = self._found, self._linearity
         found.terms, found.is_a_mixture = len(linearity.terms), linearity.is_a_mixture
         return found.terms

@@ -23,6 +23,7 @@ class Account:
 
     points: int = 0  # new points asked for
     running: int = 0  # jobs that have begun and not ended
+    in_user_variables: bool = False  # its jobs use no transform, and so outlast a change of that
 
 
 class Tally:

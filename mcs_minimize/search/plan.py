@@ -82,7 +82,7 @@ class Stage:
             yield from parts.schedule.turns()
         yield from self._with_filled_rounds(self._evaluate_the_list())
         # A point that was given or searched for may be a minimum, and so is no typical value.
-        is_deep = parts.descends_first or minima.evidence.ends or minima.has_given_points
+        is_deep = parts.descends_first or minima.evidence.ends or minima.best_given is not None
         minima.measure_from(self.sweeps.best_value if is_deep else archive.best_value)
         self.sweeps.best_value = archive.best_value
 

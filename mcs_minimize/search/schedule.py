@@ -53,6 +53,10 @@ class Schedule:
             yield self.job(source)
         self._best_value = self._known.best_value
 
+    def first(self) -> Source | None:
+        """Return a source that must have its turns before the search opens, if there is one."""
+        return next((each for each in self._records if each.goes_first()), None)
+
     def job(self, source: Source) -> Job:
         return Job(self._judged(source), source.account)
 

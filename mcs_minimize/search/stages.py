@@ -25,6 +25,7 @@ class Search:
 
     _stage: Stage
     _last_job: Job | None
+    _is_open: bool  # no longer waits for a source that goes first
 
     @np.errstate(all="ignore")  # as for every later step of the search
     def __init__(
@@ -50,11 +51,14 @@ class Search:
         is_exact_count = options.patience is not None and not (options.tol or options.atol)
         self._finishes_the_best = not (is_exact_count or options.noisy)
         self._is_ending = False  # no job of the plan starts, and those under way are completed
-        self._choosing = Account()
+        self._choosing = Account(in_user_variables=True)
         self._ends_seen, self._judged = 0, math.inf  # the value at which the transform was judged
         self._begin(known)
         if not has_own_list and archive.problem.x0 is None:
             self._plan = self._opening()
+        self._is_open = not self.parts.schedule.first()
+        if not self._is_open:
+            self._plan = self._after_the_first_source(self._plan)
 
     def next_job(self) -> Job | None:
         """Return the plan's next job, or None if that must wait for the round."""
@@ -65,6 +69,8 @@ class Search:
         parts = self.parts
         if self._resampling and (job := self._resampling.job(parts.known)):
             return job
+        if not (self._is_open or self._is_ending):
+            return None
         if self._warm_start.unprocessed and self.archive.is_calibrated:
             return self._in_coordinates(self._warm_start.job(parts))
         task: Task[object] | None = None
@@ -127,11 +133,20 @@ class Search:
     def _begin(self, known: Evaluations) -> None:
         init_list = make_list(known.problem, self.options, self._rng, known.transform)
         self.parts = self.assembly.parts(known)
-        self._last_job = None
+        self._last_job, self._is_open = None, True
         self._stage = Stage(
             self.archive, self.options, self._events, self.parts, init_list, self.sweeps
         )
         self._plan = self._stage.plan()
+
+    def _after_the_first_source(self, plan: Plan) -> Plan:
+        while source := self.parts.schedule.first():
+            yield self.parts.schedule.job(source)
+            yield from until_idle(source.account)
+        self._is_open = True
+        self._warm_start.unprocessed.append(self.archive.best_x)
+        yield None  # so that a local search from there comes next
+        yield from plan
 
     def _opening(self) -> Plan:
         yield from self._stage.prepare()  # under constraints, values cannot be compared until then
@@ -142,7 +157,7 @@ class Search:
         yield from self._stage.plan()
 
     def _in_coordinates(self, job: Job | None) -> Job | None:
-        if job and job.account is not self._choosing:
+        if job and not job.account.in_user_variables:
             job.transform = self.transform
         return job
 

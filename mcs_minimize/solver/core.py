@@ -84,7 +84,7 @@ class Core:
         self._on_round = observers.signal(Observer.on_round, *steps)
         hooks = Observer.on_step, Observer.on_split, Observer.on_iteration
         events = Events(self._calibrate, *map(observers.signal, hooks))
-        self.fit = Fit(self.archive) if problem.loss else None
+        self.fit = Fit(self.archive, setup.data, seed) if problem.loss else None
         extension = self.fit.extension() if self.fit else None
         if problem.worst:
             extension = worst_case(self.archive)
@@ -230,11 +230,6 @@ class Core:
         # Not at the current best point: in a resumed run, that may be one of the difference points.
         return self.fit.measure_jacobian(self._search, self.best_at_stop)
 
-    def check_the_wait(self) -> None:
-        """Raise `Stop` if the wait for a gain is over, and the best minimum is finished."""
-        if self._search.may_end(self._stopping.has_waited()):
-            raise Stop(Status.CONVERGED, detail=self.patience.in_words())
-
     def write_off(self, keys: list[bytes]) -> None:
         """Let the search go on without these points. They may still be told."""
         for key in keys:
@@ -368,7 +363,8 @@ class Core:
             size = min(size, WIDEST_WALK)
         for _ in range(MOST_EMPTY_ROUNDS + 1):
             raise_if_interrupted()  # a replay calls no user code, and may be long
-            self.check_the_wait()
+            if self._search.may_end(stopping.has_waited()):
+                raise Stop(Status.CONVERGED, detail=self.patience.in_words())
             rounds.gather(size)
             if rounds.waiting or rounds.out:
                 return

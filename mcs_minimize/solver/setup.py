@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..fitting import CurveData
 from ..observers import Observer, usual_observers
 from ..options import Options, OptionSource, read_options
 from ..options.scipy_keywords import translate_keywords
@@ -22,6 +23,7 @@ class Setup:
     rng: Any = None
     warm_start: Any = None
     takes_options: bool = False  # so that advice may name them; SciPy's signatures have none
+    data: CurveData | None = None  # of `curve_fit`
 
 
 def read_setup(

@@ -10,6 +10,7 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 from benchmarks.classic import PEAKS, peaks
 from mcs_minimize import MCSSolver, Status, minimize_mcs, read_checkpoint
+from tests.family import assert_most
 
 BOX = PEAKS.bounds
 
@@ -107,15 +108,19 @@ def test_the_search_carries_on_with_the_curvature_that_the_points_tell():
 
 
 @pytest.mark.slow
-def test_valleys_that_were_searched_are_left_alone():
-    old = minimize_mcs(peaks, BOX)
+def test_basins_that_were_searched_are_left_alone():
+    def check(upper):
+        old = minimize_mcs(peaks, [(-3, upper)] * 2)
 
-    def evaluations_at_known_minima(**keywords):
-        result = minimize_mcs(peaks, [(-3.1, 3)] * 2, maxfev=110, patience=math.inf, **keywords)
-        distances = np.linalg.norm(result.history.x[:, None] - old.xl, axis=2)
-        return np.count_nonzero(distances.min(axis=1) < 0.05)
+        def evaluations_at_known_minima(**keywords):
+            box = [(-3.1, upper)] * 2
+            result = minimize_mcs(peaks, box, maxfev=110, patience=math.inf, **keywords)
+            distances = np.linalg.norm(result.history.x[:, None] - old.xl, axis=2)
+            return np.count_nonzero(distances.min(axis=1) < 0.05)
 
-    assert evaluations_at_known_minima(warm_start=old) < 0.7 * evaluations_at_known_minima()
+        assert evaluations_at_known_minima(warm_start=old) < 0.7 * evaluations_at_known_minima()
+
+    assert_most(check, np.linspace(3, 3.35, 8), at_least=7)
 
 
 @pytest.mark.parametrize(

@@ -424,7 +424,9 @@ UNRELIABLE_RUN = f"""
             on_error="skip",
             eval_timeout=1,
             checkpoint="run.mcs",
-            f_min=-1.0316285,
+            f_min=-1.031628453489877,
+            f_min_rtol=1e-12,  # so that no run is over before it gets stuck
+            f_min_atol=1e-12,
         )
         with open("result", "wb") as file:
             pickle.dump(result, file)

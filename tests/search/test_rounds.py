@@ -95,7 +95,7 @@ def test_searches_under_way_do_not_outlast_a_change_of_scales(instance):
     case = Case("ackley", 5, instance)
     problem = textbook_problem(case)
     result = differential_evolution(
-        lambda x: [problem.fun(each) for each in x.T],
+        lambda x: [problem.fun(each.copy()) for each in x.T],  # a strided row rounds otherwise
         problem.bounds,
         vectorized=True,
         rng=case.seed,

@@ -3,6 +3,7 @@
 A term that has vanished at a point tells nothing there, so the findings of several points add up.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -89,8 +90,16 @@ class Linearity:
         """Add what a point shows. With `again`, retest what earlier points have shown."""
         if self.is_complete and not again:
             return
-        self._probe = probe
-        (base,) = yield from probe([x := probe.space.snap(x)])
+        # Other jobs read the findings meanwhile, and this one may be cut short. So use a copy.
+        trial = copy.copy(self)
+        for name in ("linear", "_nonlinear", "strides", "_links", "_tested"):
+            setattr(trial, name, getattr(self, name).copy())
+        trial._probe = probe
+        yield from trial._examine(probe.space.snap(x), again)
+        vars(self).update(vars(trial))
+
+    def _examine(self, x: Vector, again: bool) -> Task[None]:
+        (base,) = yield from self._probe([x])
         if not np.isfinite(base).all():
             return
         before, strides = self.linear.copy(), {}

@@ -1,26 +1,29 @@
-"""Multistart for separable fits: descends from the best of some random draws of the shapes.
+"""The source for separable fits: it solves for the amplitudes, and searches among the shapes.
 
-Each round redraws the shapes of one term, or of all terms.
+With no bounds, it descends from the best of some random draws of one term's shapes, or of all of
+them. With bounds, it only continues a fit that is slow: huge or cancelling amplitudes make a curved
+valley, and eliminating them straightens it.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import combinations
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator, Sequence
+from itertools import combinations, count
+from typing import NamedTuple
 
 import numpy as np
 
 from ...archive import Archive
 from ...arrays import Mask, Matrix, Vector
-from ...problem.space import moved
-from ...search.evaluations import Evaluations
-from ...search.jobs import Task
-from ...search.transform.chooser import Chooser
-from ...search.transform.sizes import where_it_matters
+from ...search.explore.components.record import GAIN as LARGE_GAIN
+from ...search.explore.source import Source, SourceContext
+from ...search.jobs import Account, Task
+from ...search.minima.record import Minima
+from ..curve_data import CurveData
 from .descent import SETTLED, Descent
 from .linearity import Linearity
 from .probe import Probe
 from .projection import Projected, Projection
+from .starts import Starts
 
 GAIN = 1e-4  # share of the cost that counts as a gain
 EXACT = 1e-12  # residuals below this share of the data's norm are an exact fit
@@ -34,18 +37,11 @@ ALL_AFRESH_EVERY = 4  # rounds
 STUCK = 120  # points for each variable, without a gain
 ELITE = 3  # the number of best draws that are kept
 MOST_SIGN_FLIPS = 6  # changes of sign that are tried on one fit
-
-
-class StartGenerator(Protocol):
-    """Proposes starting values from the data."""
-
-    size: float  # the norm of the data, in the units of the residuals
-
-    def plain_points(self, rng: np.random.Generator) -> Matrix:
-        """Return points such that each term is likely to be nonzero at one of them."""
-
-    def draw(self, rng: np.random.Generator, likes: Matrix, unexplained: Vector | None) -> Matrix:
-        """Return a random point for each row of `likes`, of similar kinds where it is not NaN."""
+# The prior reward is this many times higher with no bounds, where the other sources lack a scale,
+# and with the data of a curve, which give this one a scale.
+WITHOUT_BOUNDS, WITH_DATA = 5, 20
+ALONE = 400  # points for each variable, without a gain, before the other sources join in
+NOISY_DRAWS = 100  # for each variable
 
 
 class Found(NamedTuple):
@@ -62,76 +58,168 @@ class Found(NamedTuple):
         return Found(fit, self.is_settled or (other.is_settled and fit is other.fit), self.since)
 
 
-class SeparableSearch:
-    """The search. It improves one fit, the `_latest`, and begins another if that is stuck."""
+class Separable(Source):
+    """Gives turns to the `SeparableSearch`, which outlasts a change of coordinates."""
 
-    def __init__(self, archive: Archive, hints: StartGenerator, seed: int) -> None:
-        plain = Chooser(archive, finds_out=False, has_margin=False).plain
-        self.probe, self._hints = Probe(Evaluations(archive, plain, False)), hints
+    prior_cost = 10.0
+
+    def __init__(
+        self, context: SourceContext, prior_reward: float, search: "SeparableSearch"
+    ) -> None:
+        super().__init__(context, prior_reward)
+        self._search, self.account = search, search.account
+        self._tried = math.inf  # the best value after the last turn
+
+    def suitability(self) -> float:
+        known, search = self.known, self._search
+        if known.problem.constraints or search.is_exact:
+            return 0.0
+        if known.may_be_noisy:
+            return WITH_DATA * bool(
+                search.data and self.account.points < NOISY_DRAWS * self.space.n
+            )
+        if search.probe.space.has_open:
+            return WITH_DATA if search.data else WITHOUT_BOUNDS
+        # Amplitudes of one sign cannot cancel. And a mixture that is slow mostly has a misplaced
+        # term, so that moving one is more promising.
+        may_cancel = search.linearity.linear.any() and (search.probe.space.lower < 0).any()
+        if not may_cancel or search.linearity.is_a_mixture:
+            return 0.0
+        end = self.minima.basket.best()
+        return float(bool(end and not end.converged and end.value < (1 - LARGE_GAIN) * self._tried))
+
+    def goes_first(self) -> bool:
+        search = self._search
+        if not (search.data and search.probe.space.has_open and self.suitability()):
+            return False
+        return self.known.may_be_noisy or (
+            not search.is_plausible and search.idle < ALONE * self.space.n
+        )
+
+    def turn(self) -> Task[float]:
+        search = self._search
+        if self.known.may_be_noisy:
+            yield from search.sample()
+        elif search.probe.space.has_open:
+            yield from search.next_step(self.minima)
+            self.minima.evidence.leaves_only_noise = search.is_plausible
+        else:
+            yield from search.continue_the_best()
+            self._tried = self.known.best_value
+        return 0.0
+
+
+class SeparableSearch:
+    """Works in the user's variables. It improves the `_latest` fit until that is stuck."""
+
+    def __init__(
+        self, archive: Archive, linearity: Linearity, data: CurveData | None, seed: int
+    ) -> None:
+        self._archive, self.linearity, self.data = archive, linearity, data
+        # The model of a curve may fail on a bound, so it needs no margin from one.
+        self.probe = Probe.in_user_variables(archive, has_margin=data is None)
+        self.project = Projection(self.probe, linearity)
+        self.account = Account(in_user_variables=True)
+        x0, free = archive.problem.x0, archive.problem.free
+        guess = data.guess if data else None if x0 is None else x0[free]
+        self._starts = Starts(self.probe.space, guess, data)
         self._rng = np.random.default_rng([seed, 2])
-        self._linearity = Linearity(self.probe.space, hints.size)
-        self.project = Projection(self.probe, self._linearity)
+        self._size = data.size if data else 0.0  # the norm of the data, or of some residuals
+        self._steps: Iterator[Task[None]] | None = None
         self._latest: Found | None = None
         self._best: Found | None = None
+        self._given_cost = -math.inf  # of a given fit, unless it leaves a pattern
         self._retests = 0
 
-    def run(
-        self, guesses: Sequence[Vector], most: float, has_time_left: Callable[[Vector | None], bool]
-    ) -> Task[None]:
-        """Search from the `guesses` and from draws, with about so many points at `most`."""
-        probe, flipped_at = self.probe, math.inf
-        yield from self.examine(self._hints.plain_points(self._rng))
-        # Also start from the origin, which suits shapes that are small corrections of unknown
-        # sizes.
-        for x in [*guesses, probe.origin]:
+    @property
+    def is_exact(self) -> bool:
+        """Whether no better fit can exist."""
+        if self._best is None:
+            return False
+        is_linear = bool(self.project.linear.all())
+        return is_linear or math.sqrt(2 * self._best.fit.cost) <= EXACT * self._size
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether the best fit explains the data, or is no better than an acceptable given one."""
+        if not (self.data and self._best and (self._best.is_settled or self.is_exact)):
+            return False
+        fit = self._best.fit
+        return 0 <= self._given_cost * (1 - GAIN) < fit.cost or self.data.is_explained(
+            fit.residuals
+        )
+
+    @property
+    def idle(self) -> int:
+        """The points asked for since the last gain."""
+        return self.probe.count - (self._best.since if self._best else 0)
+
+    def next_step(self, minima: Minima) -> Task[None]:
+        """Return the next descent of the multistart."""
+        self._steps = self._steps or self._multistart(minima)
+        return next(self._steps)
+
+    def continue_the_best(self) -> Task[None]:
+        """Descend from the best point of the run, if another source has found that."""
+        (residuals,) = yield from self.probe([x := self._archive.best_x])
+        self._size = self._size or float(np.nan_to_num(np.linalg.norm(residuals)))
+        if not self._best or residuals.dot(residuals) / 2 < (1 - GAIN) * self._best.fit.cost:
+            self.project, self._latest = Projection(self.probe, self.linearity), None
             yield from self._descend((yield from self.project([x], None))[0])
-        for count in range(int(most)):
-            if probe.count >= most or not self._is_worth_going_on(has_time_left):
-                break
-            if latest := self._latest:
-                may_flip = count >= ALL_AFRESH_EVERY and latest.fit.cost < flipped_at / 2
-                if probe.count > latest.since + STUCK * probe.space.n:
-                    self._latest = None
-                elif may_flip and not latest.is_settled:
-                    flipped_at = latest.fit.cost
-                    yield from self._flip_signs(latest)
-            yield from self._round(count)
-        if self._best and not self._best.is_settled and probe.count < most:
-            self._latest = None
-            (start,) = yield from self.project([self._best.fit.x], None)
-            yield from self._descend(start, to_the_end=True)
 
-    def revived(self, x: Vector, idle: Mask) -> Task[Vector]:
-        """Return `x` with the parameters that have no effect moved to sizes at which they have."""
-        for axis in np.flatnonzero(idle).tolist():
-            (cost,) = yield [x]
-            found = yield from where_it_matters(x, cost, axis, self.probe.space)
-            x = x if found is None else moved(x, axis, found)
-        return x
-
-    def sample(self, count: int) -> Task[None]:
+    def sample(self) -> Task[None]:
         """Evaluate random points with no descent, which noise would make useless."""
-        yield self._hints.draw(self._rng, np.full((count, self.probe.space.n), np.nan), None)
+        n = self.probe.space.n
+        yield self._starts.draw(self._rng, np.full((10 * n, n), np.nan), None)
 
     def examine(self, points: Sequence[Vector] | Matrix, again: bool = False) -> Task[None]:
         for x in points:
-            yield from self._linearity.examine(self.probe, x, again)
-        self.project = Projection(self.probe, self._linearity)
-
-    @property
-    def best(self) -> Projected | None:
-        return self._best.fit if self._best else None
+            yield from self.linearity.examine(self.probe, x, again)
+        self.project = Projection(self.probe, self.linearity)
 
     @property
     def _fit(self) -> Projected | None:
         return self._latest.fit if self._latest else None
 
-    def _is_worth_going_on(self, has_time_left: Callable[[Vector | None], bool]) -> bool:
-        if self._best is None:
-            return has_time_left(None)
-        fit, is_settled, _ = self._best
-        is_exact = math.sqrt(2 * fit.cost) <= EXACT * self._hints.size or self.project.linear.all()
-        return has_time_left(fit.residuals if is_settled or is_exact else None) and not is_exact
+    def _multistart(self, minima: Minima) -> Iterator[Task[None]]:
+        probe, flipped_at = self.probe, math.inf
+        yield self._begin(minima)
+        for number in count():
+            if latest := self._latest:
+                may_flip = number >= ALL_AFRESH_EVERY and latest.fit.cost < flipped_at / 2
+                if probe.count > latest.since + STUCK * probe.space.n:
+                    yield self._abandon(latest)
+                elif may_flip and not latest.is_settled:
+                    flipped_at = latest.fit.cost
+                    yield self._flip_signs(latest)
+            yield self._round(number)
+
+    def _begin(self, minima: Minima) -> Task[None]:
+        """Find the amplitudes, and descend from the points that are at hand."""
+        # The origin suits shapes that are small corrections of unknown sizes. While its value is
+        # awaited, a warm start or SciPy's fit enters the archive.
+        yield from self.probe([origin := self.probe.origin])
+        data, given = self.data, minima.best_given
+        good, starts = list[Vector](), [given, self._starts.guess, origin]
+        if data and given is not None:
+            (residuals,) = yield from self.probe([given])
+            if not data.leaves_a_pattern(residuals):
+                self._given_cost = residuals.dot(residuals) / 2
+            if data.is_explained(residuals):
+                self._starts.keep_near(given)
+                good, starts = [given], [given, origin]
+        yield from self.examine([*good, *self._starts.plain_points(self._rng)])
+        for x in starts:
+            if x is not None:
+                yield from self._descend((yield from self.project([x], None))[0])
+
+    def _abandon(self, stuck: Found) -> Task[None]:
+        """Give up a fit that no draw improves. If it is the best, first finish its descent."""
+        self._latest = None
+        if self._best and stuck.fit.cost <= self._best.fit.cost and not stuck.is_settled:
+            (start,) = yield from self.project([stuck.fit.x], None)
+            yield from self._descend(start, to_the_end=True)
+            self._latest = None
 
     def _flip_signs(self, end: Found) -> Task[None]:
         """Flip the signs of shapes: a valley that runs to infinity often continues beyond it."""
@@ -143,20 +231,21 @@ class SeparableSearch:
             if self._latest is end and (self.probe.space.snap(x) == x).all():
                 yield from self._descend((yield from self.project([x], end.fit))[0])
 
-    def _round(self, count: int) -> Task[None]:
-        best, shapes, terms = self._fit, ~self.project.linear, self._linearity.groups
-        is_afresh = best is None or not terms or count % ALL_AFRESH_EVERY == ALL_AFRESH_EVERY - 1
+    def _round(self, number: int) -> Task[None]:
+        yield from self.continue_the_best()
+        best, shapes, terms = self._fit, ~self.project.linear, self.project.groups
+        is_afresh = best is None or not terms or number % ALL_AFRESH_EVERY == ALL_AFRESH_EVERY - 1
         unexplained, like = None, best.x if best else np.full(len(shapes), np.nan)
         if best and not is_afresh:
             left = [self.project.unexplained_without(best, term) for term in terms]
             # The term that contributes least to the fit is redrawn in every second round.
             order = np.argsort([each.dot(each) for each in left])
-            turn = order[self._rng.integers(len(terms)) if count % 2 else 0]
+            turn = order[self._rng.integers(len(terms)) if number % 2 else 0]
             shapes, unexplained, like = terms[turn], left[turn], best.x.copy()
             # Draw the shapes like those of a similar term, in case this term's own have diverged.
             if (other := terms[self._rng.integers(len(terms))]).sum() == shapes.sum():
                 like[shapes] = like[other]
-        size = DRAWS_PER_SHAPE[count % len(DRAWS_PER_SHAPE)] * min(shapes.sum(), MOST_SHAPES) or 1
+        size = DRAWS_PER_SHAPE[number % len(DRAWS_PER_SHAPE)] * min(shapes.sum(), MOST_SHAPES) or 1
         drawn = yield from self._draws(shapes, size, like, unexplained)
         yield from self._descend(drawn[0])
 
@@ -166,13 +255,13 @@ class SeparableSearch:
         """Return the best draws. The second half varies the best of the first."""
         rng, x = self._rng, self._fit.x if self._fit else self.probe.origin
         likes = np.where(rng.random((size, 1)) < 0.5, like, np.nan)
-        points = np.where(shapes, self._hints.draw(rng, likes, unexplained), x)
+        points = np.where(shapes, self._starts.draw(rng, likes, unexplained), x)
         elite = yield from self._best_of(points, [])
         if size > 2 * ELITE:
             likes = np.array([elite[i].x for i in rng.integers(len(elite), size=size)])
             picks = rng.random(likes.shape) * shapes
             is_varied = (picks == picks.max(axis=1, keepdims=True)) | (picks > 0.75)
-            points = np.where(is_varied, self._hints.draw(rng, likes, unexplained), likes)
+            points = np.where(is_varied, self._starts.draw(rng, likes, unexplained), likes)
             elite = yield from self._best_of(points, elite)
         return elite
 
@@ -184,7 +273,7 @@ class SeparableSearch:
         return elite
 
     def _descend(self, start: Projected, to_the_end: bool = False) -> Task[None]:
-        goal, size = self._fit.cost if self._fit else math.inf, self._hints.size
+        goal, size = self._fit.cost if self._fit else math.inf, self._size
         descent = Descent(self.project, start, np.ones(len(start.x), dtype=bool), size)
         end = yield from descent.run(goal, to_the_end=to_the_end)
         if not end.cost < goal * (1 - SETTLED):
@@ -201,7 +290,7 @@ class SeparableSearch:
             abs(cost - end.cost) <= PREDICTION_ERROR * end.cost + (RESIDUAL_ERROR * size) ** 2
         )
         needs_retest = not is_as_predicted and self._retests < MOST_RETESTS
-        if needs_retest or (cost < goal * (1 - GAIN) and not self._linearity.is_complete):
+        if needs_retest or (cost < goal * (1 - GAIN) and not self.linearity.is_complete):
             self._retests += needs_retest
             yield from self.examine([end.x], again=needs_retest)
             if latest := self._latest:  # its curves may be those of other amplitudes

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
+from ...archive import Archive
 from ...arrays import Matrix, Vector
 from ...problem.space import moved
 from ...search.evaluations import Evaluations
 from ...search.jobs import Task
+from ...search.transform.chooser import Chooser
 
 
 class Probe:
@@ -19,6 +22,12 @@ class Probe:
         self.origin = self.space.snap(self.space.origin)
         self._asked: set[bytes] = set()
         self._length = 1  # of the residuals, once any have been seen
+
+    @classmethod
+    def in_user_variables(cls, archive: Archive, has_margin: bool) -> Self:
+        """Return the probe for a job that has no transform."""
+        identity = Chooser(archive, False, has_margin).plain
+        return cls(Evaluations(archive, identity, has_gradients=False))
 
     @property
     def count(self) -> int:

@@ -38,6 +38,7 @@ class Projection:
     def __init__(self, probe: Probe, linearity: Linearity) -> None:
         self.probe, self.space = probe, probe.space
         self.linear, self._axes = linearity.linear.copy(), np.flatnonzero(linearity.linear)
+        self.groups = linearity.groups
         self._links = linearity.links[np.r_[self.linear, True]]
         self._strides = [deque([stride], MEMORY) for stride in linearity.strides[self._axes]]
 

@@ -30,12 +30,19 @@ class Review:
     def __init__(self, search: SeparableSearch, size: float) -> None:
         self._search, self._probe, self._size = search, search.probe, size
 
+    @property
+    def linear(self) -> Mask:
+        return self._search.project.linear
+
+    def examine(self, x: Vector) -> Task[None]:
+        return self._search.examine([x])
+
     def runaways(self, x: Vector, suspects: list[int]) -> Task[Mask]:
         """Tell which variables diverge along a valley that is flat only towards infinity."""
         here = yield from self._projected(x)
         freedom = max(len(here.residuals) - len(x), 1)
         unit = here.cost / freedom + (RESIDUAL_ERROR * self._size) ** 2 / LEVEL
-        shapes = [i for i in suspects if not self._search.project.linear[i]]
+        shapes = [i for i in suspects if not self.linear[i]]
         for i, power in product(shapes[:MOST_SUSPECTS] if unit < math.inf else [], (1, -1)):
             factor = FACTOR**power
             outer = yield from self._refitted(here, i, x[i] * factor**0.5, here.cost)
@@ -52,16 +59,16 @@ class Review:
 
     def refit(
         self, x: Vector, axis: int, value: float, goal: float, holds: bool
-    ) -> Task[Vector | None]:
-        """Return a point that costs at most `goal`, if one is found from this value of a shape."""
+    ) -> Task[Projected | None]:
+        """Return a fit that costs at most `goal`, if one is found from this value of a shape."""
         here = yield from self._projected(x)
-        if self._search.project.linear[axis]:
+        if self.linear[axis]:
             return None
         found = yield from self._refitted(here, axis, value, goal, holds)
         if not found.cost <= goal:
             return None
         (residuals,) = yield from self._probe([found.x])
-        return found.x if residuals.dot(residuals) / 2 <= goal else None
+        return found._replace(residuals=residuals) if residuals.dot(residuals) / 2 <= goal else None
 
     def jacobian(self, x: Vector) -> Task[tuple[Vector, Matrix]]:
         """Return the residuals and their slopes, with a column for each variable."""
@@ -71,7 +78,7 @@ class Review:
         return here.residuals, (yield from descent.slopes()).T
 
     def _projected(self, x: Vector) -> Task[Projected]:
-        yield from self._search.examine([x])
+        yield from self.examine(x)
         return (yield from self._search.project([x], None))[0]
 
     def _where_valley_rises(

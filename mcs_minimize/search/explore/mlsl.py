@@ -138,7 +138,7 @@ class MLSL(Source):
         basket = self.minima.basket
         if len(clear) and basket.ends:
             distances = self._squared_distances(self._points[clear], basket.points)
-            distances[basket.values >= self._values[clear, None]] = math.inf
+            distances[basket.values > self._values[clear, None]] = math.inf
             self._room[clear] = np.minimum(self._room[clear], distances.min(axis=1))
             clear = clear[self._room[clear] > radius**2]
         for row in clear[self._values[clear].argsort(kind="stable")].tolist():

@@ -52,6 +52,10 @@ class Source(ABC):
         """Return a factor on the prior reward, for what the run has shown of the function."""
         return 1.0
 
+    def goes_first(self) -> bool:
+        """Tell whether it has every turn for now, as the rest would have nowhere to start."""
+        return False
+
     @abstractmethod
     def turn(self) -> Task[float]:
         """Take one turn, and return the reward for what was found besides a new best value."""

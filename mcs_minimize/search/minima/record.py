@@ -37,7 +37,8 @@ class Minima:
         self.basket = Basket(known.space, None if is_published else MOST_COMPARED)
         self.evidence = Evidence()
         self.texture = Texture()
-        self.has_given_points = False  # points that the search did not ask for
+        # In the user's variables, the best point as of the latest one that was not asked for.
+        self.best_given: Vector | None = None
         # the values of the best minimum when it was last tested, and when it proved a plateau
         self._tested = self._plateau = math.inf
 
@@ -144,7 +145,7 @@ class Minima:
             self._plateau, self.evidence.confirmations = end.value, 0
 
     def note_given_points(self) -> None:
-        self.has_given_points = True
+        self.best_given = self._known.transform.outward(self._known.best_x)
 
     def mark(self, end: End) -> None:
         """Record a point at which the search of an earlier run has ended."""

@@ -43,7 +43,7 @@ class Sampling:
         if self.step:
             self._fastest = min(BEYOND_NYQUIST * self._fastest, math.pi / self.step)
 
-    def places(self, rng: np.random.Generator, shape: Any, signal: Vector | None) -> Matrix:
+    def locations(self, rng: np.random.Generator, shape: Any, signal: Vector | None) -> Matrix:
         """Draw locations near the samples, more often where the signal is far from its median."""
         odds = np.full(len(self._x), 1 / len(self._x))
         if signal is not None and signal.shape == odds.shape:
@@ -55,7 +55,7 @@ class Sampling:
     def widths(self, rng: np.random.Generator, shape: Any) -> Matrix:
         return np.asarray(self._finest * (WIDEST * self.span / self._finest) ** rng.random(shape))
 
-    def tones(self, signal: Vector) -> SpectralPeaks:
+    def spectral_peaks(self, signal: Vector) -> SpectralPeaks:
         """Find the highest peaks of the periodogram, within the band that the samples resolve."""
         none = SpectralPeaks(np.zeros(0), np.zeros(0))
         if signal.shape != self._x.shape:

@@ -1,39 +1,68 @@
-"""Other values of a parameter that may give the same curve, and that a user would prefer.
+"""Among the parameters that give the same curve, chooses those that a user would prefer.
 
-Each is only a candidate, proposed if the curve's sensitivity to the parameter suits a frequency, a
+Another value of a parameter is proposed if the curve's sensitivity to it suits a frequency, a
 location or a phase. A refit decides whether the curve is really the same.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice, product
 
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
 from ..problem.space import moved
-from ._sampling import Sampling
-from ._starts import FREQUENCY_FORMS
+from ..search.jobs import Task
+from .curve_data import CurveData
+from .separable.review import Review
+from .separable.starts import FREQUENCY_FORMS
 
 # A frequency matches a peak of the periodogram within this many cells, plus this share of the
 # frequency.
 CELLS, SHARE = 1.5, 0.05
 SMALLEST_TERM = 0.01  # the smallest share of the curve that a parameter's term may have
+MOST_REFITS = 4  # the most values, and the most phases, that are tried for one parameter
 
 
-class EquivalentValues:
-    """Proposes equivalent parameter values for a fitted `curve`, whose Jacobian is `slopes`."""
+class EquivalentFits:
+    """Begins at a fit with these `residuals` and `slopes`. `x` is the preferred one so far."""
 
+    @np.errstate(all="ignore")
     def __init__(
-        self, axes: list[Sampling], curve: Vector, slopes: Matrix, guess: Vector | None, box: Matrix
+        self, data: CurveData, box: Matrix, x: Vector, residuals: Vector, slopes: Matrix
     ) -> None:
-        self._axes, self._guess, self._box = axes, guess, box
+        self.x, self._axes, self._guess, self._box = x, data.axes, data.guess, box
+        curve = residuals + data.whitened
         # The sensitivity of the curve to each parameter, with the curve scaled to norm one.
         self._sensitivities = np.linalg.norm(slopes, axis=0) / np.linalg.norm(curve - curve.mean())
-        self._tones = {axis: axis.tones(curve).frequencies for axis in axes if axis.step}
+        self._peaks = {a: a.spectral_peaks(curve).frequencies for a in data.axes if a.step}
+
+    def choose(
+        self, review: Review, goal: float, is_as_good: Callable[[Vector], bool], is_drawn: bool
+    ) -> Task[None]:
+        """Move `x` to refits whose cost is at most `goal`, and whose residuals are as good.
+
+        If the fit `is_drawn`, that is, comes from a random start, its signs, phases and origins are
+        arbitrary, and are normalized too.
+        """
+        kinds = [self.aliases, *[self.locations, self.mirrors, self.angles] * is_drawn]
+        for kind, i in product(kinds, range(len(self.x))):
+            if review.linear[i] or not self.x[i]:
+                continue
+            values, starts = list(dict.fromkeys(kind(i, self.x[i])))[:MOST_REFITS], [self.x]
+            if values and kind == self.aliases:
+                yield from review.examine(self.x)
+                shapes = ~review.linear & (np.arange(len(self.x)) != i)
+                starts += islice(self.with_other_phases(self.x, shapes), MOST_REFITS)
+            for value, start in product(values, starts):
+                found = yield from review.refit(start, i, value, goal, holds=kind != self.locations)
+                if found and is_as_good(found.residuals):
+                    self.x = found.x
+                    break
 
     def aliases(self, i: int, value: float) -> Iterator[float]:
         """Yield the aliases of a frequency that are nearer to the guess, or else lower."""
-        for axis, tones in self._tones.items():
+        for axis, peaks in self._peaks.items():
             assert axis.step
             period = math.tau / axis.step
             for factor, power, _ in FREQUENCY_FORMS:
@@ -45,15 +74,15 @@ class EquivalentValues:
                     continue
                 slowest = abs(math.remainder(angular, period))
                 if (
-                    np.abs(tones - slowest) <= CELLS * math.tau / axis.span + SHARE * slowest
+                    np.abs(peaks - slowest) <= CELLS * math.tau / axis.span + SHARE * slowest
                 ).any():
                     yield from self._nearer(i, value, factor, power, slowest, period)
 
-    def places(self, i: int, value: float) -> Iterator[float]:
+    def locations(self, i: int, value: float) -> Iterator[float]:
         """Yield the middle of the x range for a location parameter that lies far outside it."""
         for axis in self._axes:
-            is_place = 0.1 < self._sensitivities[i] * axis.span < 1000
-            if is_place and abs(value - axis.middle) > axis.span:
+            is_a_location = 0.1 < self._sensitivities[i] * axis.span < 1000
+            if is_a_location and abs(value - axis.middle) > axis.span:
                 yield axis.middle
 
     def mirrors(self, i: int, value: float) -> Iterator[float]:
