@@ -38,6 +38,7 @@ KINDS = {
         more_of("cec2006", 6, up_to(10), budget=200),
         sample("truss-150", 12, budget=15),
     ],
+    "packings": [sample("discs", 10, budget=150)],
     "gradient": [more_of("clusters", 20, budget=50)],
     "logarithms": [
         more_of("nist-wide", 3, budget=400),
@@ -54,7 +55,8 @@ KINDS = {
     ],
     "no bounds": [more_of("nist-unbounded", 4, solver="lsq", budget=500)],
 }
-ON_VALUES = ("plain", "integers", "constraints", "gradient", "logarithms")
+ON_VALUES = ("plain", "integers", "constraints", "packings", "gradient", "logarithms")
+UNDER_CONSTRAINTS = ("constraints", "packings")
 OF_FITS = ("fits", "calibrations")
 # The rows: the name by which the search knows a part, what it is, and the kinds in which it acts.
 PARTS = {
@@ -66,15 +68,15 @@ PARTS = {
     "multistart": ("local searches from random points", ("logarithms", *OF_FITS)),
     "basin_hopping": (
         "local searches from near the best point",
-        ("plain", "integers", "constraints", "gradient"),
+        ("plain", "integers", "packings", "gradient"),
     ),
     "redraws": ("hops along the poorly determined directions", ("logarithms", *OF_FITS)),
     "swaps": ("starts with the values of two variables exchanged", ("logarithms", *OF_FITS)),
     "relocation": (
         "a few variables are moved far, and held while the others adapt",
-        ("constraints",),
+        UNDER_CONSTRAINTS,
     ),
-    "exchanges": ("two adjacent blocks of variables are swapped", ("constraints",)),
+    "exchanges": ("two adjacent blocks of variables are swapped", UNDER_CONSTRAINTS),
     "components": ("the terms of a sum are moved one at a time", ("sums", *OF_FITS)),
     "components_by_values": (
         "those terms are found without residuals",

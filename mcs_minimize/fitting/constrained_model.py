@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Matrix, Vector
 from ..search.linear_constraints import LinearConstraints
 from ..search.numerics.qp import solve_qp
-from .levenberg_marquardt import MOST_DAMPINGS, RADIUS_SLACK, RIDGE, LinearModel
+from .linear_model import MOST_DAMPINGS, RADIUS_SLACK, RIDGE, LinearModel
 
 
 class ConstrainedModel(LinearModel):

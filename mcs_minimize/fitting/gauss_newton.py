@@ -11,20 +11,19 @@ from ..search.evaluations import Evaluations
 from ..search.jobs import Task
 from ..search.linear_constraints import LinearConstraints
 from ..search.localsearch.interface import End, Monitor, Quality, Start
-from ..search.numerics.trust_region import POOR, after_a_step
+from ..search.numerics.trust_region import after_a_step
 from .constrained_model import ConstrainedModel
 from .jacobian import JacobianMemory, Jacobians, Measured
-from .levenberg_marquardt import LinearModel
+from .levenberg_marquardt import FAIR, MOST_TRIES, LevenbergMarquardt
+from .linear_model import LinearModel
 from .tether import Tether
 
 RADIUS_FACTOR = 2  # the first trust radius, relative to that of a search on values alone
-FAIR = 0.4  # share of the predicted gain that makes a step good enough
 # share of the cost that a step with a Broyden update must be predicted to gain
 WORTH_A_SECANT = 0.1
 # Steps with Broyden updates end after more than this many poor ones, or when the cost rises by this
 # factor.
 MOST_MISSES, DIVERGING = 2, 10
-MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
 SCALE_PER_DISTANCE = 3  # a variable's scale is at least this many times its distance from the start
 # factors on the scale of a variable that oscillates, and of one that does not
 SHRINK, GROW = 0.5, 1.5
@@ -68,8 +67,7 @@ class GaussNewton:
             return End(start.x, start.value, Quality.STALLED)
         outside = 0
         for _ in range(monitor.most_steps):
-            yield from descent.measure()
-            if quality := (yield from descent.advance()):
+            if quality := (yield from descent.iterate()):
                 return descent.end(quality)
             if not known.is_feasible(descent.here.x):
                 if (outside := outside + 1) == MOST_INFEASIBLE_STEPS:
@@ -81,11 +79,10 @@ class GaussNewton:
         return descent.end(Quality.ROUGH)
 
 
-class _GaussNewtonDescent:
+class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
     """The state of one search. Steps and slopes are in units of `scale`."""
 
-    here: FitPoint
-    model: LinearModel
+    _leaves_as: Quality | None = None  # set when the search is not worth finishing
 
     def __init__(
         self, method: GaussNewton, space: Space, start: Start, known: Evaluations, monitor: Monitor
@@ -123,7 +120,7 @@ class _GaussNewtonDescent:
         units = self._first_scale / self.scale
         return End(self.here.x, self.here.value, quality, self.model.gram * np.outer(units, units))
 
-    def measure(self) -> Task[None]:
+    def _measure(self) -> Task[None]:
         x, value, residuals, _ = self.here
         self.here = _, _, residuals, cost = self._with_tether(
             x, value, self.tether.deactivate(residuals)
@@ -165,33 +162,29 @@ class _GaussNewtonDescent:
             units = (known.transform.stretch_at(x) * self._lengths)[:, np.newaxis]
             self.memory.lowest = Measured(known.transform.outward(x), value, jacobian / units)
 
-    def advance(self) -> Task[Quality | None]:
-        """Shorten the step until it gains. Return how the search ends, if it does."""
-        here, model = self.here, self.model
-        for _ in range(MOST_TRIES):
-            step = model.step_within(self.radius)
-            predicted = model.gain(step)
-            if quality := self._reason_to_leave(step, predicted):
-                return quality
-            # Where the model fits exactly, even the last digits of a parameter gain much.
-            least = NEGLIGIBLE if predicted < CLOSING_IN * here.cost else MACHINE_PRECISION
-            if not predicted > MACHINE_PRECISION * here.cost or self._is_within(step, least):
-                break
-            there = yield from self._corrected_point(step, predicted)
-            ratio = self._move(there, predicted)
-            self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
-            if ratio <= POOR:
-                is_in_doubt = predicted < SETTLED * here.cost or self.memory.spacing is None
-                if is_in_doubt and self._is_within(step, SHORT):
-                    break
-            if ratio > 0:
-                if not self.has_user_jacobian:
-                    yield from self._broyden_steps(here, misses=int(ratio <= FAIR))
-                return None
+    def iterate(self) -> Task[Quality | None]:
+        """Take the steps from one Jacobian. Return how the search ends, if it does."""
+        yield from self._measure()
+        before = self.here
+        if (ratio := (yield from self.advance())) and not self.has_user_jacobian:
+            yield from self._broyden_steps(before, misses=int(ratio <= FAIR))
+        if ratio or self._leaves_as:
+            return self._leaves_as
         if self.tether.is_active:
             self.tether.release()
             return None
         return (yield from self._refine_or_end())
+
+    def _is_worth_a_try(self, step: Vector, predicted: float) -> bool:
+        self._leaves_as, cost = self._reason_to_leave(step, predicted), self.here.cost
+        # Where the model fits exactly, even the last digits of a parameter gain much.
+        least = NEGLIGIBLE if predicted < CLOSING_IN * cost else MACHINE_PRECISION
+        is_real = predicted > MACHINE_PRECISION * cost and not self._is_within(step, least)
+        return is_real and not self._leaves_as
+
+    def _blames_the_jacobian(self, step: Vector, predicted: float) -> bool:
+        is_in_doubt = predicted < SETTLED * self.here.cost or self.memory.spacing is None
+        return is_in_doubt and self._is_within(step, SHORT)
 
     def _broyden_steps(self, old: FitPoint, misses: int) -> Task[None]:
         """Continue with Broyden updates, at one evaluation a step. Rejected steps update too."""
@@ -203,8 +196,8 @@ class _GaussNewtonDescent:
             self._linearize(jacobian + np.outer(weights / weights.dot(step), missed))
             old, step = self.here, self.model.step_within(self.radius)
             predicted = self.model.gain(step)
-            is_worth_a_try = predicted > min(WORTH_A_SECANT * old.cost, worth)
-            if not is_worth_a_try or self._is_within(step, NEGLIGIBLE):
+            is_promising = predicted > min(WORTH_A_SECANT * old.cost, worth)
+            if not is_promising or self._is_within(step, NEGLIGIBLE):
                 return
             there = yield from self._point_after(step)
             if (ratio := self._move(there, predicted)) > FAIR:
@@ -213,29 +206,6 @@ class _GaussNewtonDescent:
             if there is None or misses > MOST_MISSES or there.cost > DIVERGING * old.cost:
                 return
             new = there
-
-    def _move(self, there: FitPoint | None, predicted: float) -> float:
-        """Go to a point if it is better, and return its gain over the predicted one."""
-        if there is None or not there.cost < self.here.cost:
-            return 0.0
-        ratio, self.here = (self.here.cost - there.cost) / predicted, there
-        return ratio
-
-    def _corrected_point(self, step: Vector, predicted: float) -> Task[FitPoint | None]:
-        """Try a step, and correct it for a valley that curves."""
-        here, model = self.here, self.model
-        best = yield from self._point_after(step)
-        for _ in range(MOST_CORRECTIONS):
-            if best is None or here.cost - best.cost > FAIR * predicted:
-                return best
-            goal = min(best.cost, here.cost) - predicted / 10
-            if (other := model.corrected(step, best.residuals, goal)) is None:
-                return best
-            second = yield from self._point_after(step := other)
-            if not (second and second.cost < best.cost):
-                break
-            best = second
-        return best
 
     def _point_after(self, step: Vector) -> Task[FitPoint | None]:
         (value,) = yield [x := self.space.snap(self.here.x + step * self.scale)]

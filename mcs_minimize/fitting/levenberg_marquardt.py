@@ -1,71 +1,82 @@
-"""The linear model of the residuals, and its best step within a radius and the bounds."""
+"""The steps of Levenberg and Marquardt from one Jacobian, in a trust region (Moré, 1978)."""
 
 import math
+from abc import ABC, abstractmethod
+from typing import Generic, Protocol, TypeVar
 
-import numpy as np
-from scipy.linalg import lapack
+from ..arrays import Vector
+from ..search.jobs import Task
+from ..search.numerics.trust_region import POOR, after_a_step
+from .linear_model import LinearModel
 
-from ..arrays import Matrix, Vector, all_of
-from ..search.numerics.box_qp import solve_box_qp
-
-RIDGE = 1e-14  # share of its diagonal that keeps JᵀJ positive through rounding errors
-RADIUS_SLACK = 1.2
-MOST_DAMPINGS = 12
+FAIR = 0.4  # share of the predicted gain that makes a step good enough
+MOST_TRIES, MOST_CORRECTIONS = 40, 2  # of steps from one Jacobian, and of each such step
 
 
-class LinearModel:
-    """Minimizes ``|r + J s|² + damping |s|²`` over the steps s from `lower` to `upper`.
+class HasResiduals(Protocol):
+    @property
+    def residuals(self) -> Vector: ...
+    @property
+    def cost(self) -> float: ...
 
-    It factors JᵀJ by Cholesky's method, whose accuracy does not depend on how the variables are
-    scaled. Squaring J then loses no more than its finite differences have lost already.
-    """
 
-    def __init__(self, jacobian: Matrix, residuals: Vector, lower: Vector, upper: Vector) -> None:
-        self.jacobian, self.residuals = jacobian, residuals
-        self.gradient, self.gram = jacobian.dot(residuals), jacobian.dot(jacobian.T)
-        self.damping = 0.0
-        diagonal = self.gram.diagonal()
-        can_descend = np.where(self.gradient > 0, lower < 0, upper > 0) & (diagonal > 0)
-        self._free = free = slice(None) if all_of(can_descend) else np.flatnonzero(can_descend)
-        self._lower, self._upper = lower[free], upper[free]
-        self._hessian = self.gram[free][:, free] + np.diag(RIDGE * diagonal[free])
-        self._damped = self._hessian
+P = TypeVar("P", bound=HasResiduals)
 
-    def step_within(self, radius: float) -> Vector:
-        """Choose the least damping that keeps the step to about `radius`, and return that step."""
-        gradient = self.gradient[self._free]
-        if not len(gradient):
-            return np.zeros(len(self.gradient))
-        damping, unit = 0.0, np.eye(len(gradient))
-        for _ in range(MOST_DAMPINGS):
-            self.damping, self._damped = damping, self._hessian + damping * unit
-            factor, step, failed = lapack.dposv(self._damped, -gradient)
-            length = math.inf if failed else math.sqrt(step.dot(step))
-            if length <= RADIUS_SLACK * radius:
+
+class LevenbergMarquardt(ABC, Generic[P]):
+    """A subclass measures the Jacobians, evaluates the points, and says when to end."""
+
+    here: P
+    model: LinearModel
+    radius: float
+
+    def advance(self) -> Task[float]:
+        """Shorten the step until it gains. Return its gain over the predicted one, or else 0."""
+        model = self.model
+        for _ in range(MOST_TRIES):
+            step = model.step_within(self.radius)
+            if not self._is_worth_a_try(step, predicted := model.gain(step)):
                 break
-            # Newton's method on 1 / length, which is nearly linear in the damping (Moré, 1978).
-            rate, _ = lapack.dtrtrs(factor, step / length, trans=1)
-            rise = float((length / radius - 1) / rate.dot(rate))
-            fallback = max(10 * damping, 1e-9 * math.sqrt(gradient.dot(gradient)) / radius)
-            damping = damping + rise if 0 < rise < math.inf else fallback
-        return self._solve(gradient)
+            there = yield from self._corrected_point(step, predicted)
+            ratio = self._move(there, predicted)
+            self.radius = after_a_step(self.radius, math.sqrt(step.dot(step)), ratio)
+            if ratio <= POOR and self._blames_the_jacobian(step, predicted):
+                break
+            if ratio > 0:
+                return ratio
+        return 0.0
 
-    def corrected(self, step: Vector, there: Vector, goal: float) -> Vector | None:
-        """Return a second-order correction of a step, given the residuals `there` at its end.
+    @abstractmethod
+    def _point_after(self, step: Vector) -> Task[P | None]:
+        """Evaluate the end of a step, and return None if it has no residuals."""
 
-        The damping stays. Return None unless the new step is near the old one and its predicted
-        cost is below `goal`.
-        """
-        bent = there - step.dot(self.jacobian)
-        other = self._solve(self.jacobian.dot(bent)[self._free])
-        expected, change = bent + other.dot(self.jacobian), other - step
-        is_alike = change.dot(change) <= step.dot(step)
-        return other if is_alike and expected.dot(expected) / 2 < goal else None
+    @abstractmethod
+    def _is_worth_a_try(self, step: Vector, predicted: float) -> bool:
+        """Tell whether a step with this predicted gain is to be evaluated."""
 
-    def gain(self, step: Vector) -> float:
-        return -float(step.dot(self.gradient + self.gram.dot(step) / 2))
+    @abstractmethod
+    def _blames_the_jacobian(self, step: Vector, predicted: float) -> bool:
+        """Tell whether a step that has failed was so short that a shorter one would fail too."""
 
-    def _solve(self, gradient: Vector) -> Vector:
-        step = np.zeros(len(self.gradient))
-        step[self._free] = solve_box_qp(gradient, self._damped, self._lower, self._upper)
-        return step
+    def _move(self, there: P | None, predicted: float) -> float:
+        """Go to a point if it is better, and return its gain over the predicted one."""
+        if there is None or not there.cost < self.here.cost:
+            return 0.0
+        ratio, self.here = (self.here.cost - there.cost) / predicted, there
+        return ratio
+
+    def _corrected_point(self, step: Vector, predicted: float) -> Task[P | None]:
+        """Try a step, and correct it for a valley that curves."""
+        here, model = self.here, self.model
+        best = yield from self._point_after(step)
+        for _ in range(MOST_CORRECTIONS):
+            if best is None or here.cost - best.cost > FAIR * predicted:
+                return best
+            goal = min(best.cost, here.cost) - predicted / 10
+            if (other := model.corrected(step, best.residuals, goal)) is None:
+                return best
+            second = yield from self._point_after(step := other)
+            if not (second and second.cost < best.cost):
+                break
+            best = second
+        return best

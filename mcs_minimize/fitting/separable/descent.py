@@ -12,8 +12,8 @@ from numpy.linalg import norm
 
 from ...arrays import Mask, Matrix, Vector
 from ...search.jobs import Task
-from ...search.numerics.trust_region import after_a_step
-from ..levenberg_marquardt import LinearModel
+from ..levenberg_marquardt import LevenbergMarquardt
+from ..linear_model import LinearModel
 from .probe import lengths_of
 from .projection import Projected, Projection
 
@@ -25,10 +25,9 @@ TOO_WIDE, TOO_FINE = 30, 1e-3  # effects, over the one aimed at, that call for a
 FIRST_RADIUS = 2000  # spacings
 CORRELATED = 300  # condition number above which differences follow the singular vectors
 MOST_PASSES = 3  # passes along the singular vectors, for a Jacobian that is reported
-GOOD = 0.75  # share of the predicted gain from which a step needs no correction
 SETTLED = 1e-9  # a gain below this share of the cost means convergence
 EXACT = 1e-15  # residuals below this share of the data's norm are an exact fit
-MOST_STEPS, MOST_CUTS, MOST_CORRECTIONS, MOST_TRIES = 60, 6, 2, 4
+MOST_STEPS, MOST_TRIES = 60, 4
 OPTIMISM = 12  # a search ends if this many times its last two steps' gain would miss its goal
 # Progress is slow if WINDOW steps gain less than SLOW_GAIN of the cost, and about as much as the
 # WINDOW steps before.
@@ -52,7 +51,7 @@ def _is_slow(costs: list[float]) -> bool:
     return (first - second) / 3 < second - third < min(SLOW_GAIN * third, 2 * (first - second))
 
 
-class Descent:
+class Descent(LevenbergMarquardt[Projected]):
     """One search from `start`, which moves only the `free` shapes."""
 
     def __init__(self, project: Projection, start: Projected, free: Mask, size: float) -> None:
@@ -63,7 +62,7 @@ class Descent:
         self._extent = np.where(shapes > 0, shapes, 1.0)  # the largest sizes so far
         self._spacing, self._is_first = FIRST_SPACING * self._extent, True
         self._directions: Matrix | None = None
-        self._radius = float(FIRST_RADIUS)
+        self.radius = float(FIRST_RADIUS)
 
     def run(
         self, goal: float = math.inf, steps: int = MOST_STEPS, to_the_end: bool = False
@@ -72,7 +71,8 @@ class Descent:
         costs, idle = [self.here.cost], 0
         for _ in range(steps if len(self._axes) and self.here.cost < math.inf else 0):
             had_directions = self._directions is not None
-            yield from self._step((yield from self._jacobian()))
+            self._linearize((yield from self._jacobian()))
+            yield from self.advance()
             costs.append(cost := self.here.cost)
             idle = idle + 1 if costs[-2] - cost <= SETTLED * cost else 0
             is_sharpening = self._directions is not None and idle < (2 if had_directions else 3)
@@ -171,34 +171,19 @@ class Descent:
         changes = np.array([each.residuals - here.residuals for each in found])
         return (points - here.x)[:, self._axes], np.nan_to_num(changes, posinf=0, neginf=0)
 
-    def _step(self, jacobian: Matrix) -> Task[None]:
-        here, space = self.here, self._space
-        unit = math.sqrt(2 * here.cost) or 1.0
-        room = [(each - here.x)[self._axes] / self._spacing for each in (space.lower, space.upper)]
-        model = LinearModel(jacobian / unit, here.residuals / unit, *room)
+    def _linearize(self, jacobian: Matrix) -> None:
+        x, bounds = self.here.x, (self._space.lower, self._space.upper)
+        room = [(each - x)[self._axes] / self._spacing for each in bounds]
+        self.model = LinearModel(jacobian, self.here.residuals, *room)
 
-        def reached_by(step: Vector) -> Task[Projected]:
-            x = here.x.copy()
-            x[self._axes] += step * self._spacing
-            return (yield from self._project([x], here, is_near=True))[0]
+    def _point_after(self, step: Vector) -> Task[Projected | None]:
+        x = self.here.x.copy()
+        x[self._axes] += step * self._spacing
+        (there,) = yield from self._project([x], self.here, is_near=True)
+        return there if there.cost < math.inf else None
 
-        for _ in range(MOST_CUTS):
-            step = model.step_within(self._radius)
-            length, change = float(norm(step)), step @ jacobian
-            predicted = -float(change @ (here.residuals + change / 2))  # JᵀJ would lose its digits
-            if not predicted > SETTLED * here.cost / 10:
-                return
-            there = yield from reached_by(step)
-            for _ in range(MOST_CORRECTIONS):
-                if not here.cost - GOOD * predicted < there.cost < math.inf:
-                    break
-                goal = (min(there.cost, here.cost) - predicted / 10) / unit**2
-                if (other := model.corrected(step, there.residuals / unit, goal)) is None:
-                    break
-                if (second := (yield from reached_by(step := other))).cost >= there.cost:
-                    break
-                there = second
-            self._radius = after_a_step(self._radius, length, (here.cost - there.cost) / predicted)
-            if there.cost < here.cost:
-                self.here = there
-                return
+    def _is_worth_a_try(self, step: Vector, predicted: float) -> bool:
+        return predicted > SETTLED * self.here.cost / 10
+
+    def _blames_the_jacobian(self, step: Vector, predicted: float) -> bool:
+        return bool(norm(step) < 1)  # it is shorter than the differences

@@ -39,8 +39,8 @@ ELITE = 3  # the number of best draws that are kept
 MOST_SIGN_FLIPS = 6  # changes of sign that are tried on one fit
 # The prior reward is this many times higher with no bounds, where the other sources lack a scale,
 # and with the data of a curve, which give this one a scale.
-WITHOUT_BOUNDS, WITH_DATA = 5, 20
-ALONE = 400  # points for each variable, without a gain, before the other sources join in
+WITHOUT_BOUNDS, WITH_DATA = 2, 50
+ALONE = 500  # points for each variable, without a gain, before the other sources join in
 NOISY_DRAWS = 100  # for each variable
 
 
