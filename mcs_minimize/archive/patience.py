@@ -51,6 +51,7 @@ class Patience:
         self._improvements: list[Improvement] = []
         self._given = 0  # evaluations that the search did not ask for
         self._length_of_a_run = waits.for_values(max(archive.space.n, 1)).confirmed().basic
+        self.given_are_local = False  # they come from a local fit, and are no time waited
         self._given_best = -math.inf  # when the best of them came, plus those that followed it
         self._listed, self._last_new_minimum = 0, 0.0
         self._row = self._current_row()
@@ -85,7 +86,7 @@ class Patience:
             self._listed, self._last_new_minimum = self._evidence.listed, spent
         if spent >= self._deadline or row != self._row:
             self._row, least_gain = row, self._least_gain()
-            last = max(self.last_gain(least_gain).spent, self._last_new_minimum)
+            last = self._waiting_since(least_gain)
             minima = _count_distinct(self._evidence.minima, least_gain)
             for_minima = min(row.per_minimum * minima, waits.MOST_BASIC_WAITS * row.basic)
             self._wait = max(row.basic, row.growth * (last - self._given), for_minima)
@@ -102,7 +103,7 @@ class Patience:
         options, least_gain = self._options, self._least_gain()
         gain = f"gain above {least_gain:.2g}" if options.tol or options.atol else "gain"
         gain += " and no new minimum" * options.all_minima
-        waited = self._spent - max(self.last_gain(least_gain).spent, self._last_new_minimum)
+        waited = self._spent - self._waiting_since(least_gain)
         unit = "points" if self._archive.uncalled else "evaluations"
         return (
             f"The last {waited:,.0f} {unit} brought no {gain}; to search longer, "
@@ -122,6 +123,10 @@ class Patience:
             for each in self._improvements
             if each.value <= as_good or all_of(np.abs(each.x - best.x) <= near)
         )
+
+    def _waiting_since(self, least_gain: float) -> float:
+        local = self._given * self.given_are_local
+        return max(self.last_gain(least_gain).spent, self._last_new_minimum, local)
 
     @np.errstate(all="ignore")
     def _least_gain(self) -> float:
@@ -159,7 +164,8 @@ class Patience:
             row = waits.for_counted_rules(row, has_an_answer)
         # The confirmations of an earlier run are unknown. Shorten the wait, so that a warm start
         # does not repeat that whole run.
-        if self._given >= self._length_of_a_run and not (options._wait and has_an_answer):
+        is_a_run = self._given >= self._length_of_a_run and not self.given_are_local
+        if is_a_run and not (options._wait and has_an_answer):
             row = row._replace(basic=min(row.basic, self._length_of_a_run))
         as_good = bisect_right(self._evidence.minima, archive.best_value + self._tolerance())
         confirmations = self._evidence.confirmations + as_good // AS_GOOD_MINIMA

@@ -23,6 +23,9 @@ T = TypeVar("T")
 # A parameter diverges if it grows by this factor during this many evaluations per parameter that
 # bring no significant gain.
 DIVERGENT_GROWTH, CALLS_WITHOUT_GAIN = 1.5, 500
+# If the search converged, an ill-determined one must grow by this factor: the valley is then flat
+# to within rounding.
+HUGE_GROWTH = 100
 # Tolerances for equally good fits: shares of the cost, and of the data's norm.
 TIE, EXACT = 1e-5, 1e-7
 # A parameter is ill determined above this relative standard error, or this condition number.
@@ -98,15 +101,12 @@ class FitRun:
 
     def _grown_without_gain(self, fit: Fitted) -> Mask:
         """Tell which parameters grew, to no distinct minimum, in a long stretch with no gain."""
-        core, gain, x = self._core, self._core.patience.last_gain(), fit.x
-        is_long = (
-            self._options.tol > 0 and core.archive.count - gain.spent > CALLS_WITHOUT_GAIN * len(x)
-        )
-        has_stalled = not core.view.search.evidence.best_is_smooth
-        is_ill_determined = has_stalled | np.isin(range(len(x)), _ill_determined(fit))
-        return np.asarray(
-            is_long & is_ill_determined & (np.abs(x) > DIVERGENT_GROWTH * np.abs(gain.x))
-        )
+        core, gain, n = self._core, self._core.patience.last_gain(), len(fit.x)
+        is_long = self._options.tol > 0 and core.archive.count - gain.spent > CALLS_WITHOUT_GAIN * n
+        growth = np.full(n, DIVERGENT_GROWTH)
+        if core.view.search.evidence.best_is_smooth:
+            growth = np.where(np.isin(range(n), _ill_determined(fit)), HUGE_GROWTH, np.inf)
+        return np.asarray(is_long & (np.abs(fit.x) / growth > np.abs(gain.x)))
 
     def _fit_locally(self) -> None:
         self._core.wants_slopes = bool(self._core.problem.jac)

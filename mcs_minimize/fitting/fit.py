@@ -17,7 +17,8 @@ from .curve_data import CurveData
 from .gauss_newton import GaussNewton
 from .jacobian import Jacobians, Measured
 from .separable.linearity import Linearity
-from .separable.multistart import Separable, SeparableSearch
+from .separable.multistart import SeparableSearch
+from .separable.source import Separable
 from .term_moves import ByResiduals
 
 SAME_PLACE = 1e-7  # share of the scale

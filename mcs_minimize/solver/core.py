@@ -92,6 +92,7 @@ class Core:
         self._progress, self.afterwards = Progress(self._search), Afterwards(self._search)
         self._stopping = Stopping(self.archive, self._progress.evidence, options)
         self.patience = self._stopping.patience
+        self.patience.given_are_local = setup.data is not None  # `curve_fit` runs SciPy's first
         self.rounds = Rounds(self._search, batch_size)
         self._failed_points = FailedPoints(self.archive, self.rounds)
         self.view = observers.view = RunView(

@@ -224,7 +224,7 @@ def test_skipped_errors_cover_the_local_fit():
         popt, _ = curve_fit(wave, t, y, bounds=(0, 10), on_error="skip", rng=seed)
         assert popt == pytest.approx([1.5, 3.7], rel=0.01)
 
-    assert_most(is_found, range(5), at_least=4)
+    assert_most(is_found, range(20), at_least=16)
 
 
 @pytest.mark.slow

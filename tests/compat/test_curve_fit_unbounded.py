@@ -89,7 +89,7 @@ def test_a_plain_peak_is_found_wherever_it_lies():
 
     def is_found(centre):
         x = np.linspace(400, 700, 200)
-        popt = fit(peak, x, peak(x, 30, centre, 11) + 0.01 * sin(x**2), patience=10)
+        popt = fit(peak, x, peak(x, 30, centre, 11) + 0.01 * sin(x**2))
         assert popt == pytest.approx([30, centre, 11], rel=1e-3)
 
     assert_most(is_found, range(420, 681, 10), at_least=27)
@@ -99,7 +99,7 @@ def test_a_plain_peak_is_found_wherever_it_lies():
 def test_units_and_offsets_do_not_matter():
     def is_right(case):
         data = curve_data(*case)
-        assert data.is_right(fit(data.model, data.x, data.y, patience=10))
+        assert data.is_right(fit(data.model, data.x, data.y))
 
     names = [name for kind in ("peaks", "steps", "decays", "waves") for name in KINDS[kind]]
     assert_most(is_right, [(name, k) for k in (50, 51) for name in names], at_least=39)
@@ -110,7 +110,7 @@ def test_a_poor_guess_is_no_worse_than_none():
     def is_right(name):
         data = curve_data(name, 52)
         guess = 10.0 ** np.arange(len(data.truth))
-        assert data.is_right(fit(data.model, data.x, data.y, guess, patience=10))
+        assert data.is_right(fit(data.model, data.x, data.y, guess))
 
     assert_most(is_right, ["Lorentzian", "erf", "stretched", "sine", "packet"], at_least=4)
 

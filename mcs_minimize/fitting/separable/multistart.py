@@ -1,8 +1,6 @@
-"""The source for separable fits: it solves for the amplitudes, and searches among the shapes.
+"""Multistart for separable fits: descends from the best of some random draws of the shapes.
 
-With no bounds, it descends from the best of some random draws of one term's shapes, or of all of
-them. With bounds, it only continues a fit that is slow: huge or cancelling amplitudes make a curved
-valley, and eliminating them straightens it.
+Each round redraws the shapes of one term, or of all terms.
 """
 
 import math
@@ -14,10 +12,10 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Mask, Matrix, Vector
-from ...search.explore.components.record import GAIN as LARGE_GAIN
-from ...search.explore.source import Source, SourceContext
+from ...problem.space import moved
 from ...search.jobs import Account, Task
 from ...search.minima.record import Minima
+from ...search.transform.sizes import where_it_matters
 from ..curve_data import CurveData
 from .descent import SETTLED, Descent
 from .linearity import Linearity
@@ -34,14 +32,12 @@ MOST_RETESTS = 3  # times that linearity is tested again after a worse predictio
 # the counts are used in turn, as the best of many draws may mislead
 DRAWS_PER_SHAPE, MOST_SHAPES = (6, 2, 12, 1, 6), 4
 ALL_AFRESH_EVERY = 4  # rounds
-STUCK = 120  # points for each variable, without a gain
+# Points for each variable without a gain, after which a new fit is begun, and after which the
+# multistart has stalled.
+STUCK, STALLED = 120, 500
+NUDGE = 1e-6  # a relative change, to see whether a parameter has any effect
 ELITE = 3  # the number of best draws that are kept
 MOST_SIGN_FLIPS = 6  # changes of sign that are tried on one fit
-# The prior reward is this many times higher with no bounds, where the other sources lack a scale,
-# and with the data of a curve, which give this one a scale.
-WITHOUT_BOUNDS, WITH_DATA = 2, 50
-ALONE = 500  # points for each variable, without a gain, before the other sources join in
-NOISY_DRAWS = 100  # for each variable
 
 
 class Found(NamedTuple):
@@ -56,57 +52,6 @@ class Found(NamedTuple):
             return other
         fit = min(self.fit, other.fit, key=lambda each: each.cost)
         return Found(fit, self.is_settled or (other.is_settled and fit is other.fit), self.since)
-
-
-class Separable(Source):
-    """Gives turns to the `SeparableSearch`, which outlasts a change of coordinates."""
-
-    prior_cost = 10.0
-
-    def __init__(
-        self, context: SourceContext, prior_reward: float, search: "SeparableSearch"
-    ) -> None:
-        super().__init__(context, prior_reward)
-        self._search, self.account = search, search.account
-        self._tried = math.inf  # the best value after the last turn
-
-    def suitability(self) -> float:
-        known, search = self.known, self._search
-        if known.problem.constraints or search.is_exact:
-            return 0.0
-        if known.may_be_noisy:
-            return WITH_DATA * bool(
-                search.data and self.account.points < NOISY_DRAWS * self.space.n
-            )
-        if search.probe.space.has_open:
-            return WITH_DATA if search.data else WITHOUT_BOUNDS
-        # Amplitudes of one sign cannot cancel. And a mixture that is slow mostly has a misplaced
-        # term, so that moving one is more promising.
-        may_cancel = search.linearity.linear.any() and (search.probe.space.lower < 0).any()
-        if not may_cancel or search.linearity.is_a_mixture:
-            return 0.0
-        end = self.minima.basket.best()
-        return float(bool(end and not end.converged and end.value < (1 - LARGE_GAIN) * self._tried))
-
-    def goes_first(self) -> bool:
-        search = self._search
-        if not (search.data and search.probe.space.has_open and self.suitability()):
-            return False
-        return self.known.may_be_noisy or (
-            not search.is_plausible and search.idle < ALONE * self.space.n
-        )
-
-    def turn(self) -> Task[float]:
-        search = self._search
-        if self.known.may_be_noisy:
-            yield from search.sample()
-        elif search.probe.space.has_open:
-            yield from search.next_step(self.minima)
-            self.minima.evidence.leaves_only_noise = search.is_plausible
-        else:
-            yield from search.continue_the_best()
-            self._tried = self.known.best_value
-        return 0.0
 
 
 class SeparableSearch:
@@ -129,7 +74,8 @@ class SeparableSearch:
         self._latest: Found | None = None
         self._best: Found | None = None
         self._given_cost = -math.inf  # of a given fit, unless it leaves a pattern
-        self._retests = 0
+        self._unrevived: Vector | None = None  # a given fit that is poor, until it is revived
+        self._retests, self.has_stalled = 0, False
 
     @property
     def is_exact(self) -> bool:
@@ -148,11 +94,6 @@ class SeparableSearch:
         return 0 <= self._given_cost * (1 - GAIN) < fit.cost or self.data.is_explained(
             fit.residuals
         )
-
-    @property
-    def idle(self) -> int:
-        """The points asked for since the last gain."""
-        return self.probe.count - (self._best.since if self._best else 0)
 
     def next_step(self, minima: Minima) -> Task[None]:
         """Return the next descent of the multistart."""
@@ -182,13 +123,18 @@ class SeparableSearch:
         return self._latest.fit if self._latest else None
 
     def _multistart(self, minima: Minima) -> Iterator[Task[None]]:
-        probe, flipped_at = self.probe, math.inf
+        probe, n, flipped_at = self.probe, self.probe.space.n, math.inf
         yield self._begin(minima)
         for number in count():
+            idle = probe.count - (self._best.since if self._best else 0)
+            if idle > STUCK * n and self._unrevived is not None:
+                yield self._revive(self._unrevived)
+            elif idle > STALLED * n and not self.has_stalled:
+                yield self._finish()
             if latest := self._latest:
                 may_flip = number >= ALL_AFRESH_EVERY and latest.fit.cost < flipped_at / 2
-                if probe.count > latest.since + STUCK * probe.space.n:
-                    yield self._abandon(latest)
+                if probe.count > latest.since + STUCK * n:
+                    self._latest = None
                 elif may_flip and not latest.is_settled:
                     flipped_at = latest.fit.cost
                     yield self._flip_signs(latest)
@@ -208,18 +154,33 @@ class SeparableSearch:
             if data.is_explained(residuals):
                 self._starts.keep_near(given)
                 good, starts = [given], [given, origin]
+            else:
+                self._unrevived = given
         yield from self.examine([*good, *self._starts.plain_points(self._rng)])
         for x in starts:
             if x is not None:
                 yield from self._descend((yield from self.project([x], None))[0])
 
-    def _abandon(self, stuck: Found) -> Task[None]:
-        """Give up a fit that no draw improves. If it is the best, first finish its descent."""
-        self._latest = None
-        if self._best and stuck.fit.cost <= self._best.fit.cost and not stuck.is_settled:
-            (start,) = yield from self.project([stuck.fit.x], None)
-            yield from self._descend(start, to_the_end=True)
+    def _revive(self, x: Vector) -> Task[None]:
+        """Move the parameters that have no effect at `x` to sizes at which they have one."""
+        self._unrevived, start, space = None, x, self.probe.space
+        rows = yield from self.probe([x, *(x * (1 + NUDGE * np.eye(space.n)))])
+        for axis in np.flatnonzero((rows[1:] == rows[0]).all(axis=1) & (x != 0)).tolist():
+            (cost,) = yield [x]
+            found = yield from where_it_matters(x, cost, axis, space)
+            x = x if found is None else moved(x, axis, found)
+        if x is not start:
+            self._starts.note_sizes(x, x != start)
+            yield from self.examine([x])
+            yield from self._descend((yield from self.project([x], None))[0])
+
+    def _finish(self) -> Task[None]:
+        """Follow a slow descent to its end. Unless that gains, the multistart has stalled."""
+        if (best := self._best) and not best.is_settled:
             self._latest = None
+            (start,) = yield from self.project([best.fit.x], None)
+            yield from self._descend(start, to_the_end=True)
+        self.has_stalled = not (best and self._best and self._best.since > best.since)
 
     def _flip_signs(self, end: Found) -> Task[None]:
         """Flip the signs of shapes: a valley that runs to infinity often continues beyond it."""

@@ -55,6 +55,7 @@ class Starts:
         self._lower = np.where(space.open_below, -np.inf, space.lower)
         self._upper = np.where(space.open_above, np.inf, space.upper)
         self.guess, self._data = guess, data
+        self._sizes = np.full(space.n, np.nan) if guess is None else guess
         self._ceiling = np.full(space.n, np.inf)
 
     def keep_near(self, x: Vector) -> None:
@@ -62,6 +63,10 @@ class Starts:
         if self.guess is not None:
             sizes = np.maximum(np.abs(x), np.abs(self.guess))
             self._ceiling = TRUSTED_REACH * np.where(sizes > 0, sizes, 1.0)
+
+    def note_sizes(self, x: Vector, found: Mask) -> None:
+        """Draw the `found` parameters near `x`, as if that were the guess."""
+        self._sizes = np.where(found, x, self._sizes)
 
     def plain_points(self, rng: np.random.Generator) -> Matrix:
         """Return starts whose parameters all have one kind, so that no term of the model vanishes.
@@ -82,7 +87,7 @@ class Starts:
         """Draw a point for each row of `references`, favouring the kinds of its values."""
         count, n = references.shape
         shape, weights = (count + SAMPLES, n), OTHER_KINDS
-        table = _other_kinds(rng, shape, self.guess)
+        table = _other_kinds(rng, shape, self._sizes)
         if data := self._data:
             signal = data.whitened if unexplained is None else unexplained
             axis = data.axes[rng.integers(len(data.axes))]
@@ -154,16 +159,16 @@ def _kinds_from_data(
     )
 
 
-def _other_kinds(rng: np.random.Generator, shape: tuple[int, int], guess: Vector | None) -> Matrix:
+def _other_kinds(rng: np.random.Generator, shape: tuple[int, int], guess: Vector) -> Matrix:
     """Return values of each of the `OTHER_KINDS`, or NaN for one that cannot be drawn here."""
-    signs, missing = partial(_signs, rng, shape), np.full(shape, np.nan)
+    signs = partial(_signs, rng, shape)
     factors = np.where(signs(0.5) < 0, 1.0, 10 ** rng.uniform(-1, 1, shape))
     return np.array(
         [
             np.where(signs(0.4) < 0, rng.uniform(-3, 3, shape), 10 ** rng.normal(0.1, 0.4, shape)),
             10 ** rng.uniform(-7, 7, shape) * signs(0.3),
-            missing if guess is None else guess * factors,
-            missing,
+            guess * factors,
+            np.full(shape, np.nan),
         ]
     )
 
