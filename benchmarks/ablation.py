@@ -77,11 +77,7 @@ PARTS = {
         UNDER_CONSTRAINTS,
     ),
     "exchanges": ("two adjacent blocks of variables are swapped", UNDER_CONSTRAINTS),
-    "components": ("the terms of a sum are moved one at a time", ("sums", *OF_FITS)),
-    "components_by_values": (
-        "those terms are found without residuals",
-        ("plain", "logarithms", "sums", *OF_FITS),
-    ),
+    "components": ("the terms of a sum are moved one at a time", ("logarithms", "sums", *OF_FITS)),
     "separable": (
         "variable projection, from random starts where there are no bounds",
         ("fits", "no bounds"),

@@ -46,7 +46,7 @@ class Doubts:
             )
         if run.runaways.any():
             return (
-                "The best fit lies in a valley with no end, along which these parameters run away: "
+                "The cost has no minimum, but falls or stays level as these parameters run away: "
                 f"{self._listed(run.runaways)}. Bound or fix one of them, or use a simpler model."
             )
         if residuals.size != y.size or run.is_linear or run.data.is_explained(residuals):

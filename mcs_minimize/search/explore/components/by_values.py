@@ -9,13 +9,12 @@ import math
 import numpy as np
 
 from ....arrays import Mask, Vector
-from ...evaluations import Evaluations
 from ...jobs import Task
-from ...localsearch.runner import LocalSearches
 from ...numerics.differences import NUDGE
 from ...numerics.parabola import Parabola
+from ..source import SourceContext
 from .draws import Draws, next_in_turn
-from .record import GAIN, Components
+from .record import GAIN
 from .switches import ComponentStructure, Part
 
 # A part is tried at this share of a typical amplitude, and then at this multiple of that.
@@ -28,12 +27,11 @@ STEPS_WITHOUT, STEPS_IN_PLACE = 4, 8
 class ByValues:
     """Variables that have no effect, and belong to no part, are moved as if they were one."""
 
-    def __init__(
-        self, known: Evaluations, local: LocalSearches, rng: np.random.Generator, found: Components
-    ) -> None:
-        self._known, self._space, self._local = known, known.space, local
+    def __init__(self, context: SourceContext) -> None:
+        known, found = context.known, context.components
+        self._known, self._space, self._local = known, known.space, context.local
         self._structure = ComponentStructure(known.space, found.parts, found.tested)
-        self._draws = Draws(known, rng)
+        self._draws = Draws(known, context.rng)
         self._examined = math.inf  # the best value when the effects were last measured
 
     def examine(self, x: Vector, value: float) -> Task[int]:

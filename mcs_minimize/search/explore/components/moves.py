@@ -9,7 +9,7 @@ import numpy as np
 from ...jobs import Task
 from ..source import Source, SourceContext
 from .by_values import ByValues
-from .record import GAIN, Finder
+from .record import GAIN
 
 SURE_STEPS = 3  # local steps after a move, before the search may be abandoned as unpromising
 RADIUS = 0.03  # of the search that follows: the other components are nearly right
@@ -21,7 +21,7 @@ VETTED = 3  # failures in a row after which the best fit counts as checked
 
 
 class ComponentMoves(Source):
-    """Uses the first finder that sees any component."""
+    """Finds the components from the residuals of a fit, and otherwise from the values."""
 
     prior_cost = 5.0
     if_rough = 0.01  # a variable that seems to have no effect may only lie on a constant step
@@ -29,9 +29,7 @@ class ComponentMoves(Source):
     def __init__(self, context: SourceContext, prior_reward: float) -> None:
         super().__init__(context, prior_reward)
         self._found = context.components
-        self._finders = [context.finder(context)] if context.finder else []
-        if context.options.uses("components_by_values"):
-            self._finders.append(ByValues(self.known, self.local, self.rng, self._found))
+        self._finder = (context.finder or ByValues)(context)
         self._failures = 0  # moves since the last one that gained
 
     def suitability(self) -> float:
@@ -53,15 +51,12 @@ class ComponentMoves(Source):
         return suitability / (1 + self._failures / FAILURES_TO_HALVE)
 
     def turn(self) -> Task[float]:
-        known = self.known
-        for finder in self._finders:
-            self._found.count = yield from finder.examine(known.best_x, known.best_value)
-            if self._found.count:
-                break
-        else:
+        known, finder = self.known, self._finder
+        self._found.count = yield from finder.examine(known.best_x, known.best_value)
+        if not self._found.count:
             return 0.0
         gains = 0
-        while (yield from self._move(finder)):
+        while (yield from self._move()):
             gains, self._failures = gains + 1, 0
             yield from finder.examine(known.best_x, known.best_value)
         self._failures += 1
@@ -71,11 +66,11 @@ class ComponentMoves(Source):
             yield from self.local.descend(known.best_x, known.best_value, RADIUS)
         return gains
 
-    def _move(self, finder: Finder) -> Task[bool]:
+    def _move(self) -> Task[bool]:
         """Tell whether a move has gained. It is left unpolished, since another may be due."""
         known, before = self.known, self.known.best_value
         goal, every = before - GAIN * abs(before), np.ones(self.space.n, dtype=bool)
-        for x in (yield from finder.moves(known.best_x, before, self._failures)):
+        for x in (yield from self._finder.moves(known.best_x, before, self._failures)):
             (value,) = yield [x]
             x, value = yield from self.local.refine(x, value, every, SURE_STEPS)
             if not known.best_value < goal:
