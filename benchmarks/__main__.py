@@ -126,7 +126,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
     for command in (run, baseline, gate, ablation, trial):
         command.add_argument("--jobs", type=count, help="processes (default: one to a core)")
-    for command in (run, trial):
+    for command in (run, ablation, trial):
         command.add_argument(
             "--data",
             type=folder,

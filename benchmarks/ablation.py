@@ -53,10 +53,10 @@ KINDS = {
         sample(suite, 8, solver="lsq", budget=300)
         for suite in ("compartments", "circuits", "decays")
     ],
+    "spectrum": [sample("spectrum", 12, solver="lsq", budget=500)],
     "no bounds": [more_of("nist-unbounded", 4, solver="lsq", budget=500)],
 }
 ON_VALUES = ("plain", "integers", "constraints", "packings", "gradient", "logarithms")
-UNDER_CONSTRAINTS = ("constraints", "packings")
 OF_FITS = ("fits", "calibrations")
 # The rows: the name by which the search knows a part, what it is, and the kinds in which it acts.
 PARTS = {
@@ -64,19 +64,21 @@ PARTS = {
     "priors": ("a table of prior weights for each kind of run", (*ON_VALUES, *OF_FITS)),
     "transform": ("logarithms, where the values show that they suit", ("logarithms", *OF_FITS)),
     "head_start": ("a local search before the first sweep", ("plain", "constraints", "fits")),
-    "mlsl": ("local searches from the best of evenly spread points", ("plain", "rounded")),
+    "mlsl": (
+        "local searches from the best of evenly spread points",
+        ("plain", "rounded", "packings"),
+    ),
     "multistart": ("local searches from random points", ("logarithms", *OF_FITS)),
     "basin_hopping": (
         "local searches from near the best point",
         ("plain", "integers", "packings", "gradient"),
     ),
     "redraws": ("hops along the poorly determined directions", ("logarithms", *OF_FITS)),
-    "swaps": ("starts with the values of two variables exchanged", ("logarithms", *OF_FITS)),
-    "relocation": (
-        "a few variables are moved far, and held while the others adapt",
-        UNDER_CONSTRAINTS,
+    "swaps": (
+        "starts with the values of two variables exchanged",
+        ("logarithms", *OF_FITS, "spectrum"),
     ),
-    "exchanges": ("two adjacent blocks of variables are swapped", UNDER_CONSTRAINTS),
+    "relocation": ("a few variables are moved far, and held while the rest adapt", ("packings",)),
     "components": ("the terms of a sum are moved one at a time", ("logarithms", "sums", *OF_FITS)),
     "separable": (
         "variable projection, from random starts where there are no bounds",
@@ -123,7 +125,8 @@ def ablate(parts: Sequence[str], processes: int | None = None) -> Iterator[dict]
     """Yield a row for each of some parts, and each kind of problem in which it acts."""
     for kind, checks in KINDS.items():
         checks = [check for check in checks if runnable([check.experiment])]
-        if not (acting := [part for part in parts if kind in PARTS[part][1]]):
+        acting = [part for part in parts if kind in PARTS[part][1]]
+        if not (checks and acting):
             continue
         with_all = solve(checks, processes)
         for part in acting:

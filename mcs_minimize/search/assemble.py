@@ -28,7 +28,7 @@ from .localsearch.triple import triple_descent
 from .localsearch.wide.method import WideStart
 from .minima.record import Minima
 from .schedule import Schedule
-from .sources import SOURCES, TREE, SourceRow, is_a_design
+from .sources import SOURCES, TREE, SourceRow, has_constraints
 from .tree.sweep import Tree
 
 PATIENCE = 3  # pairs of progress reports before a slow search is first paused
@@ -109,7 +109,7 @@ class Assembly:
         ]
         accounts = [tree.account, searching]
         tree_prior = TREE.for_run(context) * options.uses("tree")
-        descends_first = has_derivatives or is_a_design(context) or options._survey
+        descends_first = has_derivatives or has_constraints(context) or options._survey
         return Parts(
             known,
             minima,

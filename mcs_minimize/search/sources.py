@@ -5,7 +5,6 @@ residuals lives in `fitting/`, and has its row in `fitting/fit.py`.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple, Self
 
 from .explore.annealing import Annealing
@@ -18,7 +17,7 @@ from .explore.finisher import FinishTheBest, FinishTheRest
 from .explore.mlsl import MLSL
 from .explore.multistart import Multistart
 from .explore.redraws import Redraws
-from .explore.relocation import Exchange, Relocation
+from .explore.relocation import Relocation
 from .explore.source import Source, SourceContext
 
 
@@ -51,7 +50,7 @@ class Priors(NamedTuple):
         known = context.known
         if context.is_a_fit or known.has_gradients:
             return self.fit if context.is_a_fit else self.gradient
-        if is_a_design(context):
+        if has_constraints(context):
             return self.constraints
         if known.transform.is_mostly_logarithmic:
             return self.logarithms
@@ -73,11 +72,10 @@ class SourceRow(NamedTuple):
         return bool(is_on and can_run and self.priors.for_run(context) and self.applies(context))
 
 
-def is_a_design(context: SourceContext) -> bool:
-    """Tell whether the run has constraints or minimizes a worst case, and is no fit."""
+def has_constraints(context: SourceContext) -> bool:
+    """The pieces of a maximum count too: each is a constraint on the variable that bounds them."""
     problem = context.known.problem
-    is_constrained = bool(problem.constraints or problem.worst) and not context.is_a_fit
-    return is_constrained and not context.options.is_published
+    return bool(problem.constraints or problem.worst)
 
 
 def _needs_random_starts(context: SourceContext) -> bool:
@@ -91,16 +89,11 @@ TREE = Priors(0.4, 0.7, 0.3, 0.2, 0.2, 0.2)
 SOURCES = (
     SourceRow("finish_best", FinishTheBest, Priors(2.0, 3.0, 3.0, 3.0, 30.0, 3.0)),
     SourceRow("multistart", Multistart, Priors(0.1, 0.1, 1.5, 0.3, 0.3, 2.0), _needs_random_starts),
-    SourceRow("mlsl", MLSL, Priors(1.2, 0.5, 0.3, 0.3, 0.3, 0.2)),
+    SourceRow("mlsl", MLSL, Priors(1.2, 0.5, 0.3, 2.0, 0.3, 0.2)),
     SourceRow("components", ComponentMoves, Priors(3.0, 3.0, 3.0, 3.0, 0.5, 1.0)),
-    SourceRow("basin_hopping", BasinHopping, Priors(0.6, 4.0, 0.0, 5.0, 15.0, 0.0)),
+    SourceRow("basin_hopping", BasinHopping, Priors(0.6, 4.0, 0.0, 1.0, 15.0, 0.0)),
     SourceRow("redraws", Redraws, Priors(0.0, 0.0, 3.0, 0.0, 0.0, 3.0)),
-    SourceRow("relocation", Relocation, Priors.of(2.5), is_a_design),
-    # One part of a design has up to three variables, such as the coordinates of its place.
-    *(
-        SourceRow("exchanges", partial(Exchange, size=k), Priors.of(1.0), is_a_design)
-        for k in (1, 2, 3)
-    ),
+    SourceRow("relocation", Relocation, Priors(0.0, 0.0, 0.0, 4.0, 4.0, 0.0), has_constraints),
     SourceRow("finish_rest", FinishTheRest, Priors(0.1, 0.1, 0.1, 0.1, 0.1, 0.03)),
     SourceRow("bayesian", BayesianOptimization, Priors.of(3.0), needs_local_searches=False),
     SourceRow(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jobs import Task
-from .source import Source, SourceContext
+from .source import Source
 
 FEWEST, MOST = 1, 6  # variables that move together. Adjacent ones are usually related.
 ON_A_BOUND = 0.5  # share of the moves that end on one, as the minima of designs so often do
@@ -36,26 +36,4 @@ class Relocation(Source):
 
         (value,) = yield [x := self.equalities.snap(np.where(is_moved, goal, best))]
         x, value = yield from self.local.refine(x, value, ~is_moved, HELD_STEPS)
-        return (yield from self.local.descend(x, value, is_blind=False))
-
-
-class Exchange(Source):
-    """Swaps two adjacent blocks of variables. The schedule finds out which block `size` pays."""
-
-    prior_cost = 10.0
-    is_serial = False
-
-    def __init__(self, context: SourceContext, prior_reward: float, size: int) -> None:
-        super().__init__(context, prior_reward * (context.known.space.n >= 2 * size))
-        self._size = size
-
-    def turn(self) -> Task[float]:
-        x, size, scale = self.known.best_x.copy(), self._size, self.space.scale
-        parts, spares = divmod(len(x), size)
-        # Leftover variables come first or last, and their ranges usually tell which.
-        lead = int(scale[0] != scale[1]) - int(scale[-1] != scale[-2])
-        are_in_front = lead > 0 if lead else self.rng.random() < 0.5
-        first = spares * are_in_front + size * int(self.rng.integers(parts - 1))
-        x[first : first + 2 * size] = np.roll(x[first : first + 2 * size], size)
-        (value,) = yield [x := self.equalities.snap(x)]
         return (yield from self.local.descend(x, value, is_blind=False))
