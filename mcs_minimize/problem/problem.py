@@ -155,6 +155,7 @@ class Problem:
         offsets[free] = np.minimum(1e-8 * np.maximum(np.abs(x[free]), 1e-3 * scale), scale / 2)
         return np.where(self.integers, 0.0, np.where(x + offsets > self.upper, -offsets, offsets))
 
+    @np.errstate(under="ignore")  # a share of a tiny bound
     def _units(self) -> Vector:
         """Return the typical size of each variable that has a huge bound or none.
 
