@@ -253,3 +253,20 @@ def test_a_noisy_minimum_at_the_seam_is_found():
         assert bowl(result.x) < 0.002
 
     assert_most(check, range(6), at_least=4)
+
+
+@pytest.mark.slow
+def test_a_fit_with_no_bound_on_its_size_solves_for_that_across_the_seam():
+    t = np.linspace(0, 10, 60)
+
+    def check(phase):
+        y = 3e7 * np.sin(1.3 * t + phase)
+        fit = least_squares_mcs(
+            lambda p: p[0] * np.sin(p[1] * t + p[2]) - y,
+            [(0, None), (0, 3), (0, 2 * np.pi)],
+            periodic=[False, False, True],
+        )
+        assert fit.x[:2] == pytest.approx([3e7, 1.3])
+        assert np.cos(fit.x[2] - phase) == pytest.approx(1)
+
+    assert_most(check, [-0.02, -0.01, 0.01, 0.02, 3], at_least=4)

@@ -60,7 +60,8 @@ class Probe:
 
     def inward(self, points: Vector | Matrix) -> Vector | Matrix:
         """Return the nearest points of the search's own space."""
-        return self._known.space.snap(self._known.transform.inward(points))
+        known = self._known
+        return known.space.snap(known.transform.inward(known.space.periods.wrap(points)))
 
     def raised(self, x: Vector, axis: int, stride: float) -> Vector:
         """Return `x` with an amplitude this far from its origin, as far as the bounds allow."""
