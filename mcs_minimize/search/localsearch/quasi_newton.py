@@ -11,7 +11,7 @@ from ...problem.space import Space
 from ..evaluations import Evaluations
 from ..jobs import Task
 from ..numerics.bfgs import MEMORY, first_hessian, made_convex, rebuilt, updated
-from ..numerics.box_qp import predicted_change, solve_box_qp
+from ..numerics.box_qp import is_convex, predicted_change, solve_box_qp
 from ..numerics.differences import Differences
 from ..numerics.line import Line, line_search
 from ..numerics.trust_region import after_a_line_search
@@ -192,7 +192,9 @@ class _Descent:
         if self.known.has_gradients and self._may_forget and move.dot(change) > 0:
             self._pairs.append((move, change))
             self.hessian = rebuilt(self._pairs)
-        elif self.method.safeguards and move.dot(step.model.dot(move)) <= 0:
+        elif self.method.safeguards and not (
+            move @ step.model @ move > 0 and is_convex(step.model)
+        ):
             # Rounding has left a negative curvature, which no update would ever remove.
             self.hessian = made_convex(step.model)
         else:

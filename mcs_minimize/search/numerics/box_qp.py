@@ -6,6 +6,8 @@ from scipy.linalg import lapack
 from ...arrays import Mask, Matrix, Vector, all_of
 from .parabola import Parabola
 
+ROUNDING_CURVATURE = 1e-13  # share of the diagonal by which rounding may leave a model indefinite
+
 
 def predicted_change(gradient: Vector, hessian: Matrix, step: Vector) -> float:
     return float(step.dot(gradient) + 0.5 * step.dot(hessian.dot(step)))
@@ -24,12 +26,26 @@ def solve_box_qp(gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector
     if not (all_of(np.isfinite(gradient)) and all_of(np.isfinite(hessian))):
         return zero
     if newton is not None:
-        return _descend(gradient, hessian, lower, upper, np.fmin(np.fmax(newton, lower), upper))
+        # If the model is ill-conditioned, the clipped step is far uphill and on the wrong bounds.
+        clipped = np.fmin(np.fmax(newton, lower), upper)
+        start = clipped if predicted_change(gradient, hessian, clipped) < 0 else zero
+        return _descend(gradient, hessian, lower, upper, start)
+    if is_convex(hessian):
+        return _descend(gradient, _shifted(hessian), lower, upper, zero)
     widths = upper - lower
     concave = _most_concave(hessian * np.outer(widths, widths))
     starts = [zero, np.where(concave > 0, upper, lower), np.where(concave > 0, lower, upper)]
     steps = [_descend(gradient, hessian, lower, upper, start) for start in starts]
     return min(steps, key=lambda step: predicted_change(gradient, hessian, step))
+
+
+def is_convex(hessian: Matrix) -> bool:
+    """Tell whether a model is positive definite, apart from rounding."""
+    return not lapack.dpotrf(_shifted(hessian))[1]
+
+
+def _shifted(hessian: Matrix) -> Matrix:
+    return hessian + np.diag(ROUNDING_CURVATURE * hessian.diagonal())
 
 
 def _newton_step(gradient: Vector, hessian: Matrix) -> Vector | None:
@@ -50,9 +66,11 @@ def _descend(
     """
     step = step.copy()
     settled = None  # the free coordinates, if the step is known to be the best among those
+    free, is_concave = np.zeros(len(step), dtype=bool), hessian.diagonal() < 0
     for _ in range(10 + 3 * len(step)):
         slopes = gradient + hessian @ step
-        for i in range(len(step)):
+        falls = np.where(slopes > 0, step > lower, step < upper)
+        for i in np.flatnonzero(~free & (falls | is_concave)).tolist():
             here, low, high = step.item(i), lower.item(i), upper.item(i)
             along = Parabola(slopes.item(i), hessian.item(i, i) / 2)
             move = along.lowest(low - here, high - here)

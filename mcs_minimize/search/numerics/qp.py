@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 from ...arrays import Mask, Matrix, Vector
 
 DEPENDENT = 1e-9  # a unit normal this close to the span of others is linearly dependent on them
+MANY_VIOLATED = 50  # constraints that would take too long to make active one at a time
 FARTHEST = 1e-6  # a move is too inexact if the largest violation is less than this share of it
 
 
@@ -23,7 +24,8 @@ def solve_qp(
     """Minimize the model over the steps with ``residuals + normals @ step`` <= 0, or == 0.
 
     Return the step and the multipliers, or None if there is no such step. If it `has_many_active`
-    inequalities, compiled code finds those first, and the method only has to finish from there.
+    inequalities, or many are violated, compiled code finds the active ones first, and the method
+    only has to finish from there.
     """
     try:
         root = cholesky(hessian, lower=True)
@@ -40,7 +42,7 @@ def solve_qp(
 
     active: list[int] = []
     multipliers = np.zeros(len(offsets))
-    if has_many_active:
+    if has_many_active or np.count_nonzero(offsets + rows @ point > 0) > MANY_VIOLATED:
         multipliers = _least_distance(rows, np.where(equal, -np.inf, offsets + rows @ point))
         active, point = np.flatnonzero(multipliers).tolist(), point - multipliers @ rows
         point = _onto(rows[active], offsets[active], point)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from mcs_minimize.search.numerics import box_qp
 from mcs_minimize.search.numerics.box_qp import predicted_change, solve_box_qp
 
 pytestmark = pytest.mark.usefixtures("drive")
@@ -59,6 +60,15 @@ def test_an_indefinite_model_is_minimized_locally_and_as_a_rule_globally(n):
         lowest = lowest_on_any_face(gradient, hessian, lower, upper)
         is_global.append(predicted_change(gradient, hessian, step) < lowest + 1e-10)
     assert np.mean(is_global) >= 0.9
+
+
+def test_a_model_that_only_rounding_makes_indefinite_is_solved_as_a_convex_one(monkeypatch):
+    monkeypatch.delattr(box_qp, "_most_concave")  # an eigendecomposition for each bound reached
+    rng, ones = np.random.default_rng(0), np.ones(60)
+    root, gradient = rng.standard_normal((60, 20)), rng.standard_normal(60)
+    step = solve_box_qp(gradient, root @ root.T, -ones, ones)
+    slopes = gradient + root @ root.T @ step
+    assert np.clip(step - slopes, -1, 1) == pytest.approx(step, abs=1e-8)
 
 
 def test_a_saddle_point_is_left():
