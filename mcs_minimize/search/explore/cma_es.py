@@ -1,28 +1,41 @@
-"""CMA-ES around the best point, which copes with ripples, kinks and plateaus."""
+"""CMA-ES, which copes with ripples, kinks and plateaus, and takes over late in a long run."""
 
 import math
 from statistics import median
 
 import numpy as np
 
-from ...arrays import Vector
+from ...arrays import Vector, largest
 from ..jobs import Task
 from ..minima.tolerances import JITTERS
 from ..numerics.cma import CMA
 from .source import Source
 
-WIDE, NARROW = 0.2, 0.02  # initial step sizes, as shares of the scale, used in turn
+WIDE, NARROW = 0.2, 0.02  # initial step sizes, as shares of the scale, used in turn early on
 # The population of a wide run, as a multiple of the default: the first, its growth, and the limit.
 FIRST_POPULATION, GROWTH, LARGEST_POPULATION = 2.5, 1.5, 50
+
+# A large population sees the trend beneath many local minima, but gains nothing until it has nearly
+# converged. So it waits for this many evaluations per variable, and then gains this suitability.
+LATE, LATE_SUITABILITY = 1000, 0.5
+UNDER_WAY = 10  # factor on that during a late run: the other sources get their share between runs
+LATE_POPULATION, LATE_GROWTH = 9, 1.25  # as a multiple of the default, and its growth in each cycle
+# Initial step sizes of the late runs, in turn. Those of SHORT steps have half the population and a
+# random start: they find the funnels that a wide distribution averages away.
+SHORT = 0.05
+LATE_STEPS = (0.15, SHORT, WIDE, NARROW, SHORT)
 
 
 class CMAES(Source):
     """Each turn is one generation. The strategy restarts once it converges or stagnates."""
 
     prior_cost = 100.0
-    _runs = 0  # they are wide and narrow in turn
+    _runs = _late_runs = 0
     _strategy: CMA | None = None
+    _attractor: Vector | float = math.inf  # the latest start to which a wide run came back
     # What belongs to the current run of the strategy:
+    _start: Vector
+    _step: float
     _scale: Vector
     _limits: tuple[Vector, Vector]
     _best_x: Vector
@@ -34,6 +47,8 @@ class CMAES(Source):
         evidence = self.minima.evidence
         is_rough = self.known.noise or self.minima.texture.is_rough or not evidence.best_is_smooth
         need = 1.0 if is_rough else evidence.ruggedness**2
+        if self._is_late():
+            need = (need + LATE_SUITABILITY) * (UNDER_WAY if self._strategy else 1)
         return 0.03 + need if self.known.best_value < math.inf else 0.0
 
     def turn(self) -> Task[float]:
@@ -51,8 +66,10 @@ class CMAES(Source):
         self._medians.append(values.item(order[len(order) // 2]))
         if values[order[0]] < self._best_value:
             self._best_x, self._best_value = points[order[0]], values.item(order[0])
-        if self._should_restart(strategy):
+        if self._should_restart(strategy) or (self._is_late() and not self._late_runs):
             self._strategy = None
+            if self._step > SHORT and self._distance(self._best_x, self._start) < NARROW:
+                self._attractor = self._start
             radius = min(max(strategy.reach(), 1e-8), WIDE)
             return (
                 yield from self.local.descend(
@@ -61,36 +78,57 @@ class CMAES(Source):
             )
         return 0.0
 
+    def _is_late(self) -> bool:
+        """A population ends at one minimum, so a run that wants them all has no late phase."""
+        return self.known.count > LATE * self.space.n and not self.minima.lists_all
+
+    def _distance(self, x: Vector, other: Vector | float) -> float:
+        return largest((x - other) / self.space.scale_at(x))
+
     def _restart(self) -> CMA:
         space, start = self.space, self.known.best_x
-        # Without local searches, finishing the best point comes first.
-        wide_runs, narrow = divmod(self._runs - (not self.local.enabled), 2)
-        self._runs += 1
-        multiple = (
-            1
-            if narrow
-            else min(FIRST_POPULATION * GROWTH ** min(wide_runs, 20), LARGEST_POPULATION)
-        )
+        usual = 4 + int(3 * math.log(space.n))
+        if self._is_late():
+            cycles, turn = divmod(self._late_runs, len(LATE_STEPS))
+            self._late_runs += 1
+            step = LATE_STEPS[turn]
+            if step > SHORT and self._distance(start, self._attractor) < NARROW:
+                step = SHORT  # another wide run from here would only come back again
+            share = {NARROW: 0.0, SHORT: 0.5}.get(step, 1.0)
+            multiple = share * LATE_POPULATION * LATE_GROWTH ** min(cycles, 20)
+            start = self.rng.uniform(*space.window_at(start)) if step == SHORT else start
+        else:
+            # Without local searches, finishing the best point comes first.
+            cycles, narrow = divmod(self._runs - (not self.local.enabled), 2)
+            self._runs += 1
+            step = NARROW if narrow else WIDE
+            multiple = 1 if narrow else FIRST_POPULATION * GROWTH ** min(cycles, 20)
         self._scale = space.scale_at(start)
         self._limits = (space.lower - 0.5) / self._scale, (space.upper + 0.5) / self._scale
+        self._start, self._step = start, step
         self._best_x, self._best_value = start, math.inf
         self._medians = []
-        size = int(multiple * (4 + int(3 * math.log(space.n))))
-        return CMA(start / self._scale, NARROW if narrow else WIDE, size)
+        size = int(min(max(multiple, 1), LARGEST_POPULATION) * usual)
+        return CMA(start / self._scale, step, size, accelerated=self._is_late() and multiple > 1)
 
     def _should_restart(self, strategy: CMA) -> bool:
         medians, reach = self._medians, strategy.reach()
         span = 5 + 10 * self.space.n // strategy.size  # generations over which trends show
         spread = max(medians[-span:]) - self._best_value
         behind = self._best_value - self.known.best_value
-        resolution = 1e-14 * abs(self._best_value) + JITTERS * self.minima.texture.jitter
+        # A large population is a costly way to the last digits, and a wide one is slow to gain.
+        is_large = strategy.accelerated
+        precision = 1e-7 if is_large else 1e-14
+        margin, patience = (10, 120) if is_large and self._step > SHORT else (3, 0)
+        resolution = precision * abs(self._best_value) + JITTERS * self.minima.texture.jitter
         if not (1e-12 < reach < 1e3 and spread > resolution):
             return True  # it has converged or diverged
-        if len(medians) > span and 3 * spread < behind:
+        if len(medians) > span and margin * spread < behind:
             return True  # it will not catch up
-        if len(medians) > 6 * span and len(medians) % span == 0:
+        if len(medians) > 6 * span + patience and len(medians) % span == 0:
             return median(medians[-2 * span :]) >= median(medians[-6 * span : -4 * span])
-        if behind > 0 and reach < 1e-3 and self.minima.evidence.best_is_smooth:
+        is_local = reach < 1e-3 and self.minima.evidence.best_is_smooth
+        if behind > 0 and (is_local or (is_large and reach < NARROW / 2)):
             offsets = np.abs(self._best_x - self.known.best_x) / self._scale
             return bool(offsets.max() < 3 * reach)  # it is converging to the known minimum
         return False

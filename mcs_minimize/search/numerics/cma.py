@@ -7,14 +7,19 @@ from scipy.linalg import lapack
 
 from ...arrays import Matrix, Vector
 
+# At the usual rates a large population needs hundreds of generations, though each says much about
+# the covariance. These are for an accelerated strategy: the factor on the rate of the rank-mu
+# update, the limit of that rate, and the sum of the negative weights.
+ACCELERATION, FASTEST_RATE, NEGATIVE_WEIGHT = 3, 0.4, 0.4
+
 
 class CMA:
     """A normal distribution that moves towards the better of its own samples."""
 
-    def __init__(self, mean: Vector, spread: float, size: int) -> None:
+    def __init__(self, mean: Vector, spread: float, size: int, accelerated: bool = False) -> None:
         n = len(mean)
         self.mean, self.spread, self.size = mean, spread, size
-        self.generation = 0
+        self.generation, self.accelerated = 0, accelerated
         self.covariance = np.eye(n)
         self.axes, self.lengths = np.eye(n), np.ones(n)
         self.path, self.white_path = np.zeros(n), np.zeros(n)
@@ -37,6 +42,10 @@ class CMA:
             1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mass + 2),
             (1 - self.rank_one - self.rank_many) / (n * self.rank_many),
         )
+        self.period = 1 + n // 10  # generations from one eigendecomposition to the next
+        if accelerated:
+            self.rank_many = min(ACCELERATION * self.rank_many, FASTEST_RATE)
+            shrinking, self.period = NEGATIVE_WEIGHT, 1 + int(0.1 / self.rank_many)
         self.bad = bad / bad.sum() * shrinking
         self.kept = 1 - self.rank_one - self.rank_many * (1 - self.bad.sum())
 
@@ -75,9 +84,18 @@ class CMA:
             + (self.rank_one * self.path)[:, None] * self.path
             + (steps.T * (self.rank_many * weights)).dot(steps)
         )
-        if self.generation % (1 + n // 10) == 0:
-            variances, self.axes, _ = lapack.dsyevd(self.covariance, lower=1)
-            self.lengths = np.sqrt(np.maximum(variances, 1e-16 * variances[-1]))
+        if self.generation % self.period == 0:
+            self._decompose()
+
+    def _decompose(self) -> None:
+        if self.accelerated:
+            # Replace the relative change I + Z by exp(Z), which is positive definite at any rate.
+            whitening = self.axes / self.lengths
+            factors, turn, _ = lapack.dsyevd(whitening.T @ self.covariance @ whitening)
+            root = (self.axes * self.lengths) @ turn
+            self.covariance = (root * np.exp(np.clip(factors - 1, -2, 2))) @ root.T
+        variances, self.axes, _ = lapack.dsyevd(self.covariance, lower=1)
+        self.lengths = np.sqrt(np.maximum(variances, 1e-16 * variances[-1]))
 
     def _weight(self, rate: float) -> float:
         """Return the weight of a move in a path that keeps its variance under random selection."""

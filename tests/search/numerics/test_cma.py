@@ -18,6 +18,18 @@ def test_it_learns_the_shape_of_a_rotated_ellipsoid():
     assert np.linalg.cond(rows @ strategy.covariance @ rows.T) < 100  # at first, a million
 
 
+def test_an_accelerated_large_population_learns_the_shape_sooner():
+    def generations(accelerated):
+        rng, strategy = np.random.default_rng(0), CMA(np.zeros(20), 0.5, 120, accelerated)
+        while strategy.generation < 400 and np.abs(strategy.mean - 1).max() > 1e-3:
+            points = strategy.sample(rng)
+            strategy.update(points, (points - 1) ** 2 @ np.logspace(0, 6, 20))
+        assert np.linalg.eigvalsh(strategy.covariance).min() > 0
+        return strategy.generation
+
+    assert generations(True) < 0.8 * generations(False)
+
+
 def test_it_speeds_up_on_a_slope():
     rng = np.random.default_rng(0)
     strategy = CMA(np.zeros(3), 1e-6, 8)
