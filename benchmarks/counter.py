@@ -43,6 +43,8 @@ class Counter:
     @property
     def figures(self) -> tuple[float, ...]:
         """What else the run is scored by."""
+        if self.problem.by_least:
+            return (round(self.least, 8),)
         return (self.least / self.problem.record,) if self.problem.record else ()
 
     def judge(self, x: np.ndarray | None) -> None:

@@ -37,6 +37,11 @@ LABELS = {
     "dlib": "dlib",
     "tpe": "TPE",
     "bads": "PyBADS",
+    "arrde": "ARRDE",
+    "jso": "jSO",
+    "lshade": "L-SHADE",
+    "lsrtde": "L-SRTDE",
+    "rcmaes": "RCMAES",
 }
 NOT_MEASURED = "Not measured."
 

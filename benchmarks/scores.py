@@ -2,9 +2,11 @@
 
 import itertools
 import statistics
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
+from .peers import WINNERS
 from .problems.base import CLASSIC_BUDGET
 from .problems.studies import STAGES, set_of
 from .runner import Experiment, Run
@@ -98,6 +100,25 @@ def study_scores(runs: list[Run], rivals: list[Run]) -> list[Score]:
     return [*wins, Score("repeats", statistics.fmean(run.figures[-1] for run in runs), False)]
 
 
+def shares_won(experiment: Experiment, runs: list[Run], store: Store) -> dict[str, float]:
+    """By function, the share of pairs of runs that end below a winner's. A tie counts half.
+
+    A winner is compared with the other winners.
+    """
+    rivals = [
+        rival
+        for solver in WINNERS
+        if solver != experiment.solver
+        for rival in store.read_runs(Experiment(experiment.suite, solver).name)
+    ]
+    wins = defaultdict(list)
+    for run, rival in itertools.product(runs, rivals):
+        if run.case.function == rival.case.function:
+            own, other = float(f"{run.figures[0]:.8g}"), rival.figures[0]  # rounded as stored
+            wins[run.case.function].append((own < other) + (own == other) / 2)
+    return {function: statistics.fmean(each) for function, each in wins.items()}
+
+
 def evidence(runs: list[Run]) -> tuple[int, int, int]:
     """How many answers are right, how many of those are well confirmed, and how many others are."""
     confirmed = [bool(run.hits) for run in runs if (run.confirmations or 0) >= WELL_CONFIRMED]
@@ -113,6 +134,9 @@ def scores(experiment: Experiment, runs: list[Run]) -> list[Score]:
             return excess_scores(suite, runs)
         case "study":
             return study_scores(runs, Store().read_runs(RIVAL.name))
+        case "pairs":
+            shares = shares_won(experiment, runs, Store()).values()
+            return [Score(suite.title, statistics.fmean(shares), True)] if shares else []
     if suite.scoring != "by function":
         return pooled_scores(experiment, suite, runs)
     groups = itertools.groupby(runs, key=lambda run: run.case.function)

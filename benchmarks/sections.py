@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from . import fit_costs, packages, timing, unbounded, uneven, whole_calls, worst_cases
+from . import fit_costs, large_costs, packages, timing, unbounded, uneven, whole_calls, worst_cases
 from .ablation import PARTS, ablate
 from .availability import runnable
 from .ours import OURS
-from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS
+from .peers import BUDGET_PEERS, DEFAULT_PEERS, PARALLEL_PEERS, WINNERS
 from .problems.base import Case
 from .runner import Experiment, run_all
 from .scores import RIVAL, scores
@@ -55,6 +55,8 @@ EXPERIMENTS = {
     ),
     "published-default": crossed(("lsq",), ("models", "spectrum"), "default"),
     "trajectories": crossed(("mcs", "de", "cma", "biteopt"), ("trajectories",)),
+    "long": crossed(("mcs", *WINNERS), GROUPS["long"]),
+    "long-tuning": crossed((*WINNERS,), GROUPS["long-tuning"]),
     "rounded": crossed(("mcs", "multistart", "cobyqa", "lq-cma"), ("rounded",)),
     "studies": crossed(("sampler", RIVAL.solver, "random-sampler"), ("studies",)),
     "designs": crossed(("mcs", "slsqp"), GROUPS["designs"]),
@@ -73,6 +75,7 @@ TIMINGS = {
     "whole-calls": whole_calls.measure,
     "packages": packages.measure,
     "cost": timing.own_cost,
+    "large-cost": large_costs.measure,
     "fit-cost": fit_costs.measure,
     "noise-cost": timing.own_cost_under_noise,
     "speedup": timing.speedup,

@@ -7,6 +7,7 @@ from typing import Literal
 
 from .problems import (
     calibration,
+    cec,
     cec2006,
     circuits,
     clusters,
@@ -49,10 +50,10 @@ class Suite:
     # A suite without any is scored by the evaluations that it takes.
     horizons: tuple[int, ...] = ()
     # The others give the share solved beside the cost: over the suite, the same with the cost
-    # divided by the number of variables, or for each function. The last three are by the ratio to
-    # the record, by the excess over it, and against the runs of TPE.
+    # divided by the number of variables, or for each function. The last four are by the ratio to
+    # the record, by the excess over it, against the runs of TPE, and against those of the winners.
     scoring: Literal[
-        "plain", "solved", "per variable", "by function", "ratio", "excess", "study"
+        "plain", "solved", "per variable", "by function", "ratio", "excess", "study", "pairs"
     ] = "plain"
     # Whether instances are one problem under different seeds, so that ours takes a seed too.
     seeded: bool = False
@@ -100,6 +101,13 @@ def noise_suite(level: str, budget: int) -> Suite:
         build=partial(coco.noisy_problem, noise),
         targets=coco.noisy_targets(noise),
         horizons=(budget,),
+    )
+
+
+def cec_suite(title: str, year: int, functions: list, budget: int, seeds: int) -> Suite:
+    build = partial(cec.cec_problem, year, budget)
+    return Suite(
+        title, functions, seeds, build, scoring="pairs", seeded=True, packages=("minionpy",)
     )
 
 
@@ -180,6 +188,17 @@ NOISE = {
     for level in NOISE_LEVELS
     for budget in NOISE_BUDGETS
 }
+LONG = {
+    "cec2011": cec_suite("CEC 2011", 2011, cec.APPLIED, 2000, 2),
+    "cec2011-large": cec_suite("CEC 2011, large", 2011, cec.LARGE, 500, 2),
+    "cec2022": cec_suite("CEC 2022", 2022, cec.OF_2022, 5000, 5),
+    "cec2017": cec_suite("CEC 2017", 2017, cec.OF_2017, 2000, 2),
+}
+# The defaults for long runs are chosen on these, and ours is published on the others only.
+LONG_TUNING = {
+    "cec2020": cec_suite("CEC 2020", 2020, cec.OF_2020, 5000, 3),
+    "cec2014": cec_suite("CEC 2014", 2014, cec.OF_2014, 2000, 2),
+}
 
 SUITES = {
     "classic": Suite("classic", nine.FUNCTIONS, 1, nine.classic_problem),
@@ -212,7 +231,7 @@ SUITES = {
     "trajectories": Suite(
         "trajectories",
         trajectories.FUNCTIONS,
-        3,
+        10,
         trajectories.trajectory_problem,
         scoring="ratio",
         seeded=True,
@@ -248,6 +267,8 @@ SUITES = {
     "few-bbob": FEW_BBOB,
     "few-shifted": FEW_SHIFTED,
     **NOISE,
+    **LONG,
+    **LONG_TUNING,
 }
 # Names for several suites at once.
 GROUPS = {
@@ -258,6 +279,8 @@ GROUPS = {
     "designs": (*TRUSSES, *CEC2006_ANSWERS),
     "few": ("few-bbob", "few-shifted"),
     "noise": (*NOISE,),
+    "long": (*LONG,),
+    "long-tuning": (*LONG_TUNING,),
     **{
         f"noise-{budget}n": tuple(name for name in NOISE if NOISE[name].horizons == (budget,))
         for budget in NOISE_BUDGETS

@@ -22,10 +22,10 @@ from .grids import (
 from .ours import OURS
 from .problems.base import CLASSIC_BUDGET
 from .runner import Experiment
-from .scores import WELL_CONFIRMED, Score, evidence, mean_cost
+from .scores import WELL_CONFIRMED, Score, evidence, mean_cost, shares_won
 from .sections import EXPERIMENTS
 from .store import Store
-from .suites import SUITES
+from .suites import GROUPS, SUITES
 from .timing import COST_RUNS, MEMORY_RUN
 from .whole_call_tables import BLOCKS
 
@@ -76,6 +76,7 @@ def losses(store: Store) -> str:
         "engineering designs": read_grid(store, "cec2006"),
         "designs on a budget": read_grid(store, "designs"),
         "trajectories": read_grid(store, "trajectories"),
+        "long runs": read_grid(store, "long"),
         "clusters": read_grid(store, "clusters"),
         "clusters, default calls": read_grid(store, "clusters-default"),
         "few evaluations": read_grid(store, "few"),
@@ -144,6 +145,34 @@ def growth_and_memory(store: Store) -> str:
         rows.append([growth, f"{times[-1] / times[-2]:.2f} times"])
         rows.append([memory, f"{measured['mcs']['bytes']:,} bytes"])
     return markdown(["measure", LABELS["mcs"]], rows)
+
+
+def cost_with_many_variables(store: Store) -> str:
+    kinds = ("integers", "constraints", "both")
+    rows = [
+        [
+            row["problem"],
+            row["n"],
+            row["de"],
+            row["mcs"]["plain"],
+            f"{row['mcs']['plain'] / row['de']:.2f}",
+            *(row["mcs"].get(kind, "") for kind in kinds),
+        ]
+        for row in store.read_rows("large-cost")
+    ]
+    header = ["problem", "n", f"µs, {LABELS['de']}", "µs, ours", "ratio"]
+    return markdown([*header, *(f"µs, with {kind}" for kind in kinds)], rows)
+
+
+def long_losses(store: Store) -> str:
+    """The functions on which the winners end lower in most pairs of runs."""
+    rows = []
+    for name in GROUPS["long"]:
+        experiment = Experiment(name)
+        if shares := shares_won(experiment, store.read_runs(experiment.name), store):
+            lost = [f"{function} ({won:.2f})" for function, won in shares.items() if won < 0.5]
+            rows.append([SUITES[name].title, f"{len(lost)} of {len(shares)}", ", ".join(lost)])
+    return markdown(["suite", "functions lost", "which, with our share"], rows, 3)
 
 
 def cost_under_noise(store: Store) -> str:
@@ -292,10 +321,12 @@ def setup(store: Store) -> str:
 
 
 def blocks(store: Store) -> dict[str, str]:
-    compared = [section for section in EXPERIMENTS if section not in ("nag", "nan")]
+    compared = [section for section in EXPERIMENTS if section not in ("nag", "nan", "long-tuning")]
     return {section: comparison(read_grid(store, section)) for section in compared} | {
         **{name: block(store) for name, block in BLOCKS.items()},
         "cost": comparison(cost_grid(store)),
+        "large-cost": cost_with_many_variables(store),
+        "long-losses": long_losses(store),
         "memory": growth_and_memory(store),
         "fit-cost": "\n".join(f"- {row['line']}." for row in store.read_rows("fit-cost"))
         or NOT_MEASURED,

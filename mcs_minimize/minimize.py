@@ -34,9 +34,9 @@ def minimize_mcs(
     """Find the global minimum of a function by Multi-level Coordinate Search.
 
     The search splits the box into ever smaller boxes, most often where the values are low, and
-    runs local searches from the promising ones. It needs no derivatives, and works best with up
-    to about 20 variables and a function that is mostly smooth. Like any method that only samples
-    values, it can miss a narrow well.
+    runs local searches from the promising ones. It needs no derivatives, and works best on a
+    function that is mostly smooth. It is measured on 2 to 140 variables, and takes up to 1,000.
+    Like any method that only samples values, it can miss a narrow well.
 
     Parameters
     ----------

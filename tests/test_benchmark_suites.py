@@ -16,7 +16,8 @@ from benchmarks.problems.base import Case, Problem
 from benchmarks.problems.fits import negative_log_likelihood
 from benchmarks.problems.petab import Calibration
 from benchmarks.runner import Experiment, Run, run_case
-from benchmarks.scores import scores, study_scores
+from benchmarks.scores import scores, shares_won, study_scores
+from benchmarks.store import Store
 from benchmarks.suites import GROUPS, SUITES
 
 
@@ -191,6 +192,18 @@ def test_a_study_is_compared_with_the_rivals_runs_on_the_same_folds():
     assert [score.value for score in study_scores([run("a", 3, 1, 2, 7)], rivals)] == [1, 0.25, 7]
 
 
+def test_a_long_run_is_compared_with_every_run_of_the_other_winners(tmp_path):
+    def runs(**values):
+        return [Run(Case(f, 10, 1), 9, [], figures=(x,)) for f in values for x in values[f]]
+
+    store = Store(tmp_path)
+    store.write_runs("budget/cec2022-jso", "", runs(f1=[300, 301], f2=[400]))
+    store.write_runs("budget/cec2022-arrde", "", runs(f1=[302, 299], f2=[402]))
+    own = runs(f1=[300.000001], f2=[401, 403])
+    assert shares_won(Experiment("cec2022"), own, store) == {"f1": 0.625, "f2": 0.25}
+    assert shares_won(Experiment("cec2022", "jso"), own, store) == {"f1": 0.5, "f2": 0.5}
+
+
 def test_trials_that_agree_to_three_digits_are_repeats():
     from optuna.trial import FixedTrial
 
@@ -206,6 +219,8 @@ def test_trials_that_agree_to_three_digits_are_repeats():
     ("package", "suite", "solver", "case"),
     [
         ("fcmaes", "trajectories", "mcs", Case("Cassini1", 6, 1)),
+        ("minionpy", "cec2011", "mcs", Case("f13", 6, 1)),
+        ("minionpy", "cec2022", "jso", Case("f2", 10, 1)),
         ("sklearn", "studies", "sampler", Case("tree-diabetes", 4, 1)),
     ],
 )

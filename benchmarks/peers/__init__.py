@@ -9,6 +9,7 @@ from functools import partial
 from . import fitting, frugal, general, gradient, noise, samplers
 from .general import restarted
 from .logarithms import in_logarithms
+from .winners import WINNERS
 
 BUDGET_PEERS = {
     "de": restarted(general.de),
@@ -47,7 +48,7 @@ SPECIALISTS = {
     "bads": frugal.restarted_bads,
 }
 PEERS = {
-    "budget": BUDGET_PEERS | SPECIALISTS,
+    "budget": BUDGET_PEERS | SPECIALISTS | WINNERS,
     "default": DEFAULT_PEERS | {"basinhopping": gradient.basinhopping},
     "rounds": PARALLEL_PEERS,
     "noise": {"cma": noise.cma_mean, "bads": noise.noisy_bads},
@@ -62,4 +63,5 @@ PACKAGES = {
     "tpe": "optuna",
     "log-cma": "cma",
     "bads": "PyBADS",
+    **dict.fromkeys(WINNERS, "minionpy"),
 }

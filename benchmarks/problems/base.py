@@ -47,6 +47,7 @@ class Problem:
     noise: float = 0.0  # the standard deviation of what the counter adds to `fun`
     by_answer: bool = False  # whether only the point that the solver returns is scored
     record: float | None = None  # the best known value, if runs are scored by their ratio to it
+    by_least: bool = False  # whether runs are compared by their least values
     is_study: bool = False  # whether `fun` takes a trial of Optuna's
 
     @property
