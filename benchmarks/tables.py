@@ -234,6 +234,30 @@ def unbounded(store: Store) -> str:
     return markdown(header, rows, 2)
 
 
+def worst_cases(store: Store) -> str:
+    def cells(side: dict) -> list[str]:
+        calls, solved = side["calls"], side["solved"]
+        cost = f"{sum(calls) / solved:,.0f}" if solved else "none"
+        return [f"{solved}/{len(calls)}", cost, f"{abs(statistics.median(side['least'])):.4g}"]
+
+    def own_time(row: dict) -> float:
+        ours, peer = (row[key]["seconds"] / sum(row[key]["calls"]) for key in ("ours", "slsqp"))
+        return ours / peer
+
+    header = ["problem", "budget", "target", "solved", "cost", "median"]
+    header += ["SLSQP solved", "SLSQP cost", "SLSQP median", "time per evaluation, to SLSQP's"]
+    rows = [
+        [
+            *(row["problem"], f"{row['budget']:,}", f"{abs(row['target']):.4g}"),
+            *cells(row["ours"]),
+            *cells(row["slsqp"]),
+            f"{own_time(row):.1f}",
+        ]
+        for row in store.read_rows("worst-cases")
+    ]
+    return markdown(header, rows)
+
+
 def portion(part: int, whole: int) -> str:
     return f"{part} of {whole} ({part / whole:.1%})" if whole else ""
 
@@ -337,6 +361,7 @@ def blocks(store: Store) -> dict[str, str]:
         "start-up": start_up(store),
         "uneven": uneven(store),
         "unbounded": unbounded(store),
+        "worst-cases": worst_cases(store),
         "confirmations": confirmations(store),
         "fit-confirmations": fit_confirmations(store),
         "ablation": ablation(store),
