@@ -258,13 +258,24 @@ def test_the_plot_of_a_search_shows_the_worst_piece():
 
 @pytest.mark.slow
 def test_a_stall_at_a_kink_names_this_function():
-    def check(seed):
-        matrix = np.random.default_rng(seed).normal(size=(20, 5))
-        result = minimize_mcs(lambda x: np.abs(matrix @ x - 1).max(), [(-2, 3)] * 5, maxfev=1500)
+    def check(edge):
+        matrix, goal = low_pass(4, 160, edge, edge + 0.1)
+        result = minimize_mcs(lambda x: np.abs(matrix @ x - goal).max(), [(-1, 1)] * 4, maxfev=8000)
         assert "minimax_mcs" in result.message
 
-    assert_most(check, range(6), at_least=4)
-    assert "minimax_mcs" not in minimize_mcs(lambda x: x @ x, BOUNDS, maxfev=100).message
+    assert_most(check, [0.2, 0.3, 0.4, 0.5, 0.6], at_least=4)
+
+
+@pytest.mark.parametrize(
+    ("fun", "bounds"),
+    [
+        (lambda x: 1e4 * (x[0] - x[1]) ** 2 + (x[0] - 1) ** 2 + 1, [(-3, 4)] * 2),
+        (lambda x: x[0] + (x[1] - 1) ** 2, [(1, 2), (0, 3)]),
+        (lambda x: np.log(x[0] / 1e-6) ** 2 + 1, [(1e-9, 1e3)]),
+    ],
+)
+def test_a_smooth_minimum_is_not_taken_for_a_kink(fun, bounds):
+    assert "The values rise" not in minimize_mcs(fun, bounds).message
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ BESIDE = 3e-12 * np.arange(1, 6)
 # The bound on the pieces gets a curvature, so that the program is strictly convex. Over the largest
 # possible gain, that lessens its slope by this share.
 SOFTNESS = 0.01
+ROWS_PER_VARIABLE = 20  # that enter the program at once
 
 
 class PieceLinearizer(Linearizer):
@@ -116,30 +117,17 @@ class PieceLinearization(Linearization):
         offsets: Vector,
         equal: Mask,
     ) -> Solution:
-        """Solve the quadratic program with one more variable, a bound on the pieces."""
+        """Solve the quadratic program for these pieces, which take the place of its `gradient`."""
         places = np.flatnonzero(np.isfinite(values))
         signs = np.ones(len(places))
         if self._are_sizes:
             places, signs = np.tile(places, 2), np.append(signs, -signs)
         values = signs * values[places]
         rows = signs[:, np.newaxis] * self._rows[places][:, self.space.movable]
-        (count, n), worst = rows.shape, values.argmax()
-        # The last offsets are the room that the bounds leave for the step.
-        most_gain = np.abs(rows[worst]).sum() * np.abs(offsets[-2 * n :]).max() or 1.0
-        larger = np.zeros((n + 1, n + 1))
-        larger[:n, :n], larger[n, n] = hessian, SOFTNESS / most_gain
-        bound = np.repeat([-1.0, 0.0], [count, len(normals)])
-        answer = solve_qp(
-            np.append(gradient, 1.0),
-            larger,
-            np.column_stack([np.vstack([rows, normals]), bound]),
-            np.concatenate([values - values[worst], offsets]),
-            np.concatenate([np.zeros(count, dtype=bool), equal]),
-            has_many_active=True,
-        )
-        if answer is None or not (total := answer[1][:count].sum()) > 0:
+        answer = _least_bound(values - values.max(), rows, hessian, normals, offsets, equal)
+        if answer is None:
             return None
-        step, multipliers = answer[0][:n], answer[1] / total
+        (step, multipliers), count = answer, len(values)
         if not self._has_stepped:  # the later programs at this point only adjust the first step
             weights = np.zeros((2, len(self._values)))
             weights[1 * (signs < 0), places] = multipliers[:count]
@@ -147,3 +135,34 @@ class PieceLinearization(Linearization):
             self._weights, self._owner.weights = weights[0] - weights[1], weights[0] + weights[1]
             self.gradient, self._has_stepped = self._weights @ self._rows, True
         return step, multipliers[count:]
+
+
+def _least_bound(
+    values: Vector, rows: Matrix, hessian: Matrix, normals: Matrix, offsets: Vector, equal: Mask
+) -> Solution:
+    """Minimize the Hessian's term plus a bound on ``values + rows @ step``, under constraints.
+
+    Of very many rows it takes a sample, and adds those that exceed the bound until none does.
+    """
+    (count, n), worst = rows.shape, values.argmax()
+    # The last offsets are the room that the bounds leave for the step.
+    most_gain = np.abs(rows[worst]).sum() * np.abs(offsets[-2 * n :]).max() or 1.0
+    larger = np.zeros((n + 1, n + 1))
+    larger[:n, :n], larger[n, n] = hessian, SOFTNESS / most_gain
+    is_used, missing = np.arange(count) == worst, np.arange(count)
+    while len(missing):
+        is_used[missing[:: len(missing) // (ROWS_PER_VARIABLE * (n + 1)) + 1]] = True
+        used = int(is_used.sum())
+        bound = np.repeat([-1.0, 0.0], [used, len(normals)])
+        table = np.column_stack([np.vstack([rows[is_used], normals]), bound])
+        limits = np.append(values[is_used], offsets), np.append(np.zeros(used, dtype=bool), equal)
+        answer = solve_qp(np.eye(n + 1)[n], larger, table, *limits, has_many_active=True)
+        if answer is None or not (total := answer[1][:used].sum()) > 0:
+            return None
+        after = values + rows @ answer[0][:n]
+        missing = np.flatnonzero(after > after[is_used].max())
+        missing = missing[np.argsort(-after[missing], kind="stable")]
+    assert answer
+    multipliers = np.zeros(count + len(normals))
+    multipliers[np.append(is_used, np.ones(len(normals), dtype=bool))] = answer[1] / total
+    return answer[0][:n], multipliers

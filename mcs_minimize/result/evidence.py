@@ -1,7 +1,5 @@
 """What the local searches say about how sure an answer is."""
 
-FOR_KINKS = " If fun is the worst of several values, return them all to minimax_mcs."
-
 
 def is_stated_in(message: str) -> bool:
     """Tell whether a message, perhaps of an earlier release, has the words of `in_words`."""

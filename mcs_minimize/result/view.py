@@ -17,9 +17,10 @@ from ..fitting import Fit
 from ..problem.outcome import FailedPoint
 from ..search import Progress
 from .boxes import Boxes
-from .evidence import FOR_KINKS, in_words, remark_on_ties
+from .evidence import in_words, remark_on_ties
 from .fit import add_derivatives, add_residuals, mark_equivalent_minima
 from .history import History, Statement
+from .kinks import remark_on_a_kink
 from .near_miss import remark_on_a_near_miss
 from .noise import add_noise, remark_on_noise, remark_on_roughness
 from .outline import (
@@ -145,7 +146,11 @@ class RunView:
             message += f" {remark}"
         elif weighs_evidence and is_unproven:
             message += f" {in_words(result['confirmations'], not evidence.best_is_smooth)}"
-            message += "" if evidence.best_is_smooth or self.problem.reduction else FOR_KINKS
+            has_converged = verdict.status is Status.CONVERGED and not evidence.jitter
+            with suppress(MemoryError):
+                message += remark_on_a_kink(
+                    self.archive, not evidence.best_is_smooth, has_converged
+                )
         if may_add:
             message += "" if remark else remark_on_roughness(self.archive, self.search.texture)
             with suppress(MemoryError):
