@@ -255,7 +255,19 @@ def worst_cases(store: Store) -> str:
         ]
         for row in store.read_rows("worst-cases")
     ]
-    return markdown(header, rows)
+    if not rows:
+        return NOT_MEASURED
+    pairs = [(row["ours"], row["slsqp"]) for row in store.read_rows("worst-cases")]
+    solved = [sum(side["solved"] for side in column) for column in zip(*pairs, strict=True)]
+    ratio = statistics.geometric_mean(
+        sum(ours["calls"]) * peer["solved"] / (sum(peer["calls"]) * ours["solved"])
+        for ours, peer in pairs
+        if ours["solved"] and peer["solved"]
+    )
+    return (
+        f"{markdown(header, rows)}\n\nIn all, ours solves {solved[0]} runs and SLSQP {solved[1]}. "
+        f"The geometric mean of our cost over SLSQP's is {ratio:.2f}."
+    )
 
 
 def portion(part: int, whole: int) -> str:
