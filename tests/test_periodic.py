@@ -16,6 +16,7 @@ from mcs_minimize import (
     mcs,
     minimax_mcs,
     minimize_mcs,
+    nag,
     report,
     uncertainty,
 )
@@ -107,6 +108,16 @@ def test_the_other_entry_points_take_it():
     method = minimize(bowl, options.pop("x0"), method=mcs, bounds=[TURN] * 2, options=options)
     for result in (solver.result, worst, method):
         assert result.xl == pytest.approx(np.array([MINIMUM]), abs=1e-4)
+
+
+def test_a_nag_handle_takes_it():
+    handle = nag.handle_init(2)
+    nag.handle_set_simplebounds(handle, bl=[0, 0], bu=[2 * pi, 2 * pi])
+    nag.handle_set_nlnobj(handle, idxfd=[1, 2])
+    for line in ("Print Level = 0", "Periodic = [yes, yes]"):
+        nag.handle_opt_set(handle, line)
+    x, _, _ = nag.handle_solve_mcs(handle, lambda x, inform: (bowl(x), inform))
+    assert x == pytest.approx(MINIMUM, abs=1e-4)
 
 
 def test_a_study_takes_it_by_name():
