@@ -61,8 +61,8 @@ OF_FITS = ("fits", "calibrations")
 # The rows: the name by which the search knows a part, what it is, and the kinds in which it acts.
 PARTS = {
     "tree": ("the sweeps of MCS, after its initialization", (*ON_VALUES, *OF_FITS)),
-    "priors": ("a table of prior weights for each kind of run", (*ON_VALUES, *OF_FITS)),
-    "transform": ("logarithms, where the values show that they suit", ("logarithms", *OF_FITS)),
+    "priors": ("a table of prior rewards for each kind of run", (*ON_VALUES, *OF_FITS)),
+    "transform": ("logarithms, where the values show that they suit", ("logarithms", "fits")),
     "head_start": ("a local search before the first sweep", ("plain", "constraints", "fits")),
     "mlsl": (
         "local searches from the best of evenly spread points",
@@ -79,7 +79,7 @@ PARTS = {
         ("logarithms", *OF_FITS, "spectrum"),
     ),
     "relocation": ("a few variables are moved far, and held while the rest adapt", ("packings",)),
-    "components": ("the terms of a sum are moved one at a time", ("logarithms", "sums", *OF_FITS)),
+    "components": ("the terms of a sum are moved one at a time", ("logarithms", "sums", "fits")),
     "separable": (
         "variable projection, from random starts where there are no bounds",
         ("fits", "no bounds"),
@@ -89,7 +89,7 @@ PARTS = {
     "bayesian": ("expected improvement, where the values are coarse", ("rounded", "integers")),
     "early_termination": (
         "a local search ends if it is hopeless, or nears a known minimum",
-        ("plain", "integers", *OF_FITS),
+        ("plain", "integers", "fits"),
     ),
     "pauses": ("a slow local search gives way to the other sources", ("sums", *OF_FITS)),
     "wide_start": (

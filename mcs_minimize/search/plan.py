@@ -66,7 +66,7 @@ class Stage:
         raise Stop(Status.CONVERGED, "No box is left to split.")
 
     def prepare(self) -> Plan:
-        """Yield the evaluations that come before the list's own. Repeating this costs nothing."""
+        """Yield the evaluations that come before the initialization. A repeat costs nothing."""
         yield from self._with_filled_rounds(self._complete_the_list())
 
     def _initialize(self) -> Plan:

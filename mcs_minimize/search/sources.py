@@ -1,4 +1,4 @@
-"""The table of sources: what each is, when it applies, and its prior weight in each kind of run.
+"""The table of sources: what each is, when it applies, and its prior reward in each kind of run.
 
 A new source is a subclass of `Source` in a module of `explore/`, and a row here. One that needs
 residuals lives in `fitting/`, and has its row in `fitting/fit.py`.
@@ -103,6 +103,6 @@ SOURCES = (
         needs_local_searches=False,
     ),
     SourceRow("cma_es", CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), needs_local_searches=False),
-    # It is idle until a constraint is seen to count broken rules, and then little else is of use.
+    # It is idle until a constraint is seen to be a count of violations, and then little else is of use.
     SourceRow("annealing", Annealing, Priors.of(100.0), needs_local_searches=False),
 )

@@ -32,7 +32,7 @@ class SourceContext(NamedTuple):
 class Source(ABC):
     """A way to look for better points, to which the schedule gives turns."""
 
-    prior_cost: float  # evaluations per variable that it must spend before it can be judged
+    prior_cost: float  # per variable: the schedule adds these evaluations to those it has spent
     is_serial = True  # its turns cannot run side by side
     if_rough = 1.0  # factor on the prior reward, where the values have steps or jitter
 

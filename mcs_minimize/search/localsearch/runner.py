@@ -61,7 +61,7 @@ class LocalSearches:
         hessian: Matrix | None = None,
         is_fresh: bool = False,
     ) -> Task[float]:
-        """Search from a point, unless that was done before."""
+        """Search from a point, unless that was done before. `Start` explains the arguments."""
         if value == math.inf or not self.enabled or not self._minima.basket.is_new(x):
             return 0.0
         start = self._start(x, value, radius)._replace(
