@@ -54,7 +54,7 @@ class Patience:
         self.given_are_local = False  # they come from a local fit, and are no time waited
         self._given_best = -math.inf  # when the best of them came, plus those that followed it
         self._listed, self._last_new_minimum = 0, 0.0
-        self._row = self._current_row()
+        self._row, self._is_over = self._current_row(), False
         self._wait = self._deadline = min(self._row.basic, 1.0)  # recomputed when it is reached
 
     @property
@@ -91,10 +91,13 @@ class Patience:
             for_minima = min(row.per_minimum * minima, waits.MOST_BASIC_WAITS * row.basic)
             self._wait = max(row.basic, row.growth * (last - self._given), for_minima)
             self._deadline = last + self._wait
-        return spent >= self._deadline and not self._is_improving_on_a_given_best()
+        self._is_over = spent >= self._deadline and not self._is_improving_on_a_given_best()
+        return self._is_over
 
     def share_spent(self) -> float:
         """Return a low estimate of how much of the wait is over: the latest gain may not count."""
+        if self._is_over:
+            return 1.0
         last = self._improvements[-1].spent if self._improvements else 0.0
         return (self._spent - max(last, self._last_new_minimum)) / max(self._wait, self._row.basic)
 
@@ -104,11 +107,11 @@ class Patience:
         gain = f"gain above {least_gain:.2g}" if options.tol or options.atol else "gain"
         gain += " and no new minimum" * options.all_minima
         waited = self._spent - self._waiting_since(least_gain)
-        unit = "points" if self._archive.uncalled else "evaluations"
-        return (
-            f"The last {waited:,.0f} {unit} brought no {gain}; to search longer, "
-            f"{self._row.advice}."
-        )
+        unit = "points, infeasible ones included," if self._archive.uncalled else "evaluations"
+        # The term that has set the wait may not be the basic one, so say how much doubles it.
+        factor, count = math.ceil(2 * self._wait / self._row.basic), int(2 * self._spent)
+        advice = self._row.advice.format(factor=factor, count=1 << count.bit_length())
+        return f"The last {waited:,.0f} {unit} brought no {gain}; to search longer, {advice}."
 
     @np.errstate(all="ignore")
     def last_gain(self, least_gain: float | None = None) -> Improvement:

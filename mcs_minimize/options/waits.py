@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 MOST_BASIC_WAITS = 6  # the term for the minima found is at most this many times the basic one
+MORE_SAMPLES = 'pass n={count} and sampling_method="sobol"'
 
 
 class Wait(NamedTuple):
@@ -65,14 +66,14 @@ def for_all_minima(n: int) -> Wait:
 
 def for_a_population(size: int) -> Wait:
     """For `differential_evolution`, whose generations have `size` members."""
-    return Wait(28 * size, 2.5, 0, 1, 1 / 4, "raise popsize or lower tol")
+    return Wait(28 * size, 2.5, 0, 1, 1 / 4, "multiply popsize by {factor}")
 
 
 def for_few_samples(n: int) -> Wait:
     """For `shgo` at its defaults."""
-    return Wait(110 * n, 2, 60, 1, 1 / 4, "raise n or iters")
+    return Wait(110 * n, 2, 60, 1, 1 / 4, MORE_SAMPLES)
 
 
 def for_samples(count: int, n: int) -> Wait:
     """For `shgo` with `count` samples, which take most of the effort themselves."""
-    return Wait(count / 2 + 20 * n, advice="raise n or iters")
+    return Wait(count / 2 + 20 * n, advice=MORE_SAMPLES)

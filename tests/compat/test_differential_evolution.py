@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import numpy as np
@@ -304,8 +305,19 @@ def test_the_arguments_set_the_effort_and_only_cut_the_same_run_short(less):
         assert_array_equal(one[:40], other[:40])
 
 
-def test_the_message_names_the_callers_own_arguments():
-    assert "raise popsize or lower tol" in differential_evolution(bowl, BOUNDS).message
+def test_the_advice_of_the_message_makes_the_run_longer():
+    first = differential_evolution(bowl, BOUNDS, popsize=5)
+    factor = int(re.search(r"multiply popsize by (\d+)", first.message)[1])
+    assert differential_evolution(bowl, BOUNDS, popsize=5 * factor).nfev > 1.2 * first.nfev
+
+
+def test_the_last_callback_of_a_converged_run_sees_full_convergence():
+    seen = []
+    result = differential_evolution(bowl, BOUNDS, callback=lambda x, share: seen.append(share))
+    assert result.success
+    assert seen[0] < 1
+    # A run that ends with a whole generation has made its last call before it knows.
+    assert seen[-1] == 1 or result.nfev % (15 * len(BOUNDS)) == 0
 
 
 @pytest.mark.parametrize("maxiter", [5, 1000])

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -137,7 +139,8 @@ def test_the_cost_and_the_minima_follow_the_samples():
     runs = [shgo(ripples, RIPPLED, n=n, sampling_method="sobol") for n in (16, 128, 1024)]
     assert runs[0].nfev < runs[1].nfev / 1.5 < runs[2].nfev / 1.5**2
     assert len(runs[0].xl) < len(runs[1].xl) < len(runs[2].xl) == 49
-    assert "raise n or iters" in runs[0].message
+    advised = int(re.search(r'pass n=(\d+) and sampling_method="sobol"', runs[0].message)[1])
+    assert advised > 2 * runs[0].nfev
 
 
 @pytest.mark.slow
