@@ -147,11 +147,13 @@ class Analysis:
             MISMATCH + 6 * self.noise + abs(best) / unit * (0.01 if self.outline.is_fit else 1e-12)
         )
         if not abs(sample.rise) <= slack:
-            found = f"{best + sign * unit * sample.rise:.8g}" if sample.has_value else "no value"
+            value = best + sign * unit * sample.rise  # which has lost its digits if it is tiny
+            found = f"{value:.8g}" if abs(value) > 1e-8 * abs(best) else "nearly 0"
             raise ValueError(
-                f"fun gives {found} at result.x, where the result has {best:.8g}; pass the "
-                "function, args and loss that were minimized. If its values are noisy, minimize "
-                "it with noisy=True"
+                f"fun gives {found if sample.has_value else 'no value'} at result.x, where the "
+                f"result has {best:.8g}; pass the function, args and loss that were minimized, "
+                "with the residuals divided by any sigma of curve_fit. If its values are noisy, "
+                "minimize it with noisy=True"
             )
         # The search's estimate of the noise may be a guess. Real noise shows in this sample too.
         self.noise = float(np.clip(self.noise, abs(sample.rise) / 2, UNLIKELY * abs(sample.rise)))

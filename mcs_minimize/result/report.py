@@ -192,7 +192,8 @@ def _other_minima(outline: Outline, errors: Uncertainty | None, rivals: Rivals) 
     if rivals.has_exchanges:
         yield "The same minimum was also met with like terms exchanged."
     for point in rivals.equivalent[:1]:
-        yield f"The same curve was also met at {place(point, outline.moves(point))}."
+        which = "" if rivals.repeats_the_best else " as at a point inside the intervals"
+        yield f"The same curve{which} was also met at {place(point, outline.moves(point))}."
 
 
 def _flags(outline: Outline, errors: Uncertainty | None, rivals: Rivals, i: int) -> Iterator[str]:

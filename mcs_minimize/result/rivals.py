@@ -57,7 +57,10 @@ class Rivals:
         self.points, self.gaps, self.moves = points[is_rival], gaps[is_rival], moves[is_rival]
         self.next_gap = float(gaps[~is_near & ~is_same].min(initial=np.inf))
         self.has_exchanges = bool(is_exchange.any())
-        self.equivalent: Matrix = np.vstack([points[is_same & is_tied & ~is_exchange], met])
+        tied = points[is_same & is_tied & ~is_exchange]
+        self.equivalent: Matrix = np.vstack([tied, met])
+        # One that a bound has cut off repeats some point inside the intervals, but not the best.
+        self.repeats_the_best = bool(len(tied) or not (is_same & ~is_tied).any())
 
     def count_ties(self) -> int:
         """Return how many other minima are as good, or 0 if they only repeat the best fit."""

@@ -103,6 +103,6 @@ SOURCES = (
         needs_local_searches=False,
     ),
     SourceRow("cma_es", CMAES, Priors(9.0, 9.0, 2.0, 2.0, 3.0, 0.7), needs_local_searches=False),
-    # It is idle until a constraint is seen to be a count of violations, and then little else is of use.
+    # It is idle until a constraint proves to count violations, and then little else is of use.
     SourceRow("annealing", Annealing, Priors.of(100.0), needs_local_searches=False),
 )

@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, OptimizeWarning, least_squares
 
 from mcs_minimize import least_squares_mcs, minimize_mcs, report, uncertainty
 from mcs_minimize.compat import curve_fit
+from tests.family import assert_most
 from tests.inference.problems import (
     FORMS,
     NOISE,
@@ -247,3 +248,19 @@ def test_a_better_point_is_not_followed_by_the_claim_that_nothing_is_as_good():
         errors = uncertainty(line, fit)
     assert "No rival is nearly as good" in str(report(fit))
     assert "No rival" not in str(report(fit, errors))
+
+
+@pytest.mark.slow
+def test_a_minimum_that_a_bound_has_cut_off_is_not_said_to_have_the_best_curve():
+    t = np.linspace(0, 10, 60)
+
+    def check(seed):
+        y = np.sin(2 * t + 0.02) + np.random.default_rng(seed).normal(0, 0.1, t.size)
+
+        def misfit(p):
+            return p[0] * np.sin(2 * t + p[1]) - y
+
+        fit = least_squares_mcs(misfit, [(0, 3), (0, 2 * np.pi)])
+        assert "The same curve was also met" not in str(report(fit, uncertainty(misfit, fit)))
+
+    assert_most(check, range(8), at_least=7)
