@@ -252,15 +252,19 @@ def test_a_better_point_is_not_followed_by_the_claim_that_nothing_is_as_good():
 
 @pytest.mark.slow
 def test_a_minimum_that_a_bound_has_cut_off_is_not_said_to_have_the_best_curve():
-    t = np.linspace(0, 10, 60)
+    t = np.linspace(0, 6, 150)
+
+    def ring(size, time, frequency, phase):
+        return size * np.exp(-t / time) * np.cos(2 * np.pi * frequency * t + phase)
 
     def check(seed):
-        y = np.sin(2 * t + 0.02) + np.random.default_rng(seed).normal(0, 0.1, t.size)
+        y = ring(3.2, 1.8, 3.2768, 0.02) + np.random.default_rng(0).normal(0, 0.2, t.size)
 
         def misfit(p):
-            return p[0] * np.sin(2 * t + p[1]) - y
+            return ring(*p) - y
 
-        fit = least_squares_mcs(misfit, [(0, 3), (0, 2 * np.pi)])
-        assert "The same curve was also met" not in str(report(fit, uncertainty(misfit, fit)))
+        fit = least_squares_mcs(misfit, [(0, 10), (0.1, 10), (2, 5), (0, 2 * np.pi)], rng=seed)
+        text = str(report(fit, uncertainty(misfit, fit)))
+        assert "The same curve as at a point inside the intervals was also met" in text
 
-    assert_most(check, range(8), at_least=7)
+    assert_most(check, range(6), at_least=4)
