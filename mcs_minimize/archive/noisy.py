@@ -18,7 +18,7 @@ LEAST_REPEATS = 2  # a mean needs more values than this to meet a target or coun
 
 
 class NoisyArchive(Archive):
-    """A point becomes the best by a clear lead, or when the search selects it with `believe`.
+    """A point becomes the best by a clear lead, or when the search selects it with `select`.
 
     The values that make a point the best, or keep it so, are biased low by that selection. So every
     second value that it gives afterwards is held out of all decisions, and `best_fun` is the mean
@@ -31,7 +31,7 @@ class NoisyArchive(Archive):
         super().__init__(problem, *settings)
         self.readings = Readings()
         self.tries = Counter[bytes]()  # outcomes of each point, with a value or without
-        self.believed: bytes | None = None
+        self.selected: bytes | None = None
         self._held_out = Mean()  # the held-out values of the selected point
         self._holds_out_next = True
         self._rows_read = 0
@@ -69,35 +69,35 @@ class NoisyArchive(Archive):
         best, repeats = self.best_x.tobytes(), self.readings.repeats
         if key == best or repeats.get(key, Mean()).count < LEAST_REPEATS or not self.is_feasible(x):
             return False
-        new, old = repeats[key], repeats.get(best) or self.readings.heard.get(best)
+        new, old = repeats[key], repeats.get(best) or self.readings.for_decisions.get(best)
         margin = CONFIDENCE * self.scatter_near(x).deviation
         if old is None or self.best_value == -math.inf:
             return False
         if new.value + margin / math.sqrt(new.count) >= old.value + margin / math.sqrt(old.count):
             return False
-        self.believe(x)
+        self.select(x)
         return True
 
     def mean_at(self, x: Vector) -> float:
-        return self.readings.heard[x.tobytes()].value
+        return self.readings.for_decisions[x.tobytes()].value
 
     def scatter_near(self, x: Vector) -> Scatter:
         return self.readings.scatter_near(x, self.space.scale_at(x))
 
-    def believe(self, x: Vector) -> None:
+    def select(self, x: Vector) -> None:
         """Make a point that has a value the best, whatever values others have given."""
-        if (key := x.tobytes()) != self.believed:
-            self.believed, self._held_out, self._holds_out_next = key, Mean(), True
+        if (key := x.tobytes()) != self.selected:
+            self.selected, self._held_out, self._holds_out_next = key, Mean(), True
         self._make_best(key, x)
         self._assess_best()
 
     def _rank_new(self, key: bytes, x: Vector, outcome: Outcome) -> bool:
         value, was_best = self.to_minimize(outcome.value), key == self.best_x.tobytes()
         if math.isfinite(value) and self._rows_read < self.count:  # not twice, after `retract`
-            is_held_out = key == self.believed and self._holds_out_next
-            self.readings.add(key, value, is_heard=not is_held_out)
+            is_held_out = key == self.selected and self._holds_out_next
+            self.readings.add(key, value, is_for_decisions=not is_held_out)
             self._rows_read = self.count
-            if key == self.believed:
+            if key == self.selected:
                 self._holds_out_next = not is_held_out
             if is_held_out:
                 self._held_out.add(value)
@@ -115,7 +115,7 @@ class NoisyArchive(Archive):
         return is_best
 
     def _best_is_measured(self) -> bool:
-        return self._held_out.count > 0 and self.believed == self.best_x.tobytes()
+        return self._held_out.count > 0 and self.selected == self.best_x.tobytes()
 
     def _estimate(self) -> Mean:
         if self._best_is_measured():

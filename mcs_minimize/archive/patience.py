@@ -31,7 +31,7 @@ class Evidence:
     confirmations: int = 0  # further searches, begun independently, that reached the best value
     ruggedness: float = 0.5  # the share of the latest basin hops that ended at a new minimum
     best_is_smooth: bool = False  # the search that found the best point did not stall
-    best_is_vetted: bool = False  # moving each component of a sum brought no gain
+    terms_are_checked: bool = False  # moving each component of a sum brought no gain
     leaves_only_noise: bool = False  # the residuals of the best fit show no pattern
     jitter: float = 0.0  # the numerical noise in the values: a smaller gain is chance
     typical: float = math.inf  # a value that random points reach, if most values are far above it
@@ -180,7 +180,7 @@ class Patience:
         if self._options.all_minima:
             return waits.for_all_minima(n)
         if problem.loss:
-            is_plausible = evidence.best_is_vetted or evidence.leaves_only_noise
+            is_plausible = evidence.terms_are_checked or evidence.leaves_only_noise
             return waits.for_a_plausible_fit(n) if is_plausible else waits.for_a_fit(n)
         if problem.constraints or problem.worst:
             return waits.for_constraints(n)

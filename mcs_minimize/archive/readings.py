@@ -59,22 +59,22 @@ class Mean:
 class Readings:
     """The finite values of each point, with the sign that is minimized.
 
-    `all` has every value. Decisions use `heard`, which omits those held out for an unbiased
+    `all` has every value. Decisions use `for_decisions`, which omits those held out for an unbiased
     estimate. A point is evaluated again because its first value was low, so `repeats` omits that
     biased value too.
     """
 
     def __init__(self) -> None:
         self.all: dict[bytes, Mean] = {}
-        self.heard: dict[bytes, Mean] = {}
+        self.for_decisions: dict[bytes, Mean] = {}
         self.repeats: dict[bytes, Mean] = {}
         self._repeated: dict[bytes, None] = {}  # the point that was repeated last comes last
 
-    def add(self, key: bytes, value: float, is_heard: bool) -> None:
-        tables = [self.all, self.heard] if is_heard else [self.all]
+    def add(self, key: bytes, value: float, is_for_decisions: bool) -> None:
+        tables = [self.all, self.for_decisions] if is_for_decisions else [self.all]
         if key in self.all:
             self._repeated[key] = self._repeated.pop(key, None)
-            tables += [self.repeats] * is_heard
+            tables += [self.repeats] * is_for_decisions
         for table in tables:
             table.setdefault(key, Mean()).add(value)
 

@@ -123,8 +123,8 @@ def _refuse_values_as_indices(given: Any, problem: Problem) -> None:
         return
     points = points.reshape(-1, size)
     for i, choice in problem.variables.choices.items():
-        strays = np.unique(points[~problem.allows_entries(points)[:, i], i]).tolist()
-        for stray in (each for each in strays if choice.is_ordered and each in choice.values):
+        unassigned = np.unique(points[~problem.allows_entries(points)[:, i], i]).tolist()
+        for stray in (each for each in unassigned if choice.is_ordered and each in choice.values):
             raise ValueError(
                 f"warm_start has x{problem.variables.subscript(i)} = {stray:g}, which is one of "
                 f"{brief(choice.values)}; an array must hold the index of a choice. Give indices, "

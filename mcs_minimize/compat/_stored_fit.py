@@ -10,7 +10,7 @@ from ..arrays import Vector
 from ..checkpoint import read_checkpoint
 from ..execution import Functions
 from ..execution.choice import open_workers
-from ..execution.driver import Stage
+from ..execution.driver import Hook
 from ..execution.workers import Failure, Workers
 from ..options import Options
 from ..problem.outcome import Order
@@ -28,7 +28,7 @@ UNCHECKED = (
 
 def check_stored_fit(
     functions: Functions, workers: Any, options: Options, size: float
-) -> Stage | None:
+) -> Hook | None:
     """Raise unless the best stored residuals can be reproduced.
 
     Unlike a hash of the data, this works for any ``xdata``, and also detects a changed model. If

@@ -19,7 +19,7 @@ from .measuring import measure
 from .workers import Failure, InPlace, Reply, Vectorized, Workers
 
 Evaluate = Callable[[list[Vector]], None]
-Stage = Callable[[Core, Evaluate], None]
+Hook = Callable[[Core, Evaluate], None]
 
 
 def solve(
@@ -28,8 +28,8 @@ def solve(
     *,
     workers: Any = 1,
     vectorized: bool = False,
-    beforehand: Stage | None = None,
-    afterwards: Stage | None = None,
+    beforehand: Hook | None = None,
+    afterwards: Hook | None = None,
 ) -> OptimizeResult:
     """Run the search to its end. `beforehand` and `afterwards` may evaluate points of their own."""
     options, result = setup.options, None
@@ -70,7 +70,7 @@ class Driver:
         if core.journal:
             core.journal.file.expect(workers.size)
 
-    def run(self, beforehand: Stage | None = None, afterwards: Stage | None = None) -> None:
+    def run(self, beforehand: Hook | None = None, afterwards: Hook | None = None) -> None:
         core = self._core
         try:
             core.start(self._measure)

@@ -16,7 +16,7 @@ from .constrained_model import ConstrainedModel
 from .jacobian import JacobianMemory, Jacobians, Measured
 from .levenberg_marquardt import FAIR, MOST_TRIES, LevenbergMarquardt
 from .linear_model import LinearModel
-from .tether import Tether
+from .regularization import Regularization
 
 RADIUS_FACTOR = 2  # the first trust radius, relative to that of a search on values alone
 # share of the cost that a step with a Broyden update must be predicted to gain
@@ -46,7 +46,7 @@ SHORT, NEGLIGIBLE = 1e-5, 1e-10
 class FitPoint(NamedTuple):
     x: Vector
     value: float  # as the archive ranks it, which under constraints need not be the cost
-    residuals: Vector  # including those of the tether, while it is active
+    residuals: Vector  # including those of the regularization, while it is active
     cost: float
 
 
@@ -72,7 +72,7 @@ class GaussNewton:
             if not known.is_feasible(descent.here.x):
                 if (outside := outside + 1) == MOST_INFEASIBLE_STEPS:
                     break
-            elif not descent.tether.is_active and monitor.pauses(
+            elif not descent.penalty.is_active and monitor.pauses(
                 descent.here.x, descent.here.value
             ):
                 return descent.end(Quality.PAUSED)
@@ -99,7 +99,7 @@ class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
         self.has_user_jacobian = known.has_gradients
         self.jacobians = Jacobians(space, known, self.memory, start.x, self.scale)
         self.costs: list[float] = []  # at each point where the Jacobian was measured
-        self.tether = Tether(start.x, space.widths_at(start.x), start.is_tethered)
+        self.penalty = Regularization(start.x, space.widths_at(start.x), start.is_regularized)
 
     def begin(self) -> Task[bool]:
         """Find the residuals at the start, or beside it if only its cost is known."""
@@ -122,8 +122,8 @@ class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
 
     def _measure(self) -> Task[None]:
         x, value, residuals, _ = self.here
-        self.here = _, _, residuals, cost = self._with_tether(
-            x, value, self.tether.deactivate(residuals)
+        self.here = _, _, residuals, cost = self._with_penalty(
+            x, value, self.penalty.deactivate(residuals)
         )
         # A variable that has outgrown its scale would be held to tiny steps.
         self._lengths = np.maximum(self._lengths, SCALE_PER_DISTANCE * np.abs(x - self.start.x))
@@ -132,12 +132,12 @@ class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
         jacobian = yield from self.jacobians.at(x, residuals, self._lengths)
         self._keep_jacobian(jacobian)
         self.costs.append(cost)
-        if self.tether.has_strength_left:
+        if self.penalty.has_strength_left:
             room = (np.array([self.space.lower, self.space.upper]) - x) / self._lengths
             free = LinearModel(jacobian, residuals, *room)
-            self.tether.tighten(cost, free.gain(free.step_within(1.0)))
-            self.here = self._with_tether(x, value, residuals)
-            jacobian = self.tether.with_slopes(jacobian, self._lengths)
+            self.penalty.activate(cost, free.gain(free.step_within(1.0)))
+            self.here = self._with_penalty(x, value, residuals)
+            jacobian = self.penalty.with_slopes(jacobian, self._lengths)
         # A variable that oscillates has more curvature than the Jacobian shows, and would keep the
         # trust region small for the others.
         move, is_damped = x - self._latest, len(self.costs) > 1 and self.model.damping > 0
@@ -170,8 +170,8 @@ class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
             yield from self._broyden_steps(before, misses=int(ratio <= FAIR))
         if ratio or self._leaves_as:
             return self._leaves_as
-        if self.tether.is_active:
-            self.tether.release()
+        if self.penalty.is_active:
+            self.penalty.release()
             return None
         return (yield from self._refine_or_end())
 
@@ -213,10 +213,10 @@ class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
 
     def _point(self, x: Vector, value: float) -> FitPoint | None:
         residuals = self.known.residuals_at(x)
-        return None if residuals is None else self._with_tether(x, value, residuals)
+        return None if residuals is None else self._with_penalty(x, value, residuals)
 
-    def _with_tether(self, x: Vector, value: float, residuals: Vector) -> FitPoint:
-        residuals = self.tether.with_residuals(residuals, x)
+    def _with_penalty(self, x: Vector, value: float, residuals: Vector) -> FitPoint:
+        residuals = self.penalty.with_residuals(residuals, x)
         return FitPoint(x, value, residuals, float(residuals.dot(residuals)) / 2)
 
     def _linearize(self, jacobian: Matrix) -> None:
@@ -250,7 +250,7 @@ class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
         is_undamped = self.model.damping == 0
         if is_undamped and monitor.heads_for_known(x, cost, x + step * self.scale):
             return Quality.KNOWN
-        if is_undamped and not self.tether.is_active:
+        if is_undamped and not self.penalty.is_active:
             if predicted < SETTLED * cost and monitor.is_beaten(x, cost):
                 return Quality.CLOSE
             # A fit that is nearly as good as the best is finished, so that the result can list it.

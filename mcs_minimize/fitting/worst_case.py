@@ -105,7 +105,9 @@ class LeastSquaresStarts(Redraws):
         if is_known or cost > NEARLY_AS_GOOD * errors.cost_at(errors.best_x):
             return 0.0
         self._costs.append(cost)
-        return (yield from self.local.descend(end.x, end.value, REFINING_RADIUS, is_blind=False))
+        return (
+            yield from self.local.descend(end.x, end.value, REFINING_RADIUS, is_unexplored=False)
+        )
 
     def _next_start(self) -> Vector:
         best = self.known.best_x

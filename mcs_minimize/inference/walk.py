@@ -33,14 +33,14 @@ class IntervalEnd(NamedTuple):
 class Walk:
     """The profile of variable `axis` from `start`, upwards if `way` is 1 and downwards if -1.
 
-    Positions are distances from the start, in the variable's coordinate. `trail` takes the points.
+    Positions are distances from the start, in the variable's coordinate. `path` takes the points.
     """
 
     def __init__(
-        self, refit: Refit, axis: int, way: int, start: Point, origin: float, trail: list[Point]
+        self, refit: Refit, axis: int, way: int, start: Point, origin: float, path: list[Point]
     ) -> None:
         self.refit, self.coordinates = refit, refit.coordinates
-        self.axis, self.way, self.start, self.origin, self.trail = axis, way, start, origin, trail
+        self.axis, self.way, self.start, self.origin, self.path = axis, way, start, origin, path
         self.goal = math.sqrt(2 * refit.threshold)
         self.is_integer = bool(self.coordinates.integers[axis])
         self.inside = [start]  # the points within the threshold, in order
@@ -67,7 +67,7 @@ class Walk:
                 # Other whole numbers are tried only here, as each costs a refit of its own.
                 shifted = yield from self._shift_integers(end.point)
                 if shifted is end.point or shifted.root > self.goal:
-                    self.trail.append(shifted)
+                    self.path.append(shifted)
                     return end
                 point, self.outside = shifted, None
                 self._advance_to(point)
@@ -79,7 +79,7 @@ class Walk:
         if point.x[self.axis] == self.inside[-1].x[self.axis]:
             self.inside.pop()
         self.inside.append(point)
-        self.trail.append(point)
+        self.path.append(point)
 
     def _next(self, previous: Point, point: Point, successes: int) -> float:
         """Choose the next position, from the last two points."""

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from ..archive import Archive, NoisyArchive
 from ..arrays import Matrix, Vector
-from ..search import Texture
+from ..search import Smoothness
 
 LOWEST_ROWS = 2000  # of the archive that are looked at
 CLUSTER_SIZE = 1e-6  # share of the scale
@@ -33,7 +33,7 @@ def add_noise(result: OptimizeResult, archive: Archive) -> None:
 
 
 @np.errstate(all="ignore")
-def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) -> str:
+def remark_on_noise(result: OptimizeResult, archive: Archive, smoothness: Smoothness) -> str:
     """Look for noise if the run has not. Return a sentence on it, where it limits the answer."""
     if archive.is_noisy:
         if not archive.noise:
@@ -52,11 +52,11 @@ def remark_on_noise(result: OptimizeResult, archive: Archive, texture: Texture) 
         rows = np.sort(rows[values[rows].argpartition(LOWEST_ROWS)[:LOWEST_ROWS]])
     offsets = points[rows][:, archive.problem.free] - archive.best_x
     noise = noticed_noise(offsets / archive.space.scale_at(archive.best_x), values[rows])
-    noise = noise or texture.jitter  # a search that has noticed it takes few differences
+    noise = noise or smoothness.jitter  # a search that has noticed it takes few differences
     if not noise > VALUE_ROUNDING * (abs(archive.best_value) + gap) or _is_resolved(values, noise):
         return ""
     result.update(noise=noise, fun_std=noise)
-    if texture.is_repeatable and not texture.is_smooth:
+    if smoothness.is_repeatable and not smoothness.is_smooth:
         return ""
     # Only a repeat could tell noise from an error that changes with the last digits of x.
     if noise < max(HARMLESS * gap, JITTER * min(gap, abs(archive.best_value))):
@@ -77,11 +77,11 @@ def _is_resolved(values: Vector, noise: float) -> bool:
     return len(lowest) == AGREEING and bool(np.ptp(lowest) < AGREEMENT * noise)
 
 
-def remark_on_roughness(archive: Archive, texture: Texture) -> str:
+def remark_on_roughness(archive: Archive, smoothness: Smoothness) -> str:
     """Return a sentence on steps or jitter, where they have kept the search from going finer."""
-    if texture.jitter and not _is_resolved(archive.sign * archive.rows()[1], texture.jitter):
-        symptom = f"jitter by about {texture.jitter:.2g} between points that are all but equal"
-    elif texture.steps:
+    if smoothness.jitter and not _is_resolved(archive.sign * archive.rows()[1], smoothness.jitter):
+        symptom = f"jitter by about {smoothness.jitter:.2g} between points that are all but equal"
+    elif smoothness.steps:
         symptom = "change in steps, as where an input or an output is rounded"
     else:
         return ""

@@ -138,7 +138,7 @@ class RunView:
         weighs_evidence = may_add and evidence.ends
         remark = ""
         with suppress(MemoryError):  # the result matters more than the remark
-            remark = remark_on_noise(result, self.archive, self.search.texture)
+            remark = remark_on_noise(result, self.archive, self.search.smoothness)
         is_unproven = message in UNPROVEN
         if may_add and verdict.detail:
             message += f" {verdict.detail}"
@@ -152,7 +152,7 @@ class RunView:
                     self.archive, not evidence.best_is_smooth, has_converged
                 )
         if may_add:
-            message += "" if remark else remark_on_roughness(self.archive, self.search.texture)
+            message += "" if remark else remark_on_roughness(self.archive, self.search.smoothness)
             with suppress(MemoryError):
                 message += remark_on_a_near_miss(self.archive)
         amend(result)

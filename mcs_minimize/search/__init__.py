@@ -7,7 +7,7 @@ from .afterwards import Afterwards
 from .events import Events, Signal
 from .explore.annealing import WIDEST_WALK
 from .jobs import Account, Job, Task
-from .minima.texture import Texture
+from .minima.smoothness import Smoothness
 from .progress import Progress
 from .rounds import Rounds
 from .stages import Search
@@ -26,7 +26,7 @@ __all__ = [
     "Rounds",
     "Search",
     "Signal",
+    "Smoothness",
     "Task",
-    "Texture",
     "make_list",
 ]

@@ -45,4 +45,4 @@ class Afterwards:
         nearest = np.where(point - box.lower < reach, box.lower, point)
         nearest = np.where(box.upper - point < reach, box.upper, nearest)
         yield [known.space.snap(known.transform.inward(nearest))]
-        yield from local.land()
+        yield from local.move_onto_bounds()

@@ -92,7 +92,7 @@ class Assembly:
             Monitor(options.local_maxiter, options.local_tol),
             options.uses("early_termination"),
             lambda pauses: self._reports_before_a_pause(pauses, built[ComponentMoves]),
-            options.uses("tether") and known.transform.is_mostly_logarithmic,
+            options.uses("regularization") and known.transform.is_mostly_logarithmic,
         )
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)
@@ -141,7 +141,9 @@ def _method(problem: Problem, options: Options, fit: Extension | None) -> Method
         method = partial(triple_descent, unit_free=not options.is_published)
     else:
         width = options.batch_size or 1
-        method = QuasiNewton(width, options.uses("leaps"), safeguards=not options.is_published)
+        method = QuasiNewton(
+            width, options.uses("extrapolation"), safeguards=not options.is_published
+        )
     if fit and options.local_method != "triple":
         method = fit.method(method)
     if not problem.space.has_integers:

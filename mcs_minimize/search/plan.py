@@ -101,7 +101,7 @@ class Stage:
         yield Job(start(), parts.searching)
         while parts.bayesian.is_surveying:
             yield parts.schedule.job(parts.bayesian)
-        search = parts.local.descend(known.best_x, known.best_value, SURVEYED, is_blind=False)
+        search = parts.local.descend(known.best_x, known.best_value, SURVEYED, is_unexplored=False)
         yield Job(search, parts.searching)
 
     def _search_the_sample(self) -> Plan:
@@ -119,7 +119,9 @@ class Stage:
     def _descend_from_the_start(self) -> Task[None]:
         (value,) = yield [self.init_list.start]
         has_no_guess = self.archive.problem.x0 is None
-        yield from self.parts.local.descend(self.init_list.start, value, is_fresh=has_no_guess)
+        yield from self.parts.local.descend(
+            self.init_list.start, value, is_independent=has_no_guess
+        )
 
     def _evaluate_the_list(self) -> Task[None]:
         tree, unit_free = self.parts.tree, not self.options.is_published

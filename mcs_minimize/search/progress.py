@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..archive.patience import Evidence
 from ..arrays import Vector
-from .minima.texture import Texture
+from .minima.smoothness import Smoothness
 from .stages import Search
 from .tree.box import BoxLog
 
@@ -56,8 +56,8 @@ class Progress:
         return self._search.minima.evidence
 
     @property
-    def texture(self) -> Texture:
-        return self._search.minima.texture
+    def smoothness(self) -> Smoothness:
+        return self._search.minima.smoothness
 
     @property
     def is_descending(self) -> bool:

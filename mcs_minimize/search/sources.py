@@ -82,7 +82,7 @@ def _needs_random_starts(context: SourceContext) -> bool:
     """In a plain box of values, where no range spans decades, MLSL's starts are enough."""
     transform, options = context.known.transform, context.options
     wants_all = options.all_minima and not options._sample
-    return context.is_a_fit or wants_all or transform.has_contrary or not transform.is_plain
+    return context.is_a_fit or wants_all or transform.has_another_scale or not transform.is_plain
 
 
 TREE = Priors(0.4, 0.7, 0.3, 0.2, 0.2, 0.2)

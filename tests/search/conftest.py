@@ -13,7 +13,7 @@ def evaluations():
 
     def evaluations(bounds, log_scale=None):
         archive = Archive(Problem(bounds, log_scale=log_scale))
-        transform = Chooser(archive, finds_out=False, has_margin=False).before_any_value()
+        transform = Chooser(archive, is_automatic=False, has_margin=False).before_any_value()
         return archive, Evaluations(archive, transform, has_gradients=False)
 
     return evaluations

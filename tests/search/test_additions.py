@@ -82,7 +82,7 @@ def ring(rng):
 CASES = [
     ("coordinate_scans", separable_ripples, 6, 0.5),
     ("components", spectrum_by_values, 5, 0.7),
-    ("leaps", ring, 4, 0.6),
+    ("extrapolation", ring, 4, 0.6),
 ]
 
 
@@ -100,7 +100,7 @@ def test_a_family_costs_more_without_an_addition(switch, family, count, share):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("switch", ["redraws", "multistart", "tether"])
+@pytest.mark.parametrize("switch", ["redraws", "multistart", "regularization"])
 def test_an_addition_takes_part_in_a_calibration(switch):
     """Their gains are smaller than the scatter of any family that a test can afford."""
 

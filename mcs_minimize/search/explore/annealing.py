@@ -54,7 +54,7 @@ class Annealing(Source):
             x = yield from self._repair()
             if not known.is_feasible(x):
                 return 0.0
-        return (yield from self.local.descend(x, known.value_at(x), is_blind=False))
+        return (yield from self.local.descend(x, known.value_at(x), is_unexplored=False))
 
     def _repair(self) -> Task[Vector]:
         """Walk towards less violation, and stop at a feasible point."""

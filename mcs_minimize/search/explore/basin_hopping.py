@@ -34,7 +34,7 @@ class BasinHopping(Source):
         (value,) = yield [
             x := self._perturbed(origin, shares, self.rng.standard_normal(self.space.n))
         ]
-        reward = yield from self.local.descend(x, value, length / 2, is_blind=False)
+        reward = yield from self.local.descend(x, value, length / 2, is_unexplored=False)
         self.minima.note_hop(reward > 0)
         return reward
 

@@ -42,8 +42,8 @@ class BayesianOptimization(Source):
         return max(self.known.count, self._turns) < length
 
     def suitability(self) -> float:
-        texture = self.minima.texture
-        return IF_SURVEYED * texture.is_rough if self._surveys else float(texture.is_coarse)
+        smoothness = self.minima.smoothness
+        return IF_SURVEYED * smoothness.is_rough if self._surveys else float(smoothness.is_coarse)
 
     def turn(self) -> Task[float]:
         self._turns += 1

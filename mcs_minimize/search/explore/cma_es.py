@@ -45,7 +45,9 @@ class CMAES(Source):
     def suitability(self) -> float:
         # Where the local searches do well, it would only repeat their work at a higher cost.
         evidence = self.minima.evidence
-        is_rough = self.known.noise or self.minima.texture.is_rough or not evidence.best_is_smooth
+        is_rough = (
+            self.known.noise or self.minima.smoothness.is_rough or not evidence.best_is_smooth
+        )
         need = 1.0 if is_rough else evidence.ruggedness**2
         if self._is_late():
             need = (need + LATE_SUITABILITY) * (UNDER_WAY if self._strategy else 1)
@@ -73,7 +75,7 @@ class CMAES(Source):
             radius = min(max(strategy.reach(), 1e-8), WIDE)
             return (
                 yield from self.local.descend(
-                    self._best_x, self._best_value, radius, is_blind=False
+                    self._best_x, self._best_value, radius, is_unexplored=False
                 )
             )
         return 0.0
@@ -120,7 +122,7 @@ class CMAES(Source):
         is_large = strategy.accelerated
         precision = 1e-7 if is_large else 1e-14
         margin, patience = (10, 120) if is_large and self._step > SHORT else (3, 0)
-        resolution = precision * abs(self._best_value) + JITTERS * self.minima.texture.jitter
+        resolution = precision * abs(self._best_value) + JITTERS * self.minima.smoothness.jitter
         if not (1e-12 < reach < 1e3 and spread > resolution):
             return True  # it has converged or diverged
         if len(medians) > span and margin * spread < behind:

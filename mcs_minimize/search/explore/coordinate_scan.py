@@ -43,4 +43,4 @@ class CoordinateScan(Source):
             x, value = line.best()
         if self.minima.basket.coincide(start, x):
             return 0.0
-        return (yield from self.local.descend(x, value, share / count / 2, is_blind=False))
+        return (yield from self.local.descend(x, value, share / count / 2, is_unexplored=False))

@@ -69,12 +69,14 @@ class MLSL(Source):
 
     def _evaluate(self, points: Matrix) -> Task[None]:
         self._add(points, values := np.array((yield points)))
-        self.minima.note_blind(values.min())
+        self.minima.note_random_sample(values.min())
 
     def _descend(self, x: Vector, value: float, room: float) -> Task[float]:
         # Line searches along the axes would leave small basins, so they are used only early on.
-        is_blind = self._is_early() and not self.minima.lists_all
-        reward = yield from self.local.descend(x, value, RADIUS_SHARE * min(room, 1.0), is_blind)
+        is_unexplored = self._is_early() and not self.minima.lists_all
+        reward = yield from self.local.descend(
+            x, value, RADIUS_SHARE * min(room, 1.0), is_unexplored
+        )
         self._repeats = self._repeats / 2 if reward else self._repeats + 1
         return reward
 

@@ -11,7 +11,7 @@ DRAWS_PER_VARIABLE, FEWEST_DRAWS = 1.0, 3
 LEAST_FOCUS = 0.4
 # Shares of the starts that are drawn on the other scale (linear or logarithmic) than the
 # transform's: if the transform is nonlinear, and if it is the identity.
-CONTRARY, CONTRARY_PLAIN = 0.15, 0.6
+OTHER_SCALE, OTHER_SCALE_IF_PLAIN = 0.15, 0.6
 FOR_ALL_MINIMA = 8.0  # its prior reward when all minima are wanted, whatever the kind of run
 
 
@@ -31,10 +31,10 @@ class Multistart(Source):
         shares = rng.random((1 if self.minima.lists_all else count, space.n))
         # The transform suits the best minimum, and the others may be of any size.
         is_in_doubt = transform.is_plain or self.minima.lists_all
-        is_contrary = rng.random() < (CONTRARY_PLAIN if is_in_doubt else CONTRARY)
+        on_other_scale = rng.random() < (OTHER_SCALE_IF_PLAIN if is_in_doubt else OTHER_SCALE)
         window = space.window_at(self.known.best_x)
-        points = transform.spread(shares, *window, is_contrary, rng.uniform(LEAST_FOCUS, 1))
+        points = transform.spread(shares, *window, on_other_scale, rng.uniform(LEAST_FOCUS, 1))
         values = yield (points := self.equalities.snap(points))
-        self.minima.note_blind(min(values))
+        self.minima.note_random_sample(min(values))
         x = points[np.argmin(values)]
-        return (yield from self.local.descend(x, min(values), is_fresh=True))
+        return (yield from self.local.descend(x, min(values), is_independent=True))

@@ -36,4 +36,4 @@ class Relocation(Source):
 
         (value,) = yield [x := self.equalities.snap(np.where(is_moved, goal, best))]
         x, value = yield from self.local.refine(x, value, ~is_moved, HELD_STEPS)
-        return (yield from self.local.descend(x, value, is_blind=False))
+        return (yield from self.local.descend(x, value, is_unexplored=False))

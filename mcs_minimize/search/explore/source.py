@@ -45,7 +45,7 @@ class Source(ABC):
 
     def prior_reward(self) -> float:
         """Return the expected reward, where a new best value counts 1. With 0 it gets no turn."""
-        factor = self.if_rough if self.minima.texture.is_rough else 1.0
+        factor = self.if_rough if self.minima.smoothness.is_rough else 1.0
         return self._prior_reward * factor * self.suitability()
 
     def suitability(self) -> float:

@@ -24,20 +24,20 @@ class Start(NamedTuple):
     hessian: Matrix | None = None
     spacing: Vector | None = None  # of differences that were taken ahead of time
     steps: tuple[int, ...] = ()  # the variables along which the values are a staircase
-    is_tethered: bool = False  # its first steps are held near it
-    is_blind: bool = True  # nothing is known of its surroundings
-    is_fresh: bool = False  # it was drawn with no regard to any other search
+    is_regularized: bool = False  # its first steps are held near it
+    is_unexplored: bool = True  # nothing is known of its surroundings
+    is_independent: bool = False  # it was drawn with no regard to any other search
     is_resumed: bool = False  # it carries on from where an earlier search has ended
-    lacks_only_digits: bool = False  # the earlier search has converged, short of full precision
+    needs_only_polishing: bool = False  # the earlier search has converged, short of full precision
 
     def resumed_at(self, end: End) -> "Start":
-        return self._replace(x=end.x, value=end.value, hessian=end.hessian, is_blind=False)
+        return self._replace(x=end.x, value=end.value, hessian=end.hessian, is_unexplored=False)
 
 
 class Monitor:
     """Decides whether one search continues. This base class lets it run to convergence."""
 
-    is_hasty = False  # full precision can wait until a minimum has proved to be the best
+    defers_polishing = False  # full precision can wait until a minimum has proved to be the best
     goal: End | None = None  # the known minimum for which the search was last found to be heading
 
     def __init__(self, most_steps: int, tolerance: float = 0.0, bar: float = math.inf) -> None:

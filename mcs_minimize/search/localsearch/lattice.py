@@ -60,7 +60,7 @@ def lattice_descent(
 
     unordered = known.problem.unordered
     end = End(start.x, start.value, Quality.ROUGH, start.hessian)
-    if start.lacks_only_digits:
+    if start.needs_only_polishing:
         return (yield from settle(end))
     first_steps = np.maximum(np.rint(start.radius * space.scale_at(end.x)), 1)
     for _ in range(monitor.most_steps):

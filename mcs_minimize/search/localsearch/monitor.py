@@ -43,7 +43,7 @@ class PausingMonitor(Monitor):
 class EarlyTermination(PausingMonitor):
     """Also ends a search that heads for a known minimum, or that is not going to be the best."""
 
-    is_hasty = True
+    defers_polishing = True
 
     def __init__(
         self, limits: Monitor, known: Evaluations, start: Start, patience: float, minima: Minima

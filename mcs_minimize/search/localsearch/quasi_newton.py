@@ -15,6 +15,7 @@ from ..numerics.box_qp import is_convex, predicted_change, solve_box_qp
 from ..numerics.differences import Differences
 from ..numerics.line import Line, line_search
 from ..numerics.trust_region import after_a_line_search
+from .extrapolation import PathExtrapolation
 from .interface import End, Monitor, Quality, Start
 from .steps import (
     MOST_RETREATS,
@@ -24,7 +25,6 @@ from .steps import (
     is_no_step,
     only_last_digits_left,
 )
-from .trail import Trail
 
 STEP_POINTS = 6
 # A random start is far from any minimum, and BFGS gains little for many steps at a time on the way.
@@ -32,7 +32,7 @@ STEP_POINTS = 6
 FRESH_OPTIMISM, FRESH_MEMORY = 5, 6
 # factor on the optimism if no variable is held: in a curved valley, gains come in bursts
 SLOW_VALLEY = 5
-STEPS_AFTER_A_LEAP = 5
+STEPS_AFTER_EXTRAPOLATING = 5
 # With several workers: the number from which a search of one point a round is too slow, and the
 # multiples of a step that idle workers try.
 WIDE = 4
@@ -46,7 +46,7 @@ class QuasiNewton:
     """The method with its settings."""
 
     width: int = 1  # how many points can be evaluated side by side
-    leaps: bool = False  # extrapolate along a curved valley
+    extrapolates: bool = False  # along a curved valley
     # Against a probe with no value, a model that is indefinite, and steps that waste a round.
     safeguards: bool = False
 
@@ -72,10 +72,10 @@ def first_differences(space: Space, start: Start, second_probes: bool = False) -
 
 def _descend(descent: "_Descent") -> Task[End]:
     """Descend until a minimum, or until it is not worth going on."""
-    space, monitor, trail = (
+    space, monitor, path = (
         descent.space,
         descent.monitor,
-        Trail(descent.space.n, descent.start.is_resumed),
+        PathExtrapolation(descent.space.n, descent.start.is_resumed),
     )
     yield from descent.measure_gradient()
     quality: Quality | None = None
@@ -89,10 +89,10 @@ def _descend(descent: "_Descent") -> Task[End]:
                 quality = Quality.PAUSED
                 break
             if (yield from descent.take(step)):
-                if descent.method.leaps and (
-                    ahead := trail.ahead(descent.x / descent.scale, descent.value)
+                if descent.method.extrapolates and (
+                    ahead := path.ahead(descent.x / descent.scale, descent.value)
                 ):
-                    trail.note_leap((yield from descent.leap(*ahead)))
+                    path.note_outcome((yield from descent.extrapolate(*ahead)))
                 continue
         # The model predicts no more gain: either this is the end, or the differences are too poor.
         if quality := descent.verdict_or_sharpen(step):
@@ -119,7 +119,7 @@ class _Descent:
         self.scale = space.scale_at(self.x)
         self.differences = first_differences(space, start, method.safeguards)
         self.gain = math.inf  # of the latest step
-        self.gains = deque([math.inf], maxlen=FRESH_MEMORY if start.is_fresh else 1)
+        self.gains = deque([math.inf], maxlen=FRESH_MEMORY if start.is_independent else 1)
         self._hessian_is_a_guess = self._may_forget = start.hessian is None
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
 
@@ -163,10 +163,10 @@ class _Descent:
         optimism = (
             OPTIMISM * len(x) if self.known.has_gradients else optimism
         )  # steps are that much cheaper
-        optimism *= FRESH_OPTIMISM if start.is_fresh else 1
+        optimism *= FRESH_OPTIMISM if start.is_independent else 1
         if monitor.is_beaten(x, value - optimism * max(step.predicted, *self.gains)):
             return Quality.ROUGH
-        if monitor.is_hasty and only_last_digits_left(start, step, value, self.gain):
+        if monitor.defers_polishing and only_last_digits_left(start, step, value, self.gain):
             return Quality.CLOSE
         return None
 
@@ -202,7 +202,7 @@ class _Descent:
         self._hessian_is_a_guess = False
         return True
 
-    def leap(self, goal: Vector, direction: Vector) -> Task[bool]:
+    def extrapolate(self, goal: Vector, direction: Vector) -> Task[bool]:
         """Extrapolate along a valley, and descend across it. Go back unless that is lower."""
         before = self.x, self.value, self.gradient, self.hessian, self.radius, self.gain
         least, x = self.value, self.space.snap(goal * self.scale)
@@ -210,7 +210,7 @@ class _Descent:
         if value < math.inf:
             self.x, self.value, self.radius = x, value, largest((x - self.x) / self.scale)
             yield from self.measure_gradient()
-            for _ in range(STEPS_AFTER_A_LEAP):
+            for _ in range(STEPS_AFTER_EXTRAPOLATING):
                 step = self.propose(across=direction)
                 if step.is_futile or not (yield from self.take(step)) or self.value < least:
                     break

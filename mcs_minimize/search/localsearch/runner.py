@@ -12,8 +12,8 @@ from ..jobs import Account, Job, Tally, Task
 from ..minima.record import Minima
 from ..tree.box import Box
 from .interface import End, Method, Monitor, Quality, Start
-from .landing import land
 from .monitor import EarlyTermination, PausingMonitor, UntilKnown
+from .onto_bounds import move_onto_bounds
 
 # Shares of the scale: the first moves of a new search, of a resumed one, and of a few steps.
 FIRST_RADIUS, FINISHING_RADIUS, REFINING_RADIUS = 0.1, 1e-3, 0.03
@@ -27,7 +27,7 @@ class LocalSettings:
     limits: Monitor
     ends_early: bool
     patience: Callable[[int], float]  # after so many pauses, the reports before the next
-    tethers: bool  # the searches from fresh starts
+    regularizes: bool  # the searches from fresh starts
 
 
 class LocalSearches:
@@ -40,7 +40,7 @@ class LocalSearches:
         self.tally, self.settings = tally, settings
         self.enabled = settings.method is not None
         self._best_since = known.best_x, 0.0
-        self._landed: Vector | None = None
+        self._moved_onto_bounds: Vector | None = None
 
     def from_candidates(self, boxes: list[Box], account: Account) -> Iterator[Job]:
         """Yield a search from each base point that was not tried before."""
@@ -57,18 +57,18 @@ class LocalSearches:
         x: Vector,
         value: float,
         radius: float = FIRST_RADIUS,
-        is_blind: bool = True,
+        is_unexplored: bool = True,
         hessian: Matrix | None = None,
-        is_fresh: bool = False,
+        is_independent: bool = False,
     ) -> Task[float]:
         """Search from a point, unless that was done before. `Start` explains the arguments."""
         if value == math.inf or not self.enabled or not self._minima.basket.is_new(x):
             return 0.0
         start = self._start(x, value, radius)._replace(
-            is_blind=is_blind and hessian is None,
+            is_unexplored=is_unexplored and hessian is None,
             hessian=hessian,
-            is_fresh=is_fresh,
-            is_tethered=is_fresh and self.settings.tethers,
+            is_independent=is_independent,
+            is_regularized=is_independent and self.settings.regularizes,
         )
         return (yield from self._search(start))
 
@@ -78,7 +78,7 @@ class LocalSearches:
         end = self._minima.amend(end, resumed=True)
         radius = REFINING_RADIUS if end.quality is Quality.PAUSED else FINISHING_RADIUS
         start = self._start(end.x, end.value, radius).resumed_at(end)
-        start = start._replace(is_resumed=True, lacks_only_digits=end.quality is Quality.CLOSE)
+        start = start._replace(is_resumed=True, needs_only_polishing=end.quality is Quality.CLOSE)
         return (yield from self._search(start, end, monitor))
 
     def finish_the_best(self) -> Task[None]:
@@ -92,7 +92,7 @@ class LocalSearches:
         for _ in range(3):  # on rough values and on a bound, full precision takes a further search
             if (end := minima.basket.best()) and end.unfinished:
                 yield from self.finish(end, limits)
-        yield from self.land()
+        yield from self.move_onto_bounds()
 
     def best_is_finished(self) -> bool:
         """Tell whether no local search could do more for the best point."""
@@ -110,7 +110,7 @@ class LocalSearches:
         limits = self.settings.limits
         steps = min(LISTING_STEPS * (self._space.n + 2), limits.most_steps)
         monitor = UntilKnown(Monitor(steps, limits.tolerance), self._minima)
-        monitor.is_hasty = True
+        monitor.defers_polishing = True
         return self.finish(end, None if self._minima.lists_all else monitor)
 
     def refine(self, x: Vector, value: float, axes: Mask, steps: int) -> Task[tuple[Vector, float]]:
@@ -132,15 +132,21 @@ class LocalSearches:
             self._best_since = x, math.inf
             if self.enabled and self._best_is_unsearched():
                 return self.descend(x, value, FINISHING_RADIUS)
-            return self.land()
+            return self.move_onto_bounds()
         return None
 
-    def land(self) -> Task[None]:
+    def move_onto_bounds(self) -> Task[None]:
         """Move the best point from a margin onto the bound."""
         known, x = self._known, self._known.best_x
-        if x is not self._landed and self._space.is_on_a_margin(x) and known.best_value < math.inf:
-            yield from land(known, x, known.best_value, self._minima.tolerances.material())
-            self._landed = known.best_x
+        if (
+            x is not self._moved_onto_bounds
+            and self._space.is_on_a_margin(x)
+            and known.best_value < math.inf
+        ):
+            yield from move_onto_bounds(
+                known, x, known.best_value, self._minima.tolerances.material()
+            )
+            self._moved_onto_bounds = known.best_x
 
     def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:
         if found := (yield from self._minima.basket.screen(x, value)):
@@ -154,18 +160,20 @@ class LocalSearches:
     ) -> Task[float]:
         yield self.tally
         known, minima, settings = self._known, self._minima, self.settings
-        visit = minima.visit_from(start.x, start.value, start.is_fresh)
+        visit = minima.visit_from(start.x, start.value, start.is_independent)
         assert settings.method
         pauses = earlier.pauses if earlier else 0
         monitor = monitor or self._monitor(start, settings.patience(pauses), earlier)
         end = yield from settings.method(self._space.opened_at(start.x), start, known, monitor)
         end = end._replace(pauses=pauses + (end.quality is Quality.PAUSED))
-        if end.quality is Quality.ROUGH and not monitor.is_hasty:
+        if end.quality is Quality.ROUGH and not monitor.defers_polishing:
             end = end._replace(quality=Quality.STALLED)  # out of steps, and not to be resumed
         elif end.quality is Quality.STALLED and minima.lists_all:
             end = yield from self._test_for_a_kink(end)
         if end.quality in (Quality.EXACT, Quality.KINK) and self._space.is_on_a_margin(end.x):
-            x, value = yield from land(known, end.x, end.value, minima.tolerances.material())
+            x, value = yield from move_onto_bounds(
+                known, end.x, end.value, minima.tolerances.material()
+            )
             # The other variables were optimal at the margin, and need polishing again.
             has_moved = end.converged and x is not end.x and value < end.value
             end = end._replace(
@@ -173,7 +181,7 @@ class LocalSearches:
             )
         reward = yield from minima.enter(end, visit, monitor.goal, earlier)
         if not minima.is_beaten(end.x, end.value) and end.quality is not Quality.PAUSED:
-            yield from self.land()
+            yield from self.move_onto_bounds()
         return reward
 
     def _test_for_a_kink(self, end: End) -> Task[End]:

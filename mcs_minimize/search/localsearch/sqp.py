@@ -113,7 +113,7 @@ def _descend(
             quality = Quality.EXACT
             break
         is_close = length < SMALL_STEP and predicted < LAST_DIGITS * (start.reference - value) < inf
-        if is_close and feasible and monitor.is_hasty and hessian is not None:
+        if is_close and feasible and monitor.defers_polishing and hessian is not None:
             quality = Quality.CLOSE
             break
         if not nothing_left and hessian is not None:

@@ -102,9 +102,9 @@ class Basket:
         for row in np.flatnonzero(self.values <= best.value + tolerance).tolist():
             end = self.ends[row]
             if end is not best and end.visits and end.visits.starts and is_feasible(end.x):
-                start, is_fresh = end.visits.starts[0]
+                start, is_independent = end.visits.starts[0]
                 count += len(end.visits.starts) - (
-                    not (is_fresh or self._is_far(start, [best.x, end.x]))
+                    not (is_independent or self._is_far(start, [best.x, end.x]))
                 )
         return max(count, 0)
 

@@ -13,7 +13,7 @@ from ..jobs import Task
 from ..numerics.differences import effects_at
 from .basket import Basket
 from .end import End, Quality
-from .texture import Texture
+from .smoothness import Smoothness
 from .tolerances import ValueTolerances
 from .visits import Visits
 
@@ -36,7 +36,7 @@ class Minima:
         self.tolerances = ValueTolerances(known, guesses=not is_published)
         self.basket = Basket(known.space, None if is_published else MOST_COMPARED)
         self.evidence = Evidence()
-        self.texture = Texture()
+        self.smoothness = Smoothness()
         # In the user's variables, the best point as of the latest one that was not asked for.
         self.best_given: Vector | None = None
         # the values of the best minimum when it was last tested, and when it proved a plateau
@@ -47,11 +47,12 @@ class Minima:
         old, new, ends = self._known.transform, known.transform, self.basket.ends
         self._known, self._space = known, known.space
         self.basket = Basket(known.space, self.basket.most_compared)
-        self.note_texture(self.texture)
+        self.note_smoothness(self.smoothness)
         for end in ends:
             if end.visits:
                 end.visits.starts = [
-                    (new.inward(old.outward(x)), is_fresh) for x, is_fresh in end.visits.starts
+                    (new.inward(old.outward(x)), is_independent)
+                    for x, is_independent in end.visits.starts
                 ]
             self.basket.add(
                 end._replace(x=new.recall(old.outward(end.x)), hessian=None, resumed=False)
@@ -63,10 +64,10 @@ class Minima:
     def measure_from(self, value: float) -> None:
         self.tolerances.measure_from(value)
 
-    def note_blind(self, value: float) -> None:
+    def note_random_sample(self, value: float) -> None:
         """Record the best value of a random sample."""
-        self.tolerances.note_blind(value)
-        self.evidence.typical = self.tolerances.blind
+        self.tolerances.note_random_sample(value)
+        self.evidence.typical = self.tolerances.of_a_random_sample
 
     def enter(self, end: End, visit: Visits, goal: End | None, earlier: End | None) -> Task[float]:
         """Record where a search has ended, and return the reward for it.
@@ -105,9 +106,9 @@ class Minima:
         rank = int(np.count_nonzero(basket.values < end.value))
         return NEW_BASIN / math.pow(max(rank, 1), RANK_POWER) if is_new else 0.0
 
-    def visit_from(self, x: Vector, value: float, is_fresh: bool) -> Visits:
+    def visit_from(self, x: Vector, value: float, is_independent: bool) -> Visits:
         """Return the record of a new search. One that starts at the best value confirms nothing."""
-        best, visit = self.basket.best(), Visits(x, is_fresh)
+        best, visit = self.basket.best(), Visits(x, is_independent)
         if best and abs(value - best.value) <= self.tolerances.tolerance(best.value):
             visit.starts.clear()
         return visit
@@ -116,13 +117,13 @@ class Minima:
         """Record whether a search from near the best point has ended in a new basin."""
         self.evidence.ruggedness += (is_new - self.evidence.ruggedness) / HOPS_REMEMBERED
 
-    def note_texture(self, texture: Texture) -> None:
-        self.texture, self.tolerances.jitter = texture, texture.jitter
-        self.evidence.jitter = texture.jitter
-        self.basket.ends_are_sharp = texture.is_smooth
+    def note_smoothness(self, smoothness: Smoothness) -> None:
+        self.smoothness, self.tolerances.jitter = smoothness, smoothness.jitter
+        self.evidence.jitter = smoothness.jitter
+        self.basket.ends_are_sharp = smoothness.is_smooth
 
-    def note_vetting(self, is_vetted: bool) -> None:
-        self.evidence.best_is_vetted = is_vetted
+    def note_terms_checked(self, are_checked: bool) -> None:
+        self.evidence.terms_are_checked = are_checked
 
     def unfinished_best(self) -> End | None:
         end = self.basket.best()

@@ -25,7 +25,7 @@ class ValueTolerances:
         self._known, self._guesses = known, guesses
         self.reference = math.inf  # a typical value
         self.jitter = 0.0
-        self.blind = math.inf  # the value of a random sample that has replaced the reference
+        self.of_a_random_sample = math.inf  # a value that has replaced the reference
         self.scatter = 0.0  # of a fit: a difference in cost that the data cannot tell from none
         self._misfit = math.inf
 
@@ -34,13 +34,13 @@ class ValueTolerances:
         if value < math.inf and (self.reference == math.inf or not self._is_at_the_bottom(value)):
             self.reference = value
 
-    def note_blind(self, value: float) -> None:
+    def note_random_sample(self, value: float) -> None:
         """Record the best of a random sample. In a huge box the reference may be far higher."""
         best = self._known.best_value
         is_far_lower = FAR_LARGER * (value - best) < self.reference - best
         is_needed = is_far_lower or self._is_at_the_bottom(self.reference)
         if is_needed and value < math.inf and not self._is_at_the_bottom(value):
-            self.reference = self.blind = value
+            self.reference = self.of_a_random_sample = value
 
     def note_fit(self, residuals: Vector) -> None:
         """Record the best fit's residuals. The cost of a small one is a negligible difference."""

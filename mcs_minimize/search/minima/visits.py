@@ -17,13 +17,13 @@ class Visits:
     One is independent if its start was drawn afresh, or lies far from the bottom and the others.
     """
 
-    def __init__(self, start: Vector, is_fresh: bool = False) -> None:
+    def __init__(self, start: Vector, is_independent: bool = False) -> None:
         self.count = 1
-        self.starts = [(start, is_fresh)]  # of the first search, and of the independent ones
+        self.starts = [(start, is_independent)]  # of the first search, and of the independent ones
 
     def take_in(self, other: Visits, bottom: Vector, is_far: IsFar) -> None:
         """Add the searches of another entry for the same basin."""
         self.count += other.count
-        for start, is_fresh in other.starts[: MOST_STARTS - len(self.starts)]:
-            if is_fresh or is_far(start, [bottom, *(x for x, _ in self.starts)]):
-                self.starts.append((start, is_fresh))
+        for start, is_independent in other.starts[: MOST_STARTS - len(self.starts)]:
+            if is_independent or is_far(start, [bottom, *(x for x, _ in self.starts)]):
+                self.starts.append((start, is_independent))

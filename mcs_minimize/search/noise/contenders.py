@@ -21,7 +21,7 @@ class Contenders:
         self._seen = 0  # rows of the archive
 
     def add(self, key: bytes) -> None:
-        if key in self._archive.readings.heard:
+        if key in self._archive.readings.for_decisions:
             heappush(self._heap, (self._lower_bound(key), key))
 
     def take(
@@ -40,7 +40,7 @@ class Contenders:
             bound, key = heappop(heap)
             x = np.frombuffer(key).copy()
             is_ruled_out = is_modelled(x) and self._mean_error(key) + archive.mean_at(x) > level
-            if key == archive.believed or not archive.is_feasible(x) or is_ruled_out:
+            if key == archive.selected or not archive.is_feasible(x) or is_ruled_out:
                 continue
             is_current = self._lower_bound(key) <= bound
             if is_current and archive.mean_at(x) < most:
@@ -52,9 +52,9 @@ class Contenders:
 
     def _mean_error(self, key: bytes) -> float:
         """Return by how much a mean may be too low by chance: infinity for too few values."""
-        count = self._archive.readings.heard[key].count
+        count = self._archive.readings.for_decisions[key].count
         return self._archive.noise / math.sqrt(count - 1) if count > 2 else math.inf
 
     def _lower_bound(self, key: bytes) -> float:
-        mean = self._archive.readings.heard[key]
+        mean = self._archive.readings.for_decisions[key]
         return mean.value - CONFIDENCE * self._archive.noise / math.sqrt(mean.count)

@@ -71,7 +71,7 @@ class Resampling:
         self._earned += new_rows * rate / (1 + rate)
         if archive.best_x is not self._best_since[0]:
             self._best_since = archive.best_x, archive.count
-        has_a_value = archive.best_x.tobytes() in archive.readings.heard
+        has_a_value = archive.best_x.tobytes() in archive.readings.for_decisions
         if self._account.running or not (has_a_value and archive.is_calibrated):
             return None
 
@@ -83,7 +83,7 @@ class Resampling:
             is_due = is_idle or archive.count > 2 * n
         elif not archive.best_is_feasible:
             is_due = False
-        elif archive.believed != archive.best_x.tobytes():
+        elif archive.selected != archive.best_x.tobytes():
             # While a search is still gaining, a comparison would soon be out of date.
             is_due = is_idle or archive.count - self._best_since[1] > DELAY * (n + 1)
         else:
@@ -98,7 +98,7 @@ class Resampling:
 
     def _turn(self) -> Task[None]:
         archive, best = self._archive, self._archive.best_x
-        if archive.believed == best.tobytes():
+        if archive.selected == best.tobytes():
             self._make_incumbent(best, best)  # given points may have changed the selected one
         incumbent = self._incumbent
         self._turns += 1
@@ -109,7 +109,7 @@ class Resampling:
                 yield [best]  # the local searches need to know the noise
             return
         before, spent = archive.mean_at(incumbent), self._account.points
-        if archive.believed != best.tobytes():
+        if archive.selected != best.tobytes():
             yield from self._compare(best, incumbent)
         elif not archive.noise:
             yield [incumbent]
@@ -179,7 +179,7 @@ class Resampling:
         values are taken.
         """
         archive, x = self._archive, self._known.transform.outward(surface.centre).copy()
-        means, lead = archive.readings.heard, -math.inf
+        means, lead = archive.readings.for_decisions, -math.inf
         count = min(1 + int(surface.rest / 2), LONGEST_COMPARISON)
         for _ in range(count):
             needs_repeats = count > 1 and means[incumbent.tobytes()].count < LONGEST_COMPARISON
@@ -199,7 +199,7 @@ class Resampling:
         archive = self._archive
         if (new := means.get(x.tobytes())) is None or not archive.is_feasible(x):
             return -math.inf
-        old = means.get(key := incumbent.tobytes()) or archive.readings.heard[key]
+        old = means.get(key := incumbent.tobytes()) or archive.readings.for_decisions[key]
         error = math.hypot(
             archive.scatter_near(x).deviation / math.sqrt(new.count),
             archive.scatter_near(incumbent).deviation / math.sqrt(old.count),
@@ -219,7 +219,7 @@ class Resampling:
     def _make_incumbent(self, x: Vector, judged: Vector) -> bool:
         """Make `x` the incumbent, unless a far better point than the one `judged` has turned up."""
         archive, old = self._archive, self._incumbent
-        has_new_best = archive.best_x.tobytes() not in (archive.believed, judged.tobytes())
+        has_new_best = archive.best_x.tobytes() not in (archive.selected, judged.tobytes())
         if archive.best_value == -math.inf or (
             has_new_best and archive.best_value < archive.mean_at(x) - archive.lead
         ):
@@ -229,5 +229,5 @@ class Resampling:
             if not self._is_modelled(x):
                 self._surface = None
         self._incumbent = x
-        archive.believe(x)
+        archive.select(x)
         return True

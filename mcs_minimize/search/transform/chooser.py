@@ -29,11 +29,11 @@ LEVEL = 1e-12  # a relative change in value below which smaller distances are no
 class Chooser:
     """Its tasks ask for points in the user's variables, and return a better transform or None."""
 
-    def __init__(self, archive: Archive, finds_out: bool, has_margin: bool) -> None:
-        self._archive, self._finds_out, self._has_margin = archive, finds_out, has_margin
-        self._ranges = ranges = Ranges(archive.problem, archive.space, finds_out)
+    def __init__(self, archive: Archive, is_automatic: bool, has_margin: bool) -> None:
+        self._archive, self._is_automatic, self._has_margin = archive, is_automatic, has_margin
+        self._ranges = ranges = Ranges(archive.problem, archive.space, is_automatic)
         # How often each variable may still be tested for having no effect at its assumed size.
-        self._tests_left = MOST_TESTS * (archive.space.open & finds_out)
+        self._tests_left = MOST_TESTS * (archive.space.open & is_automatic)
         self.may_change = bool((ranges.in_doubt | ranges.told | (self._tests_left > 0)).any())
         self.plain = self._transform(ranges.all_linear, archive.space.origin)
 
@@ -52,7 +52,7 @@ class Chooser:
 
     def by_the_middles(self, middle: Vector, may_use_log: bool) -> Task[Transform | None]:
         """Use logarithms for ranges of one sign, if the logarithmic midpoint is the better one."""
-        if self._finds_out and (opened := (yield from self._by_huge_bounds(middle))):
+        if self._is_automatic and (opened := (yield from self._by_huge_bounds(middle))):
             return opened
         ranges = self._ranges
         if not (may_use_log and (wide := ranges.of_one_sign).any()):
@@ -84,7 +84,7 @@ class Chooser:
         if lost.any() and not archive.problem.constraints:
             yield from self._look_beside_zero(lost, lengths)
         x, value = archive.best_x, archive.best_value
-        may_rescale = ranges.space.open & self._finds_out
+        may_rescale = ranges.space.open & self._is_automatic
         sizes = np.where(
             (ranges.in_doubt | ranges.told | may_rescale) & (x != 0), np.abs(x), np.nan
         )
@@ -143,13 +143,13 @@ class Chooser:
         """Tell which variables with no bound are of quite another size than was assumed."""
         ranges = self._ranges
         is_far_off = (sizes > OTHER_UNIT * ranges.far) | (OTHER_UNIT * sizes < ranges.far)
-        return np.asarray(is_far_off & ranges.space.open & self._finds_out)
+        return np.asarray(is_far_off & ranges.space.open & self._is_automatic)
 
     def _with_units(self, units: Vector, now: Transform) -> Transform:
         """Return the transform with other units, for the variables where those are not NaN."""
         changed, space = ~np.isnan(units), self._ranges.space
         space = space.with_units(np.where(changed, units, space.units))
-        self._ranges = ranges = Ranges(self._archive.problem, space, self._finds_out)
+        self._ranges = ranges = Ranges(self._archive.problem, space, self._is_automatic)
         thresholds = np.where(changed, ranges.thresholds(ranges.told), now.thresholds)
         return self._transform(thresholds, self._archive.best_x)
 

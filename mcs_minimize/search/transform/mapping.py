@@ -42,13 +42,15 @@ class Transform:
         self.box, self.space = self.box.unrolled(), self.space.unrolled()
         self.inside = self.space
         self.is_identity = self.is_plain and not outer.periods
-        # Random points use the thresholds that were asked for or, if `contrary`, the other scale.
+        # Random points use the thresholds that were asked for, or else those of the other scale.
         self._usual = thresholds
         one_sign = ranges.of_one_sign & ~logarithmic
-        self._contrary = ranges.thresholds(one_sign, np.where(ranges.told, SHALLOW, UNKNOWN_DEPTH))
-        self._contrary = np.where(ranges.told, thresholds, self._contrary)
+        self._other_scale = ranges.thresholds(
+            one_sign, np.where(ranges.told, SHALLOW, UNKNOWN_DEPTH)
+        )
+        self._other_scale = np.where(ranges.told, thresholds, self._other_scale)
         self._ranges = ranges
-        self.has_contrary = bool((self._contrary != thresholds).any())
+        self.has_another_scale = bool((self._other_scale != thresholds).any())
         self._least = np.where(logarithmic, OUTGROWN * self.thresholds, ranges.tiny * ranges.far)
         if self.is_identity:
             return
@@ -117,7 +119,7 @@ class Transform:
         return any_of((np.abs(x) < self._least) & (np.abs(x) < OUTGROWN * np.abs(start)))
 
     def hedge_at(self, x: Vector) -> Vector:
-        """Return how often each variable of a good point should be drawn afresh `contrary`."""
+        """Return how often each variable of a good point should be redrawn on the other scale."""
         seem_logarithmic = self._ranges.seem_generous(self.outward(x))
         return np.where((self.thresholds < np.inf) == seem_logarithmic, HEDGE, 1 - HEDGE)
 
@@ -126,16 +128,16 @@ class Transform:
         shares: Matrix,
         lower: Vector,
         upper: Vector,
-        contrary: Mask | bool = False,
+        on_other_scale: Mask | bool = False,
         focus: float = 1.0,
     ) -> Matrix:
         """Return the points at these shares of a box. All integer values are equally likely.
 
-        The `contrary` entries hedge against a wrong choice of thresholds: they are drawn
+        The `on_other_scale` entries hedge against a wrong choice of thresholds: they are drawn
         log-uniformly where the coordinate is linear, and uniformly where it is logarithmic.
         """
         margin = self.space.integers / 2
-        thresholds = np.where(contrary, self._contrary, self._usual)
+        thresholds = np.where(on_other_scale, self._other_scale, self._usual)
         if focus < 1:
             shares = np.where(thresholds < np.inf, 0.5 + focus * (shares - 0.5), shares)
         points = lower - margin + shares * (upper - lower + 2 * margin)

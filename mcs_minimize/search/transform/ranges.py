@@ -30,12 +30,14 @@ ODDS = 2.0  # needed to change the current choice
 class Ranges:
     """Sorts the variables by whether logarithms may suit them."""
 
-    def __init__(self, problem: Problem, space: Space, finds_out: bool) -> None:
+    def __init__(self, problem: Problem, space: Space, is_automatic: bool) -> None:
         self.space, constraints = space, problem.constraints
         self.far = np.maximum(np.abs(space.core_lower), np.abs(space.core_upper))
         self.near = np.abs(space.origin)
         self.told = np.array([each is True for each in problem.log_scale], dtype=bool)
-        is_open = np.array([each is None and finds_out for each in problem.log_scale], dtype=bool)
+        is_open = np.array(
+            [each is None and is_automatic for each in problem.log_scale], dtype=bool
+        )
         is_open &= ~space.periods.axes
         # Integers need whole steps, and some linear constraints must be kept exactly.
         exact = constraints.matrix[constraints.linear_equal | constraints.linear_keep]

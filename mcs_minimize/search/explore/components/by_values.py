@@ -44,7 +44,7 @@ class ByValues:
 
     def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
         local, structure, parts = self._local, self._structure, self._structure.parts
-        dead = structure.dead if len(parts) < 2 else structure.strays
+        dead = structure.dead if len(parts) < 2 else structure.unassigned
         if len(parts) < 2 or (dead.any() and failures % 2 == 0):
             return (yield from self._revivals(x, value, dead, failures))
         offs = [structure.switched_off(x, part.switch) for part in parts]

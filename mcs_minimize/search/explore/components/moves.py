@@ -17,7 +17,7 @@ RADIUS = 0.03  # of the search that follows: the other components are nearly rig
 # several, one whose residuals have shown several terms, and one that is nothing but such terms.
 LONE, SEVERAL, TERMS, MIXTURE = 0.1, 1.0, 2.5, 7.5
 FAILURES_TO_HALVE = 4.0  # failures in a row that halve the suitability
-VETTED = 3  # failures in a row after which the best fit counts as checked
+CHECKED = 3  # failures in a row after which the best fit counts as checked
 
 
 class ComponentMoves(Source):
@@ -61,7 +61,7 @@ class ComponentMoves(Source):
             yield from finder.examine(known.best_x, known.best_value)
         self._failures += 1
         is_a_mixture = self._found.is_a_mixture and not self._found.is_mostly_misfit
-        self.minima.note_vetting(self._failures >= VETTED and is_a_mixture)
+        self.minima.note_terms_checked(self._failures >= CHECKED and is_a_mixture)
         if gains:
             yield from self.local.descend(known.best_x, known.best_value, RADIUS)
         return gains

@@ -42,19 +42,19 @@ class ComponentStructure:
         self.dead: Mask = np.zeros(space.n, dtype=bool)
 
     @property
-    def strays(self) -> Mask:
+    def unassigned(self) -> Mask:
         """The dead variables that belong to no part."""
         return np.asarray(self.dead & ~np.any([part.whole for part in self.parts], axis=0))
 
     @property
     def is_incomplete(self) -> bool:
-        return len(self.parts) < 2 or bool(self.strays.any())
+        return len(self.parts) < 2 or bool(self.unassigned.any())
 
     def switched_off(self, x: Vector, switch: int) -> Vector:
         return moved(x, switch, self._zeros.item(switch))
 
     def measure_effects(self, x: Vector, value: float) -> Task[None]:
-        if self.strays.any():  # they may have hidden a part, or some of its members
+        if self.unassigned.any():  # they may have hidden a part, or some of its members
             self.parts.clear()
             self._tested.clear()
         self.effects = yield from effects_at(self._space, x, value)

@@ -27,7 +27,9 @@ def coordinate_search(space: Space, start: Start) -> Task[Start]:
         yield from line_search(line, start.radius * unit, LINE_POINTS)
         curvatures[axis] = 2 * line.bend_at_best() * unit * unit
         x, value = line.best()
-    return start._replace(x=x, value=value, hessian=_diagonal_model(curvatures), is_blind=False)
+    return start._replace(
+        x=x, value=value, hessian=_diagonal_model(curvatures), is_unexplored=False
+    )
 
 
 def star_search(space: Space, start: Start) -> Task[Start]:
@@ -47,7 +49,7 @@ def star_search(space: Space, start: Start) -> Task[Start]:
     move, curvatures = np.zeros(space.n), np.zeros(space.n)
     move[space.movable] = [each.lowest(-REACH * radius, REACH * radius) for each in models]
     curvatures[space.movable] = [2 * each.bend for each in models]
-    start = start._replace(hessian=_diagonal_model(curvatures.tolist()), is_blind=False)
+    start = start._replace(hessian=_diagonal_model(curvatures.tolist()), is_unexplored=False)
     differences = first_differences(space, start)
     goal, half_way = (space.snap(x + share * move * scale) for share in (1, 0.5))
     at_goal, at_half, *_ = yield [goal, half_way, *differences.probes(goal)[0]]

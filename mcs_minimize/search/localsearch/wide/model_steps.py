@@ -82,7 +82,7 @@ class ModelSteps:
             value=self.value,
             radius=max(self.radius, LEAST_RADIUS),
             hessian=made_convex(step.model),
-            is_blind=False,
+            is_unexplored=False,
         )
 
     def settle(self) -> Task[End]:
@@ -99,7 +99,7 @@ class ModelSteps:
 
     def _shrink(self) -> Task[Quality]:
         """After a poor step, improve the geometry. If the points are poised, shrink the radius."""
-        finest = FINEST if self.start.lacks_only_digits else FINE
+        finest = FINEST if self.start.needs_only_polishing else FINE
         gain, was_poor = math.inf, False
         for _ in range(SETTLING_STEPS * self.space.n):
             step, before = self._propose(finest), self.value
@@ -125,7 +125,7 @@ class ModelSteps:
                 continue
             # The values are equal, so the function is constant here. A neighbouring step may be
             # lower, but only the search that polishes the best point goes on to look.
-            if reached == before and not (was_poor and self.start.lacks_only_digits):
+            if reached == before and not (was_poor and self.start.needs_only_polishing):
                 return Quality.CLOSE
             if reached < before:
                 gain = before - reached

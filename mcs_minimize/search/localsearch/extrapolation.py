@@ -16,7 +16,7 @@ SLOW_RATE = 0.3  # the least gain of the last leg, as a share of that of the one
 GROWTH = 1.5
 
 
-class Trail:
+class PathExtrapolation:
     """Records the path every few steps, to extrapolate it. Points are in units of the scale."""
 
     def __init__(self, n: int, is_resumed: bool) -> None:
@@ -43,6 +43,6 @@ class Trail:
         bend, reach = (new - old) / (a + b), GROWTH * max(b, (a + b) / 2)
         return x + reach * (new + (reach + b) * bend), new + (2 * reach + b) * bend
 
-    def note_leap(self, has_gained: bool) -> None:
+    def note_outcome(self, has_gained: bool) -> None:
         self._wait = STEPS_PER_MARK if has_gained else 2 * self._wait
         self._due = self._steps + self._wait

@@ -11,7 +11,7 @@ from ....arrays import largest
 from ....problem.space import Space
 from ...evaluations import Evaluations
 from ...jobs import Task
-from ...minima.texture import Texture
+from ...minima.smoothness import Smoothness
 from ...numerics.differences import EPSILON, FIRST_SPACING, NUDGE
 from ..interface import End, Start
 from ..quasi_newton import first_differences
@@ -34,10 +34,10 @@ def is_coarse_at(known: Evaluations, end: End) -> bool:
     return blur > COARSE * (float(np.quantile(known.finite_values(), 0.95)) - end.value) > 0
 
 
-def texture_at(
-    space: Space, start: Start, known: Evaluations, before: Texture, is_serial: bool
-) -> Task[Texture]:
-    """Return what the values are like at a start, or the texture from `before` if none shows."""
+def smoothness_at(
+    space: Space, start: Start, known: Evaluations, before: Smoothness, is_serial: bool
+) -> Task[Smoothness]:
+    """Return what the values are like at a start, or the smoothness from `before` if none shows."""
     x, value, scale = start.x, start.value, space.scale_at(start.x)
     reals = space.holding(space.integers, x) if space.has_integers else space
     if not len(reals.movable):
@@ -63,13 +63,15 @@ def texture_at(
             # Even at a minimum, a smooth function that changes so much would have shown it.
             nudged = yield from change(list(tied), NUDGE)
             if rounding < nudged * (SHORTEST_STEP / NUDGE) ** 2 < math.inf:
-                return Texture(True, 2 * len(tied) >= len(rises), tied, is_coarse=before.is_coarse)
+                return Smoothness(
+                    True, 2 * len(tied) >= len(rises), tied, is_coarse=before.is_coarse
+                )
             if nudged == 0 and len(tied) == len(rises):
-                return before if before.is_rough else Texture(is_known=True, is_rough=True)
+                return before if before.is_rough else Smoothness(is_known=True, is_rough=True)
 
     typical = float(np.median(rises[rises < math.inf])) if rises.min() < math.inf else 0.0
     if typical <= rounding or not _is_steep(known, start, typical / largest(offsets)):
-        return Texture(is_known=True)
+        return Smoothness(is_known=True)
     # Measure a short way off: jitter is everywhere, unlike a narrow spike, and the values there
     # were not selected for being low.
     way = scale * ~space.integers * space.inwards_at(x) * np.geomspace(1, 0.4, space.n)
@@ -77,10 +79,10 @@ def texture_at(
     again, *values = yield space.snap(x + np.outer(lengths, way))
     jitter = float(np.std(values, ddof=1))
     if not jitter > typical / 10:
-        return Texture(is_known=True)
+        return Smoothness(is_known=True)
     is_repeatable = abs(again - values[0]) < jitter * math.sqrt(LAST_DIGITS / FIRST_SPACING)
     is_rough = jitter > MATERIAL * abs(start.reference - value)
-    return Texture(True, is_rough, (), jitter, before.is_coarse, is_repeatable)
+    return Smoothness(True, is_rough, (), jitter, before.is_coarse, is_repeatable)
 
 
 def _is_steep(known: Evaluations, start: Start, slope: float) -> bool:

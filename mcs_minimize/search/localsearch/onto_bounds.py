@@ -18,7 +18,7 @@ NARROWEST = 1e-30  # gap, as a share of the scale
 INSIDE = 1e-3
 
 
-def land(
+def move_onto_bounds(
     known: Evaluations, x: Vector, value: float, material: float
 ) -> Task[tuple[Vector, float]]:
     """Return a point and its value after a move onto the bounds towards which the values fall.
@@ -47,8 +47,8 @@ def land(
             return x, value
         x, value, gaps = nearer, there, np.where(is_steep, closer, gaps)
     falls = (gaps != 0) & (gains >= -_rounding(value))
-    (there,) = yield [landed := np.where(falls, bounds, x)]
-    return (landed, there) if there <= value else (x, value)
+    (there,) = yield [on_bounds := np.where(falls, bounds, x)]
+    return (on_bounds, there) if there <= value else (x, value)
 
 
 def _rounding(value: float) -> float:

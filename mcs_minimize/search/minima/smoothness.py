@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Texture(NamedTuple):
+class Smoothness(NamedTuple):
     """The function counts as smooth until a test has shown otherwise."""
 
     is_known: bool = False

@@ -19,7 +19,7 @@ FIRST_WEIGHT, DECAY, LAST_WEIGHT = 1.0, 0.6, 0.02
 GAIN_FACTOR = 3
 
 
-class Tether:
+class Regularization:
     """The penalty. While it `is_active`, it adds one residual for each variable."""
 
     def __init__(self, anchor: Vector, ranges: Vector, holds: bool) -> None:
@@ -35,7 +35,7 @@ class Tether:
     def has_strength_left(self) -> bool:
         return self._weight > LAST_WEIGHT
 
-    def tighten(self, cost: float, predicted_gain: float) -> None:
+    def activate(self, cost: float, predicted_gain: float) -> None:
         attainable = min(cost, GAIN_FACTOR * predicted_gain) if predicted_gain > 0 else 0.0
         self._stiffness = (
             math.sqrt(2 * self._weight * attainable / len(self._ranges)) / self._ranges
