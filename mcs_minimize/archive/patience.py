@@ -33,6 +33,7 @@ class Evidence:
     best_is_smooth: bool = False  # the search that found the best point did not stall
     terms_are_checked: bool = False  # moving each component of a sum brought no gain
     leaves_only_noise: bool = False  # the residuals of the best fit show no pattern
+    leaves_a_pattern: bool = False  # they do, and hold most of the data's variance
     jitter: float = 0.0  # the numerical noise in the values: a smaller gain is chance
     typical: float = math.inf  # a value that random points reach, if most values are far above it
 
@@ -179,6 +180,8 @@ class Patience:
         n = max(problem.space.n, 1)
         if self._options.all_minima:
             return waits.for_all_minima(n)
+        if evidence.leaves_a_pattern:
+            return waits.for_a_poor_fit(n)
         if problem.loss:
             is_plausible = evidence.terms_are_checked or evidence.leaves_only_noise
             return waits.for_a_plausible_fit(n) if is_plausible else waits.for_a_fit(n)

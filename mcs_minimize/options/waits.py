@@ -60,6 +60,11 @@ def for_a_plausible_fit(n: int) -> Wait:
     return Wait(150 * _size(n), 1, 0, 4, 1 / 3)
 
 
+def for_a_poor_fit(n: int) -> Wait:
+    """For a fit that plainly misses the data, which no confirmation can make right."""
+    return Wait(1500 * _size(n), 1)
+
+
 def for_all_minima(n: int) -> Wait:
     return Wait(600 * _size(n), 1)
 

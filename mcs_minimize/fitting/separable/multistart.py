@@ -95,6 +95,12 @@ class SeparableSearch:
             fit.residuals
         )
 
+    @property
+    def is_poor(self) -> bool:
+        return bool(
+            self.data and self._best and self.data.leaves_a_pattern(self._best.fit.residuals)
+        )
+
     def next_step(self, minima: Minima) -> Task[None]:
         """Return the next descent of the multistart."""
         self._steps = self._steps or self._multistart(minima)
