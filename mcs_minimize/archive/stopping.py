@@ -3,10 +3,7 @@
 import math
 import time
 
-import numpy as np
-
 from ..options import Options
-from ..problem.space import means_no_bound
 from .patience import Evidence, Patience
 from .status import MESSAGES, Status, Stop
 from .store import Archive
@@ -79,14 +76,9 @@ class Stopping:
             raise Stop(Status.UNBOUNDED)
 
     def _is_at_the_horizon(self) -> bool:
-        archive, x, given = self._archive, self._archive.best_x, self._archive.problem.space
-        if not ((archive.space.has_open or given.has_open) and archive.best_value < math.inf):
-            return False
-        # A bound such as 1e20 still means "none" after its variable has proved to be huge.
-        means_none = means_no_bound(np.where(x > 0, given.upper, given.lower))
-        return archive.space.at_horizon(x) or given.at_horizon(
-            np.where(means_none, x, given.origin)
-        )
+        archive = self._archive
+        has_a_value = archive.best_value < math.inf
+        return archive.space.has_open and has_a_value and archive.space.at_horizon(archive.best_x)
 
     def exhausted(self, reason: str) -> Stop:
         """Return the end of a run that has nothing left to try."""

@@ -76,7 +76,7 @@ def test_what_users_have_reported(name):
     y = model(x, *truth) + sigma * ripple(len(x))
 
     def is_right(seed):
-        popt = fit(model, x, y, guess, rng=seed)
+        popt = fit(model, x, y, guess, rng=seed, maxfev=8000)
         assert np.sum((model(x, *popt) - y) ** 2) <= least * (1 + 1e-4)
 
     assert_most(is_right, range(3), at_least=2)

@@ -36,6 +36,7 @@ ALL_AFRESH_EVERY = 4  # rounds
 # multistart has stalled.
 STUCK, STALLED = 120, 500
 NUDGE = 1e-6  # a relative change, to see whether a parameter has any effect
+ENOUGH_DATA = 30  # with fewer residuals, those of a wrong fit often pass for noise
 ELITE = 3  # the number of best draws that are kept
 MOST_SIGN_FLIPS = 6  # changes of sign that are tried on one fit
 
@@ -91,15 +92,23 @@ class SeparableSearch:
         if not (self.data and self._best and (self._best.is_settled or self.is_exact)):
             return False
         fit = self._best.fit
-        return 0 <= self._given_cost * (1 - GAIN) < fit.cost or self.data.is_explained(
-            fit.residuals
-        )
+        is_explained = len(fit.residuals) >= ENOUGH_DATA and self.data.is_explained(fit.residuals)
+        return is_explained or 0 <= self._given_cost * (1 - GAIN) < fit.cost
 
     @property
     def is_poor(self) -> bool:
         return bool(
             self.data and self._best and self.data.leaves_a_pattern(self._best.fit.residuals)
         )
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._idle > STUCK * self.probe.space.n
+
+    @property
+    def _idle(self) -> int:
+        """The points asked for since the last gain."""
+        return self.probe.count - (self._best.since if self._best else 0)
 
     def next_step(self, minima: Minima) -> Task[None]:
         """Return the next descent of the multistart."""
@@ -132,10 +141,9 @@ class SeparableSearch:
         probe, n, flipped_at = self.probe, self.probe.space.n, math.inf
         yield self._begin(minima)
         for number in count():
-            idle = probe.count - (self._best.since if self._best else 0)
-            if idle > STUCK * n and self._unrevived is not None:
+            if self.is_stuck and self._unrevived is not None:
                 yield self._revive(self._unrevived)
-            elif idle > STALLED * n and not self.has_stalled:
+            elif self._idle > STALLED * n and not self.has_stalled:
                 yield self._finish()
             if latest := self._latest:
                 may_flip = number >= ALL_AFRESH_EVERY and latest.fit.cost < flipped_at / 2

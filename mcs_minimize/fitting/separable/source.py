@@ -53,7 +53,8 @@ class Separable(Source):
         search = self._search
         if not (search.data and search.probe.space.has_open and self.suitability()):
             return False
-        return self.known.may_be_noisy or not (search.is_plausible or search.has_stalled)
+        is_done = search.has_stalled or (search.is_plausible and search.is_stuck)
+        return self.known.may_be_noisy or not is_done
 
     def turn(self) -> Task[float]:
         search = self._search

@@ -7,6 +7,9 @@ from ...arrays import Mask, Matrix, Vector, all_of
 from .parabola import Parabola
 
 ROUNDING_CURVATURE = 1e-13  # share of the diagonal by which rounding may leave a model indefinite
+# From this many variables on, shortcuts save factorizations. They change the last digits of a step,
+# and so would change the runs of the published method.
+LARGE = 30
 
 
 def predicted_change(gradient: Vector, hessian: Matrix, step: Vector) -> float:
@@ -28,9 +31,9 @@ def solve_box_qp(gradient: Vector, hessian: Matrix, lower: Vector, upper: Vector
     if newton is not None:
         # If the model is ill-conditioned, the clipped step is far uphill and on the wrong bounds.
         clipped = np.fmin(np.fmax(newton, lower), upper)
-        start = clipped if predicted_change(gradient, hessian, clipped) < 0 else zero
-        return _descend(gradient, hessian, lower, upper, start)
-    if is_convex(hessian):
+        is_uphill = len(zero) >= LARGE and not predicted_change(gradient, hessian, clipped) < 0
+        return _descend(gradient, hessian, lower, upper, zero if is_uphill else clipped)
+    if len(zero) >= LARGE and is_convex(hessian):
         return _descend(gradient, _shifted(hessian), lower, upper, zero)
     widths = upper - lower
     concave = _most_concave(hessian * np.outer(widths, widths))
@@ -70,7 +73,7 @@ def _descend(
     for _ in range(10 + 3 * len(step)):
         slopes = gradient + hessian @ step
         falls = np.where(slopes > 0, step > lower, step < upper)
-        for i in np.flatnonzero(~free & (falls | is_concave)).tolist():
+        for i in np.flatnonzero(~free & (falls | is_concave) | (len(step) < LARGE)).tolist():
             here, low, high = step.item(i), lower.item(i), upper.item(i)
             along = Parabola(slopes.item(i), hessian.item(i, i) / 2)
             move = along.lowest(low - here, high - here)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Mask, Vector
-from ...problem.space import moved
+from ...problem.space import UNIT_SHARE, means_no_bound, moved
 from ..jobs import Task
 from .mapping import Transform
 from .ranges import DEEP, Ranges
@@ -100,8 +100,11 @@ class Chooser:
             lost[axes] & (at_zero > value + tolerance)
         )
         sizes[axes] = np.where(matters, sizes[axes], np.nan)
-        if self._misses_unit(sizes).any():
-            return self._with_units(np.where(self._misses_unit(sizes), ROOM * sizes, np.nan), now)
+        # A variable that has only grown may be on an endless slope, so 1e20 still means no bound.
+        far = np.maximum(ranges.space.upper, -ranges.space.lower)
+        would_close = means_no_bound(far) & (ROOM * sizes >= UNIT_SHARE * far)
+        if (is_due := self._misses_unit(sizes) & ~would_close).any():
+            return self._with_units(np.where(is_due, ROOM * sizes, np.nan), now)
         thresholds = ranges.thresholds_for(sizes, now.thresholds)
         return None if thresholds is None else self._transform(thresholds, x)
 

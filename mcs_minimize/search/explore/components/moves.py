@@ -9,7 +9,7 @@ import numpy as np
 from ...jobs import Task
 from ..source import Source, SourceContext
 from .by_values import ByValues
-from .record import GAIN
+from .record import GAIN, Finder
 
 SURE_STEPS = 3  # local steps after a move, before the search may be abandoned as unpromising
 RADIUS = 0.03  # of the search that follows: the other components are nearly right
@@ -21,7 +21,7 @@ CHECKED = 3  # failures in a row after which the best fit counts as checked
 
 
 class ComponentMoves(Source):
-    """Finds the components from the residuals of a fit, and otherwise from the values."""
+    """Uses the first finder that sees any component."""
 
     prior_cost = 5.0
     if_rough = 0.01  # a variable that seems to have no effect may only lie on a constant step
@@ -29,7 +29,8 @@ class ComponentMoves(Source):
     def __init__(self, context: SourceContext, prior_reward: float) -> None:
         super().__init__(context, prior_reward)
         self._found = context.components
-        self._finder = (context.finder or ByValues)(context)
+        # A fit with no linear terms needs the second, for parameters that have lost their effect.
+        self._finders = [make(context) for make in (context.finder, ByValues) if make]
         self._failures = 0  # moves since the last one that gained
 
     def suitability(self) -> float:
@@ -51,12 +52,15 @@ class ComponentMoves(Source):
         return suitability / (1 + self._failures / FAILURES_TO_HALVE)
 
     def turn(self) -> Task[float]:
-        known, finder = self.known, self._finder
-        self._found.count = yield from finder.examine(known.best_x, known.best_value)
-        if not self._found.count:
+        known = self.known
+        for finder in self._finders:
+            self._found.count = yield from finder.examine(known.best_x, known.best_value)
+            if self._found.count:
+                break
+        else:
             return 0.0
         gains = 0
-        while (yield from self._move()):
+        while (yield from self._move(finder)):
             gains, self._failures = gains + 1, 0
             yield from finder.examine(known.best_x, known.best_value)
         self._failures += 1
@@ -66,11 +70,11 @@ class ComponentMoves(Source):
             yield from self.local.descend(known.best_x, known.best_value, RADIUS)
         return gains
 
-    def _move(self) -> Task[bool]:
+    def _move(self, finder: Finder) -> Task[bool]:
         """Tell whether a move has gained. It is left unpolished, since another may be due."""
         known, before = self.known, self.known.best_value
         goal, every = before - GAIN * abs(before), np.ones(self.space.n, dtype=bool)
-        for x in (yield from self._finder.moves(known.best_x, before, self._failures)):
+        for x in (yield from finder.moves(known.best_x, before, self._failures)):
             (value,) = yield [x]
             x, value = yield from self.local.refine(x, value, every, SURE_STEPS)
             if not known.best_value < goal:
