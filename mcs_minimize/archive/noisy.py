@@ -18,7 +18,7 @@ LEAST_REPEATS = 2  # a mean needs more values than this to meet a target or coun
 
 
 class NoisyArchive(Archive):
-    """A point becomes the best by a clear lead, or when the search selects it with `select`.
+    """A point becomes the best by a clear lead, or when the search calls `select` on it.
 
     The values that make a point the best, or keep it so, are biased low by that selection. So every
     second value that it gives afterwards is held out of all decisions, and `best_fun` is the mean

@@ -52,7 +52,7 @@ class Patience:
         self._improvements: list[Improvement] = []
         self._given = 0  # evaluations that the search did not ask for
         self._length_of_a_run = waits.for_values(max(archive.space.n, 1)).confirmed().basic
-        self.given_are_local = False  # they come from a local fit, and are no time waited
+        self.given_are_local = False  # they come from a local fit, and do not count in the wait
         self._given_best = -math.inf  # when the best of them came, plus those that followed it
         self._listed, self._last_new_minimum = 0, 0.0
         self._row, self._is_over = self._current_row(), False

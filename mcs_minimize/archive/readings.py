@@ -59,7 +59,7 @@ class Mean:
 class Readings:
     """The finite values of each point, with the sign that is minimized.
 
-    `all` has every value. Decisions use `for_decisions`, which omits those held out for an unbiased
+    `all` has every value. `for_decisions` omits those held out for an unbiased
     estimate. A point is evaluated again because its first value was low, so `repeats` omits that
     biased value too.
     """

@@ -31,11 +31,6 @@ class Curve:
     def whitened_data(self) -> Vector:
         return np.ravel(self._whitened(self.ydata))
 
-    @property
-    def size(self) -> float:
-        """The norm of the data, in the units of the residuals."""
-        return float(np.linalg.norm(self.whitened_data))
-
     @np.errstate(all="ignore")  # a global search overflows as a matter of course
     def residuals(self, parameters: Vector) -> Any:
         """Return the weighted residuals, or NaN where the model is undefined.

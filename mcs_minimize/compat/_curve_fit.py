@@ -140,9 +140,9 @@ def curve_fit(
     names, workers = name_parameters(f, count), AsInSciPy(kwargs.pop("workers", None))
     for_scipy, setup = _split_keywords(kwargs, method, curve, box, guess, names)
     functions, options = FitFunctions(curve.residuals, (), setup.problem), setup.options
-    giving_up = check_stored_fit(functions, workers, options, curve.size)
-
     data = CurveData(xdata, ydata, curve.whitened_data, guess)
+    giving_up = check_stored_fit(functions, workers, options, data.size)
+
     run = FitRun(data, box, LocalFit(start, box, method, jac, for_scipy), options)
     result = solve(
         functions,
@@ -168,7 +168,7 @@ def curve_fit(
         pcov *= 2 * best.cost / freedom
     if not full_output:
         return best.x, pcov
-    _move_to(result, best, box, names, curve.size)
+    _move_to(result, best, box, names, data.size)
     info = {"nfev": result.nfev, "fvec": best.residuals, "result": result}
     if method == "lm":
         info |= best.factors or minpack_factors(best.jacobian, best.residuals)

@@ -31,7 +31,7 @@ class Doubts:
         costs = result["history"].fun
         # Under noise a search may spend a small budget on repeats, and gain nothing for a while.
         has_far_to_go = run.is_noisy and run.data.is_smooth(run.best.residuals)
-        is_falling = has_far_to_go or _is_falling(costs, curve.size, run.noise)
+        is_falling = has_far_to_go or _is_falling(costs, run.data.size, run.noise)
         self.is_unfinished = bool(self._limit and not run.best.is_scipys and is_falling)
         self._has_no_effect = np.asarray(~run.best.jacobian.any(axis=0))
 

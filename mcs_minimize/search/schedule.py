@@ -54,7 +54,7 @@ class Schedule:
         self._best_value = self._known.best_value
 
     def first(self) -> Source | None:
-        """Return a source that must have its turns before the search opens, if there is one."""
+        """Return a source that must have its turns before the plan begins, if there is one."""
         return next((each for each in self._records if each.goes_first()), None)
 
     def job(self, source: Source) -> Job:

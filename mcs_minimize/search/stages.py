@@ -25,7 +25,7 @@ class Search:
 
     _stage: Stage
     _last_job: Job | None
-    _is_open: bool  # no longer waits for a source that goes first
+    _has_begun: bool  # the plan runs; until then, one source that goes first has every turn
 
     @np.errstate(all="ignore")  # as for every later step of the search
     def __init__(
@@ -56,8 +56,8 @@ class Search:
         self._begin(known)
         if not has_own_list and archive.problem.x0 is None:
             self._plan = self._opening()
-        self._is_open = not self.parts.schedule.first()
-        if not self._is_open:
+        self._has_begun = not self.parts.schedule.first()
+        if not self._has_begun:
             self._plan = self._after_the_first_source(self._plan)
 
     def next_job(self) -> Job | None:
@@ -69,7 +69,7 @@ class Search:
         parts = self.parts
         if self._resampling and (job := self._resampling.job(parts.known)):
             return job
-        if not (self._is_open or self._is_ending):
+        if not (self._has_begun or self._is_ending):
             return None
         if self._warm_start.unprocessed and self.archive.is_calibrated:
             return self._in_coordinates(self._warm_start.job(parts))
@@ -133,7 +133,7 @@ class Search:
     def _begin(self, known: Evaluations) -> None:
         init_list = make_list(known.problem, self.options, self._rng, known.transform)
         self.parts = self.assembly.parts(known)
-        self._last_job, self._is_open = None, True
+        self._last_job, self._has_begun = None, True
         self._stage = Stage(
             self.archive, self.options, self._events, self.parts, init_list, self.sweeps
         )
@@ -143,7 +143,7 @@ class Search:
         while source := self.parts.schedule.first():
             yield self.parts.schedule.job(source)
             yield from until_idle(source.account)
-        self._is_open = True
+        self._has_begun = True
         self._warm_start.unprocessed.append(self.archive.best_x)
         yield None  # so that a local search from there comes next
         yield from plan

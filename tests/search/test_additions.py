@@ -13,6 +13,7 @@ import pytest
 from benchmarks.problems.base import Case
 from benchmarks.suites import SUITES
 from mcs_minimize import least_squares_mcs, minimize_mcs
+from mcs_minimize.search.numerics import differences
 from tests.family import assert_most
 
 T = np.linspace(0, 100, 150)
@@ -97,6 +98,13 @@ def mean_cost(family, count, **options):
 )
 def test_a_family_costs_more_without_an_addition(switch, family, count, share):
     assert mean_cost(family, count) < share * mean_cost(family, count, _without={switch})
+
+
+@pytest.mark.slow
+def test_a_difference_with_no_value_is_worth_another_try(monkeypatch):
+    with_retries = mean_cost(bowl_with_holes, 8)
+    monkeypatch.setattr(differences, "MOST_RETRIES", 0)
+    assert with_retries < 0.8 * mean_cost(bowl_with_holes, 8)
 
 
 @pytest.mark.slow
