@@ -1,6 +1,7 @@
 """Jacobians by finite differences, spaced to suit each variable and the noise in the residuals."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -109,15 +110,18 @@ class Jacobians:
     def _differences(
         self, x: Vector, residuals: Vector, axes: list[int], jacobian: Matrix
     ) -> Task[None]:
-        def rise_at(probe: Vector) -> Vector | None:
-            return None if (there := self._known.residuals_at(probe)) is None else there - residuals
+        def rises_at(probes: Matrix) -> Iterator[Vector | None]:
+            for there in map(self._known.residuals_at, probes):
+                yield None if there is None else there - residuals
 
         def is_forgotten(probe: Vector, value: float) -> bool:  # only its cost is left
             return value < math.inf and self._known.was_called_at(probe)
 
         share = min(self._spacing ** (2 / 3), WIDEST_SPACING) if self._central else self._spacing
-        differences = VectorDifferences(self._space, x, self._scale, rise_at, is_forgotten)
-        return differences.fill(jacobian, axes, self._positions(x, share), self._central)
+        differences = VectorDifferences(self._space, x, self._scale, rises_at, is_forgotten)
+        found = yield from differences.slopes(axes, self._positions(x, share), self._central)
+        for axis, row in found.items():
+            jacobian[axis] = row
 
     def _positions(self, x: Vector, share: float) -> Vector:
         lengths = np.maximum(share * self.reach, 64 * EPSILON * np.abs(x))

@@ -11,6 +11,7 @@ from ..problem.space import moved
 from ..search.explore.components.draws import Draws, next_in_turn
 from ..search.explore.components.record import GAIN
 from ..search.explore.source import SourceContext
+from ..search.explore.swaps import swapped
 from ..search.jobs import Task
 from .separable.linearity import Linearity, Term
 from .separable.probe import Probe
@@ -68,18 +69,12 @@ class ByResiduals:
         for _ in terms:
             if self._known.is_feasible(x):
                 break
-            others = [self._exchanged(x, one, other) for one, other in _like_pairs(terms)]
+            others = [swapped(self._known, x, *pair)[0] for pair in _like_pairs(terms)]
             values = yield others
             if not min(values, default=value) < value:
                 break
             x, value = others[np.argmin(values)], min(values)
         return x
-
-    def _exchanged(self, x: Vector, one: list[int], other: list[int]) -> Vector:
-        transform = self._known.transform
-        exchanged = transform.outward(x).copy()
-        exchanged[one + other] = exchanged[other + one]
-        return self._space.snap(transform.inward(exchanged))
 
     def _relabellings(self, x: Vector, value: float) -> Task[list[Vector]]:
         """Where a term is stuck at a bound, return other values that give the same curve.
@@ -100,7 +95,7 @@ class ByResiduals:
         box = self._known.transform.outer
         limits = np.array([box.lower, box.upper])
         starts += [
-            self._exchanged(x, one, other)
+            swapped(self._known, x, one, other)[0]
             for one, other in _like_pairs(terms)
             if is_held[one + other].any() and (limits[:, one] != limits[:, other]).any()
         ]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
 from .jobs import Account, Job, Task
 from .numerics.differences import VectorDifferences
 from .stages import Search
@@ -21,19 +21,23 @@ class Afterwards:
 
     def gradient(self, slopes: Vector, axes: list[int]) -> Job:
         """Return a job that fills `slopes` with the objective's gradient at the best point."""
+        return Job(self._gradient(slopes, axes), Account())
+
+    def _gradient(self, slopes: Vector, axes: list[int]) -> Task[None]:
         archive, space = self._archive, self._archive.space
         x, fun, scale = archive.best_x, archive.best_fun, space.scale_at(archive.best_x)
         # Near zero a step is SciPy's, unless the variable's units make that too long or too short.
         least = np.clip(1.0, 1e-4 * np.minimum(scale, self._search.transform.thresholds), scale)
         steps = np.minimum(STEP * np.maximum(np.abs(x), least), scale / 4)
 
-        def rise_at(probe: Vector) -> Vector | None:
-            rise = archive.fun_at(probe) - fun
-            return np.array([rise]) if math.isfinite(rise) else None
+        def rises_at(probes: Matrix) -> list[Vector | None]:
+            rises = [archive.fun_at(probe) - fun for probe in probes]
+            return [np.array([rise]) if math.isfinite(rise) else None for rise in rises]
 
         ahead = np.where(x + steps < space.upper, x + steps, x - steps)
-        differences = VectorDifferences(space, x, np.ones(space.n), rise_at)
-        return Job(differences.fill(slopes[:, np.newaxis], axes, ahead, central=False), Account())
+        differences = VectorDifferences(space, x, np.ones(space.n), rises_at)
+        for axis, (slope,) in (yield from differences.slopes(axes, ahead, central=False)).items():
+            slopes[axis] = slope
 
     def onto_near_bounds(self) -> Job:
         """Try the bounds that the best point has all but reached."""

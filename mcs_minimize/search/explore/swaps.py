@@ -8,13 +8,22 @@ import math
 
 import numpy as np
 
-from ...arrays import Vector
+from ...arrays import Vector, all_of
+from ..evaluations import Evaluations
 from ..jobs import Task
 from .components.record import GAIN
 from .source import SourceContext
 
 PER_VARIABLE, FOLLOWED = 10, 6  # the most pairs that are evaluated, and the best that are searched
 APART = 0.05  # share of the scale: swapping values that are closer changes too little
+
+
+def swapped(known: Evaluations, x: Vector, one: list[int], other: list[int]) -> tuple[Vector, bool]:
+    """Exchange the values of two groups of variables, and tell whether the bounds allow that."""
+    transform, point = known.transform, known.transform.outward(x).copy()
+    point[one + other] = point[other + one]
+    is_allowed = all_of((transform.outer.lower <= point) & (point <= transform.outer.upper))
+    return known.space.snap(transform.inward(point)), is_allowed
 
 
 class Swaps:
@@ -38,19 +47,12 @@ class Swaps:
 
     def _swapped(self, x: Vector) -> list[Vector]:
         """Return the swaps that the bounds allow."""
-        space, transform, box = (
-            self._known.space,
-            self._known.transform,
-            self._known.transform.outer,
-        )
-        outer, least, points = transform.outward(x), APART * space.scale_at(x), []
-        for i, j in self._rng.permutation(np.transpose(np.triu_indices(space.n, 1))):
-            point = outer.copy()
-            point[[i, j]] = outer[[j, i]]
-            if (box.lower <= point).all() and (point <= box.upper).all():
-                point = space.snap(transform.inward(point))
-                if (np.abs(point - x) > least).any():
-                    points.append(point)
-            if len(points) == PER_VARIABLE * space.n:
+        known, points = self._known, []
+        n, least = known.space.n, APART * known.space.scale_at(x)
+        for i, j in self._rng.permutation(np.transpose(np.triu_indices(n, 1))):
+            point, is_allowed = swapped(known, x, [i], [j])
+            if is_allowed and (np.abs(point - x) > least).any():
+                points.append(point)
+            if len(points) == PER_VARIABLE * n:
                 break
         return points

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...arrays import Mask, Matrix, Vector, largest
 from ...problem.space import Space
 from ..evaluations import Evaluations
 from ..jobs import Task
-from ..numerics.differences import EPSILON, Differences, central_slopes
+from ..numerics.differences import EPSILON, Differences, VectorDifferences
 from ..numerics.qp import solve_qp
 from .interface import Start
 
@@ -111,19 +112,13 @@ class Linearizer:
 
         Of the movable variables, it probes those that `which` picks.
         """
-        probes, offsets = differences.probes(trial.x)
-        points, a = probes[which], offsets[which]
-        if differences.central:
-            mirrored, b = (each[which] for each in differences.mirrored(trial.x, offsets))
-            yield np.vstack([points, mirrored])
-            rise_a, rise_b = self._rises(trial, points), self._rises(trial, mirrored)
-            known = central_slopes(a, rise_a, b, rise_b)
-            known = np.where(np.isnan(known), np.fmin(rise_a / a, rise_b / b), known)
-        else:
-            yield points
-            known = self._rises(trial, points) / a
-        slopes = np.zeros((len(known), self.space.n))
-        slopes[:, self.space.movable[which]] = known
+        x, rises_at = trial.x, partial(self._rises, trial)
+        axes, ahead = self.space.movable[which].tolist(), differences.ahead(x)
+        routine = VectorDifferences(differences.space, x, self.scale, rises_at)
+        found = yield from routine.slopes(axes, ahead, differences.central)
+        slopes = np.zeros((len(self._terms(self.known.trial_at(x))), self.space.n))
+        for axis, column in found.items():
+            slopes[:, axis] = column
         units = self.known.transform.stretch_at(trial.x) * self.scale
         slopes[self.pieces : self.pieces + len(self._linear_rows)] = self._linear_rows * units
         return slopes
@@ -131,7 +126,7 @@ class Linearizer:
     def _rises(self, trial: Trial, points: Matrix) -> Matrix:
         trials = map(self.known.trial_at, [trial.x, *self.known.transform.box.snap(points)])
         table = np.array(list(map(self._terms, trials)))
-        rises = (table[1:] - table[0]).T
+        rises = table[1:] - table[0]
         return np.where(np.isfinite(rises), rises, np.nan)
 
 

@@ -1,7 +1,7 @@
 """Finite differences whose spacing follows the steps and the noise in the values."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -82,23 +82,26 @@ class Differences:
         self.adapt(0.0, value, hessian)
         return bool((self.spacing > 3 * old).any())
 
-    def probes(self, x: Vector) -> tuple[Matrix, Vector]:
-        """Return a point near `x` for each movable coordinate, and its offset in that one."""
+    def ahead(self, x: Vector) -> Vector:
+        """Return the position of the probe in each coordinate."""
         space = self.space
         lengths = np.maximum(self.spacing * self.scale, 8 * EPSILON * np.abs(x))
-        positions = x + lengths
+        positions: Vector = x + lengths
         if not all_of(fits := positions <= space.upper):
             other_way = np.maximum(x - lengths, space.lower)
             more_room = np.where(space.upper - x > x - other_way, space.upper, other_way)
             positions = np.where(fits, positions, more_room)
-        return self._axis_points(x, positions)
+        return positions
+
+    def probes(self, x: Vector) -> tuple[Matrix, Vector]:
+        """Return a point near `x` for each movable coordinate, and its offset in that one."""
+        return self._axis_points(x, self.ahead(x))
 
     def mirrored(self, x: Vector, offsets: Vector) -> tuple[Matrix, Vector]:
-        """Return the probes on the other side, or half as far on the same side near a bound."""
+        """Return the second probes of central differences, and their offsets."""
         moves = np.zeros_like(x)
         moves[self.space.movable] = offsets * self.scale[self.space.movable]
-        inside = (self.space.lower <= x - moves) & (x - moves <= self.space.upper)
-        return self._axis_points(x, np.where(inside, x - moves, x + moves / 2))
+        return self._axis_points(x, _behind(self.space, x, moves))
 
     def given(
         self, x: Vector, gradient_at: Callable[[Vector], Vector | None]
@@ -141,7 +144,7 @@ class Differences:
         rise_a, rise_b = rises[: len(a)], rises[len(a) :]
         self.saw_a_rise = bool(rises.any())
         self.is_at_an_edge = not all_of(np.isfinite(rises))
-        slopes = central_slopes(a, rise_a, b, rise_b)
+        slopes = _central_slopes(a, rise_a / a, b, rise_b / b)
         missed = np.abs(((rise_a / a - rise_b / b) / (a - b) - curvatures) * a * b)
         self._unexplained = float(missed.max(where=np.isfinite(missed), initial=0.0))
         # At the edge of a region with no value, only a slope that leads away from it is of use.
@@ -166,56 +169,71 @@ class Differences:
         return np.where(self._moves, positions, x), ((positions - x) / self.scale)[self._axes]
 
 
+class Quotient(NamedTuple):
+    offset: float
+    slopes: Vector
+
+
 class VectorDifferences(NamedTuple):
     """Differences of a function with many values, such as residuals, in units of `scale`.
 
-    `rise_at` gives how they have changed at a probe, or None. A probe `is_forgotten` if it was
-    evaluated before but its values were not kept; a nearer one then replaces it.
+    `rises_at` gives for each probe how the values have changed, or None. A probe `is_forgotten` if
+    it was evaluated before but its values were not kept; a nearer one then replaces it.
     """
 
     space: Space
     x: Vector
     scale: Vector
-    rise_at: Callable[[Vector], Vector | None]
+    rises_at: Callable[[Matrix], Iterable[Vector | None]]
     is_forgotten: Callable[[Vector, float], bool] = lambda probe, value: False
 
-    def fill(self, rows: Matrix, axes: list[int], ahead: Vector, central: bool) -> Task[None]:
-        """Fill in a row for each axis. Where one side has no value, the other serves alone."""
-        space, x = self.space, self.x
-        offsets = yield from self._one_sided(rows, axes, ahead)
-        if not (axes := axes if central else [i for i in axes if i not in offsets]):
-            return
-        behind, others = 2 * x - ahead, np.zeros_like(rows)
-        behind = np.where(
-            (space.lower <= behind) & (behind <= space.upper), behind, (x + ahead) / 2
-        )
-        for i, b in (yield from self._one_sided(others, axes, behind)).items():
-            a = offsets.get(i, b)
-            rows[i] = others[i] if a == b else (b * rows[i] - a * others[i]) / (b - a)
+    def slopes(self, axes: list[int], ahead: Vector, central: bool) -> Task[dict[int, Vector]]:
+        """Return the slopes by axis. Where one side has no value, the other serves alone."""
+        behind = _behind(self.space, self.x, (ahead - self.x) / self.scale * self.scale)
+        found: dict[int, list[Quotient]] = {}
+        yield from self._probe(found, axes, [ahead, behind] if central else [ahead])
+        if not central and (failed := [axis for axis in axes if axis not in found]):
+            yield from self._probe(found, failed, [behind])
+        return {axis: _combined(sides[0], sides[-1]) for axis, sides in found.items()}
 
-    def _one_sided(
-        self, rows: Matrix, axes: list[int], positions: Vector
-    ) -> Task[dict[int, float]]:
-        """Return the offsets of the probes that have filled their rows."""
-        x, unit, found = self.x, np.eye(len(self.x), dtype=bool), dict[int, float]()
+    def _probe(
+        self, found: dict[int, list[Quotient]], axes: list[int], sides: list[Vector]
+    ) -> Task[None]:
+        """Add to `found` the difference quotients of those probes that have values."""
+        x, along = self.x, np.array(axes * len(sides), dtype=int)
+        positions = np.concatenate([side[axes] for side in sides])
         for _ in range(1 + MOST_RETRIES):
-            values = yield (probes := np.where(unit[axes], positions, x))
-            offsets, forgotten = ((positions - x) / self.scale).tolist(), []
-            for i, probe, value in zip(axes, probes, values, strict=True):
-                if offsets[i] and (rise := self.rise_at(probe)) is not None:
-                    np.multiply(rise, 1 / offsets[i], rows[i])
-                    found[i] = offsets[i]
-                elif offsets[i] and self.is_forgotten(probe, value):
-                    forgotten.append(i)
-            if not (axes := forgotten):
+            probes = np.where(along[:, None] == np.arange(len(x)), positions[:, None], x)
+            values, forgotten = (yield probes), []
+            offsets = ((positions - x[along]) / self.scale[along]).tolist()
+            for k, (offset, rise) in enumerate(zip(offsets, self.rises_at(probes), strict=True)):
+                if offset and rise is not None:
+                    found.setdefault(along.item(k), []).append(Quotient(offset, rise / offset))
+                elif offset and self.is_forgotten(probes[k], values[k]):
+                    forgotten.append(k)
+            if not forgotten:
                 break
-            positions = x + CLOSER * (positions - x)
-        return found
+            along = along[forgotten]
+            positions = x[along] + CLOSER * (positions[forgotten] - x[along])
 
 
-def central_slopes(a: Vector, rise_a: Vector, b: Vector, rise_b: Vector) -> Vector:
-    """Return the slopes of the parabolas that rise so at the offsets a and b."""
-    return (rise_a / a * b - rise_b / b * a) / (b - a)
+def _behind(space: Space, x: Vector, moves: Vector) -> Vector:
+    """Return the positions on the other side, or half as far on the same side near a bound."""
+    is_inside = (space.lower <= x - moves) & (x - moves <= space.upper)
+    return np.where(is_inside, x - moves, x + moves / 2)
+
+
+def _combined(one: Quotient, other: Quotient) -> Vector:
+    """Return the slopes of the parabolas through two probes. A value may lack either probe."""
+    if one is other:
+        return one.slopes
+    central = _central_slopes(*one, *other)
+    return np.where(np.isnan(central), np.fmin(one.slopes, other.slopes), central)
+
+
+def _central_slopes(a: Vector | float, over_a: Vector, b: Vector | float, over_b: Vector) -> Vector:
+    """Return the slopes of the parabolas with these difference quotients at the offsets a and b."""
+    return (over_a * b - over_b * a) / (b - a)
 
 
 def effects_at(
