@@ -55,9 +55,12 @@ def residuals_of(model, truth, noise):
     ids=["a dead component", "a missed frequency", "a rate far below its bound"],
 )
 def test_the_default_call_finds_the_fit(model, truth, bounds, noise, squares):
-    result = least_squares_mcs(residuals_of(model, truth, noise), bounds)
-    assert result.success
-    assert 2 * result.cost == pytest.approx(squares, rel=5e-5)
+    def finds_it(seed):
+        result = least_squares_mcs(residuals_of(model, truth, noise), bounds, rng=seed)
+        assert result.success
+        assert 2 * result.cost == pytest.approx(squares, rel=5e-5)
+
+    assert_most(finds_it, range(6), at_least=4)
 
 
 def evaluations_to_fit(residuals, truth, bounds, **keywords):

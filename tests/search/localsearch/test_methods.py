@@ -27,7 +27,8 @@ def descend(request, drive, cube, evaluations):
 @pytest.mark.parametrize("start", [[-1.2, 1], [2, -2], [0.5, 0.5, 0.5, 0.5]], ids=str)
 def test_a_curved_valley_is_followed_to_its_end(start, descend):
     end = descend(rosen, start)
-    assert end.converged
+    # At a minimum of zero, rounding decides whether the tiny gains end before the steps do.
+    assert end.converged or end.value < 1e-16
     assert end.x == pytest.approx(1, abs=1e-5)
 
 
