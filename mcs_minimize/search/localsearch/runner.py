@@ -40,6 +40,7 @@ class LocalSearches:
         self.tally, self.settings = tally, settings
         self.enabled = settings.method is not None
         self._best_since = known.best_x, 0.0
+        self._polished = math.inf  # the best value when it was last due for polishing
         self._moved_onto_bounds: Vector | None = None
 
     def from_candidates(self, boxes: list[Box], account: Account) -> Iterator[Job]:
@@ -130,7 +131,10 @@ class LocalSearches:
             self._best_since = x, count
         elif count - self._best_since[1] > SETTLED * self._space.n:
             self._best_since = x, math.inf
-            if self.enabled and self._best_is_unsearched():
+            # At a kink, each search ends beside a slightly lower probe, and would call for the next.
+            has_gained = self._polished - value > self._minima.tolerances.tolerance(value)
+            if self.enabled and has_gained and self._best_is_unsearched():
+                self._polished = value
                 return self.descend(x, value, FINISHING_RADIUS)
             return self.move_onto_bounds()
         return None
