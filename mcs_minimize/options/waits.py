@@ -32,7 +32,7 @@ def _size(n: int) -> float:
 
 def for_values(n: int) -> Wait:
     """With many variables, the cost of one local search on differences grows with their square."""
-    return Wait((250 + 5 * _size(n)) * _size(n), 2, 80, 1, 3 / 4)
+    return Wait((280 + 10 * _size(n)) * _size(n), 2.5, 80, 1, 3 / 5)
 
 
 def for_gradients(n: int) -> Wait:
@@ -57,7 +57,7 @@ def for_a_fit(n: int) -> Wait:
 
 def for_a_plausible_fit(n: int) -> Wait:
     """For a fit that leaves only noise, or a mixture that no move of a component improved."""
-    return Wait(150 * _size(n), 1, 0, 4, 1 / 3)
+    return Wait(200 * _size(n), 1, 0, 4, 1 / 4)
 
 
 def for_a_poor_fit(n: int) -> Wait:
@@ -76,7 +76,7 @@ def for_a_population(size: int) -> Wait:
 
 def for_few_samples(n: int) -> Wait:
     """For `shgo` at its defaults."""
-    return Wait(110 * n, 2, 60, 1, 1 / 4, MORE_SAMPLES)
+    return Wait(100 * n, 2, 60, 1, 1 / 4, MORE_SAMPLES)
 
 
 def for_samples(count: int, n: int) -> Wait:
