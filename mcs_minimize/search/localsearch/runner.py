@@ -131,7 +131,7 @@ class LocalSearches:
             self._best_since = x, count
         elif count - self._best_since[1] > SETTLED * self._space.n:
             self._best_since = x, math.inf
-            # At a kink, each search ends beside a slightly lower probe, and would call for the next.
+            # At a kink, each search ends beside a slightly lower probe, which calls for the next.
             has_gained = self._polished - value > self._minima.tolerances.tolerance(value)
             if self.enabled and has_gained and self._best_is_unsearched():
                 self._polished = value
