@@ -53,8 +53,7 @@ class FitRun:
         self.runaways = np.zeros(len(box), dtype=bool)
 
     @property
-    def is_open(self) -> bool:
-        """Whether some parameter lacks a bound."""
+    def lacks_a_bound(self) -> bool:
         return self._core.problem.space.has_open
 
     @property
@@ -86,15 +85,15 @@ class FitRun:
         if fit is None or self._options.noisy or (core.stop and core.stop.status in CUT_SHORT):
             return
         is_new = self.local is None or not self.local.cost <= fit.cost * (1 + TIE)
-        if is_new and self.is_open and not core.problem.jac:
+        if is_new and self.lacks_a_bound and not core.problem.jac:
             # The search's differences suit noise better, and these suit any units and offsets.
             other = self._measured(fit, fit.x)
             fit = fit if same_variances(fit.jacobian, other.jacobian) else other
         space = core.problem.space
         is_far_out = np.abs(fit.x) > 0.99 * np.maximum(space.upper, -space.lower)
         self.runaways = space.open & (is_far_out | self._grown_without_gain(fit))
-        self.best = fit = self._preferred(fit, is_drawn=is_new and self.is_open)
-        if self.is_open and (suspects := _ill_determined(fit)):
+        self.best = fit = self._preferred(fit, is_drawn=is_new and self.lacks_a_bound)
+        if self.lacks_a_bound and (suspects := _ill_determined(fit)):
             found = self._do(self._review.runaways(fit.x, suspects))
             if found is not None and found.any():
                 self.runaways = found

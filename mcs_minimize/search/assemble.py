@@ -71,18 +71,18 @@ class Assembly:
         options: Options,
         events: Events,
         rng: np.random.Generator,
-        fit: Extension | None,
+        extension: Extension | None,
     ) -> None:
         self._options, self._events, self._rng = options, events, rng
         self.minima = Minima(known, options.is_published, options.all_minima)
         self.tally = Tally()  # of the local searches
-        self._fit = fit if options.uses("residuals") else None
-        self._method = _method(known.problem, options, self._fit)
+        self._extension = extension if options.uses("residuals") else None
+        self._method = _method(known.problem, options, self._extension)
         self._components = Components()
 
     def parts(self, known: Evaluations) -> Parts:
-        options, minima, fit = self._options, self.minima, self._fit
-        has_derivatives = fit is not None or known.has_gradients
+        options, minima, extension = self._options, self.minima, self._extension
+        has_derivatives = extension is not None or known.has_gradients
         wide = None
         if not (has_derivatives or known.problem.constraints or options.local_method == "triple"):
             width, is_on = options.batch_size or 1, options.uses("wide_start")
@@ -97,8 +97,10 @@ class Assembly:
         local, searching = LocalSearches(known, minima, self.tally, settings), Account()
         tree = Tree(known, options.splits_limit, self._events)
 
-        is_a_fit = bool(fit and known.problem.loss)
-        finder, rows = (fit.finder, SOURCES + fit.sources) if fit else (None, SOURCES)
+        is_a_fit = bool(extension and known.problem.loss)
+        finder, rows = (
+            (extension.finder, SOURCES + extension.sources) if extension else (None, SOURCES)
+        )
         context = SourceContext(
             known, minima, local, self._rng, options, is_a_fit, self._components, finder
         )
@@ -125,14 +127,14 @@ class Assembly:
 
     def _reports_before_a_pause(self, pauses: int, moves: ComponentMoves) -> float:
         """A slow search is paused only where another source is likely to gain more."""
-        has_a_rival = self._fit or moves.prior_reward() > WORTH_A_PAUSE
-        growth = FIT_BACKING_OFF if self._fit else BACKING_OFF
+        has_a_rival = self._extension or moves.prior_reward() > WORTH_A_PAUSE
+        growth = FIT_BACKING_OFF if self._extension else BACKING_OFF
         return (
             PATIENCE * growth**pauses if self._options.uses("pauses") and has_a_rival else math.inf
         )
 
 
-def _method(problem: Problem, options: Options, fit: Extension | None) -> Method:
+def _method(problem: Problem, options: Options, extension: Extension | None) -> Method:
     """Return the method that was asked for, or what the problem calls for in its place."""
     method: Method
     if problem.constraints:
@@ -144,8 +146,8 @@ def _method(problem: Problem, options: Options, fit: Extension | None) -> Method
         method = QuasiNewton(
             width, options.uses("extrapolation"), safeguards=not options.is_published
         )
-    if fit and options.local_method != "triple":
-        method = fit.method(method)
+    if extension and options.local_method != "triple":
+        method = extension.method(method)
     if not problem.space.has_integers:
         return method
     guess = feasible_guesses if problem.constraints and options.uses("feasible_moves") else None

@@ -29,7 +29,12 @@ class Search:
 
     @np.errstate(all="ignore")  # as for every later step of the search
     def __init__(
-        self, archive: Archive, options: Options, seed: int, events: Events, fit: Extension | None
+        self,
+        archive: Archive,
+        options: Options,
+        seed: int,
+        events: Events,
+        extension: Extension | None,
     ) -> None:
         self.archive, self.options, self._events = archive, options, events
         self._rng = np.random.default_rng(seed)
@@ -40,7 +45,7 @@ class Search:
         self.transform = chooser.plain if has_own_list else chooser.before_any_value()
         self.uses_gradients = bool(archive.problem.jac) and options.uses("gradients")
         known = Evaluations(archive, self.transform, self.uses_gradients)
-        self.assembly = Assembly(known, options, events, self._rng, fit)
+        self.assembly = Assembly(known, options, events, self._rng, extension)
         self.minima, self.sweeps, self.earlier_splits = self.assembly.minima, Sweeps(), 0
         self._warm_start = GivenPoints(self.minima, seed)
         self._resampling: Resampling | None = None

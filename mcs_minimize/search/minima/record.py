@@ -141,8 +141,8 @@ class Minima:
 
     def _test_for_a_plateau(self, end: End) -> Task[None]:
         effects = yield from effects_at(self._space, end.x, end.value)
-        dead = np.count_nonzero(effects <= NO_EFFECT * self.tolerances.tolerance(end.value))
-        if dead >= min(max(2, len(effects) / 2), len(effects)):
+        idle = np.count_nonzero(effects <= NO_EFFECT * self.tolerances.tolerance(end.value))
+        if idle >= min(max(2, len(effects) / 2), len(effects)):
             self._plateau, self.evidence.confirmations = end.value, 0
 
     def note_given_points(self) -> None:

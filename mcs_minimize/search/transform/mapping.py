@@ -12,7 +12,9 @@ from .ranges import SHALLOW, UNKNOWN_DEPTH, Ranges
 LONGEST_SCALE = 12.0  # in powers of e: a tenth of it, the first move of a search, about doubles x
 # share of its threshold, or of a linear range, below which a variable is poorly resolved
 OUTGROWN = 0.01
-HEDGE = 0.2  # share of the redraws that use the scale (linear or logarithmic) that seems wrong
+OTHER_SCALE = (
+    0.2  # share of the redraws that use the scale (linear or logarithmic) that seems wrong
+)
 
 
 class Transform:
@@ -118,10 +120,12 @@ class Transform:
         """Tell whether a search has taken a variable far below what its coordinate resolves."""
         return any_of((np.abs(x) < self._least) & (np.abs(x) < OUTGROWN * np.abs(start)))
 
-    def hedge_at(self, x: Vector) -> Vector:
+    def other_scale_share_at(self, x: Vector) -> Vector:
         """Return how often each variable of a good point should be redrawn on the other scale."""
         seem_logarithmic = self._ranges.seem_generous(self.outward(x))
-        return np.where((self.thresholds < np.inf) == seem_logarithmic, HEDGE, 1 - HEDGE)
+        return np.where(
+            (self.thresholds < np.inf) == seem_logarithmic, OTHER_SCALE, 1 - OTHER_SCALE
+        )
 
     def spread(
         self,
@@ -133,7 +137,7 @@ class Transform:
     ) -> Matrix:
         """Return the points at these shares of a box. All integer values are equally likely.
 
-        The `on_other_scale` entries hedge against a wrong choice of thresholds: they are drawn
+        The `on_other_scale` entries guard against a wrong choice of thresholds: they are drawn
         log-uniformly where the coordinate is linear, and uniformly where it is logarithmic.
         """
         margin = self.space.integers / 2

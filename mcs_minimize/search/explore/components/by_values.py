@@ -40,13 +40,13 @@ class ByValues:
             self._examined = value
             yield from structure.measure_effects(x, value)
         yield from structure.find_parts(x)
-        return len(structure.parts) if len(structure.parts) > 1 else int(structure.dead.any())
+        return len(structure.parts) if len(structure.parts) > 1 else int(structure.idle.any())
 
     def moves(self, x: Vector, value: float, failures: int) -> Task[list[Vector]]:
         local, structure, parts = self._local, self._structure, self._structure.parts
-        dead = structure.dead if len(parts) < 2 else structure.unassigned
-        if len(parts) < 2 or (dead.any() and failures % 2 == 0):
-            return (yield from self._revivals(x, value, dead, failures))
+        idle = structure.idle if len(parts) < 2 else structure.unassigned
+        if len(parts) < 2 or (idle.any() and failures % 2 == 0):
+            return (yield from self._redrawn_idle(x, value, idle, failures))
         offs = [structure.switched_off(x, part.switch) for part in parts]
         values = yield offs
         chosen = np.argsort(values, kind="stable")[next_in_turn(len(parts), failures)]
@@ -90,11 +90,13 @@ class ByValues:
         values = yield (points := with_sizes(points, sizes))
         return points[np.argmin(values)], min(values)
 
-    def _revivals(self, x: Vector, value: float, dead: Mask, failures: int) -> Task[list[Vector]]:
-        if not dead.any():
+    def _redrawn_idle(
+        self, x: Vector, value: float, idle: Mask, failures: int
+    ) -> Task[list[Vector]]:
+        if not idle.any():
             return []
-        points = self._draws(x, dead, dead, failures)
+        points = self._draws(x, idle, idle, failures)
         # A draw at which they still have no effect changes nothing, and is of no use.
         changes = np.array((yield points)) - value
-        changes[np.abs(changes) <= 10 * self._structure.effects[dead].max()] = math.inf
+        changes[np.abs(changes) <= 10 * self._structure.effects[idle].max()] = math.inf
         return [points[changes.argmin()]] if changes.min() < math.inf else []

@@ -30,7 +30,7 @@ class Draws:
         growth = 1 + MORE_PER_FAILURE * min(failures, MOST_FAILURES)
         shares = rng.uniform(0.05, 0.95, (int(PER_VARIABLE * min(whole.sum(), 4) * growth), len(x)))
         shares[:, shape] = sequence.next(len(shares))
-        on_other_scale = rng.random(shares.shape) < known.transform.hedge_at(x)
+        on_other_scale = rng.random(shares.shape) < known.transform.other_scale_share_at(x)
         return np.where(
             whole, known.transform.spread(shares, *known.space.window_at(x), on_other_scale), x
         )

@@ -1,4 +1,4 @@
-"""Finds from the values alone which variables have no effect (are *dead*), and which are related.
+"""Finds from the values alone which variables are idle (have no effect), and which are related.
 
 A model that is a sum of parts has a *switch* for each, such as an amplitude. While that is zero,
 the other variables of the part have no effect at all.
@@ -39,12 +39,12 @@ class ComponentStructure:
         self._candidates: list[int] = np.flatnonzero(holds_zero).tolist()
         self.parts, self._tested = parts, tested
         self.effects = np.ones(space.n)
-        self.dead: Mask = np.zeros(space.n, dtype=bool)
+        self.idle: Mask = np.zeros(space.n, dtype=bool)
 
     @property
     def unassigned(self) -> Mask:
-        """The dead variables that belong to no part."""
-        return np.asarray(self.dead & ~np.any([part.whole for part in self.parts], axis=0))
+        """The idle variables that belong to no part."""
+        return np.asarray(self.idle & ~np.any([part.whole for part in self.parts], axis=0))
 
     @property
     def is_incomplete(self) -> bool:
@@ -58,7 +58,7 @@ class ComponentStructure:
             self.parts.clear()
             self._tested.clear()
         self.effects = yield from effects_at(self._space, x, value)
-        self.dead = self.effects <= NO_EFFECT * np.sort(self.effects)[-1 - len(x) // 3]
+        self.idle = self.effects <= NO_EFFECT * np.sort(self.effects)[-1 - len(x) // 3]
 
     def find_parts(self, x: Vector) -> Task[None]:
         """Test the variables as switches. While none has turned up, test only one at a time."""
@@ -74,7 +74,7 @@ class ComponentStructure:
                 return
 
     def _members(self, x: Vector, switch: int) -> Task[Mask]:
-        space, dead = self._space, self.dead
+        space, idle = self._space, self.idle
         others = np.arange(space.n) != switch
         for part in self.parts:
             others &= ~part.whole
@@ -84,12 +84,12 @@ class ComponentStructure:
         effects = yield from effects_at(space, off, value, others)
         members = others & (effects <= NO_EFFECT * self.effects)
         if abs(x[switch]) >= NUDGE * space.scale[switch]:
-            members &= ~dead
-        elif (dead & others).any():
+            members &= ~idle
+        elif (idle & others).any():
             # The switch is off already, so its members are those that gain an effect when it is on.
             position = x[switch] + SWITCHED_ON * space.scale[switch] * space.inwards_at(x)[switch]
             (value,) = yield [on := space.snap(moved(x, switch, position))]
-            effects_when_on = yield from effects_at(space, on, value, dead & others)
-            members |= dead & others & (effects < NO_EFFECT * effects_when_on)
+            effects_when_on = yield from effects_at(space, on, value, idle & others)
+            members |= idle & others & (effects < NO_EFFECT * effects_when_on)
         has_room_for_another = 2 * (1 + members.sum()) <= space.n
         return np.asarray(members & has_room_for_another)
