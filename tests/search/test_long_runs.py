@@ -7,6 +7,7 @@ import pytest
 
 from mcs_minimize import minimize_mcs
 from mcs_minimize.search.explore import cma_es
+from tests.family import assert_most
 
 
 def rotated_rastrigin(n, seed):
@@ -48,3 +49,20 @@ def test_large_populations_get_most_of_a_long_run_on_a_rugged_function(monkeypat
     runs = [values_of_a_run(rotated_rastrigin(16, seed), 16, 32_000) for seed in range(5)]
     assert sum(size for size in sizes if size >= 48) > 0.6 * 5 * 16_000
     assert sum(min(values) for values in runs) < 0.8 * sum(min(v[:16_000]) for v in runs)
+
+
+@pytest.mark.slow
+def test_a_large_population_resolves_ripples_of_every_size():
+    def is_resolved(seed):
+        rng = np.random.default_rng(seed)
+        centre, rotation = rng.uniform(-3, 3, 6), np.linalg.qr(rng.standard_normal((6, 6)))[0]
+
+        def schaffer(x):
+            z = np.logspace(0, 1, 6) * (rotation @ (x - centre))
+            radii = np.hypot(z[:-1], z[1:])
+            return 100 + np.mean(np.sqrt(radii) * (1 + np.sin(50 * radii**0.2) ** 2)) ** 2
+
+        target = {"f_min": 100, "f_min_rtol": 1e-8}
+        assert min(values_of_a_run(schaffer, 6, 24_000, **target)) < 100 + 2e-6
+
+    assert_most(is_resolved, range(10), at_least=7)

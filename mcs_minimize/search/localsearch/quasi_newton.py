@@ -251,7 +251,9 @@ def _search(line: Line, slope: float, descent: _Descent) -> Task[None]:
             yield from line.try_steps([1.0])
             return
     yield from line.try_steps(lengths)
-    for _ in range(MOST_RETREATS):
+    # With no model, the step's length is a guess, and a narrow valley needs a far shorter one.
+    is_a_guess = descent.hessian is None and descent.method.safeguards
+    for _ in range(MOST_RETREATS * (2 if is_a_guess else 1)):
         if line.best_value < line.start_value:
             break
         shortest = line.steps[1]

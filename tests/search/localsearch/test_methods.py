@@ -56,3 +56,16 @@ def test_a_search_that_runs_out_of_steps_does_not_claim_a_minimum(descend):
 def test_a_minimum_beside_a_region_with_no_value_is_found(descend):
     end = descend(lambda x: np.inf if x[0] > 1.001 else rosen(x), [0, 0])
     assert end.x == pytest.approx([1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("width", [1e-9, 1e-10, 1e-11])
+def test_a_first_step_is_shortened_until_it_fits_into_a_narrow_valley(
+    width, drive, cube, evaluations
+):
+    def valley(x):
+        return np.hypot(width, x[0] - x[1]) / width
+
+    x, known = np.array([width, 0.0]), evaluations([(-2, 2)] * 2)[1]
+    start = Start(x, valley(x), spacing=np.full(2, width / 1000))
+    end, _ = drive(QuasiNewton(safeguards=True)(cube(2, -2, 2), start, known, Monitor(1)), valley)
+    assert end.value < valley(x)

@@ -16,6 +16,7 @@ from ..quasi_newton import GOOD_SHARE, first_differences
 LINE_POINTS = 4  # on each line
 # in radii: the distance of the probes along the axes, and the longest step after them
 ARM, REACH = 0.5, 2
+LOPSIDED = 1e3  # the ratio of two bends beyond which the values are far from a parabola
 
 
 def coordinate_search(space: Space, start: Start) -> Task[Start]:
@@ -25,11 +26,24 @@ def coordinate_search(space: Space, start: Start) -> Task[Start]:
     for axis in space.movable.tolist():
         line, unit = Line.along(space, x, value, axis), scale.item(axis)
         yield from line_search(line, start.radius * unit, LINE_POINTS)
-        curvatures[axis] = 2 * line.bend_at_best() * unit * unit
+        curvatures[axis] = 2 * _bend(line) * unit * unit
         x, value = line.best()
     return start._replace(
         x=x, value=value, hessian=_diagonal_model(curvatures), is_unexplored=False
     )
+
+
+def _bend(line: Line) -> float:
+    """Return the bend at the best point, or that of its gentler side if the other is a wall.
+
+    Beside an exponential, the parabola's bend would make every step of the search vanish.
+    """
+    bend, best = line.bend_at_best(), line.steps.index(line.best_step)
+    if not 0 < best < len(line.values) - 1:
+        return bend
+    sides = [(line.steps[k] - line.best_step, line.values[k]) for k in (best - 1, best + 1)]
+    gentler = min((value - line.best_value) / offset / offset for offset, value in sides)
+    return gentler if bend > LOPSIDED * gentler else bend
 
 
 def star_search(space: Space, start: Start) -> Task[Start]:
