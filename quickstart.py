@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 
-PYTEST = ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"]
+PYTEST = ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
 NUDGES = (4, 5, 6)  # changes of the last digits; the gate's baseline is made with 0 to 3
 
 # What each command installs, and the arguments of each run of Python that follows.

@@ -55,14 +55,14 @@ def test_large_populations_get_most_of_a_long_run_on_a_rugged_function(monkeypat
 def test_a_large_population_resolves_ripples_of_every_size():
     def is_resolved(seed):
         rng = np.random.default_rng(seed)
-        centre, rotation = rng.uniform(-3, 3, 6), np.linalg.qr(rng.standard_normal((6, 6)))[0]
+        centre, rotation = rng.uniform(-3, 3, 10), np.linalg.qr(rng.standard_normal((10, 10)))[0]
 
         def schaffer(x):
-            z = np.logspace(0, 1, 6) * (rotation @ (x - centre))
+            z = np.logspace(0, 1.5, 10) * (rotation @ (x - centre))
             radii = np.hypot(z[:-1], z[1:])
             return 100 + np.mean(np.sqrt(radii) * (1 + np.sin(50 * radii**0.2) ** 2)) ** 2
 
         target = {"f_min": 100, "f_min_rtol": 1e-8}
-        assert min(values_of_a_run(schaffer, 6, 24_000, **target)) < 100 + 2e-6
+        assert min(values_of_a_run(schaffer, 10, 32_000, **target)) < 100 + 2e-6
 
-    assert_most(is_resolved, range(10), at_least=7)
+    assert_most(is_resolved, range(12), at_least=6)

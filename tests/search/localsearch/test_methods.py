@@ -63,7 +63,7 @@ def test_a_first_step_is_shortened_until_it_fits_into_a_narrow_valley(
     width, drive, cube, evaluations
 ):
     def valley(x):
-        return np.hypot(width, x[0] - x[1]) / width
+        return 1 + ((x[0] - x[1]) / width) ** 2
 
     x, known = np.array([width, 0.0]), evaluations([(-2, 2)] * 2)[1]
     start = Start(x, valley(x), spacing=np.full(2, width / 1000))
