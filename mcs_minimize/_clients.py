@@ -85,10 +85,8 @@ def _with_budget(setup: Setup, maxfev: float) -> Setup:
 
 def _slopes(core: Core, evaluate: Evaluate, axes: list[int], budget: float) -> Vector:
     """Return one-sided differences at the best point along `axes`; NaN if both sides fail."""
-    slopes, reserve = (
-        np.full(core.problem.space.n, np.nan),
-        budget - core.archive.nfev - core.room(),
-    )
+    slopes = np.full(core.problem.space.n, np.nan)
+    reserve = budget - core.archive.nfev - core.room()
     with suppress(Stop):
         carry_out(core.afterwards.gradient(slopes, axes), core, evaluate, reserve=reserve)
     return slopes

@@ -11,9 +11,8 @@ from .store import Archive
 
 CLEAR_LEAD = 3.5  # standard deviations by which a value must beat the best to take its place
 CONFIDENCE = 2  # standard errors by which a mean may be too low by chance
-FREEDOM_IF_EXACT = (
-    8  # degrees of freedom with no scatter, after which the objective counts as exact
-)
+# degrees of freedom with no scatter, after which the objective counts as exact
+FREEDOM_IF_EXACT = 8
 LEAST_REPEATS = 2  # a mean needs more values than this to meet a target or count as a gain
 
 

@@ -129,11 +129,8 @@ def read_data(
     if ydata.size == 0:
         raise ValueError("`ydata` must not be empty!")
     sigma = None if sigma is None else np.asarray(sigma, dtype=float)
-    if (
-        sigma is not None
-        and sigma.size != 1
-        and sigma.shape not in {(ydata.size,) * k for k in (1, 2)}
-    ):
+    shapes = (ydata.size,), (ydata.size, ydata.size)
+    if sigma is not None and sigma.size != 1 and sigma.shape not in shapes:
         raise ValueError(
             f"`sigma` has incorrect shape. It is {sigma.shape}, but must be (), "
             f"({ydata.size},) or ({ydata.size}, {ydata.size})"

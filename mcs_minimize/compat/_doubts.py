@@ -7,11 +7,11 @@ from ..archive.status import Status
 from ..arrays import Mask, Vector
 from ._curve import Curve
 from ._fit_run import FitRun
+from ._verdict import RESIDUAL_ROUNDING
 
 # The cost is still falling if the last quarter of a run lowered it by more than this share of it,
 # plus this many times the noise.
 FALLING, NOISE_MULTIPLE = 1e-4, 5
-RESIDUAL_ROUNDING = 1e-13  # residuals below this share of the data's norm are rounding error
 FLAT = 1e-4  # a curve is constant if its range is below this share of the data's
 LIMITS = {
     Status.MAX_EVALUATIONS: "maxfev",
@@ -52,9 +52,8 @@ class Doubts:
         if residuals.size != y.size or run.is_linear or run.data.is_explained(residuals):
             return None
         values = self._curve.unwhitened(residuals) + y.ravel()
-        if np.ptp(values) < FLAT * np.ptp(y) and (
-            len(self._names) > 1 or self._has_no_effect.any()
-        ):
+        is_constant = np.ptp(values) < FLAT * np.ptp(y)
+        if is_constant and (len(self._names) > 1 or self._has_no_effect.any()):
             return f"The model has gone flat: the fitted curve is a constant. {ADVICE}"
         if self._has_no_effect.any() and run.data.is_smooth(residuals):
             return f"The model has gone flat in {self._listed(self._has_no_effect)}. {ADVICE}"
@@ -66,11 +65,10 @@ class Doubts:
         return None
 
     def about_the_covariance(self) -> str:
-        cause = f": the curve does not change with {self._listed(self._has_no_effect)}"
-        return (
-            "Covariance of the parameters could not be estimated"
-            + cause * self._has_no_effect.any().item()
-        )
+        message = "Covariance of the parameters could not be estimated"
+        if self._has_no_effect.any():
+            message += f": the curve does not change with {self._listed(self._has_no_effect)}"
+        return message
 
     def _listed(self, which: Mask) -> str:
         return ", ".join(self._names[which])

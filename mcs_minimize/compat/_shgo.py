@@ -103,9 +103,8 @@ def shgo(
     setup, where = Setup(problem, settings, observers), AsInSciPy(workers)
     result = solve_for_client(functions, setup, workers=where, afterwards=_onto_near_bounds)
     result["success"] |= result["status"] in LIMITS
-    if settings.f_min and settings.f_min - result["fun"] >= 2 * settings.f_min_rtol * abs(
-        settings.f_min
-    ):
+    f_min = settings.f_min
+    if f_min and f_min - result["fun"] >= 2 * settings.f_min_rtol * abs(f_min):
         message = f"The value {result['fun']} is well below f_min, so it may not be the least."
         warnings.warn(message, stacklevel=3)  # as SciPy does
     advise(result, "the limit in options")

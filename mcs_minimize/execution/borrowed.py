@@ -13,9 +13,8 @@ from .transport import Evaluator, RemoteCall
 from .workers import Failure, Reply, overrun
 
 POLL_INTERVAL = 0.5  # seconds between checks of the running calls
-WAIT_SLICE = (
-    0.05  # seconds of one wait, which holds the futures' locks and so must not be interrupted
-)
+# seconds of one wait, which holds the futures' locks and so must not be interrupted
+WAIT_SLICE = 0.05
 # A call enforces its own timeout, but cannot while the objective holds the GIL. So we also give up
 # on it here, but much later: a process pool reports a task as running while it is still queued, or
 # waiting for a process to start.

@@ -27,9 +27,8 @@ from .serving import serve
 from .transport import Evaluator
 from .workers import Failure, Reply, overrun
 
-POLL_INTERVAL = (
-    0.5  # seconds between checks for a dead process, whose pipe its children may keep open
-)
+# seconds between checks for a dead process, whose pipe its children may keep open
+POLL_INTERVAL = 0.5
 MOST_WORKERS = 61 if sys.platform == "win32" else 4096  # Windows waits on no more pipes
 DIED_AT_START = (
     "before it was ready. Unless processes are forked, as on Linux before Python 3.14, the script "
@@ -93,9 +92,7 @@ class Pool:
 
     def __init__(self, evaluator: Evaluator, size: int, timeout: float) -> None:
         self.size = size
-        self._packed = (
-            evaluator.pack()
-        )  # even under fork, so that a script behaves alike everywhere
+        self._packed = evaluator.pack()  # even under fork, so that scripts behave alike everywhere
         self._timeout = timeout
         # Asking for the default context would fix the start method for the whole program.
         method = multiprocessing.get_start_method(allow_none=True)

@@ -67,9 +67,8 @@ class EquivalentFits:
             period = math.tau / axis.step
             for factor, power, _ in FREQUENCY_FORMS:
                 angular = (value / factor) ** power
-                lever = self._sensitivities[i] * abs(
-                    value / angular
-                )  # the mean distance from phase zero
+                # the mean distance from phase zero
+                lever = self._sensitivities[i] * abs(value / angular)
                 if not SMALLEST_TERM * axis.span < lever < 10 * (axis.largest + axis.span):
                     continue
                 slowest = abs(math.remainder(angular, period))
@@ -124,10 +123,8 @@ class EquivalentFits:
         angulars = np.add.outer([slowest, -slowest], turns).ravel()
         values = factor * angulars**power
         if guess is None:
-            distances, own = (
-                np.abs(angulars) * (1 + 1e-9 * (values < 0)),
-                abs(value / factor) ** power,
-            )
+            distances = np.abs(angulars) * (1 + 1e-9 * (values < 0))
+            own = abs(value / factor) ** power
         else:
             distances, own = np.abs(values - guess), abs(value - guess)
         is_better = (lower <= values) & (values <= upper) & (distances < own * (1 - 1e-6))

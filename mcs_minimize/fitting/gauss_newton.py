@@ -90,11 +90,9 @@ class _GaussNewtonDescent(LevenbergMarquardt[FitPoint]):
         self.space, self.start, self.known, self.monitor = space, start, known, monitor
         self.limits, self.memory = method.limits, method.memory
         self.scale = self._lengths = self._first_scale = space.scale_at(start.x)
-        self._scale_factors, self._latest, self._last_move = (
-            np.ones(space.n),
-            start.x,
-            np.zeros(space.n),
-        )
+        self._scale_factors = np.ones(space.n)
+        self._latest = start.x
+        self._last_move = np.zeros(space.n)
         self.radius = RADIUS_FACTOR * start.radius
         self.has_user_jacobian = known.has_gradients
         self.jacobians = Jacobians(space, known, self.memory, start.x, self.scale)

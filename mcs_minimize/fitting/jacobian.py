@@ -99,9 +99,8 @@ class Jacobians:
         if len(rows) < len(points) or not self._size:
             return False
         fourth_difference = residuals - 4 * rows[0] + 6 * rows[1] - 4 * rows[2] + rows[3]
-        noise = (
-            math.sqrt(fourth_difference.dot(fourth_difference) / 70) / self._size
-        )  # 70 = 1 + 4² + 6² + 4² + 1
+        # 70 = 1 + 4² + 6² + 4² + 1
+        noise = math.sqrt(fourth_difference.dot(fourth_difference) / 70) / self._size
         spacing = min(max(math.sqrt(noise), FINEST_SPACING), WIDEST_SPACING)
         was_too_fine = spacing > 3 * self._spacing
         self._spacing = self._memory.spacing = spacing

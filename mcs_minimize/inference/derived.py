@@ -39,10 +39,8 @@ class ProjectingRefit(Refit):
 
     def misfit(self, x: Vector) -> float:
         """Return the constraint, in standard errors however far t has come from the result."""
-        value, linear_threshold = (
-            self.quantity(x[:-1]).item(),
-            self.coordinates.linear_thresholds[-1],
-        )
+        value = self.quantity(x[:-1]).item()
+        linear_threshold = self.coordinates.linear_thresholds[-1]
         if self.coordinates.is_logarithmic[-1]:
             return math.asinh(value / linear_threshold) - math.asinh(x[-1] / linear_threshold)
         return float((value - x[-1]) / self.width)

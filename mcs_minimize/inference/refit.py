@@ -29,9 +29,8 @@ LEAST_DAMPING = 1e-3  # the curvature over a variable's length that keeps steps 
 RIDGE = 1e-13  # share of the diagonal that keeps a Hessian positive through rounding
 LONGEST = 2.0  # the longest step in a logarithmic coordinate
 ROUGH = 1e-6  # the noise above which central differences are needed
-NEGLIGIBLE_EFFECT = (
-    1e-3  # a multiplier whose effect is below this share of the tolerance is ignored
-)
+# a multiplier whose effect is below this share of the tolerance is ignored
+NEGLIGIBLE_EFFECT = 1e-3
 MOST_TRIALS, MOST_CORRECTIONS = 7, 3
 
 

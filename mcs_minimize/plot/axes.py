@@ -170,10 +170,8 @@ class Decades(Locator):
             np.abs(np.subtract(self.axis.get_view_interval(), self._best)).max(),
             self._linear_threshold,
         )
-        first, last = (
-            round(math.log10(self._linear_threshold)),
-            math.floor(math.log10(min(furthest, LARGEST))),
-        )
+        first = round(math.log10(self._linear_threshold))
+        last = math.floor(math.log10(min(furthest, LARGEST)))
         powers = range(last, first - 1, -((last - first) // MOST_TICKS + 1))
         gaps = [10.0**power for power in powers if power > first or powers.step == -1]
         return [self._best, *(self._best + self._sign * gap for gap in gaps)]

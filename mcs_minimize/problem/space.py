@@ -234,10 +234,8 @@ class Space:
         lower, upper = self._window_at(x)
         if not self.periods:
             return lower, upper
-        axes, first = (
-            self.periods.axes,
-            x - np.where(self.integers, self.scale // 2, self.scale / 2),
-        )
+        axes = self.periods.axes
+        first = x - np.where(self.integers, self.scale // 2, self.scale / 2)
         return np.where(axes, first, lower), np.where(axes, first + self.scale, upper)
 
     def _window_at(self, x: Vector) -> tuple[Vector, Vector]:

@@ -98,9 +98,8 @@ class Assembly:
         tree = Tree(known, options.splits_limit, self._events)
 
         is_a_fit = bool(extension and known.problem.loss)
-        finder, rows = (
-            (extension.finder, SOURCES + extension.sources) if extension else (None, SOURCES)
-        )
+        finder = extension.finder if extension else None
+        rows = SOURCES + (extension.sources if extension else ())
         context = SourceContext(
             known, minima, local, self._rng, options, is_a_fit, self._components, finder
         )

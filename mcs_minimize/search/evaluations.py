@@ -99,10 +99,8 @@ class Evaluations:
     def nearest(self, x: Vector, count: int, metric: Matrix | None = None) -> tuple[Matrix, Vector]:
         """Return the nearest points with finite values, and those values, signed to minimize."""
         points, funs = self.rows()
-        points, funs = (
-            self.space.periods.near(points[np.isfinite(funs)], x),
-            funs[np.isfinite(funs)],
-        )
+        has_a_value = np.isfinite(funs)
+        points, funs = self.space.periods.near(points[has_a_value], x), funs[has_a_value]
         offsets = (points - x) / self.space.scale_at(x)
         offsets = offsets if metric is None else offsets @ metric
         order = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[:count]

@@ -69,9 +69,8 @@ class Schedule:
         chosen, highest = None, of_tree if self._tree_prior else 0.0
         for source, record in self._records.items():
             _age(record, source.account.points, kept)
-            if (source.is_serial and source.account.running) or not (
-                prior_reward := source.prior_reward()
-            ):
+            is_busy = source.is_serial and source.account.running
+            if is_busy or not (prior_reward := source.prior_reward()):
                 continue
             if (expected := record.expected_yield(prior_reward, source.prior_cost * n)) > highest:
                 chosen, highest = source, expected

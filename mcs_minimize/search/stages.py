@@ -171,12 +171,8 @@ class Search:
 
     def _has_a_new_best_basin(self) -> bool:
         end = self.minima.basket.best()
-        if not (
-            self._chooser.may_change
-            and self.archive.best_is_feasible
-            and end
-            and end.value < self._judged
-        ):
+        may_judge = self._chooser.may_change and self.archive.best_is_feasible
+        if not (may_judge and end and end.value < self._judged):
             return False
         self._judged = end.value - (
             0 if end.unfinished else self.minima.tolerances.significant(end.value)
@@ -190,9 +186,8 @@ class Search:
                 self.archive.space = transform.outer  # the units may have changed
                 self._ends_seen = self.minima.evidence.ends
                 self.earlier_splits += self.parts.tree.nsplits
-                self.minima.move_to(
-                    known := Evaluations(self.archive, transform, self.uses_gradients)
-                )
+                known = Evaluations(self.archive, transform, self.uses_gradients)
+                self.minima.move_to(known)
                 self._begin(known)
 
         return Job(task(), self._choosing)

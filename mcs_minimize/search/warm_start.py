@@ -15,9 +15,8 @@ from .localsearch.interface import End, Quality
 from .localsearch.wide.model import curvature_at
 from .minima.record import NEARLY_THERE, Minima
 
-CLUSTER_RADIUS = (
-    1e-3  # share of the scale: only a local search leaves a cluster of points this tight
-)
+# share of the scale: only a local search leaves a cluster of points this tight
+CLUSTER_RADIUS = 1e-3
 MOST_ENDS = 100
 
 

@@ -18,9 +18,8 @@ FACTOR, MOST_FACTORS, MOST_HALVINGS = 4.0, 22, 6  # the steps of a shape along a
 # have gained.
 LEVEL, RISEN, ROUNDING_GAIN = 1e-4, 1.0, 10.0
 SHRUNK = 0.8  # share of a variable that is left after a step
-RESIDUAL_ERROR = (
-    1e-7  # share of the data's norm below which a change of the residuals is numerical error
-)
+# share of the data's norm below which a change of the residuals is numerical error
+RESIDUAL_ERROR = 1e-7
 MOST_SUSPECTS, MOST_STEPS = 2, 15
 
 

@@ -63,10 +63,8 @@ class Separable(Source):
         elif search.probe.space.has_open:
             yield from search.next_step(self.minima)
             evidence = self.minima.evidence
-            evidence.leaves_only_noise, evidence.leaves_a_pattern = (
-                search.is_plausible,
-                search.is_poor,
-            )
+            evidence.leaves_only_noise = search.is_plausible
+            evidence.leaves_a_pattern = search.is_poor
         else:
             yield from search.continue_the_best()
             self._tried = self.known.best_value

@@ -31,9 +31,8 @@ class BasinHopping(Source):
         if self.known.has_gradients and self.known.best_value == math.inf:
             self._singular_start = self.known.best_x
         origin, length, shares = self._next_hop()
-        (value,) = yield [
-            x := self._perturbed(origin, shares, self.rng.standard_normal(self.space.n))
-        ]
+        x = self._perturbed(origin, shares, self.rng.standard_normal(self.space.n))
+        (value,) = yield [x]
         reward = yield from self.local.descend(x, value, length / 2, is_unexplored=False)
         self.minima.note_hop(reward > 0)
         return reward

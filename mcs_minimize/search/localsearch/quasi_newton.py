@@ -72,11 +72,8 @@ def first_differences(space: Space, start: Start, second_probes: bool = False) -
 
 def _descend(descent: "_Descent") -> Task[End]:
     """Descend until a minimum, or until it is not worth going on."""
-    space, monitor, path = (
-        descent.space,
-        descent.monitor,
-        PathExtrapolation(descent.space.n, descent.start.is_resumed),
-    )
+    space, monitor = descent.space, descent.monitor
+    path = PathExtrapolation(space.n, descent.start.is_resumed)
     yield from descent.measure_gradient()
     quality: Quality | None = None
     for count in range(monitor.most_steps):
@@ -160,9 +157,8 @@ class _Descent:
         if self.hessian is not None and monitor.heads_for_known(x, value, goal):
             return Quality.KNOWN
         optimism = OPTIMISM * (SLOW_VALLEY if len(self.space.movable) == len(x) else 1)
-        optimism = (
-            OPTIMISM * len(x) if self.known.has_gradients else optimism
-        )  # steps are that much cheaper
+        if self.known.has_gradients:
+            optimism = OPTIMISM * len(x)  # a step is that much cheaper than with differences
         optimism *= FRESH_OPTIMISM if start.is_independent else 1
         if monitor.is_beaten(x, value - optimism * max(step.predicted, *self.gains)):
             return Quality.ROUGH

@@ -142,14 +142,10 @@ class LocalSearches:
     def move_onto_bounds(self) -> Task[None]:
         """Move the best point from a margin onto the bound."""
         known, x = self._known, self._known.best_x
-        if (
-            x is not self._moved_onto_bounds
-            and self._space.is_on_a_margin(x)
-            and known.best_value < math.inf
-        ):
-            yield from move_onto_bounds(
-                known, x, known.best_value, self._minima.tolerances.material()
-            )
+        is_untried = x is not self._moved_onto_bounds
+        if is_untried and self._space.is_on_a_margin(x) and known.best_value < math.inf:
+            material = self._minima.tolerances.material()
+            yield from move_onto_bounds(known, x, known.best_value, material)
             self._moved_onto_bounds = known.best_x
 
     def _screen_and_descend(self, x: Vector, value: float) -> Task[None]:

@@ -103,9 +103,8 @@ class Basket:
             end = self.ends[row]
             if end is not best and end.visits and end.visits.starts and is_feasible(end.x):
                 start, is_independent = end.visits.starts[0]
-                count += len(end.visits.starts) - (
-                    not (is_independent or self._is_far(start, [best.x, end.x]))
-                )
+                first_counts = is_independent or self._is_far(start, [best.x, end.x])
+                count += len(end.visits.starts) - (not first_counts)
         return max(count, 0)
 
     def add(self, end: End) -> None:

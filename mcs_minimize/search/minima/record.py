@@ -85,9 +85,8 @@ class Minima:
         if (residuals := self._known.residuals_at(self._known.best_x)) is not None:
             self.tolerances.note_fit(residuals)
         if end.quality is not Quality.KNOWN:
-            is_level = (
-                np.abs(basket.values - end.value) <= self.tolerances.tolerance(end.value)
-            ).any()
+            tolerance = self.tolerances.tolerance(end.value)
+            is_level = (np.abs(basket.values - end.value) <= tolerance).any()
             is_apart = yield from basket.keep(end, self.tolerances.slack(end.value))
             is_new = is_apart and not (is_level or earlier)
             if (best := basket.best()) and not self.is_beaten(end.x, end.value):

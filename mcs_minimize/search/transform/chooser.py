@@ -75,30 +75,23 @@ class Chooser:
             return other
         lengths = np.minimum(now.thresholds, ranges.far)
         is_unresolved = np.abs(archive.best_x) < UNRESOLVED * lengths
-        lost = (
-            ranges.in_doubt
-            & (ranges.both_signs | ranges.space.open | (ranges.near > 0))
-            & is_unresolved
-        )
+        is_not_from_zero = ranges.both_signs | ranges.space.open | (ranges.near > 0)
+        lost = ranges.in_doubt & is_not_from_zero & is_unresolved
         at_zero = archive.best_value
         if lost.any() and not archive.problem.constraints:
             yield from self._look_beside_zero(lost, lengths)
         x, value = archive.best_x, archive.best_value
         may_rescale = ranges.space.open & self._is_automatic
-        sizes = np.where(
-            (ranges.in_doubt | ranges.told | may_rescale) & (x != 0), np.abs(x), np.nan
-        )
-        if (
-            ranges.thresholds_for(sizes, now.thresholds) is None
-            and not self._misses_unit(sizes).any()
-        ):
+        may_change = ranges.in_doubt | ranges.told | may_rescale
+        sizes = np.where(may_change & (x != 0), np.abs(x), np.nan)
+        thresholds_suit = ranges.thresholds_for(sizes, now.thresholds) is None
+        if thresholds_suit and not self._misses_unit(sizes).any():
             return None
         # A variable that has no effect, or that would do as well at its bound, tells nothing.
         axes, origin = ~np.isnan(sizes), archive.space.origin
         probes = np.where(np.eye(len(x), dtype=bool)[axes], origin + SHRUNK * (x - origin), x)
-        matters = (np.array((yield probes)) > value + tolerance) | (
-            lost[axes] & (at_zero > value + tolerance)
-        )
+        is_higher = np.array((yield probes)) > value + tolerance
+        matters = is_higher | (lost[axes] & (at_zero > value + tolerance))
         sizes[axes] = np.where(matters, sizes[axes], np.nan)
         # A variable that has only grown may be on an endless slope, so 1e20 still means no bound.
         far = np.maximum(ranges.space.upper, -ranges.space.lower)
@@ -126,10 +119,8 @@ class Chooser:
     def _by_idle_variables(self, now: Transform) -> Task[Transform | None]:
         """Look for the size of each variable that has no bound, and no effect over its scale."""
         space, x, value = self._ranges.space, self._archive.best_x, self._archive.best_value
-        axes, sizes = (
-            np.flatnonzero(self._tests_left * space.open).tolist(),
-            np.full(space.n, np.nan),
-        )
+        axes = np.flatnonzero(self._tests_left * space.open).tolist()
+        sizes = np.full(space.n, np.nan)
         ends = space.snap(x + space.inwards_at(x) * space.scale_at(x) * 0.6)
         values = yield [moved(x, axis, ends[axis]) for axis in axes]
         for axis, other in zip(axes, values, strict=True):

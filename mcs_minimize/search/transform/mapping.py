@@ -12,9 +12,8 @@ from .ranges import SHALLOW, UNKNOWN_DEPTH, Ranges
 LONGEST_SCALE = 12.0  # in powers of e: a tenth of it, the first move of a search, about doubles x
 # share of its threshold, or of a linear range, below which a variable is poorly resolved
 OUTGROWN = 0.01
-OTHER_SCALE = (
-    0.2  # share of the redraws that use the scale (linear or logarithmic) that seems wrong
-)
+# share of the redraws that use the scale (linear or logarithmic) that seems wrong
+OTHER_SCALE = 0.2
 
 
 class Transform:
@@ -34,10 +33,8 @@ class Transform:
         self.thresholds = np.where(ranges.may_use_log, thresholds, np.inf)
         self._axes = np.flatnonzero(logarithmic := self.thresholds < np.inf)
         self._thresholds = self.thresholds[self._axes]
-        self.is_plain, self.is_mostly_logarithmic = (
-            not len(self._axes),
-            2 * len(self._axes) > outer.n,
-        )
+        self.is_plain = not len(self._axes)
+        self.is_mostly_logarithmic = 2 * len(self._axes) > outer.n
         self.space = (
             outer.with_margin(np.minimum(outer.scale, self.thresholds)) if has_margin else outer
         )

@@ -70,20 +70,14 @@ class Ranges:
         shares = sizes / self.far
         has_threshold, depths = now < np.inf, np.fmin(BELOW * shares, SHALLOW)
         wanted = shares < self.tiny
-        must_change = bool(
-            ((wanted & ~has_threshold) | (has_threshold & (sizes < BELOW * now))).any()
-        )
+        must_change = bool(np.where(has_threshold, sizes < BELOW * now, wanted).any())
         if (group := self.of_one_sign).any():
-            common, was_logarithmic = (
-                max(depths[group].min(), DEEP),
-                bool(has_threshold[group].all()),
-            )
-            is_likelier = self._odds(sizes, group, self.thresholds(group, common)) > (
-                -ODDS if was_logarithmic else ODDS
-            )
-            must_change |= is_likelier != was_logarithmic and not (
-                was_logarithmic and wanted[group].all()
-            )
+            common = max(depths[group].min(), DEEP)
+            was_logarithmic = bool(has_threshold[group].all())
+            odds = self._odds(sizes, group, self.thresholds(group, common))
+            is_likelier = odds > (-ODDS if was_logarithmic else ODDS)
+            must_stay = was_logarithmic and wanted[group].all()
+            must_change |= is_likelier != was_logarithmic and not must_stay
             if is_likelier:
                 # With such generous bounds, put the least size so far midway on the log scale.
                 if (least := np.fmin.reduce(shares[group], initial=1.0)) < TINY:

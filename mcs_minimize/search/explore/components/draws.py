@@ -24,12 +24,11 @@ class Draws:
     def __call__(self, x: Vector, shape: Mask, whole: Mask, failures: int) -> Matrix:
         """Return copies of `x` with a `whole` component drawn afresh, and its `shape` evenly."""
         known, rng, key = self._known, self._rng, shape.tobytes()
-        sequence = self._sequences[key] = self._sequences.get(key) or Kronecker(
-            int(shape.sum()), rng
-        )
+        if key not in self._sequences:
+            self._sequences[key] = Kronecker(int(shape.sum()), rng)
         growth = 1 + MORE_PER_FAILURE * min(failures, MOST_FAILURES)
         shares = rng.uniform(0.05, 0.95, (int(PER_VARIABLE * min(whole.sum(), 4) * growth), len(x)))
-        shares[:, shape] = sequence.next(len(shares))
+        shares[:, shape] = self._sequences[key].next(len(shares))
         on_other_scale = rng.random(shares.shape) < known.transform.other_scale_share_at(x)
         return np.where(
             whole, known.transform.spread(shares, *known.space.window_at(x), on_other_scale), x

@@ -32,9 +32,8 @@ FINE, FINEST = 1e-3, 1e-6  # the final radius on rough values, before and during
 # The points within so many radii are poised if they spread by this share of one in every direction.
 NEAR, POISED = 2.0, 0.2
 LONGEST_RETREAT = 10  # the radius after a poor step, as a multiple of that step
-NEGLIGIBLE_ENTRY = (
-    1e-9  # smaller entries of a step, as a share of it, would only spoil an exact value
-)
+# smaller entries of a step, as a share of it, would only spoil an exact value
+NEGLIGIBLE_ENTRY = 1e-9
 OTHER_LENGTHS, ARM = (0.4, 2.0), 0.3  # multiples of a step
 RETRY_LENGTH = 0.9  # a step that gave no value is tried again at this share of its length
 
@@ -56,6 +55,7 @@ class ModelSteps:
     def lead(self) -> Task[Start]:
         """Step for as long as that is cheaper than differences, and return where they take over."""
         start, n, failures = self.start, self.space.n, 0
+        most_failures = 2 if self._width > n + 1 else (FAILURES + n / 2) / self._width
         # The model would treat unordered choices as ordered. The integer search tries them all.
         self.space = self.space.holding(self.known.problem.unordered, self.x)
         if start.hessian is not None:  # it carries on from points that were given
@@ -71,9 +71,7 @@ class ModelSteps:
                 self.radius, step.length, (before - reached) / step.predicted
             )
             failures = 0 if reached < before else failures + 1
-            if reached == before or failures >= (
-                2 if self._width > n + 1 else (FAILURES + n / 2) / self._width
-            ):
+            if reached == before or failures >= most_failures:
                 break
         if self.x is start.x:
             return start
