@@ -57,7 +57,7 @@ class Doubts:
             return f"The model has gone flat: the fitted curve is a constant. {ADVICE}"
         if self._has_no_effect.any() and run.data.is_smooth(residuals):
             return f"The model has gone flat in {self._listed(self._has_no_effect)}. {ADVICE}"
-        if run.lacks_a_bound and run.data.leaves_a_pattern(residuals):
+        if run.lacks_a_bound and run.data.leaves_most_unexplained(residuals):
             return (
                 "The fit explains less than half of the data, and what it leaves is not noise. "
                 f"The search may have missed a better one. {ADVICE}"

@@ -22,7 +22,7 @@ class CurveData:
         """Tell whether the residuals look like noise, and hold at most half the data's variance."""
         return not self._is_large(residuals) and not self.is_smooth(residuals)
 
-    def leaves_a_pattern(self, residuals: Vector) -> bool:
+    def leaves_most_unexplained(self, residuals: Vector) -> bool:
         """Tell whether the residuals are correlated, and hold over half the data's variance."""
         return self._is_large(residuals) and self.is_smooth(residuals)
 

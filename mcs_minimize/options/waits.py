@@ -61,7 +61,7 @@ def for_a_plausible_fit(n: int) -> Wait:
 
 
 def for_a_poor_fit(n: int) -> Wait:
-    """For a fit that plainly misses the data, which no confirmation can make right."""
+    """For a fit whose residuals show a pattern. It may be wrong however often it is found."""
     return Wait(1500 * _size(n), 1)
 
 

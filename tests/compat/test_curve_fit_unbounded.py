@@ -212,6 +212,21 @@ def test_a_model_that_leaves_a_pattern_in_most_of_the_data_says_so():
 
 
 @pytest.mark.slow
+def test_a_pattern_in_the_residuals_prolongs_the_search_unless_the_guess_leads_to_that_fit():
+    def peak(x, height, place, width):
+        return height * exp(-(((x - place) / width) ** 2))
+
+    def calls(y, guess=None):
+        return curve_fit(peak, x, y + ripple(x.size) / 200, guess, full_output=True)[2]["nfev"]
+
+    x = np.linspace(1e5, 1e5 + 10, 150)
+    lorentzian = 1 / (1 + (x - 1e5 - 4) ** 2)
+    assert calls(lorentzian) > 1500 * 3
+    assert calls(lorentzian, [1, 1e5 + 4, 1]) < 1000 * 3
+    assert calls(peak(x, 1, 1e5 + 4, 1)) < 1000 * 3
+
+
+@pytest.mark.slow
 def test_a_good_guess_keeps_the_model_from_wild_values_and_costs_few_calls():
     def decay(t, size, rate):
         assert abs(rate) < 1e4  # where a solver of stiff equations might never return

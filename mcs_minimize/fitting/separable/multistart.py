@@ -74,7 +74,7 @@ class SeparableSearch:
         self._steps: Iterator[Task[None]] | None = None
         self._latest: Found | None = None
         self._best: Found | None = None
-        self._given_cost = -math.inf  # of a given fit, unless it leaves a pattern
+        self._given_cost = -math.inf  # of a given fit, unless it leaves most unexplained
         self._unrevived: Vector | None = None  # a given fit that is poor, until it is revived
         self._retests, self.has_stalled = 0, False
 
@@ -97,9 +97,9 @@ class SeparableSearch:
 
     @property
     def is_poor(self) -> bool:
-        return bool(
-            self.data and self._best and self.data.leaves_a_pattern(self._best.fit.residuals)
-        )
+        """Whether the best fit leaves more than noise, and is not just an acceptable given one."""
+        has_a_pattern = self.data and self._best and self.data.is_smooth(self._best.fit.residuals)
+        return bool(has_a_pattern) and not self.is_plausible
 
     @property
     def is_stuck(self) -> bool:
@@ -163,7 +163,7 @@ class SeparableSearch:
         good, starts = list[Vector](), [given, self._starts.guess, origin]
         if data and given is not None:
             (residuals,) = yield from self.probe([given])
-            if not data.leaves_a_pattern(residuals):
+            if not data.leaves_most_unexplained(residuals):
                 self._given_cost = residuals.dot(residuals) / 2
             if data.is_explained(residuals):
                 self._starts.keep_near(given)
