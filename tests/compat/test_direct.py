@@ -5,15 +5,15 @@ from scipy.optimize import rosen
 from mcs_minimize.compat import direct
 
 BOUNDS = [(-2, 3)] * 2
+# The target is out of reach, so that the run cannot converge before its second sweep.
+TWO_SWEEPS = {"maxiter": 2, "f_min": 0, "maxfun": 20_000}
 
 
 def raised(x):
     return rosen(x) + 1
 
 
-@pytest.mark.parametrize(
-    "keywords", [{"maxfun": 30}, {"maxiter": 2}, {"f_min": 1, "f_min_rtol": 0.01}]
-)
+@pytest.mark.parametrize("keywords", [{"maxfun": 30}, TWO_SWEEPS, {"f_min": 1, "f_min_rtol": 0.01}])
 def test_status_and_success_are_scipys(keywords):
     ours, theirs = direct(raised, BOUNDS, **keywords), scipy_direct(raised, BOUNDS, **keywords)
     assert (ours.status, ours.success) == (theirs.status, theirs.success)
@@ -23,7 +23,7 @@ def test_the_limits_are_hard():
     result = direct(raised, BOUNDS, maxfun=30)
     assert result.nfev == 30
     assert "maxfun" in result.message
-    assert direct(raised, BOUNDS, maxiter=2).nit == 2
+    assert direct(raised, BOUNDS, **TWO_SWEEPS).nit == 2
 
 
 def test_a_missed_target_spends_at_most_the_default_budget():
