@@ -18,7 +18,7 @@ numpydoc_show_class_members = False
 
 html_theme_options = {
     "description": "Global minimization by Multi-level Coordinate Search",
-    "page_width": "1200px",  # for the tables of options and scores
+    "page_width": "1100px",  # for the tables of options and scores
     "sidebar_width": "240px",
 }
 html_sidebars = {"**": ["about.html", "searchfield.html", "navigation.html"]}
