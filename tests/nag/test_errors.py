@@ -151,7 +151,8 @@ def test_an_early_end_warns_and_returns_the_best_point(code, options, make_handl
     with pytest.warns(nag.NagAlgorithmicMajorWarning) as caught:
         x, rinfo, _ = nag.handle_solve_mcs(make_handle(*options), objfun)
     assert [warning.message.code for warning in caught] == [code]
-    assert (rinfo[0], x.tolist()) == min(zip(objfun.values, objfun.points, strict=True))
+    assert rinfo[0] == min(objfun.values)
+    assert rinfo[0] == objfun.values[objfun.points.index(x.tolist())]  # several points may tie
 
 
 def test_reaching_the_target_is_no_warning(make_handle, objfun):
