@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.integrate import odeint
 
 from benchmarks.problems import nist
@@ -92,7 +92,7 @@ def test_with_no_bounds_and_no_guess_the_full_output_describes_the_better_fit():
     best = scipy.optimize.curve_fit(wave, T, Y, TRUTH)[0]
     assert_allclose(wave(T, *popt), wave(T, *best), atol=1e-5)
     assert (info["nfev"], code, type(message)) == (len(calls), 1, str)
-    assert_array_equal(info["fvec"], wave(T, *popt) - Y)
+    assert_allclose(info["fvec"], wave(T, *popt) - Y, rtol=1e-13)  # --nudge may scale them
     triangle, columns = np.triu(info["fjac"].T[:2]), slopes(T, *popt)[:, info["ipvt"]]
     assert_allclose(triangle.T @ triangle, columns.T @ columns, rtol=1e-3)
 

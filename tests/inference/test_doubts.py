@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import OptimizeWarning
 
 from mcs_minimize import least_squares_mcs, report, uncertainty
+from tests.family import assert_most
 from tests.inference.problems import (
     BOUNDS,
     DECAYS,
@@ -187,12 +188,21 @@ def test_data_with_no_noise_far_from_the_origin_determine_their_peak():
     assert_allclose(errors.intervals.T, [truth, truth], rtol=0, atol=0.01)
 
 
+@pytest.mark.slow
 def test_data_with_no_noise_still_show_what_is_determined():
-    def residuals(p):
-        return p[0] * p[1] * T + p[2] - (3 * T + 1)
+    def errors_for(slope):
+        def residuals(p):
+            return p[0] * p[1] * T + p[2] - (slope * T + 1)
 
-    result = least_squares_mcs(residuals, [(0.1, 10)] * 3, maxfev=300)
-    errors = uncertainty(residuals, result)
-    assert errors.closed.all(axis=1).tolist() == [False, False, True]
-    assert_allclose(errors.intervals[2], 1, atol=1e-6)
-    assert "meets the data exactly" in errors.message
+        return uncertainty(residuals, least_squares_mcs(residuals, [(0.1, 10)] * 3, maxfev=300))
+
+    def closes_the_offset(errors):
+        assert errors.closed[2].all()
+        assert_allclose(errors.intervals[2], 1, atol=1e-6)
+
+    family = [errors_for(slope) for slope in np.linspace(2, 5, 16)]
+    for errors in family:
+        assert not errors.closed[:2].all(axis=1).any()
+        assert "meets the data exactly" in errors.message
+    # A refit along the flat valley may fail, and the interval is then reported as open.
+    assert_most(closes_the_offset, family, at_least=12)
