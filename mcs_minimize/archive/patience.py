@@ -33,7 +33,7 @@ class Evidence:
     best_is_smooth: bool = False  # the search that found the best point did not stall
     terms_are_checked: bool = False  # moving each component of a sum brought no gain
     leaves_only_noise: bool = False  # the residuals of the best fit show no pattern
-    leaves_a_pattern: bool = False  # they do, and the user's guess did not lead to that fit
+    leaves_a_pattern: bool = False  # they show one, and the fit is not SciPy's own
     jitter: float = 0.0  # the numerical noise in the values: a smaller gain is chance
     typical: float = math.inf  # a value that random points reach, if most values are far above it
 

@@ -39,7 +39,7 @@ from ._verdict import SAME_PLACE
 
 ON_A_BOUND = 1e-10
 LOCAL_CALLS = 200  # for each parameter and one more: what SciPy allows its fit by default
-STOPPING_OPTIONS = {"patience", "static_limit", "f_min"}  # by which the user says when to stop
+STOPPING_OPTIONS = {"patience", "static_limit", "f_min"}  # the user's own rules for stopping
 
 
 def curve_fit(

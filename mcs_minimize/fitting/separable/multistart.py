@@ -74,7 +74,7 @@ class SeparableSearch:
         self._steps: Iterator[Task[None]] | None = None
         self._latest: Found | None = None
         self._best: Found | None = None
-        self._given_cost = -math.inf  # of a given fit, unless it leaves most unexplained
+        self._given_cost = -math.inf  # of a given fit, unless that misses most of the data
         self._unrevived: Vector | None = None  # a given fit that is poor, until it is revived
         self._retests, self.has_stalled = 0, False
 
@@ -97,7 +97,7 @@ class SeparableSearch:
 
     @property
     def is_poor(self) -> bool:
-        """Whether the best fit leaves more than noise, and is not just an acceptable given one."""
+        """Whether the best fit's residuals are correlated, and `is_plausible` does not hold."""
         has_a_pattern = self.data and self._best and self.data.is_smooth(self._best.fit.residuals)
         return bool(has_a_pattern) and not self.is_plausible
 
